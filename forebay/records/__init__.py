@@ -1,0 +1,17 @@
+"""Files and series in, clean tables out."""
+
+from forebay.records.options import ReadOptions
+from forebay.records.reading import column_names, read_content, read_series, read_table
+from forebay.records.summary import Records, Summary
+from forebay.records.writing import write_csv
+
+__all__ = [
+    "ReadOptions",
+    "Records",
+    "Summary",
+    "column_names",
+    "read_content",
+    "read_series",
+    "read_table",
+    "write_csv",
+]

@@ -1,0 +1,46 @@
+"""Tables out, as CSV that a spreadsheet can open safely."""
+
+from __future__ import annotations
+
+import csv
+import re
+from typing import Any, TextIO
+
+import numpy as np
+import pandas as pd
+
+_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+# Where lists are separated by semicolons, a spreadsheet starts a new cell in the middle of ours.
+_INNER_FORMULA = re.compile(r"([;\t\r\n][ \"]*)(?=[=+\-@])")
+
+
+def write_csv(frame: pd.DataFrame, target: TextIO) -> None:
+    """Write `frame` without its index. Midnight-only times become dates, and no text can run as a formula."""
+    columns = {place: _cells(frame.iloc[:, place]) for place in range(frame.shape[1])}
+    csv.writer(target, lineterminator="\n").writerow(_inert(str(name)) for name in frame.columns)
+    pd.DataFrame(columns).to_csv(target, index=False, header=False, lineterminator="\n")
+
+
+def time_texts(times: np.ndarray) -> np.ndarray:
+    """ISO spellings, all as short as the finest of `times` allows; empty for a missing one."""
+    known = times[~np.isnat(times)]
+    unit: Any = next((unit for unit in ("D", "s", "ms") if (known.astype(f"M8[{unit}]") == known).all()), "us")
+    return np.where(np.isnat(times), "", np.datetime_as_string(times, unit=unit))
+
+
+def _cells(column: pd.Series) -> pd.Series:
+    column = column.reset_index(drop=True)
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        column = column.dt.tz_convert(None)
+    if pd.api.types.is_datetime64_dtype(column):
+        return pd.Series(time_texts(column.to_numpy()))
+    if pd.api.types.is_numeric_dtype(column):
+        return column
+    return column.astype(object).map(lambda cell: _inert(cell) if isinstance(cell, str) else cell)
+
+
+def _inert(text: str) -> str:
+    # A lone carriage return would be written without quotes, and so end the row.
+    safe = _INNER_FORMULA.sub(r"\1'", re.sub(r"\r\n?", "\n", text))
+    return f"'{safe}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else safe
