@@ -1,0 +1,116 @@
+"""What a version says for itself: its scores, its checks, and the tables and charts of its report.
+
+All of it is data, stored with the version, so that a report never needs the records again.
+"""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class Check(_Stored):
+    """One acceptance check. `detail` gives the measured figure beside its limit."""
+
+    name: str
+    passed: bool
+    detail: str
+
+
+class Coverage(_Stored):
+    """The share of outcomes that the outer interval promises to hold, and the share it held out of sample."""
+
+    promised: float
+    observed: float
+
+
+class Evidence(_Stored):
+    # False when there was nothing to score, as with published coefficients.
+    verified: bool = True
+    # How the score was made, in one sentence.
+    validation: str = ""
+    metric: str = "mean pinball loss"
+    # Lower is better, here and in `baselines`. The first baseline is the one that skill is stated against.
+    score: float | None = None
+    baselines: dict[str, float] = {}
+    coverage: Coverage | None = None
+    cases: int = 0
+    # The first and last day of the records used.
+    period: tuple[date, date] | None = None
+    checks: list[Check] = []
+    notes: list[str] = []
+    # Small figures that are particular to the kind, for programs to read.
+    details: dict[str, Any] = {}
+
+    @property
+    def failures(self) -> list[Check]:
+        return [check for check in self.checks if not check.passed]
+
+    @property
+    def skill(self) -> float | None:
+        """The share of the first baseline's loss that the model removes."""
+        baseline = next(iter(self.baselines.values()), 0.0)
+        return None if self.score is None or baseline <= 0 else 1 - self.score / baseline
+
+
+def _plain(values: Any) -> Any:
+    """Arrays and series as JSON lists: dates as text, NaN as null, nine significant digits."""
+    if isinstance(values, list | tuple):
+        return [_plain(value) for value in values]
+    if isinstance(values, float):
+        return float(f"{values:.9g}") if np.isfinite(values) else None
+    if isinstance(values, date):
+        return values.isoformat().removesuffix("T00:00:00")
+    if hasattr(values, "__array__"):
+        array = np.asarray(values)
+        return _plain((array.astype("datetime64[s]") if array.dtype.kind == "M" else array).tolist())
+    return values
+
+
+Values = Annotated[list[Any], BeforeValidator(_plain)]
+
+
+class Trace(_Stored):
+    """One thing drawn. A `band` lies between `y` and `upper`; `points` with `lower` and `upper` get error bars.
+
+    A `guide` is a dashed reference line, a `faint` line is one of many, and a `heatmap` holds `z[y][x]`.
+    """
+
+    style: Literal["line", "guide", "faint", "points", "crosses", "band", "bars", "heatmap"]
+    name: str = ""
+    x: Values
+    y: Values
+    lower: Values = []
+    upper: Values = []
+    z: Values = []
+
+
+class Chart(_Stored):
+    title: str = ""
+    x_label: str = ""
+    y_label: str = ""
+    log_x: bool = False
+    log_y: bool = False
+    traces: list[Trace]
+
+
+class Grid(_Stored):
+    """A table."""
+
+    title: str = ""
+    columns: Values
+    rows: Values
+
+
+class Section(_Stored):
+    title: str
+    text: str = ""
+    charts: list[Chart] = []
+    tables: list[Grid] = []

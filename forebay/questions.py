@@ -1,0 +1,86 @@
+"""The fields that questions and answers of every kind share."""
+
+from __future__ import annotations
+
+import secrets
+from datetime import date
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from forebay.names import REFERENCE_PATTERN
+
+# Far above any volume in any unit, and small enough that squares and sums of inputs stay finite in float32.
+LARGEST = 1e15
+
+
+def _whole(value: Any) -> Any:
+    """JSON has one kind of number, and SCADA systems write 6 as 6.0."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _plausible(day: date) -> date:
+    if not 1800 <= day.year <= 2200:
+        raise ValueError(f"{day} is outside the years 1800 to 2200")
+    return day
+
+
+def _probabilities(levels: list[float]) -> list[float]:
+    for level in levels:
+        if not 0 < level < 1:
+            hint = f" (for {level:g}%, write {level / 100:g})" if 1 < level < 100 else ""
+            raise ValueError(f"{level:g} is not a probability strictly between 0 and 1{hint}")
+    if len(set(levels)) < len(levels):
+        raise ValueError(f"{next(level for level in levels if levels.count(level) > 1):g} is repeated")
+    return levels
+
+
+# Put WHOLE after a field's limits, as in Annotated[int, Field(ge=1), WHOLE], so that they reach the API document.
+WHOLE = BeforeValidator(_whole)
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Amount = Annotated[float, Field(ge=0, le=LARGEST)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Day = Annotated[date, AfterValidator(_plausible)]
+Seed = Annotated[int, Field(ge=0, lt=2**63, description="Repeats an answer on the same version and device."), WHOLE]
+Levels = Annotated[
+    list[float],
+    Field(min_length=1, max_length=999, description="Non-exceedance probabilities, distinct, in any order."),
+    AfterValidator(_probabilities),
+]
+Thresholds = Annotated[list[Number], Field(max_length=100, description="Values whose chance of being passed is asked.")]
+
+
+class Part(BaseModel):
+    """A part of a question or an answer: strict types, no unknown field, no NaN or infinity."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Question(Part):
+    model: str = Field(
+        max_length=201,
+        description="NAME (its production alias), NAME@ALIAS or NAME:VERSION.",
+        json_schema_extra={"pattern": REFERENCE_PATTERN},
+    )
+
+
+class ModelVersion(Part):
+    name: str
+    version: int
+
+
+class Answer(Part):
+    model: ModelVersion
+    unit: str
+    warnings: list[str]
+
+    def extrapolation(self) -> tuple[int, int]:
+        """How many of the answer's cases lie outside the training range, and how many there are."""
+        cases = getattr(self, "predictions", [self])
+        flags = [case.extrapolated for case in cases if hasattr(case, "extrapolated")]
+        return sum(flags), len(flags)
+
+
+def seed_or_new(seed: int | None) -> int:
+    """The caller's seed, or a fresh one small enough for every JSON client to echo exactly."""
+    return secrets.randbits(31) if seed is None else seed

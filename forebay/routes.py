@@ -1,0 +1,79 @@
+"""How a kind declares its questions. The service and `forebay predict` both answer through these objects."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import ValidationError
+
+from forebay.errors import InputError
+from forebay.models import Model
+from forebay.questions import Answer, Question
+from forebay.specs import Spec
+from forebay.validation import describe, faults
+
+
+@dataclass(frozen=True, kw_only=True)
+class Route:
+    path: str
+    summary: str
+    question: type[Question]
+    answer: type[Answer]
+    # The answer's numbers as one table, for `Accept: text/csv` and `forebay predict --csv`.
+    as_table: Callable[[Any], pd.DataFrame]
+
+    @property
+    def kind(self) -> str:
+        return self.path.split("/")[2]
+
+    def parse(self, body: bytes | str) -> Question:
+        try:
+            return self.question.model_validate_json(body)
+        except ValidationError as error:
+            refusal = InputError(describe(error))
+            refusal.field = faults(error)[0][0] or None
+            raise refusal from None
+
+    def check_kind(self, model: Model[Any]) -> None:
+        if model.spec.kind != self.kind:
+            message = f"{model.spec.name} is a model of kind {model.spec.kind}, and {self.path} needs kind {self.kind}"
+            raise InputError(message, "model")
+
+    def respond(self, model: Model[Any], question: Question) -> Answer:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchedRoute(Route):
+    """Quick predictions. `prepare` checks one question and raises for it alone; `answer_all` is one forward pass."""
+
+    prepare: Callable[[Any, Any], Any]
+    answer_all: Callable[[Any, list[Any]], list[Any]]
+
+    def respond(self, model: Model[Any], question: Question) -> Answer:
+        answer: Answer = self.answer_all(model, [self.prepare(model, question)])[0]
+        return answer
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationRoute(Route):
+    """Longer work for one question. It checks its limits first, and calls `stopping.checkpoint` between chunks."""
+
+    simulate: Callable[[Any, Any], Answer]
+
+    def respond(self, model: Model[Any], question: Question) -> Answer:
+        return self.simulate(model, question)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind:
+    spec: type[Spec]
+    model: type[Model[Any]]
+    routes: tuple[Route, ...]
+    # The body (less `model`) that asks the first route about a file of records, from a date on if one is given.
+    ask_records: Callable[[Any, Path, date | None], dict[str, Any]] | None = None

@@ -1,0 +1,6 @@
+"""Scores of probabilistic forecasts. Observations come first, then the forecast, then its levels."""
+
+from forebay.scores.calibration import Reliability, coverage, pit, reliability
+from forebay.scores.losses import crps, mean_pinball, pinball, point_errors
+
+__all__ = ["Reliability", "coverage", "crps", "mean_pinball", "pinball", "pit", "point_errors", "reliability"]

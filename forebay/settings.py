@@ -1,0 +1,27 @@
+"""Settings that come from the environment."""
+
+from __future__ import annotations
+
+from typing import Self
+
+from platformdirs import user_data_path
+from pydantic import Field, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from forebay.errors import SettingsError
+from forebay.validation import faults
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="FOREBAY_", env_ignore_empty=True)
+
+    store: str = Field(default_factory=lambda: str(user_data_path("forebay") / "store"))
+    device: str = "auto"
+
+    @classmethod
+    def load(cls) -> Self:
+        try:
+            return cls()
+        except ValidationError as error:
+            named = (f"FOREBAY_{field.upper()}: {complaint}" for field, complaint in faults(error))
+            raise SettingsError("; ".join(named)) from None

@@ -1,0 +1,116 @@
+"""What every training spec has in common, and how a TOML file becomes one."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import math
+import tomllib
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+)
+
+from forebay.errors import SpecError, nearest_names
+from forebay.names import check_name
+from forebay.records.options import ReadOptions
+from forebay.validation import describe
+
+
+def _beside_spec(path: Path, info: ValidationInfo) -> Path:
+    return info.context["folder"] / path.expanduser() if info.context else path
+
+
+def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
+    if not bounds[0] < bounds[1]:
+        raise ValueError("the lower bound must be below the upper one, as in [0, inf]")
+    return bounds
+
+
+# A version keeps only a file's name: the folders of the training machine mean nothing where it is served.
+DataFile = Annotated[Path, AfterValidator(_beside_spec), PlainSerializer(lambda path: path.name, when_used="json")]
+DataFiles = Annotated[
+    list[DataFile], BeforeValidator(lambda given: given if isinstance(given, list) else [given]), Field(min_length=1)
+]
+Bounds = Annotated[tuple[float, float], AfterValidator(_ordered)]
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+UNBOUNDED = (-math.inf, math.inf)
+
+
+class Table(BaseModel):
+    """A table of a settings file: unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, ser_json_inf_nan="strings")
+
+
+class Spec(Table):
+    """The keys that every kind takes. A kind narrows `kind` and `method`, and adds its own."""
+
+    name: Annotated[str, AfterValidator(check_name)]
+    kind: str
+    description: str = Field("", max_length=2000)
+    unit: str = Field("", max_length=60)
+    method: str = "auto"
+    seed: int = Field(0, ge=0, lt=2**31)
+    effort: Literal["full", "quick"] = "full"
+    bounds: Bounds | None = None
+    until: date | None = None
+    records: ReadOptions = ReadOptions()
+
+    @property
+    def quick(self) -> bool:
+        return self.effort == "quick"
+
+    def as_json(self) -> dict[str, Any]:
+        """Every setting, defaults included, so that a later change of default cannot alter a stored version."""
+        stored: dict[str, Any] = json.loads(self.model_dump_json(by_alias=True))
+        return stored
+
+
+TableT = TypeVar("TableT", bound=BaseModel)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file, also as Windows editors save it: with a byte-order mark, in UTF-16 or in code page 1252."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise SpecError(f"cannot open {path}: {error.strerror}") from None
+    try:
+        return tomllib.loads(_decode(content).replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+        hint = ""
+        if "hex value" in str(error) or "Unescaped" in str(error):
+            hint = " Write a Windows path in single quotes, or with forward slashes."
+        raise SpecError(f"{path} is not valid TOML: {error}.{hint}") from None
+
+
+def parse_table(table: type[TableT], content: dict[str, Any], path: Path) -> TableT:
+    """Check the content of the settings file at `path`; relative file names in it count from its folder."""
+    try:
+        return table.model_validate(content, context={"folder": path.absolute().parent})
+    except ValidationError as error:
+        unknown = [key for key in content if key not in table.model_fields]
+        hint = nearest_names(unknown[0], table.model_fields) if unknown else ""
+        raise SpecError(f"{path}: {describe(error)}.{hint}") from None
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    if b"\0" in content[:2]:
+        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252")

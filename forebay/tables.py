@@ -1,0 +1,33 @@
+"""Column names that CSV answers and hindcasts share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def quantile_columns(levels: Sequence[float], quantiles: Any) -> dict[str, np.ndarray]:
+    """`q0.1`, `q0.5`, ... from quantiles of shape (cases, levels)."""
+    values = np.asarray(quantiles, dtype=float).reshape(-1, len(levels))
+    return {f"q{float(level)!r}": values[:, column] for column, level in enumerate(levels)}
+
+
+def quantiles_in(table: pd.DataFrame) -> tuple[list[float], np.ndarray]:
+    """The levels and quantiles that `quantile_columns` wrote."""
+    names = [name for name in table.columns if name.startswith("q0.")]
+    return [float(name[1:]) for name in names], table[names].to_numpy(dtype=float)
+
+
+def prediction_table(answer: Any) -> pd.DataFrame:
+    """A row for each of an answer's `predictions`: its single values, its quantiles and its exceedance."""
+    rows = [prediction.model_dump() for prediction in answer.predictions]
+    single = [name for name in rows[0] if not any(isinstance(row[name], list | dict) for row in rows)]
+    columns: dict[str, Any] = {name: [row[name] for row in rows] for name in single}
+    columns = {name: values for name, values in columns.items() if any(value is not None for value in values)}
+    columns |= quantile_columns(answer.levels, [row["quantiles"] for row in rows])
+    for column, threshold in enumerate(answer.thresholds):
+        columns[f"p_above_{threshold:.12g}"] = [row["exceedance"][column] for row in rows]
+    return pd.DataFrame(columns)

@@ -1,0 +1,44 @@
+"""Pydantic's validation errors, reworded as one sentence that names each field."""
+
+from __future__ import annotations
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+_MOST_SHOWN = 5
+_LONGEST_NAME = 80
+
+
+def faults(error: ValidationError) -> list[tuple[str, str]]:
+    """The first few (field, complaint) pairs. The field is a dotted path, empty for a fault of the whole document."""
+    found = error.errors(include_url=False, include_input=False)
+    # A misspelt key also makes the right one "missing"; the misspelling is the cause, so it comes first.
+    found.sort(key=lambda fault: fault["type"] != "extra_forbidden")
+    return list(dict.fromkeys((_field(fault), _complaint(fault)) for fault in found[:_MOST_SHOWN]))
+
+
+def describe(error: ValidationError) -> str:
+    """Every fault shown, as `field: complaint; field: complaint`."""
+    text = "; ".join(f"{field}: {complaint}" if field else complaint for field, complaint in faults(error))
+    more = error.error_count() - _MOST_SHOWN
+    return f"{text} (and {more} more)" if more > 0 else text
+
+
+def _field(fault: ErrorDetails) -> str:
+    # Members of a union appear in the path under their type's name, which means nothing to the caller.
+    parts = [str(part) for part in fault["loc"] if not _is_type_label(part)]
+    return ".".join(part[:_LONGEST_NAME] for part in parts)
+
+
+def _is_type_label(part: str | int) -> bool:
+    prefixes = ("list[", "tuple[", "dict[", "function-", "constrained-", "<")
+    return isinstance(part, str) and (part in {"float", "int", "str", "bool"} or part.startswith(prefixes))
+
+
+def _complaint(fault: ErrorDetails) -> str:
+    if fault["type"] == "extra_forbidden":
+        return "unknown key"
+    if fault["type"] == "missing":
+        return "required, but missing"
+    message = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    return message[:1].lower() + message[1:] if message[1:2].islower() else message
