@@ -1,0 +1,7 @@
+"""Immutable numbered versions and the aliases that point at them, in a folder or an S3 bucket."""
+
+from model_store.aliases import Move
+from model_store.store import ModelStore
+from model_store.versions import FORMAT, Draft, Manifest
+
+__all__ = ["FORMAT", "Draft", "Manifest", "ModelStore", "Move"]
