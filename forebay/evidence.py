@@ -59,6 +59,26 @@ class Evidence(_Stored):
         baseline = next(iter(self.baselines.values()), 0.0)
         return None if self.score is None or baseline <= 0 else 1 - self.score / baseline
 
+    def verdict(self) -> list[str]:
+        """The evidence in plain sentences, the conclusion first."""
+        if self.failures:
+            said = [f"Not accepted: it fails {len(self.failures)} of its {len(self.checks)} checks."]
+        else:
+            said = ["Accepted: it passes its checks." if self.verified else "Unverified: there was nothing to score."]
+        if self.skill is not None:
+            side = "lower" if self.skill >= 0 else "higher"
+            said.append(f"Its {self.metric} is {abs(self.skill):.0%} {side} than that of {next(iter(self.baselines))}.")
+        if self.coverage:
+            said.append(f"Its {self.coverage.promised:.0%} interval held {self.coverage.observed:.0%} of outcomes.")
+        return said
+
+
+def show_number(value: Any) -> str:
+    """A table's cell as people read it."""
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+    return "" if value is None else str(value)
+
 
 def _plain(values: Any) -> Any:
     """Arrays and series as JSON lists: dates as text, NaN as null, nine significant digits."""

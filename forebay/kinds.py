@@ -13,9 +13,8 @@ if TYPE_CHECKING:
     from forebay.specs import Spec
 
 # A kind that copies another's model comes after it.
-KINDS = (
-    "extremes",
-)  # fmt: skip
+_TABLE = ("quality", "extremes", "storage", "level", "supply", "streamflow", "system")
+KINDS = tuple(name for name in _TABLE if (Path(__file__).parent.parent / "training" / name / "__init__.py").exists())
 
 
 def find_kind(name: str) -> Kind:

@@ -71,6 +71,15 @@ class Spec(Table):
     def quick(self) -> bool:
         return self.effort == "quick"
 
+    def bounds_for(self, lowest: float) -> tuple[float, float]:
+        """The quantity's range: `bounds`, or else from zero up if `lowest`, its least record, is not negative."""
+        return self.bounds or ((0.0, math.inf) if lowest >= 0 else UNBOUNDED)
+
+    def files(self) -> list[Path]:
+        """Every file that the spec names, in the order of its class's keys."""
+        values = [item for _, value in self for item in (value if isinstance(value, list) else [value])]
+        return [value for value in values if isinstance(value, Path)]
+
     def as_json(self) -> dict[str, Any]:
         """Every setting, defaults included, so that a later change of default cannot alter a stored version."""
         stored: dict[str, Any] = json.loads(self.model_dump_json(by_alias=True))

@@ -20,6 +20,7 @@ class Objects:
     def __init__(self, location: str) -> None:
         self._folder: Path | None = None
         self._bucket: S3Store | None = None
+        self._seen = False
         if location.startswith("s3://"):
             self.location = location
             with self._errors():
@@ -31,8 +32,16 @@ class Objects:
             self.location = str(self._folder)
 
     def exists(self) -> bool:
-        """False for a folder that nothing has been written to yet, or that has gone."""
-        return self._folder is None or self._folder.is_dir()
+        """False for a folder that nothing has been written to yet. One that was here and has gone is an outage."""
+        if self._folder is None or self._folder.is_dir():
+            self._seen = True
+        elif self._seen or self._folder.exists():
+            self.require()
+        return self._seen
+
+    def require(self) -> None:
+        if self._folder and not self._folder.is_dir():
+            raise StoreError(f"cannot use the store at {self.location}: there is no such folder")
 
     def read(self, key: str) -> bytes | None:
         with self._errors(), suppress(FileNotFoundError):
@@ -77,7 +86,7 @@ class Objects:
         if self._bucket is not None:
             return self._bucket
         assert self._folder is not None
-        if create:
+        if create and not self.exists():
             self._folder.mkdir(parents=True, exist_ok=True)
         return LocalStore(self._folder)
 

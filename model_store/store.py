@@ -1,8 +1,8 @@
 """The store's operations.
 
-    models/NAME/files/RANDOM/...            a version's files, written first and invisible by themselves
-    models/NAME/versions/000001.json        its manifest; creating this key is what makes the version exist
-    models/NAME/aliases/ALIAS/000001.json   one move of an alias
+models/NAME/files/RANDOM/...            a version's files, written first and invisible by themselves
+models/NAME/versions/000001.json        its manifest; creating this key is what makes the version exist
+models/NAME/aliases/ALIAS/000001.json   one move of an alias
 """
 
 from __future__ import annotations
@@ -83,6 +83,12 @@ class ModelStore:
                 f"model {name!r} has no {reference.alias} version; ask for {name}:{latest}, or promote a version"
             )
         return move.version
+
+    def for_reading(self, reference: Reference) -> Reference:
+        """A bare name that was never promoted means its latest version: one reads a report before promoting."""
+        if reference == Reference(reference.name) and not self.move_numbers(reference.name, PRODUCTION):
+            return Reference(reference.name, version=self.known_numbers(reference.name)[-1])
+        return reference
 
     def known_numbers(self, name: str) -> list[int]:
         """As `numbers`, for a model that must exist."""

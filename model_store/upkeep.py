@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 from forebay.devices import HOST
 from forebay.errors import DamagedVersionError, NewerFormatError, StoreError, UnknownModelError
@@ -23,6 +24,25 @@ def manifests(store: ModelStore, name: str) -> Iterator[Manifest]:
             yield store.manifest(Reference(name, version=number))
         except UnknownModelError:
             continue
+
+
+def overview(store: ModelStore, name: str) -> Iterator[dict[str, Any]]:
+    """A row for each version. A damaged one is a row too, so that it does not hide the others."""
+    aliases = store.aliases(name)
+    for number in store.known_numbers(name):
+        row: dict[str, Any] = {"name": name, "version": number, "kind": None, "method": None, "created": None}
+        row["aliases"] = [alias for alias, move in aliases.items() if move.version == number]
+        try:
+            manifest = store.manifest(Reference(name, version=number))
+        except UnknownModelError:
+            continue
+        except (DamagedVersionError, NewerFormatError) as error:
+            yield row | {"score": None, "checks": str(error)}
+            continue
+        evidence = manifest.evidence
+        row |= {"kind": manifest.kind, "method": manifest.spec["method"], "created": f"{manifest.created:%Y-%m-%d}"}
+        checks = "failed" if evidence.failures else "passed" if evidence.verified else "unverified"
+        yield row | {"score": evidence.score, "checks": checks}
 
 
 def check(store: ModelStore, name: str) -> Iterator[tuple[str, str | None]]:

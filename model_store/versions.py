@@ -62,6 +62,14 @@ class Manifest(BaseModel):
     def label(self) -> str:
         return f"{self.name}:{self.version}"
 
+    def described(self) -> dict[str, Any]:
+        """What users are shown, as JSON values."""
+        headline = {key: self.spec[key] for key in ("method", "unit", "description")}
+        shown = self.model_dump(mode="json", exclude={"folder", "files"})
+        shown["evidence"] |= {"accepted": not self.evidence.failures, "verdict": " ".join(self.evidence.verdict())}
+        shown["evidence"]["skill"] = self.evidence.skill
+        return {key: shown.pop(key) for key in ("name", "kind", "version")} | headline | shown
+
     def key(self, file: str) -> str:
         return f"models/{self.name}/files/{self.folder}/{file}"
 

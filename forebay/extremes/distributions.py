@@ -1,0 +1,181 @@
+"""Eleven distributions of annual maxima, and their fit by L-moments (Hosking and Wallis, 1997, appendix A).
+
+Each is location + scale * (a standard variable with one shape). Functions broadcast over shapes and levels.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+Array = np.ndarray
+# Every formula has a removable singularity at shape 0.
+_TINY = 1e-5
+
+
+@dataclass(frozen=True)
+class Family:
+    # (level, shape) -> value, and (value, shape) -> the chance of passing it, for the standard variable.
+    quantile: Callable[[Array, Array], Array]
+    exceedance: Callable[[Array, Array], Array]
+    # shape -> the standard variable's mean, L-scale and L-skewness.
+    moments: Callable[[Array], tuple[Array, Array, Array]]
+    # The shapes that have a mean, from the least skewed to the most.
+    shapes: tuple[float, float]
+
+
+def solve(rising: Callable[[Array], Array], target: Array, ends: tuple[float, float], steps: int = 50) -> Array:
+    """Bisection, for a function that rises from the first of `ends` to the second. Out of reach, it gives an end."""
+    low, high = np.full(np.shape(target), ends[0]), np.full(np.shape(target), ends[1])
+    for _ in range(steps):
+        middle = _off_zero((low + high) / 2)
+        below = rising(middle) < target
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return _off_zero((low + high) / 2)
+
+
+def _off_zero(shape: Array) -> Array:
+    return np.where(np.abs(shape) < _TINY, _TINY, shape)
+
+
+def _bent(
+    quantile: Callable[[Array], Array],
+    exceedance: Callable[[Array], Array],
+    moments: Callable[[Array], tuple[Array, Array, Array]],
+    shapes: tuple[float, float],
+) -> Family:
+    """x = (1 - exp(-k y)) / k, which generalises a variable y with the shape k."""
+
+    def straighten(x: Array, k: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.asarray(-np.log1p(np.maximum(-k * x, -1)) / k)
+
+    def passing(x: Array, k: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return exceedance(straighten(x, k))
+
+    return Family(lambda p, k: -np.expm1(-k * quantile(p)) / k, passing, moments, shapes)
+
+
+def _gev_moments(k: Array) -> tuple[Array, Array, Array]:
+    gamma = special.gamma(1 + k)
+    return (1 - gamma) / k, (1 - 2.0**-k) * gamma / k, 2 * (1 - 3.0**-k) / (1 - 2.0**-k) - 3
+
+
+def _gno_moments(k: Array) -> tuple[Array, Array, Array]:
+    skewness = (12 * special.owens_t(k / np.sqrt(2), 1 / np.sqrt(3)) - 1) / special.erf(k / 2)
+    return -np.expm1(k**2 / 2) / k, np.exp(k**2 / 2) * special.erf(k / 2) / k, skewness
+
+
+def _pe3_quantile(p: Array, skew: Array) -> Array:
+    alpha = 4 / skew**2
+    return np.asarray((special.gammaincinv(alpha, np.where(skew > 0, p, 1 - p)) - alpha) * skew / 2)
+
+
+def _pe3_exceedance(x: Array, skew: Array) -> Array:
+    alpha = 4 / skew**2
+    reduced = np.maximum(alpha + 2 * x / skew, 0)
+    return np.where(skew > 0, special.gammaincc(alpha, reduced), special.gammainc(alpha, reduced))
+
+
+def _pe3_moments(skew: Array) -> tuple[Array, Array, Array]:
+    alpha = 4 / skew**2
+    skewness = np.sign(skew) * (6 * special.betainc(alpha, 2 * alpha, 1 / 3) - 3)
+    return np.zeros_like(skew), special.poch(alpha, 0.5) / np.sqrt(np.pi * alpha), skewness
+
+
+def _weibull_moments(k: Array) -> tuple[Array, Array, Array]:
+    mean, scale, skewness = _gev_moments(k)
+    return -mean, scale, -skewness
+
+
+_GEV = _bent(lambda p: -np.log(-np.log(p)), lambda y: -np.expm1(-np.exp(-y)), _gev_moments, (5.0, -0.95))
+FAMILIES = {
+    "gev": _GEV,
+    "glo": _bent(
+        special.logit,
+        lambda y: special.expit(-y),
+        lambda k: ((1 - 1 / np.sinc(k)) / k, 1 / np.sinc(k), -k),
+        (0.95, -0.95),
+    ),
+    "gpa": _bent(
+        lambda p: -np.log1p(-p),
+        lambda y: np.exp(-np.maximum(y, 0)),
+        lambda k: (1 / (1 + k), 1 / ((1 + k) * (2 + k)), (1 - k) / (3 + k)),
+        (20.0, -0.95),
+    ),
+    "gno": _bent(special.ndtri, lambda y: special.ndtr(-y), _gno_moments, (3.0, -3.0)),
+    "pe3": Family(_pe3_quantile, _pe3_exceedance, _pe3_moments, (-12.0, 12.0)),
+    # The Weibull distribution is the extreme-value distribution of minima.
+    "wei": Family(
+        lambda p, k: -_GEV.quantile(1 - p, k), lambda x, k: 1 - _GEV.exceedance(-x, k), _weibull_moments, (0.01, 5.0)
+    ),
+}
+# The other five are special cases: a family at shape 0, the lognormal (gno skewed to the right), and the gamma
+# (pe3 that starts at zero).
+FAMILY_OF = {name: name for name in FAMILIES} | {"ln3": "gno", "gam": "pe3", "gum": "gev", "exp": "gpa", "nor": "gno"}
+AT_SHAPE_ZERO = ("gum", "exp", "nor")
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One distribution, or many of one family if the parameters are arrays."""
+
+    family: Family
+    location: Array
+    scale: Array
+    shape: Array
+
+    def quantile(self, levels: Array) -> Array:
+        return np.asarray(self.location + self.scale * self.family.quantile(levels, self.shape))
+
+    def exceedance(self, values: Array) -> Array:
+        return self.family.exceedance((values - self.location) / self.scale, self.shape)
+
+
+def l_moments(ordered: Array) -> tuple[Array, Array, Array, Array]:
+    """Unbiased mean, L-scale, L-skewness and L-kurtosis of samples that are sorted along the last axis."""
+    n = ordered.shape[-1]
+    b0, b1, b2, b3 = (ordered @ (special.comb(np.arange(n), r) / special.comb(n - 1, r)) / n for r in range(4))
+    scale = 2 * b1 - b0
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return b0, scale, (6 * b2 - 6 * b1 + b0) / scale, (20 * b3 - 30 * b2 + 12 * b1 - b0) / scale
+
+
+def gamma_shape(variation: Callable[[Array], Array], target: Array) -> Array:
+    """The skew at which a gamma variable, which starts at zero, has the given L-scale over mean."""
+    return solve(variation, target, (1e-3, 12.0), steps=30)
+
+
+def fit(name: str, maxima: Array) -> Fit | None:
+    """The distribution with the sample's first two or three L-moments, or None if `name` has no such member."""
+    family = FAMILIES[FAMILY_OF[name]]
+    mean, spread, skewness, _ = l_moments(np.sort(maxima))
+    if name in AT_SHAPE_ZERO:
+        shape = np.array(_TINY)
+    elif name == "gam":
+        if not 0 < spread < mean:
+            return None
+        shape = gamma_shape(lambda skew: family.moments(skew)[1] * skew / 2, spread / mean)
+    else:
+        shape = solve(lambda shape: family.moments(shape)[2], skewness, family.shapes)
+        if abs(family.moments(shape)[2] - skewness) > 1e-3 or (name == "ln3" and skewness <= 0):
+            return None
+    standard_mean, standard_spread, _ = family.moments(shape)
+    scale = spread / standard_spread
+    return Fit(family, mean - scale * standard_mean, scale, shape)
+
+
+def l_kurtosis(family: Family, shapes: Array) -> Array:
+    """L4 / L2, where L4 - L2 is the integral of -10 p (1 - p) (2 p - 1) times the quantile at p.
+
+    That weight vanishes at both ends, so the sum converges even for heavy tails.
+    """
+    scores = np.linspace(-7, 7, 561)
+    p, weights = special.ndtr(scores), np.exp(-(scores**2) / 2)
+    bounded = -10 * p * (1 - p) * (2 * p - 1)
+    values = family.quantile(p, np.asarray(shapes)[..., None])
+    return np.asarray(1 + values @ (bounded * weights / weights.sum()) / family.moments(np.asarray(shapes))[1])

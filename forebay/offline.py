@@ -1,0 +1,50 @@
+"""Answer a request or a file of records through the same routes as the service."""
+
+from __future__ import annotations
+
+import json
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from forebay.errors import InputError, nearest_names
+from forebay.kinds import find_kind
+from forebay.models import Model
+from forebay.questions import Answer
+from forebay.routes import Route
+
+
+def read_request(path: Path) -> dict[str, Any] | None:
+    """The JSON request in a file, or None if the file holds records."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot open {path}: {error.strerror}") from None
+    if not content[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"{"):
+        return None
+    try:
+        body: dict[str, Any] = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+    # Agencies export series as JSON too: WaterML, Delft-FEWS and GeoJSON.
+    return None if body.keys() & {"value", "timeSeries", "features"} else body
+
+
+def ask_about_records(model: Model[Any], path: Path, start: date | None) -> dict[str, Any]:
+    ask = find_kind(model.spec.kind).ask_records
+    if ask is None:
+        example = json.dumps(model.examples()[0].body)
+        raise InputError(f"a model of kind {model.spec.kind} needs a JSON request, such as {example[:600]}")
+    return ask(model, path, start)
+
+
+def answer_request(model: Model[Any], body: dict[str, Any], route: str | None = None) -> tuple[Route, Answer]:
+    """`route` is a path or its last part. Without it, the route that knows most of the body's fields is asked."""
+    routes = {known.path.rsplit("/", 1)[1]: known for known in find_kind(model.spec.kind).routes}
+    if route is None:
+        chosen = max(routes.values(), key=lambda known: len(body.keys() & known.question.model_fields.keys()))
+    elif (name := route.rsplit("/", 1)[-1]) in routes:
+        chosen = routes[name]
+    else:
+        raise InputError(f"kind {model.spec.kind} has no route {route!r}.{nearest_names(name, routes)}")
+    return chosen, chosen.respond(model, chosen.parse(json.dumps(body | {"model": model.spec.name})))

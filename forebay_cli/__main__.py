@@ -1,0 +1,3 @@
+from forebay_cli.main import main
+
+main()

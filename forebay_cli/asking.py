@@ -1,0 +1,119 @@
+"""`predict`, `verify` and `stress`: using a stored version without the service."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from forebay.errors import InputError
+from forebay_cli.opening import JsonOption, ModelArgument, check_output, open_model, write_file
+from forebay_cli.printing import note, say_evidence, say_table
+from forebay_cli.training import working
+
+
+def _list_option(help: str) -> Any:
+    return typer.Option(metavar="A,B,...", help=help)
+
+
+def predict(
+    reference: ModelArgument,
+    file: Annotated[Path, typer.Argument(help="A JSON request as the service takes it, or a file of records.")],
+    route: Annotated[str | None, typer.Option(help="Such as compliance. By default, the first that fits.")] = None,
+    start: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], help="For records: the first date.")] = None,
+    levels: Annotated[str | None, _list_option("Non-exceedance probabilities.")] = None,
+    thresholds: Annotated[str | None, _list_option("Values whose chance of being passed is asked.")] = None,
+    csv: Annotated[bool | None, typer.Option("--csv/--json", help="By default records get CSV.")] = None,
+) -> None:
+    """Answer as the service would, without it."""
+    from forebay.offline import answer_request, ask_about_records, read_request
+    from forebay.records import write_csv
+
+    model, _ = open_model(reference)
+    request = read_request(file)
+    body = ask_about_records(model, file, start and start.date()) if request is None else request
+    given = {"levels": _numbers(levels, "--levels"), "thresholds": _numbers(thresholds, "--thresholds")}
+    if start and request is not None:
+        raise InputError("it is for a file of records; a request carries its own dates", "--start")
+    used, answer = answer_request(model, body | {key: value for key, value in given.items() if value}, route)
+    for warning in answer.warnings:
+        note(f"warning: {warning}")
+    if request is None if csv is None else csv:
+        write_csv(used.as_table(answer), sys.stdout)
+    else:
+        print(answer.model_dump_json())
+
+
+def verify(
+    reference: ModelArgument,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Records like those that it was trained on.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the forecasts, as CSV.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Score a stored version on records that are newer than its training."""
+    from training import pipeline
+
+    if out:
+        check_output(out, files)
+    found = pipeline.verify(*open_model(reference), files)
+    if out:
+        write_file(out, found.table)
+    if as_json:
+        print(found.evidence.model_dump_json(indent=2))
+    else:
+        say_evidence(found.evidence, found.tables)
+
+
+def stress(
+    reference: ModelArgument,
+    file: Annotated[
+        Path | None, typer.Argument(help="Quality: the records to replay. System: a risk request, or its example.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV; its picture is FILE.svg.")] = Path("stress.csv"),
+    flow: Annotated[str | None, _list_option("Factors on flow.")] = None,
+    temperature: Annotated[str | None, _list_option("Quality: shifts, in the unit of the columns.")] = None,
+    temperature_column: Annotated[
+        list[str] | None, typer.Option(help="Quality: a column to shift. By default, those with 'temp' in the name.")
+    ] = None,
+    threshold: Annotated[float | None, typer.Option(help="Quality: the limit whose exceedance is mapped.")] = None,
+    demand: Annotated[str | None, _list_option("System: factors on demand.")] = None,
+) -> None:
+    """Map the risk of a quality or system model over a changed climate."""
+    from training import pipeline
+    from training.stress import Scenarios, picture
+
+    drawing = out.with_suffix(".svg") if out.name and out.suffix != ".svg" else Path(f"{out}.svg")
+    for path in (out, drawing):
+        check_output(path, [file] if file else [])
+    scenarios = Scenarios(
+        file=file,
+        flow=_numbers(flow, "--flow"),
+        temperature=_numbers(temperature, "--temperature"),
+        temperature_columns=temperature_column or [],
+        threshold=threshold,
+        demand=_numbers(demand, "--demand"),
+    )
+    model, _ = open_model(reference)
+    with working() as context:
+        surface = pipeline.stress(model, scenarios, context)
+    write_file(out, surface.table)
+    write_file(drawing, picture(surface))
+    say_table(list(surface.table.columns), surface.table.to_numpy().tolist())
+    for warning in surface.warnings:
+        note(f"warning: {warning}")
+    note(f"Wrote {out} and {drawing}.")
+
+
+def _numbers(text: str | None, option: str) -> list[float] | None:
+    try:
+        numbers = None if text is None else [float(part) for part in text.split(",")]
+        if numbers is None or all(map(math.isfinite, numbers)):
+            return numbers
+    except ValueError:
+        pass
+    raise InputError(f"{json.dumps(text)} is not a list of finite numbers such as 0.1,0.5,0.9", option)

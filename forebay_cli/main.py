@@ -1,0 +1,59 @@
+"""The table of commands, and the one place where errors become exit codes."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import forebay
+from forebay.errors import ForebayError, PromotionError, StoreError
+from forebay_cli import asking, models, serving, training
+from forebay_cli.printing import note
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    serving.demo,
+    training.init,
+    training.train,
+    training.hindcast,
+    asking.predict,
+    asking.verify,
+    asking.stress,
+    serving.serve,
+):
+    app.command()(command)
+app.add_typer(models.app, name="models")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"forebay {forebay.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Calibrated forecasts and risks for water utilities. Start with `forebay demo`.
+
+    A MODEL is NAME (its production version), NAME@ALIAS or NAME:VERSION. FOREBAY_STORE names the model store.
+    """
+
+
+def main() -> None:
+    """Exit codes: 2 for bad input, 3 for a refused promotion, 1 for any other failure."""
+    try:
+        app(prog_name="forebay")
+    except ForebayError as error:
+        note(f"error: {error}")
+        sys.exit(3 if isinstance(error, PromotionError) else 1 if isinstance(error, StoreError) else 2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        note(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        sys.exit(1)

@@ -1,0 +1,146 @@
+"""`forebay models`: the store."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from forebay.errors import DamagedVersionError, InputError, NewerFormatError, StoreError, UnknownModelError
+from forebay.names import PRODUCTION, Reference
+from forebay_cli.opening import JsonOption, ModelArgument, check_output, open_store, write_file
+from forebay_cli.printing import note, say, say_evidence, say_table
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="List, promote and look after stored models.")
+AliasOption = Annotated[str, typer.Option(help="The alias to move.")]
+NamesArgument = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="By default, every model.")]
+
+
+@app.command("list")
+def list_models(names: NamesArgument = None, as_json: JsonOption = False) -> None:
+    """Every version, with its aliases and its verdict."""
+    from model_store import upkeep
+
+    store = open_store()
+    rows = [row for name in names or store.names() for row in upkeep.overview(store, name)]
+    if as_json:
+        print(json.dumps(rows, indent=2))
+    elif rows:
+        say_table(list(rows[0]), [list((row | {"aliases": ", ".join(row["aliases"])}).values()) for row in rows])
+    else:
+        note(f"The store at {store.objects.location} holds no models. `forebay init` shows how to train one.")
+
+
+@app.command()
+def show(reference: ModelArgument, as_json: JsonOption = False) -> None:
+    """A version's evidence and inputs, and the history of the model's aliases."""
+    store = open_store()
+    manifest = store.manifest(store.for_reading(Reference.parse(reference)))
+    moves = [move for alias in store.alias_names(manifest.name) for move in store.history(manifest.name, alias)]
+    if as_json:
+        history = [move.model_dump(mode="json", exclude={"stack"}) | {"version": move.version} for move in moves]
+        print(json.dumps(manifest.described() | {"history": history}, indent=2))
+        return
+    say(f"{manifest.label}: {manifest.kind}, {manifest.spec['method']}, trained {manifest.created:%Y-%m-%d %H:%M} UTC")
+    for text in [manifest.spec["description"], *(text for summary in manifest.records for text in summary.notes())]:
+        say(text)
+    say()
+    say_evidence(manifest.evidence)
+    if manifest.inputs:
+        say()
+        say_table(["input", "unit", "trained from", "to"], [[i.name, i.unit, i.low, i.high] for i in manifest.inputs])
+    if moves:
+        say()
+        rows = [[f"{m.time:%Y-%m-%d %H:%M}", m.alias, m.action, m.version, m.by, "; ".join(m.forced)] for m in moves]
+        say_table(["time (UTC)", "alias", "action", "version", "by", "forced, although"], rows)
+
+
+@app.command()
+def promote(
+    reference: Annotated[str, typer.Argument(metavar="NAME:VERSION")],
+    force: Annotated[bool, typer.Option("--force", help="Promote despite objections; this is recorded.")] = False,
+    alias: AliasOption = PRODUCTION,
+) -> None:
+    """Put a version in production. Running services pick it up by themselves."""
+    store, wanted = open_store(), Reference.parse(reference)
+    if reference == wanted.name:
+        raise InputError(f"say which version, as in {wanted.name}:{store.known_numbers(wanted.name)[-1]}")
+    move = store.promote(wanted.name, store.resolve(wanted), alias=alias, force=force)
+    say(f"{wanted.name}@{alias} is version {move.version}.")
+    for objection in move.forced:
+        note(f"forced, although {objection}")
+
+
+@app.command()
+def rollback(name: str, alias: AliasOption = PRODUCTION) -> None:
+    """Undo the latest promotion. Repeat it to go further back."""
+    say(f"{name}@{alias} is version {open_store().rollback(name, alias=alias).version} again.")
+
+
+@app.command()
+def report(
+    reference: ModelArgument,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default NAME-VERSION.html.")] = None,
+) -> None:
+    """Write a version's evidence as one self-contained HTML page."""
+    from training.report.page import render
+
+    store = open_store()
+    manifest = store.manifest(store.for_reading(Reference.parse(reference)))
+    out = out or Path(f"{manifest.name}-{manifest.version}.html")
+    check_output(out, [])
+    write_file(out, render(manifest, store.sections(manifest)))
+    say(f"Wrote {out}")
+
+
+@app.command()
+def check(names: NamesArgument = None) -> None:
+    """Read every file against its checksum, and open every version."""
+    from model_store import upkeep
+
+    store = open_store()
+    store.objects.require()
+    faults = 0
+    for name in names or store.names():
+        for label, fault in upkeep.check(store, name):
+            say(f"ok       {label}" if fault is None else f"DAMAGED  {fault}")
+            faults += fault is not None
+    if faults:
+        raise DamagedVersionError(f"{faults} versions or aliases cannot be used")
+
+
+@app.command()
+def copy(
+    target: Annotated[str, typer.Argument(help="The other store: a folder or an s3:// URL.")],
+    names: NamesArgument = None,
+) -> None:
+    """Copy models to another store, with their numbers and history. Repeating it copies only what is new."""
+    from model_store import ModelStore, upkeep
+
+    store, other = open_store(), ModelStore(target)
+    store.objects.require()
+    failed = []
+    for name in names or store.names():
+        try:
+            say(f"{name}: {upkeep.copy(store, other, name)} new records")
+        except (DamagedVersionError, NewerFormatError, UnknownModelError) as error:
+            note(f"{name}: {error}")
+            failed.append(name)
+    if failed:
+        raise StoreError(f"not copied whole: {', '.join(failed)}")
+
+
+@app.command()
+def prune(
+    names: NamesArgument = None,
+    keep: Annotated[int, typer.Option(min=1, help="How many of each model's newest versions stay.")] = 5,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list what would go.")] = False,
+) -> None:
+    """Remove old versions, but never one that an alias names or a rollback could return to."""
+    from model_store import upkeep
+
+    store, remove = open_store(), upkeep.prunable if dry_run else upkeep.prune
+    gone = [manifest.label for name in names or store.names() for manifest in remove(store, name, keep)]
+    say(f"{'Would remove' if dry_run else 'Removed'} {', '.join(gone) or 'nothing'}.")

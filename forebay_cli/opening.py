@@ -1,0 +1,66 @@
+"""What several commands open: the store, a model in it, and a file to write."""
+
+from __future__ import annotations
+
+import io
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from forebay.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from forebay.models import Model
+    from model_store import Manifest, ModelStore
+
+ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="NAME, NAME@ALIAS or NAME:VERSION.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+
+def open_store() -> ModelStore:
+    from forebay.settings import Settings
+    from model_store import ModelStore
+
+    return ModelStore(Settings.load().store)
+
+
+def open_model(reference: str) -> tuple[Model[Any], Manifest]:
+    from forebay.devices import pick_device
+    from forebay.names import Reference
+    from forebay.settings import Settings
+
+    store = open_store()
+    manifest = store.manifest(Reference.parse(reference))
+    return store.load(manifest, pick_device(Settings.load().device)), manifest
+
+
+def check_output(path: Path, inputs: list[Path]) -> None:
+    """Call before long work, so that it is not lost to a mistyped path."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(
+            f"{path} is a folder" if path.is_dir() else f"the folder {path.parent} does not exist", "--out"
+        )
+    if any(path.resolve() == given.resolve() for given in inputs):
+        raise InputError(f"{path} is one of the inputs, and would be overwritten", "--out")
+
+
+def write_file(path: Path, content: str | pd.DataFrame) -> None:
+    """Whole or not at all. A table is written as CSV."""
+    from forebay.records import write_csv
+
+    if not isinstance(content, str):
+        write_csv(content, text := io.StringIO())
+        content = text.getvalue()
+    if path.exists() and (path.is_symlink() or not path.is_file()):  # such as /dev/stdout
+        path.write_bytes(content.encode())
+        return
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_bytes(content.encode())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,57 @@
+"""`serve` and `demo`."""
+
+from __future__ import annotations
+
+import json
+import os
+import shlex
+from typing import Annotated
+
+import typer
+
+from forebay_cli.opening import open_store
+from forebay_cli.printing import note, say
+from forebay_cli.training import working
+
+PortOption = Annotated[int, typer.Option(min=1, max=65535)]
+
+
+def serve(
+    host: Annotated[str | None, typer.Option(help="By default FOREBAY_HOST, or 127.0.0.1.")] = None,
+    port: PortOption = 3000,
+    workers: Annotated[int, typer.Option(min=1, max=64, help="Processes. On Kubernetes, add replicas instead.")] = 1,
+    allow_no_keys: Annotated[
+        bool, typer.Option("--allow-no-keys", help="Listen beyond loopback although FOREBAY_API_KEYS is not set.")
+    ] = False,
+) -> None:
+    """Serve the store's models over HTTP."""
+    from service.launch import Listener, run
+
+    listener = Listener.checked(host, port, allow_no_keys=allow_no_keys)
+    run(listener, workers, lambda: note(f"Forebay is ready at {listener.url}"))
+
+
+def demo(port: PortOption = 3000) -> None:
+    """Train an example of every kind on simulated records (once), and serve them."""
+    from platformdirs import user_data_path
+    from service.launch import Listener, run
+
+    import forebay
+
+    listener = Listener.checked("127.0.0.1", port, allow_no_keys=False)
+    os.environ["FOREBAY_STORE"] = store = str(user_data_path("forebay") / f"demo-{forebay.__version__}")
+    from training.samples import stock_demo
+
+    with working() as context:
+        stock_demo(open_store(), context)
+
+    def ready() -> None:
+        body = {"model": "little-nerang", "storage": 5800, "withdrawal": 30, "release": 3, "levels": [0.1, 0.5, 0.9]}
+        key = ' -H "Authorization: Bearer $KEY"' if os.environ.get("FOREBAY_API_KEYS") else ""
+        say(f"The demo is ready at {listener.url} (Ctrl-C stops it). Its API is described at {listener.url}/docs.")
+        say("Its records are simulated; little-nerang is a published model. Try:\n")
+        say(f"  curl {listener.url}/v1/storage/outlook -H 'Content-Type: application/json'{key} \\")
+        say(f"    -d {shlex.quote(json.dumps(body))}\n")
+        say(f"Other commands see its models after: export FOREBAY_STORE={shlex.quote(store)}")
+
+    run(listener, 1, ready, access_log=False)

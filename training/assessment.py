@@ -1,0 +1,77 @@
+"""Score out-of-sample forecasts beside their baselines, and apply the acceptance checks that all forecasts share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forebay.evidence import Check, Coverage, Evidence
+from forebay.scores import mean_pinball
+
+# Too narrow an interval misleads, and too wide a one is only less useful, so the limits differ.
+_MAY_FALL_SHORT, _MAY_EXCEED = 0.07, 0.10
+_MOST_EXCUSED = 0.15
+
+
+def assess(
+    observed: np.ndarray,
+    quantiles: np.ndarray,
+    levels: Sequence[float],
+    *,
+    baselines: Mapping[str, np.ndarray],
+    blocks: np.ndarray,
+    validation: str,
+    period: tuple[date, date] | None = None,
+) -> Evidence:
+    """Evidence from quantiles of shape (cases, levels). The model must beat the first of `baselines`.
+
+    `blocks` labels the cases that share their errors (a year, say); it sets how far coverage can stray by chance.
+    """
+    score = mean_pinball(observed, quantiles, levels)
+    scores = {name: mean_pinball(observed, forecast, levels) for name, forecast in baselines.items()}
+    low, high = quantiles[:, np.argmin(levels)], quantiles[:, np.argmax(levels)]
+    inside = (observed >= low) & (observed <= high)
+    coverage = Coverage(promised=round(max(levels) - min(levels), 9), observed=float(inside.mean()))
+    first = next(iter(scores))
+    beats = Check(
+        name=f"better than {first}",
+        passed=score < scores[first],
+        detail=f"its loss out of sample is {score:.4g}, against {scores[first]:.4g}",
+    )
+    on_an_end = float(((observed == low) | (observed == high)).mean())
+    return Evidence(
+        validation=validation,
+        score=score,
+        baselines=scores,
+        coverage=coverage,
+        cases=len(observed),
+        period=period,
+        checks=[beats, _coverage_check(coverage, standard_error(inside, blocks), on_an_end)],
+    )
+
+
+def period_of(times: Any) -> tuple[date, date]:
+    days = pd.DatetimeIndex(times)
+    return days.min().date(), days.max().date()
+
+
+def _coverage_check(coverage: Coverage, error: float, on_an_end: float) -> Check:
+    least = coverage.promised - min(max(_MAY_FALL_SHORT, 2 * error), _MOST_EXCUSED)
+    # Outcomes that pile up on a bound, such as a full lake, are inside every interval that reaches it.
+    most = min(coverage.promised + max(_MAY_EXCEED, 2 * error) + on_an_end, 1.0)
+    return Check(
+        name="coverage near its promise",
+        passed=least <= coverage.observed <= most,
+        detail=f"the {coverage.promised:.0%} interval held {coverage.observed:.1%} of outcomes; "
+        f"{least:.0%} to {most:.0%} passes",
+    )
+
+
+def standard_error(values: np.ndarray, blocks: np.ndarray) -> float:
+    """Of the mean of `values`, with blocks as the independent units."""
+    totals = np.bincount(np.unique(blocks, return_inverse=True)[1], values - values.mean())
+    return float(np.sqrt((totals**2).sum() * len(totals) / max(len(totals) - 1, 1)) / len(values))

@@ -1,0 +1,49 @@
+"""Train, hindcast and verify a model of any kind."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from forebay.errors import InputError
+from forebay.kinds import find_kind
+from forebay.models import Model
+from forebay.offline import answer_request
+from forebay.specs import Spec
+from model_store import Draft, Manifest
+from training.stress import Scenarios, Surface
+from training.trainer import Context, Hindcast, Years, find_trainer
+
+
+def train(spec: Spec, context: Context) -> Draft:
+    """Fit and verify. Nothing is stored, so a failure leaves the store as it was."""
+    trained = find_trainer(spec.kind).train(spec, context)
+    model = find_kind(spec.kind).model(spec, trained.state, context.device)
+    # A version that cannot answer its own example must never reach a store.
+    example = model.examples()[0]
+    answer_request(model, example.body, example.route)
+    context.progress("done", 1.0)
+    return Draft(spec, trained.state, trained.evidence, model.inputs(), trained.records, trained.sections)
+
+
+def hindcast(spec: Spec, context: Context, years: Years | None = None) -> Hindcast:
+    run = find_trainer(spec.kind).hindcast
+    if run is None:
+        raise InputError(f"a model of kind {spec.kind} makes no forecasts to hindcast; its report holds its evidence")
+    return run(spec, context, years)
+
+
+def verify(model: Model[Any], manifest: Manifest, files: list[Path]) -> Hindcast:
+    """Score a stored version on the records that are newer than its training."""
+    run = find_trainer(manifest.kind).verify
+    if run is None:
+        raise InputError(f"a model of kind {manifest.kind} makes no forecasts to verify; its report holds its evidence")
+    period = manifest.evidence.period
+    return run(model, files, period[1] if period else None)
+
+
+def stress(model: Model[Any], scenarios: Scenarios, context: Context) -> Surface:
+    run = find_trainer(model.spec.kind).stress
+    if run is None:
+        raise InputError(f"{model.spec.name} is of kind {model.spec.kind}; stress tests are for quality and system")
+    return run(model, scenarios, context)

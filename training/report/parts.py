@@ -1,0 +1,113 @@
+"""Charts and tables that the reports of several kinds hold. Forecasts come as out-of-sample quantile curves."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forebay import curves, scores
+from forebay.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay.specs import UNBOUNDED
+
+_MOST_POINTS = 4000
+
+
+def grid(table: pd.DataFrame, title: str = "") -> Grid:
+    return Grid(title=title, columns=[str(name) for name in table.columns], rows=table.astype(object).values.tolist())
+
+
+def bands(x: Any, quantiles: np.ndarray, levels: Sequence[float]) -> list[Trace]:
+    """A band for each pair of ascending, symmetric `levels`, and the median line."""
+    traces = []
+    for low in range(len(levels) // 2):
+        name = f"{levels[-1 - low] - levels[low]:.0%} interval"
+        traces.append(Trace(style="band", name=name, x=x, y=quantiles[:, low], upper=quantiles[:, -1 - low]))
+    return [*traces, Trace(style="line", name="median", x=x, y=quantiles[:, len(levels) // 2])]
+
+
+def over_time(
+    times: Any, observed: np.ndarray, quantiles: np.ndarray, levels: Sequence[float], unit: str, *, log: bool = False
+) -> Chart:
+    """The latest forecasts, with what happened."""
+    times, observed, quantiles = np.asarray(times)[-_MOST_POINTS:], observed[-_MOST_POINTS:], quantiles[-_MOST_POINTS:]
+    traces = [*bands(times, quantiles, levels), Trace(style="points", name="observed", x=times, y=observed)]
+    return Chart(title="Forecasts and observations", y_label=unit, log_y=log, traces=traces)
+
+
+def baselines_section(evidence: Evidence, tables: Sequence[Grid] = ()) -> Section:
+    losses = {"this model": evidence.score, **evidence.baselines}
+    bars = Trace(style="bars", x=list(losses), y=list(losses.values()))
+    chart = Chart(title="Loss out of sample (lower is better)", y_label=evidence.metric, traces=[bars])
+    return Section(title="Comparison with baselines", text=evidence.validation, charts=[chart], tables=list(tables))
+
+
+def pit_chart(pit: np.ndarray, title: str = "Where outcomes fell in their forecasts (PIT)") -> Chart:
+    shares = np.histogram(pit, bins=10, range=(0, 1))[0] / len(pit)
+    traces = [
+        Trace(style="bars", name="observed", x=np.arange(0.05, 1, 0.1), y=shares),
+        Trace(style="guide", name="calibrated", x=[0.0, 1.0], y=[0.1, 0.1]),
+    ]
+    return Chart(title=title, x_label="level of the outcome", y_label="share of cases", traces=traces)
+
+
+def reliability_chart(
+    happened: np.ndarray, chance: np.ndarray, blocks: np.ndarray, rng: np.random.Generator, event: str
+) -> Chart:
+    found = scores.reliability(happened, chance, blocks, rng)
+    name = "observed, with 95% interval"
+    traces = [
+        Trace(style="guide", name="calibrated", x=[0.0, 1.0], y=[0.0, 1.0]),
+        Trace(style="points", name=name, x=found.forecast, y=found.observed, lower=found.lower, upper=found.upper),
+    ]
+    return Chart(title=f"Reliability: {event}", x_label="chance given", y_label="how often it happened", traces=traces)
+
+
+def calibration_section(
+    observed: np.ndarray,
+    forecasts: np.ndarray,
+    blocks: np.ndarray,
+    rng: np.random.Generator,
+    *,
+    bounds: tuple[float, float] = UNBOUNDED,
+    threshold: float | None = None,
+) -> Section:
+    """The PIT histogram, the coverage of central intervals, and the reliability of passing `threshold`."""
+    charts = [pit_chart(scores.pit(observed, forecasts, rng, bounds))]
+    if threshold is not None:
+        chance = curves.exceedance(forecasts, [threshold], bounds)[:, 0]
+        charts.append(reliability_chart(observed > threshold, chance, blocks, rng, f"above {threshold:.6g}"))
+    rows = []
+    for promised in (0.5, 0.8, 0.9, 0.95):
+        low, high = curves.at_levels(forecasts, [(1 - promised) / 2, (1 + promised) / 2], bounds).T
+        rows.append([f"{promised:.0%}", f"{scores.coverage(observed, low, high):.1%}", float((high - low).mean())])
+    return Section(
+        title="Calibration",
+        text="Honest forecasts give a flat histogram. A U means that intervals are too narrow, a hump too wide.",
+        charts=charts,
+        tables=[Grid(columns=["interval", "outcomes held", "mean width"], rows=rows)],
+    )
+
+
+def scores_by(
+    name: str,
+    groups: Any,
+    observed: np.ndarray,
+    quantiles: np.ndarray,
+    levels: Sequence[float],
+    *,
+    baselines: Mapping[str, np.ndarray] = {},
+    factor: float = 1.0,
+) -> Grid:
+    """Loss (times `factor`) and the outer interval's coverage, for each value of `groups`. Levels are ascending."""
+    groups = np.asarray(groups)
+    rows = []
+    for group in np.unique(groups).tolist():
+        own = groups == group
+        losses = [factor * scores.mean_pinball(observed[own], q[own], levels) for q in (quantiles, *baselines.values())]
+        held = scores.coverage(observed[own], quantiles[own, 0], quantiles[own, -1])
+        rows.append([str(group), int(own.sum()), *losses, f"{held:.0%}"])
+    columns = [name, "cases", "loss", *baselines, f"{levels[-1] - levels[0]:.0%} interval held"]
+    return Grid(title=f"Scores by {name}", columns=columns, rows=rows)

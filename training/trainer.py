@@ -1,0 +1,95 @@
+"""What a kind's training folder provides. `training/NAME` exports a `Trainer` as `TRAINER`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import torch
+
+from forebay.devices import HOST
+from forebay.evidence import Evidence, Grid, Section
+from forebay.kinds import find_kind
+from forebay.models import State
+from forebay.records import Summary
+from model_store import ModelStore
+from training.stress import Scenarios, Surface
+
+# The first and last year to hold out, both included.
+Years = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Context:
+    device: torch.device = HOST
+    # Called with what is being done, and the share of the whole job that is finished.
+    progress: Callable[[str, float], None] = lambda doing, done: None
+    # For a kind that copies another model.
+    store: ModelStore | None = None
+    # Where a long hindcast may keep its finished folds. It may not exist yet, and is removed after success.
+    resume: Path | None = None
+
+    def stage(self, start: float, end: float) -> Context:
+        """The context for a part of the job, whose own 0 to 1 is this one's `start` to `end`."""
+
+        def progress(doing: str, done: float) -> None:
+            self.progress(doing, start + done * (end - start))
+
+        return Context(self.device, progress, self.store, self.resume)
+
+
+@dataclass(frozen=True)
+class Trained:
+    state: State
+    evidence: Evidence
+    records: list[Summary] = field(default_factory=list)
+    # The report, after its verdict.
+    sections: list[Section] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Hindcast:
+    """Forecasts of cases that the model had not seen.
+
+    The table's columns are `time`, whatever else tells cases apart (`keys`), `observed`, and `quantile_columns`.
+    """
+
+    table: pd.DataFrame
+    evidence: Evidence
+    keys: tuple[str, ...] = ()
+    # Scores broken down, for printing.
+    tables: list[Grid] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A commented spec, written as NAME.toml, and a maker of the files that it names. Tables hold simulated data."""
+
+    name: str
+    spec: str
+    files: Callable[[], dict[str, pd.DataFrame | str]] = dict
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trainer:
+    # (spec, context)
+    train: Callable[[Any, Context], Trained]
+    # `forebay init` writes the first, and the demo serves all.
+    samples: tuple[Sample, ...]
+    # (spec, context, years to hold out or None for all)
+    hindcast: Callable[[Any, Context, Years | None], Hindcast] | None = None
+    # (model, files of records, last day that training used): scores only the cases after that day.
+    verify: Callable[[Any, list[Path], date | None], Hindcast] | None = None
+    # (model, scenarios, context)
+    stress: Callable[[Any, Scenarios, Context], Surface] | None = None
+
+
+def find_trainer(kind: str) -> Trainer:
+    find_kind(kind)
+    trainer: Trainer = import_module(f"training.{kind}").TRAINER
+    return trainer
