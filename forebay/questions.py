@@ -76,8 +76,8 @@ class Answer(Part):
 
     def extrapolation(self) -> tuple[int, int]:
         """How many of the answer's cases lie outside the training range, and how many there are."""
-        cases = getattr(self, "predictions", [self])
-        flags = [case.extrapolated for case in cases if hasattr(case, "extrapolated")]
+        cases = map(vars, vars(self).get("predictions", [self]))
+        flags = [case["extrapolated"] for case in cases if "extrapolated" in case]
         return sum(flags), len(flags)
 
 

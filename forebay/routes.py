@@ -5,17 +5,29 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from forebay.errors import InputError
 from forebay.models import Model
 from forebay.questions import Answer, Question
 from forebay.specs import Spec
 from forebay.validation import describe, faults
+
+BodyT = TypeVar("BodyT", bound=BaseModel)
+
+
+def parse_json(form: type[BodyT], body: bytes | str) -> BodyT:
+    try:
+        return form.model_validate_json(body)
+    except ValidationError as error:
+        refusal = InputError(describe(error))
+        refusal.field = faults(error)[0][0] or None
+        raise refusal from None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,17 +39,12 @@ class Route:
     # The answer's numbers as one table, for `Accept: text/csv` and `forebay predict --csv`.
     as_table: Callable[[Any], pd.DataFrame]
 
-    @property
+    @cached_property
     def kind(self) -> str:
         return self.path.split("/")[2]
 
     def parse(self, body: bytes | str) -> Question:
-        try:
-            return self.question.model_validate_json(body)
-        except ValidationError as error:
-            refusal = InputError(describe(error))
-            refusal.field = faults(error)[0][0] or None
-            raise refusal from None
+        return parse_json(self.question, body)
 
     def check_kind(self, model: Model[Any]) -> None:
         if model.spec.kind != self.kind:

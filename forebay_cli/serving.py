@@ -19,7 +19,7 @@ PortOption = Annotated[int, typer.Option(min=1, max=65535)]
 def serve(
     host: Annotated[str | None, typer.Option(help="By default FOREBAY_HOST, or 127.0.0.1.")] = None,
     port: PortOption = 3000,
-    workers: Annotated[int, typer.Option(min=1, max=64, help="Processes. On Kubernetes, add replicas instead.")] = 1,
+    workers: Annotated[int | None, typer.Option(min=1, max=64, help="Processes; 1 by default.")] = None,
     allow_no_keys: Annotated[
         bool, typer.Option("--allow-no-keys", help="Listen beyond loopback although FOREBAY_API_KEYS is not set.")
     ] = False,
@@ -34,9 +34,9 @@ def serve(
 def demo(port: PortOption = 3000) -> None:
     """Train an example of every kind on simulated records (once), and serve them."""
     from platformdirs import user_data_path
-    from service.launch import Listener, run
 
     import forebay
+    from service.launch import Listener, run
 
     listener = Listener.checked("127.0.0.1", port, allow_no_keys=False)
     os.environ["FOREBAY_STORE"] = store = str(user_data_path("forebay") / f"demo-{forebay.__version__}")

@@ -1,0 +1,99 @@
+"""From a body to an answer: find the model, and choose where the work runs."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable
+from functools import partial
+
+from forebay.names import Reference
+from forebay.questions import Answer, Question
+from forebay.records import write_csv
+from forebay.routes import BatchedRoute, Route
+from service import uploads
+from service.batching import Batcher
+from service.exchange import Exchange, Handler, Reply
+from service.lanes import Lane
+from service.metrics import CASES, EXTRAPOLATED, labelled
+from service.registry import Loaded, Registry
+from service.settings import ServiceSettings
+
+# Up to these, a prediction takes a few milliseconds and runs on the event loop: bytes of body, and bytes times levels.
+_SMALL_BODY, _SMALL_ANSWER = 16_384, 200_000
+
+
+class Answerer:
+    """Small predictions, large ones, simulations and the store each have a queue, so none can starve another."""
+
+    def __init__(self, registry: Registry, settings: ServiceSettings) -> None:
+        lane = partial(Lane, deadline_s=settings.deadline_s)
+        self._registry = registry
+        self._batcher = Batcher(settings.prediction_queue)
+        self._simulations = lane("simulations", threads=settings.simulation_threads, queue=settings.simulation_queue)
+        self._large = lane("large requests", threads=2, queue=128)
+        self.store_lane = lane("store reads", threads=4, queue=256)
+
+    def handlers(self, routes: dict[str, Route]) -> dict[str, Handler]:
+        handlers: dict[str, Handler] = {path: partial(self._handle, route) for path, route in routes.items()}
+        return handlers | {uploads.PATH: self._read_upload}
+
+    async def find(self, reference: str, exchange: Exchange) -> Loaded:
+        loaded = self._registry.find(reference)
+        if loaded is None:
+            loaded = await self.store_lane.run(partial(self._registry.load, Reference.parse(reference)), exchange)
+        exchange.model, exchange.version = loaded.manifest.name, loaded.manifest.version
+        return loaded
+
+    async def answer(
+        self, route: Route, parse: Callable[[], Question], render: Callable[[Answer], Reply], exchange: Exchange
+    ) -> Reply:
+        batched, small = isinstance(route, BatchedRoute), len(exchange.body) <= _SMALL_BODY
+        lane = self._large if batched else self._simulations
+        (self._batcher if batched and small else lane).admit()
+        question = parse() if small else await self._large.run(parse, exchange)
+        model = (await self.find(question.model, exchange)).model
+        route.check_kind(model)
+        if isinstance(route, BatchedRoute) and small and _is_small(question, exchange):
+            answer = await self._batcher.submit(route, model, question)
+            reply = render(answer)
+        else:
+
+            def work() -> tuple[Answer, Reply]:
+                answer = route.respond(model, question)
+                return answer, render(answer)
+
+            answer, reply = await lane.run(work, exchange)
+        exchange.seed = vars(answer).get("seed")
+        outside, cases = answer.extrapolation()
+        labelled(CASES, exchange.model).inc(cases)
+        labelled(EXTRAPOLATED, exchange.model).inc(outside)
+        return reply
+
+    async def _handle(self, route: Route, exchange: Exchange) -> Reply:
+        render = partial(_as_csv, route) if _wants_csv(exchange.headers.get(b"accept", b"")) else _as_json
+        return await self.answer(route, partial(route.parse, exchange.body), render, exchange)
+
+    async def _read_upload(self, exchange: Exchange) -> Reply:
+        return Reply(await self._simulations.run(partial(uploads.read, exchange.body), exchange))
+
+
+def _is_small(question: Question, exchange: Exchange) -> bool:
+    fields = vars(question)
+    return len(exchange.body) * (len(fields.get("levels", ())) + len(fields.get("thresholds", ()))) <= _SMALL_ANSWER
+
+
+def _wants_csv(accept: bytes) -> bool:
+    return b"text/csv" in accept and b"application/json" not in accept.partition(b"text/csv")[0]
+
+
+def _as_json(answer: Answer) -> Reply:
+    return Reply(answer.__pydantic_serializer__.to_json(answer))
+
+
+def _as_csv(route: Route, answer: Answer) -> Reply:
+    """A table has no place for the rest of the answer, so that goes into headers."""
+    write_csv(route.as_table(answer), text := io.StringIO())
+    headers = {"model": f"{answer.model.name}:{answer.model.version}", "seed": vars(answer).get("seed")}
+    headers["warnings"] = ascii(" | ".join(answer.warnings))[1:-1][:2000].strip() or None
+    named = [(f"forebay-{name}".encode(), str(value).encode()) for name, value in headers.items() if value is not None]
+    return Reply(text.getvalue().encode(), "text/csv; charset=utf-8", headers=named)

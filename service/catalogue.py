@@ -1,0 +1,72 @@
+"""What `/v1/models` says about the models."""
+
+from __future__ import annotations
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from forebay.evidence import Coverage, Evidence
+from forebay.models import Example, Input
+from model_store import Manifest
+from service.registry import Loaded
+
+
+class Entry(BaseModel):
+    name: str
+    kind: str
+    version: int
+    method: str
+    unit: str
+    description: str
+    created: datetime
+    accepted: bool = Field(description="Whether it passed all its acceptance checks.")
+    verified: bool = Field(description="False when there was nothing to score.")
+    verdict: str
+    skill: float | None = Field(description="The share of its baseline's loss that it removes, out of sample.")
+    baseline: str | None
+    coverage: Coverage | None
+
+
+class Listing(BaseModel):
+    models: list[Entry]
+
+
+class Details(Entry):
+    inputs: list[Input]
+    evidence: Evidence
+    spec: dict[str, Any]
+    example: Example
+    examples: list[Example] = Field(description="One for each route of the kind.")
+
+
+def listing(manifests: list[Manifest]) -> Listing:
+    return Listing(models=[Entry(**_entry(manifest)) for manifest in manifests])
+
+
+def details(loaded: Loaded, reference: str) -> Details:
+    manifest = loaded.manifest
+    examples = [Example(route=one.route, body=one.body | {"model": reference}) for one in loaded.model.examples()]
+    return Details(
+        **_entry(manifest),
+        inputs=manifest.inputs,
+        evidence=manifest.evidence,
+        spec=manifest.spec,
+        example=examples[0],
+        examples=examples,
+    )
+
+
+def _entry(manifest: Manifest) -> dict[str, Any]:
+    evidence = manifest.evidence
+    return {
+        **{key: getattr(manifest, key) for key in ("name", "kind", "version", "created")},
+        **{key: manifest.spec[key] for key in ("method", "unit", "description")},
+        "accepted": not evidence.failures,
+        "verified": evidence.verified,
+        "verdict": " ".join(evidence.verdict()),
+        "skill": evidence.skill,
+        "baseline": next(iter(evidence.baselines), None),
+        "coverage": evidence.coverage,
+    }

@@ -1,0 +1,92 @@
+"""The OpenAPI document, made from the table of routes. `python -m service.document` prints it."""
+
+from __future__ import annotations
+
+import json
+from functools import cache
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import JsonSchemaMode, models_json_schema
+
+import forebay
+from forebay.kinds import all_routes
+from service import uploads
+from service.catalogue import Details, Listing
+from service.exchange import JSON
+from service.problems import PROBLEM, Problem
+
+_PROBLEMS = {
+    401: "The key is missing or wrong.",
+    404: "No such model, alias or version.",
+    408: "The body did not arrive in time.",
+    413: "The body is too large.",
+    415: "The body is not JSON.",
+    422: "A field is invalid; `detail` names it.",
+    503: "Overloaded, past the deadline, or the version cannot be loaded. Try again after `Retry-After` seconds.",
+}
+_ABOUT = (
+    "Calibrated forecasts and risks for water utilities. `GET /v1/models/{model}` gives a request that works for each "
+    "model. Quality and level models also answer the Open Inference Protocol under `/v2`."
+)
+
+
+@cache
+def api_document() -> dict[str, Any]:
+    routes = all_routes().values()
+    asked: list[type[BaseModel]] = [uploads.Upload, *(route.question for route in routes)]
+    given: list[type[BaseModel]] = [Problem, Listing, Details, uploads.Table, *(route.answer for route in routes)]
+    modes: list[tuple[type[BaseModel], JsonSchemaMode]] = [(model, "validation") for model in asked]
+    modes += [(model, "serialization") for model in given]
+    schemas, definitions = models_json_schema(modes, ref_template="#/components/schemas/{model}")
+
+    def operation(path: str, summary: str, answer: Any, question: Any = None, *statuses: int) -> dict[str, Any]:
+        problem = {PROBLEM: {"schema": schemas[Problem, "serialization"]}}
+        responses = {
+            "200": {"description": "The answer.", "content": {JSON: {"schema": schemas[answer, "serialization"]}}}
+        }
+        responses |= {str(code): {"description": _PROBLEMS[code], "content": problem} for code in statuses or _PROBLEMS}
+        name = "_".join(path.split("/")[2:]).replace("-", "_").replace("{model}", "details")
+        found = {"operationId": name, "tags": [path.split("/")[2]], "summary": summary, "responses": responses}
+        if question:
+            found["requestBody"] = {"required": True, "content": {JSON: {"schema": schemas[question, "validation"]}}}
+        return found
+
+    paths: dict[str, Any] = {}
+    for route in routes:
+        paths[route.path] = {"post": operation(route.path, route.summary, route.answer, route.question)}
+        paths[route.path]["post"]["responses"]["200"]["content"]["text/csv"] = {"schema": {"type": "string"}}
+    paths[uploads.PATH] = {"post": operation(uploads.PATH, "Read a file of records", uploads.Table, uploads.Upload)}
+    paths["/v1/models"] = {"get": operation("/v1/models", "The models in production", Listing, None, 401, 503)}
+    one = "/v1/models/{model}"
+    paths[one] = {
+        "get": operation(one, "A version's inputs, evidence and examples", Details, None, 401, 404, 422, 503),
+        "parameters": [{"name": "model", "in": "path", "required": True, "schema": {"type": "string"}}],
+    }
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "Forebay", "version": forebay.__version__, "description": _ABOUT},
+        "paths": paths | _plain_paths(),
+        "components": {
+            "schemas": definitions["$defs"],
+            "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
+        },
+        # A service on loopback may run without keys.
+        "security": [{"key": []}, {}],
+    }
+
+
+def _plain_paths() -> dict[str, Any]:
+    def plain(path: str, summary: str, responses: dict[str, str]) -> dict[str, Any]:
+        described = {code: {"description": text} for code, text in responses.items()}
+        return {"get": {"operationId": path[1:], "tags": ["operations"], "summary": summary, "responses": described}}
+
+    return {
+        "/livez": plain("/livez", "Whether the process answers", {"200": "It does."}),
+        "/readyz": plain("/readyz", "Whether the models are loaded", {"200": "They are.", "503": "Not yet."}),
+        "/metrics": plain("/metrics", "Prometheus metrics", {"200": "As text.", "401": _PROBLEMS[401]}),
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(api_document(), indent=1))

@@ -1,0 +1,98 @@
+"""The door that every request passes: its id, its key, its body, its errors, its log line and its metrics."""
+
+from __future__ import annotations
+
+from time import perf_counter
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from service import logs
+from service.exchange import Exchange, Handler, RefusalError, Reply
+from service.guards import PROBES, Bodies, Keys, check_json
+from service.metrics import LATENCY, REQUESTS, labelled
+from service.problems import reply_to
+from service.settings import ServiceSettings
+
+
+class Gateway:
+    """Questions go straight to their `handlers`, by path. All else goes to `api`, whose routing costs more."""
+
+    def __init__(self, settings: ServiceSettings, handlers: dict[str, Handler], api: ASGIApp) -> None:
+        self._keys = Keys(settings)
+        self._bodies = Bodies(settings)
+        self._handlers = handlers
+        self._api = api
+        self._access_log = settings.access_log
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        started = perf_counter()
+        exchange = Exchange(scope, receive)
+        handler = self._handlers.get(exchange.path)
+        try:
+            if handler:
+                exchange.route = exchange.path
+            self._keys.check(exchange, scope["server"][0])
+            if handler:
+                if exchange.method != "POST":
+                    raise RefusalError(405, f"{exchange.path} takes POST", [(b"allow", b"POST")])
+                check_json(exchange)
+                await self._bodies.read(exchange)
+                await _send(await handler(exchange), exchange, send)
+            else:
+                if exchange.method == "POST" and exchange.path.startswith("/v2/models/"):
+                    await self._bodies.read(exchange)
+                await self._pass_on(scope, exchange, send)
+        except Exception as error:
+            reply = reply_to(error, exchange)
+            if not exchange.status:
+                await _send(reply, exchange, send)
+        finally:
+            self._bodies.release(exchange)
+            self._record(exchange, perf_counter() - started)
+
+    async def _pass_on(self, scope: Scope, exchange: Exchange, send: Send) -> None:
+        async def sending(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                exchange.status = message["status"]
+                message["headers"] = [*message["headers"], *_common_headers(exchange)]
+            await send(message)
+
+        scope["exchange"] = exchange
+        try:
+            await self._api(scope, exchange.receive, sending)
+        finally:
+            exchange.route = getattr(scope.get("route"), "path", "other")
+
+    def _record(self, exchange: Exchange, seconds: float) -> None:
+        labelled(REQUESTS, exchange.route, exchange.model, exchange.status).inc()
+        labelled(LATENCY, exchange.route, exchange.model).observe(seconds)
+        if self._access_log and exchange.path not in PROBES:
+            logs.write(
+                "info",
+                "request",
+                request_id=exchange.id,
+                method=exchange.method,
+                # The route and not the path: a caller may have put a key in that.
+                route=exchange.route,
+                status=exchange.status,
+                ms=round(1000 * seconds, 2),
+                model=exchange.model or None,
+                version=exchange.version,
+                seed=exchange.seed,
+            )
+
+
+def _common_headers(exchange: Exchange) -> tuple[tuple[bytes, bytes], ...]:
+    return (b"x-request-id", exchange.id.encode()), (b"x-content-type-options", b"nosniff")
+
+
+async def _send(reply: Reply, exchange: Exchange, send: Send) -> None:
+    exchange.status = reply.status
+    headers = [
+        (b"content-type", reply.media_type.encode()),
+        (b"content-length", b"%d" % len(reply.body)),
+        *_common_headers(exchange),
+        *reply.headers,
+    ]
+    await send({"type": "http.response.start", "status": reply.status, "headers": headers})
+    await send({"type": "http.response.body", "body": reply.body})

@@ -1,0 +1,98 @@
+"""The Open Inference Protocol over REST. An input tensor is a column of the rows that the kind's own route takes."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import numpy as np
+from fastapi import FastAPI, Request, Response
+
+import forebay
+from forebay.errors import InputError
+from forebay.questions import Question
+from forebay.routes import Route
+from service import tensors
+from service.answering import Answerer
+from service.exchange import Reply, exchange_of, response_of
+from service.registry import Loaded
+
+# For each kind that answers here: its route, the field that holds its rows, and its outputs.
+_KINDS = {
+    "quality": ("/v1/quality/predict", "rows", ("quantiles", "exceedance", "extrapolated")),
+    "level": ("/v1/level/predict", "forecasts", ("quantiles", "exceedance", "extrapolated", "mean")),
+}
+_SETTINGS = ("levels", "thresholds")
+_SHAPES = {"quantiles": [-1, -1], "exceedance": [-1, -1]}
+_MOST_ROWS = 100_000
+
+
+def add_routes(api: FastAPI, answerer: Answerer, routes: dict[str, Route]) -> None:
+    async def find(request: Request) -> Loaded:
+        name, version = request.path_params["name"], request.path_params.get("version")
+        loaded = await answerer.find(f"{name}:{version}" if version else name, exchange_of(request))
+        if loaded.manifest.kind not in _KINDS:
+            kind = loaded.manifest.kind
+            raise InputError(f"{name} is of kind {kind}; only {' and '.join(_KINDS)} answer here. Use /v1/{kind}")
+        return loaded
+
+    async def server(_: Request) -> dict[str, Any]:
+        return {"name": "forebay", "version": forebay.__version__, "extensions": ["binary_tensor_data"]}
+
+    async def ready(request: Request) -> dict[str, Any]:
+        return {"name": (await find(request)).manifest.name, "ready": True}
+
+    async def metadata(request: Request) -> dict[str, Any]:
+        return _metadata(await find(request))
+
+    async def infer(request: Request) -> Response:
+        call = _Call(await find(request), routes, request)
+        return response_of(await answerer.answer(call.route, call.parse, call.render, exchange_of(request)))
+
+    api.get("/v2")(server)
+    for model in ("/v2/models/{name}", "/v2/models/{name}/versions/{version}"):
+        api.get(model)(metadata)
+        api.get(f"{model}/ready")(ready)
+        api.post(f"{model}/infer")(infer)
+
+
+class _Call:
+    def __init__(self, loaded: Loaded, routes: dict[str, Route], request: Request) -> None:
+        path, self._field, self._outputs = _KINDS[loaded.manifest.kind]
+        self.route = routes[path]
+        self._label = loaded.manifest.label
+        self._exchange = exchange_of(request)
+
+    def parse(self) -> Question:
+        self._request, columns = tensors.decode(self._exchange.body, self._exchange.headers.get(tensors.HEADER_LENGTH))
+        body: dict[str, Any] = {name: columns.pop(name) for name in _SETTINGS if name in columns}
+        lengths = {len(values) for values in columns.values()}
+        if len(lengths) != 1 or max(lengths) > _MOST_ROWS:
+            raise InputError(f"each needs one value a row, up to {_MOST_ROWS:,}; they have {sorted(lengths)}", "inputs")
+        body[self._field] = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return self.route.parse(json.dumps(body | {"model": self._label}))
+
+    def render(self, answer: Any) -> Reply:
+        outputs = {name: np.array([getattr(case, name) for case in answer.predictions]) for name in self._outputs}
+        heading = {
+            "model_name": answer.model.name,
+            "model_version": str(answer.model.version),
+            "parameters": {"unit": answer.unit, "warnings": " | ".join(answer.warnings)},
+        }
+        return tensors.encode(heading, outputs | {"levels": np.array(answer.levels)}, self._request)
+
+
+def _metadata(loaded: Loaded) -> dict[str, Any]:
+    _, field, outputs = _KINDS[loaded.manifest.kind]
+    row = loaded.model.examples()[0].body[field][0]
+    inputs = [(name, "BYTES" if isinstance(value, str) else "FP64") for name, value in row.items()]
+    return {
+        "name": loaded.manifest.name,
+        "versions": [str(loaded.manifest.version)],
+        "platform": f"forebay_{loaded.manifest.kind}",
+        "inputs": [{"name": name, "datatype": datatype, "shape": [-1]} for name, datatype in inputs],
+        "outputs": [
+            {"name": name, "datatype": "BOOL" if name == "extrapolated" else "FP64", "shape": _SHAPES.get(name, [-1])}
+            for name in (*outputs, "levels")
+        ],
+    }

@@ -1,0 +1,195 @@
+"""The versions that a worker holds in memory, and what each reference means now.
+
+Requests read a dictionary, and never wait for the store once their model is loaded. A new version is loaded before
+the old one is let go, so a promotion fails no request, and a damaged version or a lost store changes no answer.
+"""
+
+from __future__ import annotations
+
+import json
+import threading
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+
+from forebay.errors import (
+    DamagedVersionError,
+    ForebayError,
+    InputError,
+    NewerFormatError,
+    StoreError,
+    UnknownModelError,
+)
+from forebay.models import Model
+from forebay.names import PRODUCTION, Reference
+from model_store import Manifest, ModelStore
+from service import logs, metrics
+from service.metrics import labelled
+
+_RETRY_S = 5.0
+_UNUSABLE = (DamagedVersionError, NewerFormatError)
+
+
+@dataclass
+class Loaded:
+    model: Model[Any]
+    manifest: Manifest
+    megabytes: float
+    last_used: float
+
+
+class Registry:
+    def __init__(self, store: ModelStore, device: torch.device, memory_mb: float) -> None:
+        self.store = store
+        self.ready = False
+        self._device = device
+        self._memory_mb = memory_mb
+        self._versions: dict[str, Loaded] = {}
+        self._meaning: dict[str, Loaded] = {}
+        # Versions that failed, with when and why: asking for one again and again must not read it again and again.
+        self._failed: dict[str, tuple[float, str]] = {}
+        self._listed: dict[str, Manifest] | None = None
+        self._loading = threading.RLock()
+        self._store_up: bool | None = None
+
+    def find(self, text: str) -> Loaded | None:
+        """The loaded version that a reference means, at once."""
+        loaded = self._meaning.get(text) or self._versions.get(text)
+        if loaded is None and text.endswith(f"@{PRODUCTION}"):
+            loaded = self._meaning.get(text.partition("@")[0])
+        if loaded:
+            loaded.last_used = time.monotonic()
+        return loaded
+
+    def load(self, reference: Reference) -> Loaded:
+        """Ask the store what a reference means, and load that. It blocks."""
+        if reference.version is not None:
+            return self._version(reference.name, reference.version)
+        # Resolving inside the lock keeps a slow thread from putting back what an alias used to mean.
+        with self._loading:
+            loaded = self._version(reference.name, self.store.resolve(reference))
+            before = self._meaning.get(str(reference))
+            self._meaning[str(reference)] = loaded
+        if before and before is not loaded:
+            logs.write("info", "alias moved", model=str(reference), version=loaded.manifest.version)
+        if reference.alias == PRODUCTION:
+            labelled(metrics.VERSION, reference.name).set(loaded.manifest.version)
+            labelled(metrics.VERSION_AGE, reference.name).set(time.time() - loaded.manifest.created.timestamp())
+        return loaded
+
+    def preload(self) -> bool:
+        """Load the models in production, as far as memory allows. Ready means that the store has answered."""
+        try:
+            for name in self.store.names():
+                if self._megabytes() < 0.8 * self._memory_mb:
+                    self._try(Reference(name))
+            self._note_store(None)
+            self.production()
+            self.ready = True
+        except StoreError as error:
+            self._note_store(error)
+        return self.ready
+
+    def refresh(self) -> float:
+        """Follow the aliases in use. Returns the processor time that it took."""
+        started = time.thread_time()
+        try:
+            self.store.objects.read("models/.probe")
+            for text in list(self._meaning):
+                if text in self._meaning:
+                    self._try(Reference.parse(text))
+            self._note_store(None)
+        except StoreError as error:
+            self._note_store(error)
+        return min(time.thread_time() - started, 0.5)
+
+    def production(self) -> list[Manifest]:
+        """The version that each model's name means. During an outage, what the store last said."""
+        known = self._listed or {}
+        try:
+            found = {name: self._in_production(name, known.get(name)) for name in self.store.objects.folders("models")}
+            self._listed = {name: manifest for name, manifest in found.items() if manifest}
+        except StoreError:
+            if self._listed is None:
+                raise
+        served = {text: loaded.manifest for text, loaded in list(self._meaning.items()) if "@" not in text}
+        return [manifest for _, manifest in sorted((self._listed | served).items())]
+
+    def _in_production(self, name: str, known: Manifest | None) -> Manifest | None:
+        if name in self._meaning:
+            return known
+        try:
+            version = self.store.resolve(Reference(name))
+            return (
+                known if known and known.version == version else self.store.manifest(Reference(name, version=version))
+            )
+        except (UnknownModelError, InputError, *_UNUSABLE):
+            return None
+
+    def _try(self, reference: Reference) -> None:
+        """Whatever is wrong with one model, the others go on. Only an outage is raised."""
+        try:
+            self.load(reference)
+        except (UnknownModelError, *_UNUSABLE) as error:
+            # A failed version is counted where it is read. This counts an alias that cannot be followed.
+            if str(reference) in self._meaning and not any(str(error) == why for _, why in list(self._failed.values())):
+                self._note_failure(reference.name, str(reference), str(error))
+
+    def _version(self, name: str, version: int) -> Loaded:
+        label = f"{name}:{version}"
+        with self._loading:
+            if label not in self._versions:
+                when, why = self._failed.get(label, (-_RETRY_S, ""))
+                if time.monotonic() - when < _RETRY_S:
+                    raise DamagedVersionError(why)
+                loaded = self._open(name, version)
+                self._failed.pop(label, None)
+                self._make_room(loaded.megabytes)
+                self._versions[label] = loaded
+                metrics.LOADED.set(len(self._versions))
+            return self._versions[label]
+
+    def _open(self, name: str, version: int) -> Loaded:
+        label = f"{name}:{version}"
+        try:
+            manifest = self.store.manifest(Reference(name, version=version))
+            model = self.store.load(manifest, self._device)
+        except Exception as error:
+            if isinstance(error, UnknownModelError | StoreError) and not isinstance(error, _UNUSABLE):
+                raise
+            why = str(error) if isinstance(error, ForebayError) else f"{label} cannot be opened: {error!r}"
+            self._note_failure(name, label, why)
+            raise DamagedVersionError(why) from None
+        # The state, its copy on the device, and what a model derives from them.
+        size = 3 * (sum(array.nbytes for array in model.state.arrays.values()) + len(json.dumps(model.state.settings)))
+        return Loaded(model, manifest, 0.1 + size / 2**20, time.monotonic())
+
+    def _make_room(self, megabytes: float) -> None:
+        """Versions that no alias means go first, and then the least recently used."""
+        if self._megabytes() + megabytes <= self._memory_mb:
+            return
+        meant = {loaded.manifest.label for loaded in self._meaning.values()}
+        for label in sorted(self._versions, key=lambda label: (label in meant, self._versions[label].last_used)):
+            gone = self._versions.pop(label)
+            self._meaning = {text: loaded for text, loaded in self._meaning.items() if loaded is not gone}
+            if self._megabytes() + megabytes <= self._memory_mb:
+                return
+
+    def _megabytes(self) -> float:
+        return sum(loaded.megabytes for loaded in list(self._versions.values()))
+
+    def _note_failure(self, name: str, label: str, why: str) -> None:
+        if self._failed.get(label, (0, ""))[1] != why:
+            logs.write("error", "version refused", model=name, error=why)
+        self._failed[label] = time.monotonic(), why
+        labelled(metrics.RELOAD_FAILURES, name).inc()
+
+    def _note_store(self, error: StoreError | None) -> None:
+        if error and self._store_up is not False:
+            logs.write("error", "store failed", error=str(error))
+        elif not error and self._store_up is False:
+            logs.write("info", "store is back")
+        self._store_up = error is None
+        metrics.STORE_UP.set(self._store_up)
