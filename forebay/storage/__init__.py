@@ -1,0 +1,31 @@
+"""Where will a reservoir's storage be in the coming weeks, and how much can safely be drawn?"""
+
+from forebay.routes import Kind, SimulationRoute
+from forebay.storage.answers import outlook, outlook_table
+from forebay.storage.model import StorageModel
+from forebay.storage.questions import Outlook, OutlookQuestion, SafeWithdrawal, SafeWithdrawalQuestion
+from forebay.storage.spec import StorageSpec
+from forebay.storage.withdrawal import safe_withdrawal, tradeoff_table
+
+KIND = Kind(
+    spec=StorageSpec,
+    model=StorageModel,
+    routes=(
+        SimulationRoute(
+            path="/v1/storage/outlook",
+            summary="Storage week by week, and the risks of depletion and spill",
+            question=OutlookQuestion,
+            answer=Outlook,
+            simulate=outlook,
+            as_table=outlook_table,
+        ),
+        SimulationRoute(
+            path="/v1/storage/safe-withdrawal",
+            summary="The largest daily withdrawal that keeps the risk of falling below a floor within a limit",
+            question=SafeWithdrawalQuestion,
+            answer=SafeWithdrawal,
+            simulate=safe_withdrawal,
+            as_table=tradeoff_table,
+        ),
+    ),
+)

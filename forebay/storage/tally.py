@@ -1,0 +1,125 @@
+"""Counts of paths, gathered chunk by chunk. Quantiles come from fine histograms, which cost a tenth of a sort."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+
+from forebay.storage.balance import Paths
+from forebay.storage.limits import Limits
+
+_BINS = 4096
+_BARS = 40
+_MOST_LIKELY_MASS = 0.25
+
+
+class Tally:
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self.paths = 0
+        # Paths that were depleted, ended low, ended high, spilled, and spilled much; sums of final storage and spill.
+        self._sums = np.zeros(7)
+
+    def add(self, paths: Paths) -> None:
+        """Counts a chunk, and overwrites its storage."""
+        storage, limits = paths.storage, self.limits
+        marks = torch.empty_like(paths.spill)
+
+        def count(test: Callable[..., torch.Tensor], values: torch.Tensor, limit: float) -> torch.Tensor:
+            # Summing floats is five times as fast as summing booleans, and exact at a chunk's size.
+            return test(values, limit, out=marks).sum()
+
+        sums = [
+            count(torch.lt, paths.lowest, limits.unusable),
+            count(torch.lt, storage[-1], limits.volume[0]),
+            count(torch.ge, storage[-1], limits.volume[1]),
+            count(torch.gt, paths.spill, limits.spill[0]),
+            count(torch.gt, paths.spill, limits.spill[1]),
+            storage[-1].sum(),
+            paths.spill.sum(),
+        ]
+        self._sums += torch.stack(sums).tolist()
+        ends = np.array(torch.stack([end for week in storage for end in torch.aminmax(week)]).tolist()).reshape(-1, 2)
+        if not self.paths:
+            self._lay_out(ends)
+        self._least, self._most = np.minimum(self._least, ends[:, 0]), np.maximum(self._most, ends[:, 1])
+        places = torch.empty_like(marks, dtype=torch.int16)
+        for week, volume in enumerate(storage):
+            # A histogram blurs the paths that are exactly empty or full, so they are counted apart.
+            if ends[week, 0] <= 0:
+                self._empty[week] += count(torch.le, volume, 0.0).item()
+            if ends[week, 1] >= np.float32(limits.capacity):
+                self._full[week] += count(torch.ge, volume, limits.capacity).item()
+            volume.sub_(self._origin[week]).mul_(1 / self._width[week]).clamp_(0, _BINS - 1)
+            self._counts[week] += torch.bincount(places.copy_(volume), minlength=_BINS).cpu().numpy()
+        self.paths += len(marks)
+
+    def _lay_out(self, ends: np.ndarray) -> None:
+        """Each week's bins span the first chunk, with room for the rarer paths of later ones."""
+        capacity = self.limits.capacity
+        self._least, self._most = ends.T
+        room = np.maximum(0.5 * (self._most - self._least), 1e-4 * capacity)
+        self._origin = np.maximum(self._least - room, 0.0)
+        self._width = (np.minimum(self._most + room, capacity) - self._origin) / _BINS
+        self._counts = np.zeros((len(ends), _BINS), dtype=np.int64)
+        self._empty, self._full = np.zeros((2, len(ends)))
+
+    def quantiles(self, levels: Sequence[float]) -> np.ndarray:
+        """Returns (weeks, levels)."""
+        ranks = np.asarray(levels) * self.paths
+        passed = self._counts.cumsum(1)
+        bins = np.array([week.searchsorted(ranks) for week in passed])
+        weeks = np.arange(len(passed))[:, None]
+        place = bins + 1 - (passed[weeks, bins] - ranks) / self._counts[weeks, bins]
+        values = np.clip(self._origin[weeks] + place * self._width[weeks], self._least[weeks], self._most[weeks])
+        values[ranks <= self._empty[weeks]] = 0.0
+        values[ranks > self.paths - self._full[weeks]] = np.inf
+        return np.asarray(np.minimum(values, self.limits.capacity))
+
+    def histogram(self) -> tuple[np.ndarray, np.ndarray]:
+        """The edges and shares of bars of one width, across the final storage of all paths."""
+        used = np.flatnonzero(self._counts[-1])
+        step = -(-(used[-1] + 1 - used[0]) // _BARS)
+        # Counted down from the top, so that the last bar ends at capacity when paths do.
+        edges = np.maximum(np.arange(used[-1] + 1, used[0] - step, -step)[::-1], 0)
+        shares = np.add.reduceat(self._counts[-1, : edges[-1]], edges[:-1]) / self.paths
+        return np.minimum(self._origin[-1] + edges * self._width[-1], self.limits.capacity), shares
+
+    def most_likely(self, edges: np.ndarray, shares: np.ndarray) -> float:
+        empty = self._empty[-1] / self.paths
+        if max(empty, self.full) >= _MOST_LIKELY_MASS:
+            return self.limits.capacity if self.full >= empty else 0.0
+        bell = shares.copy()
+        bell[0] -= empty
+        bell[-1] -= self.full
+        top = int(bell.argmax())
+        return float(np.clip(edges[top : top + 2].mean(), self._least[-1], self._most[-1]))
+
+    @property
+    def full(self) -> float:
+        return float(self._full[-1] / self.paths)
+
+    @property
+    def depletion_risk(self) -> float:
+        return float(self._sums[0] / self.paths)
+
+    @property
+    def storage_odds(self) -> dict[str, float]:
+        low, high = self._sums[1:3].tolist()
+        return {"low": low / self.paths, "medium": (self.paths - low - high) / self.paths, "high": high / self.paths}
+
+    @property
+    def spill_odds(self) -> dict[str, float]:
+        some, high = self._sums[3:5].tolist()
+        paths = self.paths
+        return {"none": (paths - some) / paths, "medium": (some - high) / paths, "high": high / paths}
+
+    @property
+    def mean(self) -> float:
+        return float(min(self._sums[5] / self.paths, self.limits.capacity))
+
+    @property
+    def expected_spill(self) -> float:
+        return float(self._sums[6] / self.paths)

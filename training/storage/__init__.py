@@ -1,0 +1,5 @@
+from training.storage.fitting import train
+from training.storage.samples import SAMPLES
+from training.trainer import Trainer
+
+TRAINER = Trainer(train=train, samples=SAMPLES)
