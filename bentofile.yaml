@@ -1,0 +1,54 @@
+# `bentoml build`, then `bentoml containerize forebay:latest -t forebay`. Models stay in the store, not in the image.
+service: service.app:Forebay
+description: Calibrated forecasts and risks for water utilities.
+# Without this list BentoML would copy the whole folder, secrets included.
+include:
+  - /forebay/
+  - /forebay_cli/
+  - /model_store/
+  - /service/
+  - /training/
+exclude:
+  - __pycache__/
+  - .env
+envs:
+  - {name: BENTOML_DO_NOT_TRACK, value: "true"}
+  # Where the image keeps the code, so that `python -m forebay_cli` works in any folder.
+  - {name: PYTHONPATH, value: /home/bentoml/bento/src}
+docker:
+  python_version: "3.11"
+  # For lightgbm.
+  system_packages: [libgomp1]
+python:
+  # Locking needs the network at `bentoml build`.
+  lock_packages: false
+  # pyproject.toml's dependencies and its extra `scada`, as BentoML reads no extras. A test keeps the two alike.
+  packages:
+    - bentoml>=1.4.39,<1.5
+    - charset-normalizer>=3.3
+    - fastapi>=0.115
+    - fastapi-offline>=1.7
+    - httptools>=0.6
+    - lightgbm>=4.4
+    - numpy>=2.0
+    - obstore>=0.7
+    - orjson>=3.10
+    - pandas>=2.2
+    - platformdirs>=4
+    - plotly>=6.3
+    - prometheus-client>=0.20
+    - pydantic>=2.9
+    - pydantic-settings>=2.7
+    - python-calamine>=0.3
+    - pyvinecopulib>=0.7
+    - rich>=13
+    - safetensors>=0.4
+    - scikit-learn>=1.5
+    - scipy>=1.15
+    - threadpoolctl>=3.5
+    - torch>=2.6,<2.14
+    - typer>=0.15
+    - tzdata
+    - uvloop>=0.19; sys_platform != 'win32'
+    - asyncua>=1.1
+    - httpx>=0.27

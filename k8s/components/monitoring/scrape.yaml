@@ -1,0 +1,15 @@
+apiVersion: monitoring.coreos.com/v1
+kind: ServiceMonitor
+metadata:
+  name: forebay
+spec:
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: forebay
+      app.kubernetes.io/component: service
+  endpoints:
+    - port: http
+      path: /metrics
+      interval: 30s
+      authorization:
+        credentials: {name: forebay-keys, key: metrics-key}

@@ -1,0 +1,6 @@
+# HTTPS from outside the cluster. Set the host, put its certificate in the Secret `forebay-tls`, and label the
+# ingress controller's namespace forebay-client=true.
+apiVersion: kustomize.config.k8s.io/v1alpha1
+kind: Component
+resources:
+  - ingress.yaml
