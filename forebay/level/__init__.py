@@ -1,0 +1,25 @@
+"""How high will the lake really be, given a model's one number?"""
+
+from forebay.level.answers import answer_all, ask_records, prepare
+from forebay.level.model import LevelModel
+from forebay.level.questions import LevelAnswer, LevelQuestion
+from forebay.level.spec import LevelSpec
+from forebay.routes import BatchedRoute, Kind
+from forebay.tables import prediction_table
+
+KIND = Kind(
+    spec=LevelSpec,
+    model=LevelModel,
+    routes=(
+        BatchedRoute(
+            path="/v1/level/predict",
+            summary="Distributions and chances of spilling from deterministic forecasts",
+            question=LevelQuestion,
+            answer=LevelAnswer,
+            prepare=prepare,
+            answer_all=answer_all,
+            as_table=prediction_table,
+        ),
+    ),
+    ask_records=ask_records,
+)

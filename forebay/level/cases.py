@@ -1,0 +1,65 @@
+"""Deterministic forecasts as columns, and their places in the year and among the trained leads."""
+
+from __future__ import annotations
+
+import calendar
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import torch
+
+# Days count from 0 in a leap year, so that a date has the same number in every year.
+MONTH_OF_DAY = np.repeat(np.arange(1, 13), [calendar.monthrange(2000, month)[1] for month in range(1, 13)])
+FIRST_DAY = np.searchsorted(MONTH_OF_DAY, np.arange(13))
+
+
+class Cases(NamedTuple):
+    """`day` is the issue time's day of the year. `initial` is NaN where it is absent."""
+
+    day: np.ndarray
+    lead: np.ndarray
+    forecast: np.ndarray
+    initial: np.ndarray
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> Cases:
+        times = pd.DatetimeIndex(table["issue_time"])
+        day = FIRST_DAY[times.month] + times.day.to_numpy() - 1
+        return cls(day, *(table[name].to_numpy(dtype=float) for name in ("lead_hours", "forecast", "initial")))
+
+    def take(self, rows: np.ndarray | slice) -> Cases:
+        return Cases(*(column[rows] for column in self))
+
+
+class Rows(NamedTuple):
+    """Cases on a device, each at one trained lead. `lead` and `season` are positions, not hours or months."""
+
+    lead: torch.Tensor
+    season: torch.Tensor
+    day: torch.Tensor
+    forecast: torch.Tensor
+    initial: torch.Tensor
+
+
+def seasons_of_days(start_months: Sequence[int]) -> np.ndarray:
+    """The season of each of the 366 days. The last season runs over the new year."""
+    return np.asarray((np.searchsorted(start_months, MONTH_OF_DAY, side="right") - 1) % len(start_months))
+
+
+def season_names(start_months: Sequence[int]) -> list[str]:
+    ends = [(month - 2) % 12 + 1 for month in [*start_months[1:], start_months[0]]]
+    return [f"{month_name(first)}-{month_name(last)}" for first, last in zip(start_months, ends, strict=True)]
+
+
+def month_name(month: int) -> str:
+    """In English whatever the locale, since stored notes and warnings hold these names."""
+    return "JanFebMarAprMayJunJulAugSepOctNovDec"[3 * month - 3 : 3 * month]
+
+
+def between(leads: np.ndarray, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each of `hours`, the trained lead at or before it, and its share of the way to the next."""
+    place = np.interp(hours, leads, np.arange(len(leads)))
+    before = place.astype(np.int64)
+    return before, place - before

@@ -1,0 +1,69 @@
+"""Small networks that give the error's quantiles from the forecast, its change, the season and the lead."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from torch.nn.functional import silu, softplus
+
+from forebay.level.cases import Rows
+from forebay.level.lookup import Lookup
+from forebay.models import State
+
+# The networks' outputs, and the order of their inputs, are part of the store's format.
+LEVELS = np.array([0.01, 0.05, 0.125, 0.25, 0.5, 0.75, 0.875, 0.95, 0.99])
+SEASON, INITIAL = slice(4, 6), slice(6, 10)
+
+
+class Features:
+    """The networks' inputs, each of order one and held within the range that training saw.
+
+    `places` gives, for a level at a lead: the usual size of its error, its rank at that lead and at all leads, its
+    distance from the mean, and the lead. `change` holds each lead's least, greatest and usual change from `initial`.
+    """
+
+    def __init__(self, state: State, device: torch.device) -> None:
+        self._places = Lookup(state.part("places"), device)
+        self._change, self._season = (torch.tensor(state.arrays[name], device=device) for name in ("change", "season"))
+
+    def __call__(self, rows: Rows) -> tuple[torch.Tensor, torch.Tensor]:
+        """Inputs, (cases, 10), and the unit in which errors are given, (cases, 1)."""
+        place = self._places(rows.lead, rows.forecast)
+        known = ~rows.initial.isnan()
+        initial = torch.where(known, rows.initial, rows.forecast)
+        least, greatest, usual = self._change[rows.lead].unbind(1)
+        change = ((rows.forecast - initial).clamp(least, greatest) / usual).float()
+        start = [self._places(rows.lead, initial)[:, 1], (2 * change).asinh(), change / 2, torch.ones_like(change)]
+        return torch.cat([place[:, 1:], self._season[rows.day], torch.stack(start, 1) * known[:, None]], 1), place[
+            :, :1
+        ]
+
+
+def forward(weights: Mapping[str, torch.Tensor], inputs: torch.Tensor) -> torch.Tensor:
+    """(networks, cases, inputs) -> quantiles at LEVELS, (networks, cases, levels), ordered by construction.
+
+    The outputs are a shift, a common stretch and a stretch of each gap, applied to the errors' overall quantiles
+    (`median` and `gaps`). So a network that has learned nothing gives those.
+    """
+    hidden = silu(torch.baddbmm(weights["bias1"], inputs, weights["weight1"]))
+    hidden = silu(torch.baddbmm(weights["bias2"], hidden, weights["weight2"]))
+    shift, common, own = torch.baddbmm(weights["bias3"], hidden, weights["weight3"]).split([1, 1, len(LEVELS) - 1], -1)
+    return weights["median"] + shift + softplus(common + own) @ weights["gaps"]
+
+
+class Networks:
+    """Groups of networks of equal size. Each group is one member of the blend."""
+
+    def __init__(self, state: State, device: torch.device) -> None:
+        self._features = Features(state.part("features"), device)
+        self._weights = state.part("weights").tensors(device)
+        self._groups: int = state.settings["groups"]
+        self._to_knots = torch.tensor(state.arrays["to_knots"], device=device)
+
+    def __call__(self, rows: Rows) -> torch.Tensor:
+        """Curves of the error, (groups, cases, knots)."""
+        inputs, unit = self._features(rows)
+        quantiles = forward(self._weights, inputs.expand(len(self._weights["bias1"]), -1, -1))
+        return (quantiles.unflatten(0, (self._groups, -1)).mean(1) * unit) @ self._to_knots

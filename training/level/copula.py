@@ -1,0 +1,93 @@
+"""The paper's model of one season and lead: two marginals, joined by a copula (Pokhrel)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from forebay.curves import KNOTS
+from training.level.marginals import Marginal, choose_marginal
+
+# Family and rotation. Tawn's has three parameters here, and so holds both of its two-parameter types.
+_CANDIDATES = (("gaussian", 0), ("gumbel", 0), ("clayton", 0), ("bb1", 0), ("student", 0), ("tawn", 180), ("tawn", 0))
+_EDGE = 1e-10
+_CHECKED = np.searchsorted(KNOTS, [0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975])
+_MOST_HALVINGS = 12
+
+
+@dataclass(frozen=True)
+class Joint:
+    forecast: Marginal
+    observed: Marginal
+    copula: Any
+
+    def quantiles(self, forecasts: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """G^-1(h^-1(level | F(forecast))), where h is the copula's conditional distribution. (forecasts, levels)."""
+        given = _inside(self.forecast.cdf(forecasts))
+        points = np.column_stack([np.repeat(given, len(levels)), np.tile(levels, len(given))])
+        return self.observed.quantile(_inside(self.copula.hinv1(points))).reshape(len(given), len(levels))
+
+    def tabulate(self, forecasts: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+        """Nodes over the range of `forecasts`, and the curve of the error at each.
+
+        A gap is halved until a straight line across it misses by less than `tolerance` of the 90% interval's width.
+        """
+        nodes = np.union1d(np.quantile(forecasts, np.linspace(0, 1, 9)), np.linspace(min(forecasts), max(forecasts), 5))
+        found = self.quantiles(nodes, KNOTS[_CHECKED])
+        low, high, at_low, at_high = nodes[:-1], nodes[1:], found[:-1], found[1:]
+        for _ in range(_MOST_HALVINGS):
+            if not len(low) or len(nodes) > 2000:
+                break
+            middle = (low + high) / 2
+            exact = self.quantiles(middle, KNOTS[_CHECKED])
+            rough = np.abs(exact - (at_low + at_high) / 2).max(1) > tolerance * (exact[:, -2] - exact[:, 1])
+            # A middle that passes is kept too, which quarters the miss: room for the points that were not tried.
+            nodes = np.union1d(nodes, middle)
+            low, high = np.append(low[rough], middle[rough]), np.append(middle[rough], high[rough])
+            at_low, at_high = np.vstack([at_low[rough], exact[rough]]), np.vstack([exact[rough], at_high[rough]])
+        return nodes, np.maximum.accumulate(self.quantiles(nodes, KNOTS), axis=1) - nodes[:, None]
+
+    def described(self) -> dict[str, Any]:
+        return {
+            "copula": self.copula.family.name,
+            "rotation": self.copula.rotation,
+            "parameters": self.copula.parameters.ravel().tolist(),
+            "forecast": {"family": self.forecast.family, "parameters": self.forecast.parameters.tolist()},
+            "observed": {"family": self.observed.family, "parameters": self.observed.parameters.tolist()},
+        }
+
+    @classmethod
+    def from_described(cls, found: dict[str, Any]) -> Joint:
+        sides = [found["forecast"], found["observed"]]
+        forecast, observed = (Marginal(side["family"], np.array(side["parameters"])) for side in sides)
+        return cls(forecast, observed, _copula(found["copula"], found["rotation"], found["parameters"]))
+
+
+def fit_joint(forecast: np.ndarray, observed: np.ndarray, most: int) -> Joint:
+    """The marginals first, then the copula with the lowest BIC, on at most `most` evenly spaced pairs."""
+    marginals = choose_marginal(forecast), choose_marginal(observed)
+    used = np.unique(np.linspace(0, len(forecast) - 1, most).astype(int))
+    points = _inside(np.array([marginals[0].cdf(forecast[used]), marginals[1].cdf(observed[used])]).T)
+    if np.ptp(points, axis=0).min() == 0:
+        return Joint(*marginals, _copula("gaussian", 0, [0.0]))
+    copulas = [_copula(family, rotation) for family, rotation in _CANDIDATES]
+    for copula in copulas:
+        copula.fit(points)
+    return Joint(*marginals, copulas[int(np.nanargmin([copula.bic(points) for copula in copulas]))])
+
+
+def _copula(family: str, rotation: int, parameters: Sequence[float] = ()) -> Any:
+    # It takes a second to import, and every start of the demo imports this module.
+    import pyvinecopulib
+
+    copula = pyvinecopulib.Bicop(getattr(pyvinecopulib.BicopFamily, family), rotation)
+    if len(parameters):
+        copula.parameters = np.array(parameters)[:, None]
+    return copula
+
+
+def _inside(levels: np.ndarray) -> np.ndarray:
+    return np.asarray(np.clip(levels, _EDGE, 1 - _EDGE))

@@ -1,0 +1,140 @@
+"""The paper's marginal distributions, fitted by maximum likelihood and chosen by BIC.
+
+Every fit works on values less an origin and divided by their deviation, so a level of 472.44 m fits as a volume does.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, stats
+from scipy.special import ndtr, ndtri
+
+_FAMILIES = {
+    "normal": stats.norm,
+    "logistic": stats.logistic,
+    "exponential": stats.expon,
+    "lognormal": stats.lognorm,
+    "gamma": stats.gamma,
+    "weibull": stats.weibull_min,
+}
+_MOST_COMPONENTS = 4
+_FEWEST_PER_COMPONENT = 25
+# A difference in BIC below this is less than strong evidence (Kass and Raftery, 1995), and the simpler model wins.
+_CLOSE = 6.0
+# In deviations of the sample. A lake that rests on its spillway would otherwise draw a component of no width.
+_NARROWEST = 0.01
+_MOST_POINTS = 400
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """`parameters` are scipy's (shape, location, scale), or a mixture's rows of weights, means and deviations."""
+
+    family: str
+    parameters: np.ndarray
+
+    @property
+    def name(self) -> str:
+        return f"mixture of {self.parameters.shape[1]}" if self.family == "mixture" else self.family
+
+    @property
+    def size(self) -> int:
+        return self.parameters.size - 1 if self.family == "mixture" else 2
+
+    def cdf(self, values: np.ndarray) -> np.ndarray:
+        if self.family != "mixture":
+            return np.asarray(_FAMILIES[self.family].cdf(values, *self.parameters))
+        weights, means, deviations = self.parameters
+        return np.asarray(ndtr((values[..., None] - means) / deviations) @ weights)
+
+    def density(self, values: np.ndarray) -> np.ndarray:
+        if self.family != "mixture":
+            return np.asarray(_FAMILIES[self.family].pdf(values, *self.parameters))
+        weights, means, deviations = self.parameters
+        scores = (values[..., None] - means) / deviations
+        return np.asarray(np.exp(-(scores**2) / 2) @ (weights / deviations) / np.sqrt(2 * np.pi))
+
+    def quantile(self, levels: np.ndarray) -> np.ndarray:
+        if self.family != "mixture":
+            return np.asarray(_FAMILIES[self.family].ppf(levels, *self.parameters))
+        _, means, deviations = self.parameters
+        grid = np.sort((means + deviations * np.linspace(-7, 7, 700)[:, None]).ravel())
+        guess = np.interp(ndtri(levels), ndtri(np.clip(self.cdf(grid), 1e-15, 1 - 1e-15)), grid)
+        # One step of Newton's method, kept within the grid's spacing for the empty valleys between components.
+        step = (self.cdf(guess) - levels) / np.maximum(self.density(guess), 1e-300)
+        return np.asarray(guess - np.clip(step, -0.02 * deviations.max(), 0.02 * deviations.max()))
+
+    def bic(self, sample: np.ndarray) -> float:
+        return float(self.size * np.log(len(sample)) - 2 * np.log(np.maximum(self.density(sample), 1e-300)).sum())
+
+
+def choose_marginal(sample: np.ndarray) -> Marginal:
+    """The lowest BIC, or the simplest whose BIC is close to it."""
+    if np.ptp(sample) <= 1e-12 * np.abs(sample).max():
+        return Marginal("normal", np.array([sample[0], max(abs(sample[0]), 1.0) * 1e-9]))
+    most = min(_MOST_COMPONENTS, len(sample) // _FEWEST_PER_COMPONENT)
+    fits = [*fit_families(sample), *(fit_mixture(sample, count) for count in range(2, most + 1))]
+    scored = [(fit.size, fit.bic(sample), fit) for fit in fits]
+    best = min(bic for _, bic, _ in scored)
+    return min((entry for entry in scored if entry[1] <= best + _CLOSE), key=lambda entry: entry[:2])[2]
+
+
+def fit_families(sample: np.ndarray) -> list[Marginal]:
+    """The six distributions of one mode. Those of positive values start at zero only if the sample comes near it."""
+    mean, deviation, least = sample.mean(), sample.std(), sample.min()
+    centre, width = stats.logistic.fit((sample - mean) / deviation)
+    start = least - deviation / len(sample)
+    origin = 0.0 if 0 < least < deviation else least - deviation / 2
+    above = (sample - origin) / deviation
+    logs = np.log(above)
+    shape, _, scale = stats.gamma.fit(above, floc=0)
+    power, size = _weibull(logs)
+    found = {
+        "normal": [mean, deviation],
+        "logistic": [mean + deviation * centre, deviation * width],
+        "exponential": [start, mean - start],
+        "lognormal": [logs.std(), origin, deviation * np.exp(logs.mean())],
+        "gamma": [shape, origin, deviation * scale],
+        "weibull": [power, origin, deviation * size],
+    }
+    return [Marginal(family, np.array(parameters)) for family, parameters in found.items()]
+
+
+def fit_mixture(sample: np.ndarray, count: int) -> Marginal:
+    """Expectation maximisation from slices of the sorted sample, so that forecasts and observations start alike."""
+    mean, deviation = sample.mean(), sample.std()
+    ordered = np.sort(sample - mean) / deviation
+    # Runs of neighbours share their memberships, and enter through their size, mean and variance.
+    starts = np.unique(np.linspace(0, len(ordered), _MOST_POINTS, endpoint=False).astype(int))
+    sizes = np.diff(starts, append=len(ordered))
+    points = np.add.reduceat(ordered, starts) / sizes
+    within = np.add.reduceat(ordered**2, starts) / sizes - points**2
+    shares = (np.arange(len(points)) * count // len(points) == np.arange(count)[:, None]) * sizes
+    last = -np.inf
+    for _ in range(300):
+        totals = shares.sum(1, keepdims=True) + 1e-12
+        means = (shares @ points)[:, None] / totals
+        squares = (points - means) ** 2 + within
+        variances = np.maximum((shares * squares).sum(1, keepdims=True) / totals, _NARROWEST**2)
+        joint = totals / np.sqrt(variances) * np.exp(-squares / (2 * variances)) + 1e-300
+        density = joint.sum(0)
+        shares = joint * (sizes / density)
+        likelihood = np.log(density) @ sizes / len(ordered)
+        if likelihood - last < 1e-6:
+            break
+        last = likelihood
+    parameters = np.hstack([totals / totals.sum(), mean + deviation * means, deviation * np.sqrt(variances)])
+    return Marginal("mixture", parameters.T)
+
+
+def _weibull(logs: np.ndarray) -> tuple[float, float]:
+    """Shape and scale from the likelihood equation of the shape, which is many times quicker than a general search."""
+    shifted = logs - logs.max()
+
+    def slope(shape: float) -> float:
+        return float(np.average(shifted, weights=np.exp(shape * shifted)) - shifted.mean() - 1 / shape)
+
+    shape = optimize.brentq(slope, 1e-3, 1e6, rtol=1e-8)
+    return shape, float(np.exp(logs.max()) * np.exp(shape * shifted).mean() ** (1 / shape))

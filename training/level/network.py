@@ -1,0 +1,144 @@
+"""Scale the errors, and train all the networks at once on their pinball loss."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from scipy.interpolate import make_interp_spline
+from scipy.special import ndtri
+
+from forebay.curves import SCORES
+from forebay.devices import make_generator
+from forebay.level.cases import Cases, Rows
+from forebay.level.lookup import lookup_state
+from forebay.level.network import INITIAL, LEVELS, SEASON, Features, forward
+from forebay.models import State
+from training.level.pooling import Pool
+
+# The weight decay of each group, and whether it sees the season. A record holds few floods, and a network with little
+# decay learns them by heart; the blend finds out which group a record can support.
+GROUPS = {"seasonal network": (0.6, True), "smooth network": (1.5, False)}
+_HIDDEN, _BATCH, _RATE = 32, 256, 0.01
+# Noise on the season and on the forecast's place keeps a date and a level from naming one past event.
+_SEASON_NOISE, _PLACE_NOISE = 0.4, 0.05
+# The share of cases whose `initial` is hidden, so that the same networks can answer without it.
+_HIDDEN_INITIAL = 0.2
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """The usual size of an error: its lead's factor times (forecast - origin) ** power."""
+
+    factors: np.ndarray
+    origin: float
+    power: float
+
+
+def error_sizes(pools: Sequence[Pool]) -> Sizes:
+    """The likeliest of a few laws, for Laplace errors. An inflow's errors grow with it, and a level's need not."""
+    forecasts = np.concatenate([pool.cases.forecast for pool in pools])
+    floor = 1e-4 * float(np.concatenate([np.abs(pool.error) for pool in pools]).mean() or 1e-6)
+    heights = np.maximum(np.quantile(forecasts - forecasts.min(), [0.02, 0.1, 0.3]), 1e-3 * np.ptp(forecasts) + floor)
+    laws = []
+    for power in (0.0, 0.25, 0.5, 0.75, 1.0):
+        for origin in (forecasts.min() - heights).tolist():
+            shapes = [(pool.cases.forecast - origin) ** power for pool in pools]
+            factors = [((np.abs(pool.error) + floor) / shape).mean() for pool, shape in zip(pools, shapes, strict=True)]
+            cost = sum(np.log(factor * shape).sum() for factor, shape in zip(factors, shapes, strict=True))
+            laws.append((cost, Sizes(np.array(factors), origin, power)))
+    return min(laws, key=lambda law: law[0])[1]
+
+
+def feature_state(pools: Sequence[Pool], sizes: Sizes, changes: np.ndarray, nearest_days: np.ndarray) -> State:
+    """What `Features` reads. `changes` is each lead's range of change from `initial`."""
+    shares = np.linspace(0, 1, 41)
+    ranks = 3.4 * (shares - 0.5)
+    overall = np.quantile(np.concatenate([pool.cases.forecast for pool in pools]), shares)
+    leads = np.log1p([pool.lead for pool in pools])
+    leads = (leads - leads.mean()) / (leads.std() or 1.0)
+    functions, usual = [], []
+    for pool, factor, lead in zip(pools, sizes.factors, leads, strict=True):
+        forecast = pool.cases.forecast
+        own = np.quantile(forecast, shares)
+        nodes = np.union1d(own, np.linspace(own[0], own[-1], 21))
+        columns = [
+            factor * (nodes - sizes.origin) ** sizes.power,
+            np.interp(nodes, own, ranks),
+            np.interp(nodes, overall, ranks),
+            np.arcsinh((nodes - forecast.mean()) / (forecast.std() or 1.0)),
+            np.full(len(nodes), lead),
+        ]
+        functions.append((nodes, np.column_stack(columns)))
+        change = np.abs(forecast - pool.cases.initial)
+        usual.append(np.nanmean(change) if (change > 0).any() else 1.0)
+    angle = 2 * np.pi * nearest_days / 366
+    season = np.column_stack([np.sin(angle), np.cos(angle)]).astype("f4")
+    state = State({}, {"change": np.column_stack([changes, usual]), "season": season})
+    return state.with_part("places", lookup_state(functions))
+
+
+def fit_networks(pools: Sequence[Pool], features: State, *, quick: bool, seed: int, device: torch.device) -> State:
+    cases = Cases(*map(np.concatenate, zip(*(pool.cases for pool in pools), strict=True)))
+    lead = np.repeat(np.arange(len(pools)), [len(pool.error) for pool in pools])
+    columns = lead, np.concatenate([pool.season for pool in pools]), cases.day, cases.forecast, cases.initial
+    inputs, unit = Features(features, device)(Rows(*(torch.tensor(column, device=device) for column in columns)))
+    errors = torch.tensor(np.concatenate([pool.error for pool in pools]), device=device).float()[:, None] / unit
+    each, steps = (1, 250) if quick else (3, 800)
+    weights = _train(inputs, errors, each, steps, make_generator(seed, device))
+    to_knots = make_interp_spline(ndtri(LEVELS), np.eye(len(LEVELS)), k=1)(SCORES).T
+    state = State({"groups": len(GROUPS)}, {"to_knots": np.ascontiguousarray(to_knots, dtype="f4")})
+    arrays = {name: tensor.detach().cpu().numpy() for name, tensor in weights.items()}
+    return state.with_part("features", features).with_part("weights", State({}, arrays))
+
+
+def _train(
+    inputs: torch.Tensor, errors: torch.Tensor, each: int, steps: int, generator: torch.Generator
+) -> dict[str, torch.Tensor]:
+    device, count, width = inputs.device, each * len(GROUPS), inputs.shape[1]
+
+    def normal(*shape: int) -> torch.Tensor:
+        return torch.randn(count, *shape, generator=generator, device=device)
+
+    learned = {
+        "weight1": normal(width, _HIDDEN) / width**0.5,
+        "bias1": 0.3 * normal(1, _HIDDEN),
+        "weight2": normal(_HIDDEN, _HIDDEN) / _HIDDEN**0.5,
+        "bias2": inputs.new_zeros(count, 1, _HIDDEN),
+        "weight3": inputs.new_zeros(count, _HIDDEN, len(LEVELS) + 1),
+        "bias3": inputs.new_zeros(count, 1, len(LEVELS) + 1),
+    }
+    weights = learned | _overall(errors)
+    decay, seasonal = inputs.new_tensor(list(GROUPS.values())).repeat_interleave(each, 0).T[:, :, None, None]
+    noise, kept = inputs.new_zeros(width), inputs.new_ones(count, width, 1)
+    noise[:3], noise[SEASON], kept[:, SEASON] = _PLACE_NOISE, _SEASON_NOISE, seasonal
+    # An input that was always zero must stay without effect.
+    kept *= (inputs != 0).any(0)[:, None]
+    learned["weight1"] *= kept
+    levels = inputs.new_tensor(LEVELS)
+    optimiser = torch.optim.Adam([tensor.requires_grad_() for tensor in learned.values()], fused=True)
+    for step in range(steps):
+        optimiser.param_groups[0]["lr"] = rate = _RATE * min((step + 1) / 20, 1) * (1 - step / steps)
+        rows = torch.randint(len(inputs), (count, _BATCH), generator=generator, device=device)
+        batch = (inputs[rows] + noise * normal(_BATCH, width)) * kept.mT
+        batch[..., INITIAL] *= torch.rand(count, _BATCH, 1, generator=generator, device=device) > _HIDDEN_INITIAL
+        quantiles = forward(weights, batch)
+        optimiser.zero_grad()
+        # The pinball loss's own gradient.
+        quantiles.backward(((errors[rows] < quantiles).float() - levels) / _BATCH)
+        optimiser.step()
+        with torch.no_grad():
+            for name in ("weight1", "weight2", "weight3"):
+                learned[name] *= 1 - rate * decay
+    return weights
+
+
+def _overall(errors: torch.Tensor) -> dict[str, torch.Tensor]:
+    """The errors' median, and the matrix that sums stretched gaps into each level's distance from it."""
+    quantiles, middle = np.quantile(errors.cpu().numpy(), LEVELS), len(LEVELS) // 2
+    passed = np.arange(len(LEVELS) - 1)[:, None] < np.arange(len(LEVELS))
+    # Errors that are mostly equal leave gaps of zero, which no stretch could open.
+    gaps = np.maximum(np.diff(quantiles), 0.02)[:, None] * (passed.astype(float) - passed[:, middle, None]) / np.log(2)
+    return {"median": errors.new_tensor([quantiles[middle]]), "gaps": errors.new_tensor(gaps)}

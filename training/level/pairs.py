@@ -1,0 +1,112 @@
+"""Read pairs of a forecast and its outcome, and divide them into folds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from forebay.errors import RecordsError
+from forebay.level.spec import LevelSpec
+from forebay.level.tables import read_forecasts
+from forebay.records import Summary
+from forebay.specs import UNBOUNDED
+from forebay.years import water_year
+from training.folds import year_folds
+
+_KEY, _VALUES = ["issue_time", "lead_hours"], ["forecast", "observed", "initial"]
+_FEWEST_PAIRS, _FEWEST_ISSUES, _FEWEST_TO_FIT = 30, 10, 10
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """`table` has the file's columns and `valid_time`, one row for each issue time and lead, in their order."""
+
+    table: pd.DataFrame
+    summaries: list[Summary]
+    notes: list[str]
+
+
+def read_pairs(spec: LevelSpec, files: Sequence[Path], until: date | None) -> Pairs:
+    read = [read_forecasts(path, spec.records, observed=True) for path in files]
+    table = pd.concat([found.frame for found in read], keys=[path.name for path in files])
+    table["valid_time"] = table["issue_time"] + pd.to_timedelta(
+        table["lead_hours"].where(table["forecast"].notna()), "h"
+    )
+    if until is not None:
+        table = table[
+            table["valid_time"].fillna(table["issue_time"]).to_numpy().astype("M8[D]") <= np.datetime64(until)
+        ]
+    whole = table.dropna(subset=["forecast", "observed"])
+    possible = whole[whole["observed"].between(*(spec.bounds or UNBOUNDED))]
+    distinct = _distinct(possible)
+    dropped = {
+        "lack a forecast or an observation": len(table) - len(whole),
+        "have an observation outside the bounds": len(whole) - len(possible),
+        "repeat another row": len(possible) - len(distinct),
+    }
+    notes = [f"Rows left out because they {why}: {count:,}." for why, count in dropped.items() if count]
+    return Pairs(distinct, [found.summary for found in read], notes)
+
+
+def training_pairs(spec: LevelSpec) -> Pairs:
+    pairs = read_pairs(spec, spec.data, spec.until)
+    table = pairs.table
+    issues = table["issue_time"].nunique()
+    if len(table) < _FEWEST_PAIRS or issues < _FEWEST_ISSUES:
+        raise RecordsError(
+            f"the record is too short: it has {len(table)} pairs of a forecast and an observation from {issues} issue "
+            f"times{f' that are valid by {spec.until}' if spec.until else ''}, and {_FEWEST_PAIRS} pairs from "
+            f"{_FEWEST_ISSUES} are needed. Add past forecasts{', or move `until` later' if spec.until else ''}"
+        )
+    if table["observed"].nunique() == 1:
+        raise RecordsError(f"the column 'observed' is {table['observed'].iloc[0]:g} throughout; is the gauge stuck?")
+    if (table["observed"] == table["forecast"]).all():
+        raise RecordsError("'forecast' equals 'observed' throughout, which leaves no error to learn; check the columns")
+    return pairs
+
+
+def folds_of(table: pd.DataFrame, most: int) -> tuple[np.ndarray, str]:
+    """The fold of each pair, and what a fold is, in words. Two water years make one where the record allows."""
+    years = water_year(table["issue_time"])
+    count = len(np.unique(years))
+    if count < 3 or np.ptp(table["issue_time"].to_numpy()) < np.timedelta64(900, "D"):
+        folds = year_folds(table["issue_time"].to_numpy(), min(most, 5))
+        return folds, f"each of {folds.max() + 1} consecutive stretches of the record"
+    length = 1 if count < 6 else 2
+    if count > length * most:
+        return year_folds(years, most), f"each of {most} runs of water years"
+    return np.unique(years, return_inverse=True)[1] // length, "each water year" if length == 1 else "two water years"
+
+
+def apart_from(table: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
+    """The pairs that share no moment with the held-out ones, from the first issue time to the last valid time."""
+    first, last = held["issue_time"].min(), held["valid_time"].max()
+    apart = table[(table["valid_time"] < first) | (table["issue_time"] > last)]
+    if len(apart) < _FEWEST_TO_FIT:
+        raise RecordsError(
+            f"the record is too short for its leads: with {first:%Y-%m-%d} to {last:%Y-%m-%d} held out, {len(apart)} "
+            "pairs are left to learn from. Add past forecasts, or leave out the longest leads"
+        )
+    return apart
+
+
+def _distinct(table: pd.DataFrame) -> pd.DataFrame:
+    """One row for each issue time and lead. The index of `table` is the file and the line."""
+    repeated = table[table.duplicated(_KEY, keep=False)]
+    disputed = repeated[(repeated.groupby(_KEY)[_VALUES].transform("nunique") > 1).any(axis=1)].groupby(_KEY)
+    if disputed.ngroups:
+        said = []
+        for (time, lead), rows in disputed:
+            files = rows.index.get_level_values(0)
+            lines = (f"{name}, lines {', '.join(map(str, rows.loc[name].index[:8]))}" for name in files.unique())
+            said.append(f"{' and '.join(lines)} (issued {time:%Y-%m-%d %H:%M}, lead {lead:g} hours)")
+            if len(said) == 5:
+                break
+        more = f"; and {disputed.ngroups - len(said):,} more" if disputed.ngroups > len(said) else ""
+        raise RecordsError(f"duplicate pairs disagree: {'; '.join(said)}{more}. Keep one row of each")
+    return table.groupby(_KEY, as_index=False).first()

@@ -1,0 +1,66 @@
+"""Which pairs teach each lead and season. Where there are too few, others are borrowed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from forebay.level.cases import Cases, between, seasons_of_days
+
+FEWEST = 60
+_MOST_LEADS = 32
+# In hours. A lead of zero has errors too, which a power of the lead would deny.
+_SHORTEST = 1.0
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The pairs of one trained lead. Those that come from another have their errors scaled to this one."""
+
+    lead: float
+    cases: Cases
+    error: np.ndarray
+    season: np.ndarray
+    # How many of its own pairs each season has.
+    own: np.ndarray
+
+    def of_season(self, season: int) -> np.ndarray:
+        """Which pairs the season's model uses: all of them, if it has too few."""
+        return np.asarray((self.season == season) | (self.own[season] < FEWEST))
+
+
+def pools(table: pd.DataFrame, start_months: Sequence[int]) -> tuple[list[Pool], float]:
+    """A pool for each trained lead, and the power of the lead with which errors grow."""
+    cases = Cases.of(table)
+    error = table["observed"].to_numpy() - cases.forecast
+    season = seasons_of_days(start_months)[cases.day]
+    distinct = np.unique(cases.lead)
+    leads = distinct[np.unique(np.linspace(0, len(distinct) - 1, _MOST_LEADS).round().astype(int))]
+    before, share = between(leads, cases.lead)
+    nearest = before + (share > 0.5)
+    power = _lead_power(leads, nearest, error)
+    found = []
+    for place, lead in enumerate(leads.tolist()):
+        used = nearest == place
+        own = np.bincount(season[used], minlength=len(start_months))
+        if own.sum() < FEWEST:
+            distance = np.abs(cases.lead - lead)
+            used |= distance <= np.sort(distance)[:FEWEST][-1]
+        growth = (max(lead, _SHORTEST) / np.maximum(cases.lead[used], _SHORTEST)) ** power
+        found.append(Pool(lead, cases.take(used), error[used] * growth, season[used], own))
+    return found, power
+
+
+def _lead_power(leads: np.ndarray, nearest: np.ndarray, error: np.ndarray) -> float:
+    """The slope of the log of the mean error on the log of the lead, drawn to a random walk's 0.5 when unclear."""
+    counts = np.bincount(nearest)
+    sizes = np.bincount(nearest, np.abs(error)) / counts
+    used = (sizes > 0) & (leads >= _SHORTEST)
+    if used.sum() < 2:
+        return 0.5
+    x, y, weights = np.log(leads[used]), np.log(sizes[used]), counts[used]
+    x -= np.average(x, weights=weights)
+    return float(np.clip(((weights * x) @ y + 10 * 0.5) / ((weights * x) @ x + 10), 0, 1.5))

@@ -1,0 +1,152 @@
+"""Out-of-sample forecasts with their outcomes, and the paper's scores of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from forebay import curves, scores
+from forebay.evidence import Evidence, Grid
+from forebay.level.cases import Cases, season_names, seasons_of_days
+from forebay.level.model import LevelModel
+from forebay.level.spec import LevelSpec
+from forebay.tables import quantile_columns
+from forebay.years import water_year
+from training.assessment import assess
+from training.level.crossing import LEVELS
+from training.trainer import Hindcast
+
+RAW = "the raw forecast"
+
+
+def threshold_of(spec: LevelSpec, table: pd.DataFrame) -> float:
+    """The spec's, or else an observation that one in five passes."""
+    return float(table["observed"].quantile(0.8, interpolation="nearest")) if spec.threshold is None else spec.threshold
+
+
+@dataclass(frozen=True)
+class Scored:
+    """`curves` and each of `rivals` are (pairs, knots). `model` gives only the spec, the bounds and the leads."""
+
+    model: LevelModel
+    table: pd.DataFrame
+    curves: np.ndarray
+    rivals: dict[str, np.ndarray]
+    folds: np.ndarray
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        return self.table["observed"].to_numpy()
+
+    @cached_property
+    def quantiles(self) -> np.ndarray:
+        return curves.at_levels(self.curves, LEVELS, self.model.bounds)
+
+    @cached_property
+    def means(self) -> np.ndarray:
+        return curves.mean(self.curves, self.model.bounds)
+
+    @cached_property
+    def baselines(self) -> dict[str, np.ndarray]:
+        raw = np.repeat(self.table["forecast"].to_numpy()[:, None], len(LEVELS), axis=1)
+        return {RAW: raw} | {
+            name: curves.at_levels(own, LEVELS, self.model.bounds) for name, own in self.rivals.items()
+        }
+
+    @cached_property
+    def leads(self) -> np.ndarray:
+        """The trained lead nearest to each pair's, since a record may hold hundreds."""
+        trained = self.model.members.leads
+        return np.asarray(trained[np.searchsorted((trained[1:] + trained[:-1]) / 2, self.table["lead_hours"])])
+
+    @cached_property
+    def seasons(self) -> np.ndarray:
+        months = self.model.spec.season_start_months
+        return np.asarray(np.array(season_names(months))[seasons_of_days(months)[Cases.of(self.table).day]])
+
+    @cached_property
+    def blocks(self) -> np.ndarray:
+        """The units that resampling treats as independent: water years, or months in a short record."""
+        times = self.table["issue_time"].to_numpy()
+        years = water_year(times)
+        return years if len(np.unique(years)) >= 5 else times.astype("datetime64[M]")
+
+    @cached_property
+    def periods(self) -> np.ndarray:
+        """Each pair's fold, as its span of dates."""
+        spans = self.table["issue_time"].groupby(self.folds).agg(["min", "max"])
+        names = pd.Series(
+            [f"{first:%Y-%m-%d} to {last:%Y-%m-%d}" for first, last in spans.to_numpy(object)], spans.index
+        )
+        return np.asarray(names.loc[self.folds].to_numpy(str))
+
+    def evidence(self, validation: str, used: pd.DataFrame) -> Evidence:
+        """The period ends with the last valid time, so that `verify` scores no outcome that training saw."""
+        period = used["issue_time"].min().date(), used["valid_time"].max().date()
+        found = assess(
+            self.observed,
+            self.quantiles,
+            LEVELS,
+            baselines=self.baselines,
+            blocks=self.blocks,
+            validation=validation,
+            period=period,
+        )
+        found.details = self.accuracy(np.full(len(self.observed), True))
+        return found
+
+    def accuracy(self, own: np.ndarray) -> dict[str, float | None]:
+        """Percent bias, 100 (mean observation - mean forecast) / mean observation, and RMSE / the raw forecast's."""
+        observed, raw = self.observed[own], self.table["forecast"].to_numpy()[own]
+        ours, theirs = scores.point_errors(observed, self.means[own]), scores.point_errors(observed, raw)
+        return {
+            "percent_bias": _ratio(-100 * ours["bias"], observed.mean()),
+            "raw_percent_bias": _ratio(-100 * theirs["bias"], observed.mean()),
+            "rmse_ratio": _ratio(ours["RMSE"], theirs["RMSE"]),
+        }
+
+    def by(self, name: str, groups: np.ndarray) -> Grid:
+        rows = []
+        for group in np.unique(groups).tolist():
+            own = groups == group
+            observed, quantiles = self.observed[own], self.quantiles[own]
+            loss, raw = (scores.mean_pinball(observed, q, LEVELS) for q in (quantiles, self.baselines[RAW][own]))
+            skill = f"{1 - loss / raw:.0%}" if raw else None
+            held = f"{scores.coverage(observed, quantiles[:, 0], quantiles[:, -1]):.0%}"
+            rows.append([group, int(own.sum()), loss, skill, held, *self.accuracy(own).values()])
+        columns = [name, "pairs", "loss", "skill", "90% held", "bias %", "raw bias %", "RMSE ratio"]
+        return Grid(title=f"Scores by {name}", columns=columns, rows=rows)
+
+    def tables(self) -> list[Grid]:
+        return [self.by("lead, hours", self.leads), self.by("season", self.seasons), self.by("period", self.periods)]
+
+    def hindcast(self, validation: str, threshold: float) -> Hindcast:
+        rng, bounds = np.random.default_rng(self.model.spec.seed), self.model.bounds
+        pit = scores.pit(self.observed, self.curves, rng, bounds)
+        chance = curves.exceedance(self.curves, [threshold], bounds)[:, 0]
+        table = self.table[["issue_time", "lead_hours", "forecast", "observed"]].rename(columns={"issue_time": "time"})
+        columns = {"mean": self.means, **quantile_columns(LEVELS, self.quantiles)}
+        columns |= {"pit": pit, f"p_above_{threshold:.12g}": chance}
+        shares = np.histogram(pit, bins=10, range=(0, 1))[0] / len(pit)
+        tenths = [f"to {tenth / 10:g}" for tenth in range(1, 11)]
+        histogram = Grid(title="PIT histogram", columns=tenths, rows=[[f"{share:.1%}" for share in shares]])
+        tables = [*self.tables(), histogram, self.reliability(threshold, rng)]
+        evidence = self.evidence(validation, self.table)
+        return Hindcast(table.assign(**columns).reset_index(drop=True), evidence, ("lead_hours",), tables)
+
+    def reliability(self, threshold: float, rng: np.random.Generator) -> Grid:
+        chance = curves.exceedance(self.curves, [threshold], self.model.bounds)[:, 0]
+        found = scores.reliability(self.observed > threshold, chance, self.blocks, rng)
+        shares = np.column_stack([found.forecast, found.observed, found.lower, found.upper])
+        rows = [
+            [*(f"{share:.1%}" for share in row), int(count)] for row, count in zip(shares, found.count, strict=True)
+        ]
+        columns = ["chance given", "happened", "95% interval from", "to", "pairs"]
+        return Grid(title=f"Reliability: above {threshold:.12g}", columns=columns, rows=rows)
+
+
+def _ratio(top: float, bottom: float) -> float | None:
+    return float(top / bottom) if bottom else None

@@ -1,0 +1,67 @@
+"""Forecasts of pairs that a model never saw: past years held out in turn, or newer records."""
+
+from __future__ import annotations
+
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from forebay.errors import RecordsError
+from forebay.level.cases import Cases
+from forebay.level.model import LevelModel
+from forebay.level.spec import LevelSpec
+from forebay.years import water_year
+from training.folds import years_to_hold_out
+from training.level.crossing import cross
+from training.level.fitting import fit
+from training.level.members import LINEAR, fit_members, parts_of
+from training.level.pairs import apart_from, folds_of, read_pairs, training_pairs
+from training.level.scoring import Scored, threshold_of
+from training.trainer import Context, Hindcast, Years
+
+_INNER_FOLDS = 3
+
+
+def hindcast(spec: LevelSpec, context: Context, years: Years | None) -> Hindcast:
+    """The whole of training runs again for each fold, so a held-out year shapes nothing that forecasts it."""
+    pairs = training_pairs(spec)
+    table = pairs.table
+    folds, held_out = folds_of(table, len(table))
+    year = water_year(table["issue_time"])
+    asked = np.isin(year, years_to_hold_out(year, years))
+    wanted = np.unique(folds[asked])
+    found, lines = [], []
+    for place, fold in enumerate(wanted):
+        stage = context.stage(place / len(wanted), (place + 1) / len(wanted))
+        stage.progress(f"hindcast {place + 1} of {len(wanted)}", 0)
+        rest = apart_from(table, table[folds == fold])
+        crossed = cross(spec, rest, parts_of(spec), _INNER_FOLDS, stage) if spec.method == "auto" else None
+        model = LevelModel(spec, fit(spec, rest, crossed, context.device)[0], context.device)
+        linear = LevelModel(spec, fit_members(spec, rest, ["linear"], context.device), context.device)
+        cases = Cases.of(table[asked & (folds == fold)])
+        found.append(model.curves(cases))
+        lines.append(linear.curves(cases))
+    # The last fold's model may lack a lead or a negative value that the record has.
+    whole = LevelModel(spec, fit_members(spec, table, [], context.device), context.device)
+    scored = Scored(whole, table[asked], np.concatenate(found), {LINEAR: np.concatenate(lines)}, folds[asked])
+    validation = f"Forecasts of {held_out} at a time, by a model that was trained on the rest alone."
+    result = scored.hindcast(validation, threshold_of(spec, table))
+    result.evidence.notes = [*pairs.notes, *whole.experience.notes()]
+    return result
+
+
+def verify(model: LevelModel, files: list[Path], after: date | None) -> Hindcast:
+    pairs = read_pairs(model.spec, files, None)
+    table = pairs.table
+    if after is not None:
+        table = table[table["issue_time"] >= pd.Timestamp(after) + pd.Timedelta(days=1)]
+    if table.empty:
+        since = f" that was issued after {after}, the last day of training" if after else ""
+        raise RecordsError(f"the records hold no forecast with an observation{since}; give newer records")
+    scored = Scored(model, table, model.curves(Cases.of(table)), {}, water_year(table["issue_time"]))
+    threshold = model.state.settings["example"]["thresholds"][0]
+    result = scored.hindcast("Forecasts by the stored version, issued after its training.", threshold)
+    result.evidence.notes = pairs.notes
+    return result
