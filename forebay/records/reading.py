@@ -1,21 +1,33 @@
-"""The reader's entry points."""
+"""Files in, series on one time axis out."""
 
 from __future__ import annotations
 
-import hashlib
-import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
-from forebay.errors import RecordsError, nearest_names
+from forebay.errors import RecordsError
+from forebay.records.catalogue import Offer, offers
+from forebay.records.choosing import choose
+from forebay.records.describing import MOST_SERIES_DESCRIBED, describe_series, summarise
+from forebay.records.limits import FILES, UPLOADS, Limits
+from forebay.records.log import Log, shown
+from forebay.records.month_tables import by_month
 from forebay.records.options import ReadOptions, Rule, Step
-from forebay.records.summary import Records, Summary
+from forebay.records.series import Series, check_zones, joined, period_numbers, period_starts, read_offer
+from forebay.records.sources import file_content, load
+from forebay.records.steps import aggregated
+from forebay.records.summary import Records
+from forebay.records.timeline import find_timeline
+from forebay.records.units import conversion
+from forebay.records.values import NotNumbersError
+from forebay.stopping import checkpoint
 
-_DEFAULTS = ReadOptions()
+DEFAULTS = ReadOptions()
 
 
 def read_series(
@@ -23,86 +35,123 @@ def read_series(
     columns: Sequence[str] | None = None,
     *,
     step: Step | None = None,
-    options: ReadOptions = _DEFAULTS,
+    options: ReadOptions = DEFAULTS,
     until: date | None = None,
     optional: Sequence[str] = (),
     aggregate: Mapping[str, Rule] = {},
 ) -> Records:
-    names = [Path(path).name for path in paths]
-    frame = pd.concat([_series(_load(p, n), n) for p, n in zip(paths, names, strict=True)], axis=1).sort_index()
-    if columns is not None:
-        frame = frame[_present(frame, [*columns, *optional], optional, ", ".join(names))]
-    if until is not None:
-        frame = frame[frame.index < pd.Timestamp(until) + pd.Timedelta(days=1)]
-    return _regular(frame, names, step, aggregate)
+    """The named `columns` (or every series) of the files, joined on time, as float64 with NaN where missing.
+
+    With a `step`, every day or month of the period has a row. Without one, times are UTC if their zone is known and
+    as written otherwise. An `optional` column may be absent. `aggregate` is each column's rule unless `options` has
+    one. Records after the day `until` are not used.
+    """
+    log = Log()
+    files = [(Path(path).name, partial(file_content, Path(path), FILES, log.of(Path(path).name))) for path in paths]
+    wanted = [options.column(name).source or name for name in [*(columns or options.columns), *optional]]
+    found = [offer for name, read in files for offer in _offers(read, wanted, options, until, FILES, log.of(name))]
+    names = [name for name, _ in files]
+    series = _series(found, names, columns, optional, step, options, until, log)
+    return _table(series, names, step, options, aggregate, FILES, log)
 
 
-def read_content(name: str, content: bytes, *, step: Step | None = None, options: ReadOptions = _DEFAULTS) -> Records:
-    return _regular(_series(_load(io.BytesIO(content), name), name), [name], step, {})
+def read_content(name: str, content: bytes, *, step: Step | None = None, options: ReadOptions = DEFAULTS) -> Records:
+    """Every series of an uploaded file, under the smaller limits that a shared service needs."""
+    log = Log()
+    found = _offers(lambda: content, [], options, None, UPLOADS, log.of(name))
+    return _table(_series(found, [name], None, (), step, options, None, log), [name], step, options, {}, UPLOADS, log)
 
 
-def read_table(
-    path: Path,
-    columns: Mapping[str, Literal["number", "text", "time"]],
-    *,
-    optional: Sequence[str] = (),
-    options: ReadOptions = _DEFAULTS,
-) -> Records:
-    name = Path(path).name
-    cells = _load(path, name)
-    frame = cells[_present(cells, list(columns), optional, name)].copy()
-    for column in frame.columns:
-        frame[column] = _convert(frame[column], columns[column], name)
-    frame.index = pd.RangeIndex(2, len(frame) + 2, name="line")
-    return _records(frame, [name])
+def _offers(
+    read: Callable[[], bytes], wanted: list[str], options: ReadOptions, until: date | None, limits: Limits, log: Log
+) -> list[Offer]:
+    grids = [grid for grid in load(read(), options, wanted, limits, log) if len(grid.rows)]
+    lines = [find_timeline(by_month(grid, wanted), options, until) for grid in grids]
+    if not any(len(line.wall) for line in lines) and (until is None or not grids):
+        raise log.error("it has no rows of data. Export the records again.")
+    return [offer for line in lines if len(line.wall) for offer in offers(line, options, wanted)]
 
 
-def column_names(path: Path, options: ReadOptions = _DEFAULTS) -> list[str]:
-    return list(_load(path, Path(path).name).columns)
-
-
-def _load(source: Any, name: str) -> pd.DataFrame:
-    try:
-        return pd.read_csv(source, dtype=str)
-    except (OSError, ValueError) as error:
-        raise RecordsError(f"{name} cannot be read: {error}") from error
-
-
-def _convert(cells: pd.Series, kind: str, name: str) -> pd.Series:
-    try:
-        if kind == "time":
-            return pd.to_datetime(cells, format="ISO8601", utc=True).dt.tz_localize(None)
-        return cells.astype("float64") if kind == "number" else cells.fillna("")
-    except ValueError as error:
-        raise RecordsError(f"{name}, column {cells.name!r}: {error}") from error
-
-
-def _series(cells: pd.DataFrame, name: str) -> pd.DataFrame:
-    frame = pd.DataFrame({column: _convert(cells[column], "number", name) for column in cells.columns[1:]})
-    return frame.set_axis(pd.DatetimeIndex(_convert(cells.iloc[:, 0], "time", name), name="time")).sort_index()
-
-
-def _present(frame: pd.DataFrame, asked: Sequence[str], optional: Sequence[str], name: str) -> list[str]:
-    for column in asked:
-        if column not in frame and column not in optional:
-            raise RecordsError(f"{name} has no column {column!r}.{nearest_names(column, frame.columns)}")
-    return [column for column in dict.fromkeys(asked) if column in frame]
-
-
-def _regular(frame: pd.DataFrame, names: list[str], step: Step | None, rules: Mapping[str, Rule]) -> Records:
-    if step is not None:
-        periods = frame.resample("D" if step == "day" else "MS")
-        frame = pd.DataFrame(
-            {
-                column: periods[column].sum(min_count=1)
-                if rules.get(column) == "total"
-                else periods[column].agg(rules.get(column, "mean"))
-                for column in frame.columns
-            }
+def _series(
+    found: list[Offer],
+    files: list[str],
+    columns: Sequence[str] | None,
+    optional: Sequence[str],
+    step: Step | None,
+    options: ReadOptions,
+    until: date | None,
+    log: Log,
+) -> list[Series]:
+    listed = shown(", ".join(files), 300) or "an empty list of files"
+    if not found:
+        raise RecordsError(f"{listed} has no readings{f' up to {until}, the date given as until' if until else ''}.")
+    series, complaints, used = [], [], set()
+    for name, parts in choose(found, columns, optional, options, log).items():
+        checkpoint()
+        try:
+            series.append(joined([read_offer(part, name, step, options) for part in parts], options))
+            used.update(parts)
+        except NotNumbersError as error:
+            if columns is not None or name in options.columns:
+                raise
+            complaints.append(f" {error}")
+    series = [one for one in series if len(one.times)]
+    if not series:
+        raise RecordsError(f"{listed} has no series of numbers.{''.join(complaints[:1])}")
+    if columns is None and (
+        left := dict.fromkeys(
+            o.timeline.grid.names[o.place] if o.rows is None else o.name for o in found if o not in used
         )
-    return _records(frame, names)
+    ):
+        log.remark(f"Left out as text, flags or labels: {', '.join(left)}.")
+    for file in dict.fromkeys(shown(name, 200) for name in files):
+        if file not in {offer.timeline.grid.log.file for offer in used}:
+            log.remark(f"Nothing was taken from {file}.")
+    return series
 
 
-def _records(frame: pd.DataFrame, names: list[str]) -> Records:
-    digest = hashlib.sha256(frame.to_csv().encode()).hexdigest()
-    return Records(frame, Summary(files=names, sha256=digest, rows=len(frame)))
+def _table(
+    series: list[Series],
+    files: list[str],
+    step: Step | None,
+    options: ReadOptions,
+    rules: Mapping[str, Rule],
+    limits: Limits,
+    log: Log,
+) -> Records:
+    if step is None:
+        check_zones(series)
+        times = series[0].times
+        if not all(one.times is times or np.array_equal(one.times, times) for one in series):
+            times = np.sort(pd.unique(np.concatenate([one.times for one in series])))
+    else:
+        ends = period_numbers(np.array([end for one in series for end in (one.local.min(), one.local.max())]), step)
+        times = period_starts(np.arange(ends.min(), ends.max() + 1), step)
+    limits.check_cells(len(times) * len(series), log.of(", ".join(files)))
+    table = np.full((len(series), len(times)), np.nan)
+    described = []
+    for column, one in zip(table, series, strict=True):
+        checkpoint()
+        if step is None:
+            column[slice(None) if len(one.times) == len(times) else np.searchsorted(times, one.times)] = one.values
+            own_times, values, how = one.times, one.values, None
+        else:
+            periods, values, how = aggregated(one, step, *_rule(one.name, options, rules))
+            column[periods - ends.min()] = values
+            own_times, values = times, column
+        if len(described) < MOST_SERIES_DESCRIBED:
+            described.append(describe_series(one.name, one.unit, own_times, values, step, how))
+    index = pd.DatetimeIndex(times.view("M8[us]"), name="time", freq={"day": "D", "month": "MS", None: None}[step])
+    frame = pd.DataFrame(table.T, index, [one.name for one in series], copy=False)
+    return Records(
+        frame, summarise(frame, files, described, log, step, step is None and any(one.utc for one in series))
+    )
+
+
+def _rule(name: str, options: ReadOptions, rules: Mapping[str, Rule]) -> tuple[Rule, float | None]:
+    own = options.column(name)
+    least = options.min_coverage if own.min_coverage is None else own.min_coverage
+    # Each flow already stands for the whole period's volume, which a total would count many times.
+    if own.unit and own.convert_to and conversion(own.unit, own.convert_to).over_period:
+        return "mean", least
+    return own.aggregate or options.aggregate or rules.get(name, "mean"), least

@@ -1,4 +1,4 @@
-"""What was read."""
+"""What was read, and what was done to it."""
 
 from __future__ import annotations
 
@@ -7,18 +7,83 @@ from dataclasses import dataclass
 import pandas as pd
 from pydantic import BaseModel
 
+_MOST_SERIES_NOTED = 20
+_MOST_COLUMNS_NOTED = 5
+
+
+class Finding(BaseModel):
+    """One thing that happened to some values or lines of a file. `count` is whole; the lists hold the first few."""
+
+    file: str
+    what: str
+    count: int
+    columns: dict[str, int] = {}
+    lines: str = ""
+    examples: list[str] = []
+
+    def note(self) -> str:
+        listed = dict(list(self.columns.items())[:_MOST_COLUMNS_NOTED])
+        columns = [f"{name} ({count:,})" if len(self.columns) > 1 else name for name, count in listed.items()]
+        others = " and others" if 0 < sum(listed.values()) < self.count else ""
+        parts = [
+            f"{self.file}: {self.count:,} {self.what}",
+            f"in {', '.join(columns)}{others}" if columns else "",
+            f"such as {', '.join(map(repr, self.examples))}" if self.examples else "",
+            self.lines,
+        ]
+        return "; ".join(filter(None, parts)) + "."
+
+
+class SeriesSummary(BaseModel):
+    name: str
+    unit: str = ""
+    values: int
+    missing: int
+    start: str | None = None
+    end: str | None = None
+    step: str | None = None
+    gaps: int = 0
+    longest_gap: str | None = None
+    aggregation: str | None = None
+
+    def note(self) -> str:
+        parts = [
+            f"{self.values:,} values, {self.missing:,} missing",
+            f"{self.start} to {self.end}" if self.start else "",
+            f"step {self.step}" if self.step else "",
+            f"{self.gaps:,} gap(s), the longest {self.longest_gap}" if self.gaps else "",
+            self.aggregation,
+        ]
+        return f"{self.name}{f' [{self.unit}]' if self.unit else ''}: {'; '.join(filter(None, parts))}."
+
 
 class Summary(BaseModel):
+    """`sha256` is of the table as returned, so the same readings in another form of file have the same hash."""
+
     files: list[str]
     sha256: str
     rows: int = 0
     start: str | None = None
     end: str | None = None
     step: str | None = None
+    utc: bool = False
+    series_count: int = 0
+    series: list[SeriesSummary] = []
+    remarks: list[str] = []
+    findings: list[Finding] = []
 
     def notes(self) -> list[str]:
-        period = f", {self.start} to {self.end}" if self.start else ""
-        return [f"Read {self.rows:,} rows from {', '.join(self.files)}{period}."]
+        period = f", {self.start} to {self.end}{' UTC' if self.utc else ''}" if self.start else ""
+        step = f", step {self.step}" if self.step else ""
+        shown = self.series[:_MOST_SERIES_NOTED]
+        more = self.series_count - len(shown)
+        return [
+            f"Read {self.rows:,} rows from {', '.join(self.files)}{period}{step}.",
+            *(series.note() for series in shown),
+            *([f"And {more:,} more series."] if more > 0 else []),
+            *self.remarks,
+            *(finding.note() for finding in self.findings),
+        ]
 
 
 @dataclass(frozen=True)

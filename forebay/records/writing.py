@@ -22,11 +22,12 @@ def write_csv(frame: pd.DataFrame, target: TextIO) -> None:
     pd.DataFrame(columns).to_csv(target, index=False, header=False, lineterminator="\n")
 
 
-def time_texts(times: np.ndarray) -> np.ndarray:
+def time_texts(times: np.ndarray, *, utc: bool = False) -> np.ndarray:
     """ISO spellings, all as short as the finest of `times` allows; empty for a missing one."""
     known = times[~np.isnat(times)]
-    unit: Any = next((unit for unit in ("D", "s", "ms") if (known.astype(f"M8[{unit}]") == known).all()), "us")
-    return np.where(np.isnat(times), "", np.datetime_as_string(times, unit=unit))
+    units = ("s", "ms") if utc else ("D", "s", "ms")
+    unit: Any = next((unit for unit in units if (known.astype(f"M8[{unit}]") == known).all()), "us")
+    return np.where(np.isnat(times), "", np.datetime_as_string(times, unit=unit, timezone="UTC" if utc else "naive"))
 
 
 def _cells(column: pd.Series) -> pd.Series:

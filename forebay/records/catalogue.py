@@ -1,0 +1,258 @@
+"""The series that a table offers: one for each column of a wide table, one for each tag of a long one."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from forebay.errors import nearest_names
+from forebay.records.cells import groups, joint_codes
+from forebay.records.flags import flag_columns, flags_of
+from forebay.records.limits import MOST_COLUMNS
+from forebay.records.log import setting
+from forebay.records.options import ReadOptions
+from forebay.records.spellings import Kind
+from forebay.records.timeline import Timeline, usual_kinds
+from forebay.records.vocabulary import matches, roles, unit_in
+
+_NEVER_LISTED = (
+    "counter",
+    "comment",
+    "zone",
+    "year",
+    "water_year",
+    "month",
+    "day",
+    "day_of_year",
+    "unit",
+    "limit",
+    "clock",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """`rows` is None for all of them. What is not `listed` is read only if it is asked for by name."""
+
+    name: str
+    aliases: tuple[str, ...]
+    unit: str
+    timeline: Timeline
+    place: int
+    flags: list[int]
+    rows: np.ndarray | None
+    listed: bool
+
+
+@dataclass(frozen=True)
+class _Group:
+    label: str
+    aliases: tuple[str, ...]
+    unit: str
+    rows: np.ndarray | None
+
+
+def offers(line: Timeline, options: ReadOptions, wanted: Sequence[str]) -> list[Offer]:
+    table = _Table(line, options, wanted)
+    grid, keys, value = line.grid, table.keys, table.value
+    found = table.split() if keys else [_Group("", (), table.only_unit(), None)]
+    places = [place for place, name in enumerate(grid.names) if name and place not in line.places and place not in keys]
+    places = [value] if value is not None and keys else places
+    if len(found) * len(places) > MOST_COLUMNS:
+        raise grid.log.error(f"it holds more than the limit of {MOST_COLUMNS:,} series. Export fewer sites or tags.")
+    unnamed = [place + 1 for place, name in enumerate(grid.names) if not name and table.usual[place] == Kind.NUMBER]
+    if unnamed and not wanted:
+        grid.log.remark(f"columns without a name were left out: {', '.join(map(str, unnamed))}.")
+    result = []
+    for place in places:
+        column, flags, listed = grid.names[place], flags_of(place, table.flags, grid), table.is_listed(place)
+        for group in found:
+            name = group.label if place == value and table.tagged and group.label else f"{group.label} {column}".strip()
+            aliases = (column, *group.aliases, *(f"{alias} {column}" for alias in group.aliases))
+            unit = (group.unit if place == value else "") or grid.units[place] or unit_in(column)
+            result.append(Offer(name, aliases, unit, line, place, flags, group.rows, listed))
+    return result
+
+
+class _Table:
+    """Works out which columns say what series a row belongs to: its keys, the most telling first."""
+
+    def __init__(self, line: Timeline, options: ReadOptions, wanted: Sequence[str]) -> None:
+        self.line, self.grid = line, line.grid
+        self.usual = usual_kinds(self.grid)
+        self.flags = flag_columns(self.grid)
+        self._distinct: dict[int, tuple[np.ndarray, list[str]]] = {}
+        asked = {place for name in wanted for place in matches(name, self.grid.names, loosely=False)}
+        self.free = [place for place in range(len(self.usual)) if place not in {*line.places, *self.flags, *asked}]
+        numeric = [
+            place for place in range(len(self.usual)) if self.usual[place] == Kind.NUMBER and self.is_listed(place)
+        ]
+        numeric = [place for place in numeric if place not in line.places]
+        named = [place for place in self.grid.having("value") if place not in line.places]
+        self.value = named[0] if named else numeric[0] if len(numeric) == 1 else None
+        self.tags = self._ranked(self._naming("tag") or (self._naming("label") if named else []))
+        self.sites = sorted(self._naming("site"), key=lambda place: "identifier" not in roles(self.grid.names[place]))
+        self.variants = [place for place in self.grid.having("variant", "sample_type") if place in self.free]
+        self.tagged = self.value is not None and bool(self.tags) and bool(named or self.grid.having("quantity"))
+        if options.series_columns is not None and not self.grid.long:
+            self.keys = self._chosen(options.series_columns)
+        elif self.tagged or (named and any(map(self._varies, self.sites))):
+            self.keys = [*self.sites, *self.tags, *self.variants]
+        else:
+            self.keys = self._needed()
+        if not self.tagged and not named and len(numeric) != 1:
+            self.value = None
+
+    def is_listed(self, place: int) -> bool:
+        own = roles(self.grid.names[place])
+        if place in self.flags or own.intersection(_NEVER_LISTED) or self.usual[place] in (Kind.DATE, Kind.CLOCK):
+            return False
+        if own & {"site", "tag", "variant"} and own & {"identifier", "variant"}:
+            return False
+        sample = self.grid.sample().column(place)
+        return not (own & {"position", "site", "label"}) or len(sample.distinct()[1]) > 1
+
+    def only_unit(self) -> str:
+        units = self._units()
+        found = {text.casefold(): text for text in units[1] if text} if units and self.value is not None else {}
+        if len(found) > 1 and self.value is not None:
+            listed = ", ".join(map(repr, list(found.values())[:5]))
+            raise self.grid.log.error(
+                f"its values are in several units ({listed}). Convert them to one, or split the file."
+            )
+        return next(iter(found.values()), "")
+
+    def split(self) -> list[_Group]:
+        columns = [self._texts(place) for place in self.keys]
+        units = self._units()
+        columns += [units] if units else []
+        members = groups(joint_codes((codes for codes, _ in columns), len(self.grid.rows)))
+        if len(members) > MOST_COLUMNS:
+            raise self.grid.log.error(
+                f"it holds more than the limit of {MOST_COLUMNS:,} series. Export fewer sites or tags."
+            )
+        texts = [[labels[codes[rows[0]]] for codes, labels in columns] for rows in members]
+        # The site is named if there are several, and the tag always; other keys only where they tell two series apart.
+        leading = [*filter(self._varies, self.sites[:1]), *self.tags[:1], *self.grid.having("sample_type")]
+        first = [self.keys.index(place) for place in leading if place in self.keys] or [0]
+        families: dict[tuple[str, ...], list[int]] = defaultdict(list)
+        for number, row in enumerate(texts):
+            families[tuple(row[index] for index in first)].append(number)
+        found = []
+        for label, family in families.items():
+            for extra, numbers in _told_apart([texts[number] for number in family], bool(units)).items():
+                row = texts[family[numbers[0]]]
+                rows = np.sort(np.concatenate([members[family[number]] for number in numbers]))
+                unit = max(texts[family[number]][-1] for number in numbers) if units else ""
+                own = [row[self.keys.index(place)] for place in (*self.sites[:1], *self.tags[:1]) if place in self.keys]
+                aliases = (*row[: len(self.keys)], " ".join(own), " ".join(own[::-1]))
+                found.append(_Group(" ".join(filter(None, (*label, *extra))), tuple(filter(None, aliases)), unit, rows))
+        return found
+
+    def _naming(self, role: str) -> list[int]:
+        """A column of numbers names things only if its own name says so: `signal` may be a reading."""
+        places = [place for place in self.grid.having(role) if place in self.free and place != self.value]
+        telling = {"identifier", "quantity", "site"}
+        return [
+            p
+            for p in places
+            if self.usual[p] != Kind.NUMBER or roles(self.grid.names[p]) & telling or self._resolves([p])
+        ]
+
+    def _ranked(self, tags: list[int]) -> list[int]:
+        def obscure(place: int) -> tuple[bool, bool, bool]:
+            own = roles(self.grid.names[place])
+            return self.usual[place] == Kind.EMPTY, "quantity" not in own, "identifier" in own
+
+        return sorted(tags, key=obscure)
+
+    def _chosen(self, names: Sequence[str]) -> list[int]:
+        found = [place for name in names for place in matches(name, self.grid.names)[:1]]
+        if len(found) < len(names):
+            name = next(name for name in names if not matches(name, self.grid.names))
+            self.grid.log.remark(f"it has no column {name!r} (series_columns).{nearest_names(name, self.grid.names)}")
+        numeric = [
+            p for p in range(len(self.usual)) if self.usual[p] == Kind.NUMBER and p not in {*found, *self.line.places}
+        ]
+        self.value = self.value if self.value is not None or len(numeric) != 1 else numeric[0]
+        self.sites, self.tags, self.tagged = found[:-1], found[-1:], self.value is not None and bool(found)
+        return found
+
+    def _needed(self) -> list[int]:
+        """A wide table's key must vary, and either tell repeated times apart or keep alternating."""
+        varying = [place for place in (*self.sites, *self.tags, *self.variants) if self._varies(place)]
+        if varying and (self._resolves(varying) or any(map(self._alternates, set(varying) - set(self.variants)))):
+            return varying
+        for place in varying:
+            remedy = setting("series_columns")
+            self.grid.log.remark(f"{self.grid.names[place]!r} varies, but was not used to split series; see {remedy}.")
+        if self._repeats([]) > len(self.grid.rows) / 5:
+            for place in self.free:
+                wordy = self.usual[place] in (Kind.WORD, Kind.OTHER) or "depth" in roles(self.grid.names[place])
+                few = wordy and 2 * len(self._texts(place)[1]) <= len(self.grid.rows)
+                if few and place not in self.grid.having("zone", "comment", "unit") and self._resolves([place], 10):
+                    self.tags, self.tagged = [place], self.value is not None and self.usual[place] != Kind.NUMBER
+                    return [place]
+        return []
+
+    def _repeats(self, places: list[int]) -> int:
+        steps = np.diff(self.line.wall)
+        if (steps > 0).all() or (steps < 0).all():
+            return 0
+        codes = joint_codes([self.line.wall, *(self._texts(place)[0] for place in places)], len(self.line.wall))
+        return len(codes) - int(codes.max()) - 1
+
+    def _resolves(self, places: list[int], times: int = 2) -> bool:
+        before = self._repeats([])
+        return before > len(self.grid.rows) / 50 and times * self._repeats(places) < before
+
+    def _varies(self, place: int) -> bool:
+        return len(self._texts(place)[1]) > 1
+
+    def _alternates(self, place: int) -> bool:
+        codes, texts = self._texts(place)
+        in_time = codes[np.argsort(self.line.wall, kind="stable")]
+        return "" not in texts and np.count_nonzero(np.diff(in_time)) >= 3 * len(texts)
+
+    def _texts(self, place: int) -> tuple[np.ndarray, list[str]]:
+        if place not in self._distinct:
+            codes, texts = self.grid.column(place).distinct()
+            if "sample_type" in roles(self.grid.names[place]):
+                # A laboratory's blanks and spikes must not be averaged with the samples beside them.
+                texts = [" ".join(re.findall("blank|spike", text.lower())) for text in texts]
+            labels = [" ".join(re.sub(r"^https?://.*/(?=.)", "", text[:300]).split()) for text in texts]
+            merged, distinct = pd.factorize(np.array(labels, object))
+            self._distinct[place] = merged[codes], list(distinct)
+        return self._distinct[place]
+
+    def _units(self) -> tuple[np.ndarray, list[str]] | None:
+        places = self.grid.having("unit")[:1] if self.value is not None else []
+        if not places or self.usual[places[0]] == Kind.NUMBER:
+            return None
+        codes, texts = self._texts(places[0])
+        for place in self.grid.having("limit_unit")[:1]:
+            others, more = self._texts(place)
+            blank = np.array([not text for text in texts])[codes]
+            codes, texts = np.where(blank, others + len(texts), codes), texts + more
+        return codes, texts
+
+
+def _told_apart(rows: list[list[str]], unit_last: bool) -> dict[tuple[str, ...], list[int]]:
+    """Groups rows of key texts by the fewest keys that separate them. A blank unit, or its case, separates nothing."""
+    columns = [list(column) for column in zip(*rows, strict=True)]
+    if unit_last:
+        spelled = {unit.casefold(): unit for unit in columns[-1] if unit}
+        columns[-1] = [spelled.get(unit.casefold(), "") if len(spelled) > 1 else "" for unit in columns[-1]]
+    labels: list[tuple[str, ...]] = [()] * len(rows)
+    for column in reversed(columns):
+        longer = [(text, *label) for label, text in zip(labels, column, strict=True)]
+        labels = longer if len(set(longer)) > len(set(labels)) else labels
+    found: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for number, label in enumerate(labels):
+        found[label].append(number)
+    return found

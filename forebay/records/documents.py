@@ -1,0 +1,232 @@
+"""Time series in XML and JSON (Delft-FEWS PI, WaterML, lists of records), as a long table."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+from xml.parsers import expat
+
+import numpy as np
+
+from forebay.records.cells import Rows
+from forebay.records.layout import Grid
+from forebay.records.limits import MOST_COLUMNS, Limits
+from forebay.records.log import Log, shown
+from forebay.records.workbooks import cell_text
+from forebay.stopping import checkpoint
+
+_NAMES = ["time", "value", "flag", "site", "parameter", "variant", "unit", "timezone", "nodata"]
+# What each header field of FEWS PI and of WaterML 1 and 2 tells about the readings after it.
+_HEADERS = {
+    "locationId": "site", "siteCode": "site", "featureOfInterest": "site",
+    "parameterId": "parameter", "variableCode": "parameter", "observedProperty": "parameter",
+    "qualifierId": "variant", "ensembleId": "variant", "ensembleMemberIndex": "variant", "ensembleMemberId": "variant",
+    "moduleInstanceId": "variant", "option": "variant",
+    "units": "unit", "unitCode": "unit", "uom": "unit", "missVal": "nodata", "noDataValue": "nodata",
+}  # fmt: skip
+_SERIES = {"series", "timeSeries", "OM_Observation"}
+_FEWS_FLAGS = dict.fromkeys("012", "") | dict.fromkeys("345", "doubtful") | dict.fromkeys("678", "unreliable")
+_FEWS_FLAGS["9"] = "missing"
+_BLOCK = 1 << 20
+
+
+def read_document(text: bytes, limits: Limits, log: Log) -> Grid | None:
+    """None if the text is neither XML nor JSON."""
+    start = text[:200].lstrip()
+    if re.match(rb"<[?!]|<[\w:]+(\s+[\w:]+=|>\s*<)", start):
+        return _XmlReader(limits, log).read(text.lstrip())
+    if re.match(rb'\{\s*["}]|\[\s*[\[{\]]', start):
+        limits.in_memory().check_size(len(text), log)
+        return _read_json(text, limits, log.of(log.file, "record"))
+    return None
+
+
+def _long(rows: Rows, log: Log) -> Grid:
+    if not len(rows):
+        raise log.error("it holds no readings in a known form (Delft-FEWS PI, WaterML or a list of records).")
+    return Grid(_NAMES, [""] * len(_NAMES), rows, log, long=True)
+
+
+def _row(time: str, value: str, flag: str, header: dict[str, str]) -> list[str]:
+    return [time, value, flag, *(header.get(name, "") for name in _NAMES[3:])]
+
+
+def _fews_row(event: dict[str, Any], header: dict[str, str]) -> list[str]:
+    flag = cell_text(event.get("flag"))
+    time = f"{event.get('date', '')} {event.get('time', '')}"
+    return _row(time, cell_text(event.get("value")), _FEWS_FLAGS.get(flag, flag), header)
+
+
+def _fews_zone(text: str) -> str:
+    """FEWS gives hours east of Greenwich as a decimal, or a zone's name."""
+    if not re.fullmatch(r"[-+]?\d\d?(\.\d+)?", text):
+        return text
+    minutes = round(abs(float(text)) * 60)
+    return f"{'-' if text[0] == '-' else '+'}{minutes // 60:02}:{minutes % 60:02}"
+
+
+def _note(header: dict[str, str], field: str, text: str) -> None:
+    role = _HEADERS[field]
+    header[role] = f"{header.get(role, '')} {text}".strip()[:200] if role == "variant" else text[:200]
+
+
+class _XmlReader:
+    def __init__(self, limits: Limits, log: Log) -> None:
+        self.limits, self.log = limits, log
+        self.parser = expat.ParserCreate("utf-8")
+        self.parser.buffer_text = True
+        self.parser.StartDoctypeDeclHandler = self._refuse_doctype
+        self.parser.StartElementHandler = self._start
+        self.parser.EndElementHandler = self._end
+        self.text: list[str] = []
+        self.parser.CharacterDataHandler = self.text.append
+        self.header: dict[str, str] = {}
+        self.attributes: dict[str, str] = {}
+        self.point: dict[str, str] = {}
+        self.zone = ""
+        self.blocks = 0
+        self.ready: list[list[str]] = []
+        self.lines: list[int] = []
+
+    def read(self, text: bytes) -> Grid:
+        rows = Rows.of(self._rows(text))
+        return _long(replace(rows, lines=np.array(self.lines)), self.log)
+
+    def _rows(self, text: bytes) -> Iterator[list[str]]:
+        size = 0
+        for start in range(0, len(text), _BLOCK):
+            checkpoint()
+            try:
+                self.parser.Parse(text[start : start + _BLOCK], start + _BLOCK >= len(text))
+            except expat.ExpatError as error:
+                cause = expat.ErrorString(error.code)
+                raise self.log.error(f"it is not valid XML ({cause}). Export it again.", error.lineno) from None
+            size += sum(map(len, self.ready[-1])) * len(self.ready) if self.ready else 0
+            self.limits.check_size(size, self.log)
+            yield from self.ready
+            self.ready.clear()
+
+    def _refuse_doctype(self, name: str, *_: object) -> None:
+        if name.lower() == "html":
+            raise self.log.error("it is a web page, not records. Download the data file itself.")
+        raise self.log.error("it has a DOCTYPE, and XML entities are never expanded or fetched. Remove the DOCTYPE.")
+
+    def _emit(self, row: list[str]) -> None:
+        self.ready.append(row)
+        self.lines.append(self.parser.CurrentLineNumber)
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag = tag.rpartition(":")[2]
+        self.text.clear()
+        self.attributes = {name.rpartition(":")[2]: text for name, text in attributes.items()}
+        if tag == "event":
+            self._emit(_fews_row(attributes, self.header))
+        elif tag in _SERIES:
+            self.header, self.blocks = {"timezone": self.zone}, 0
+        elif tag == "MeasurementTVP":
+            self.point = {}
+        elif tag == "values":
+            self.blocks += 1
+            if self.blocks > 1:
+                _note(self.header, "option", f"sensor {self.blocks}")
+
+    def _end(self, tag: str) -> None:
+        tag, text, attributes = tag.rpartition(":")[2], "".join(self.text).strip(), self.attributes
+        labels = (attributes.get(name) for name in ("optionCode", "title", "code", "href"))
+        if tag == "timeZone" or (tag == "daylightSavingObservingTimeZone" and text):
+            self.zone = _fews_zone(text)
+        elif tag == "value" and "dateTime" in attributes:
+            self._emit(_row(attributes["dateTime"], text, attributes.get("qualifiers", ""), self.header))
+        elif tag == "MeasurementTVP":
+            time, value, flag = (self.point.get(name, "") for name in ("time", "value", "qualifier"))
+            self._emit(_row(time, value, flag, self.header))
+        elif tag in ("time", "value", "qualifier"):
+            self.point[tag] = text or next(filter(None, labels), "")
+        elif tag in _HEADERS and (label := next(filter(None, labels), text)):
+            _note(self.header, tag, label)
+        self.text.clear()
+        self.attributes = {}
+
+
+def _read_json(text: bytes, limits: Limits, log: Log) -> Grid:
+    try:
+        try:
+            document = json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            document = [json.loads(line) for line in text.splitlines() if line.strip()]
+    except (ValueError, RecursionError) as error:
+        raise log.error(f"it is not valid JSON ({shown(str(error))}). Export it again.") from None
+    try:
+        holder = document.get("value") if isinstance(document, dict) and "timeSeries" not in document else document
+        if isinstance(holder, dict) and "timeSeries" in holder:
+            return _long(Rows.of(_series_rows(holder, limits, log)), log)
+        return _records(document, limits, log)
+    except (LookupError, TypeError, AttributeError, RecursionError):
+        raise log.error("its JSON is not laid out as Delft-FEWS PI, WaterML or a list of records.") from None
+
+
+def _series_rows(holder: dict[str, Any], limits: Limits, log: Log) -> Iterator[list[str]]:
+    for series in holder["timeSeries"]:
+        header = {"timezone": _fews_zone(cell_text(holder.get("timeZone")))[:60]}
+        if "header" in series:
+            for name, given in series["header"].items():
+                if name in _HEADERS:
+                    _note(header, name, " ".join(map(cell_text, given if isinstance(given, list) else [given])))
+            limits.check_cells(len(series.get("events") or ()) * len(_NAMES), log)
+            yield from (_fews_row(event, header) for event in series.get("events") or ())
+            continue
+        variable = series["variable"]
+        _note(header, "siteCode", cell_text(series["sourceInfo"]["siteCode"][0]["value"]))
+        _note(header, "variableCode", cell_text(variable["variableCode"][0]["value"]))
+        _note(header, "unitCode", cell_text(variable.get("unit", {}).get("unitCode")))
+        _note(header, "noDataValue", cell_text(variable.get("noDataValue")))
+        for option in variable.get("options", {}).get("option", ()):
+            _note(header, "option", cell_text(option.get("optionCode")))
+        for number, block in enumerate(series["values"], 1):
+            if number > 1:
+                _note(header, "option", f"sensor {number}")
+            for point in block["value"]:
+                flags = " ".join(map(cell_text, point.get("qualifiers") or ()))
+                yield _row(cell_text(point["dateTime"]), cell_text(point.get("value")), flags, header)
+
+
+def _records(document: Any, limits: Limits, log: Log) -> Grid:
+    records = list(_flattened(document, {}))
+    names = list(dict.fromkeys(name for record in records for name in record))
+    if len(names) > MOST_COLUMNS or len(names) < 2:
+        raise TypeError
+    limits.in_memory().check_cells(len(names) * len(records), log)
+    rows = Rows.of([cell_text(record.get(name))[:200] for name in names] for record in records)
+    return Grid([cell_text(name) for name in names], [""] * len(names), rows, log)
+
+
+def _flattened(node: Any, outer: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The records in the longest list below `node`, each with the plain fields of the objects around it."""
+    if isinstance(node, list):
+        checkpoint()
+        for item in node:
+            yield from _flattened(item, outer)
+        return
+    fields = node.get("properties", node)
+    own = {name: value for name, value in fields.items() if not isinstance(value, dict | list)}
+    lists = {name: value for name, value in fields.items() if isinstance(value, list) and value}
+    nested = [value for value in lists.values() if isinstance(value[0], dict)]
+    inner = [value for value in fields.values() if isinstance(value, dict) and _has_list(value)]
+    if nested:
+        around = {name: value for name, value in own.items() if re.search("(?i)id$|name|tag|unit|site|station", name)}
+        yield from _flattened(max(nested, key=len), outer | dict(list(around.items())[:20]))
+    elif len(lists) > 1 and len({len(value) for value in lists.values()}) == 1 and len(lists) > len(own):
+        yield from (outer | dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True))
+    elif inner and not outer and "properties" not in node:
+        yield from _flattened(inner[0], outer)
+    else:
+        yield outer | own | {name: " ".join(map(str, value[:5])) for name, value in lists.items()}
+
+
+def _has_list(node: dict[str, Any]) -> bool:
+    return any(isinstance(value, list) and len(value) > 1 for value in node.values())

@@ -1,0 +1,47 @@
+"""How much the reader takes on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from forebay.errors import RecordsError
+from forebay.records.log import Log
+
+MOST_COLUMNS = 10_000
+_MEBIBYTE = 1 << 20
+# Records shrink some 5 to 30 times when compressed.
+_MOST_EXPANSION = 200
+
+
+@dataclass(frozen=True)
+class Limits:
+    size: int
+    cells: int
+
+    def unpacked(self, packed: int) -> int:
+        return min(self.size, max(32 * _MEBIBYTE, _MOST_EXPANSION * packed))
+
+    def in_memory(self) -> Limits:
+        """For JSON and workbooks, whose every value becomes a Python object."""
+        return Limits(self.size // 2, self.cells // 8)
+
+    def check_size(self, size: int, log: Log) -> None:
+        if size > self.size:
+            raise log.error(
+                f"it is larger than the limit of {self.size // _MEBIBYTE:,} MiB. Split it into several files."
+            )
+
+    def check_cells(self, cells: int, log: Log) -> None:
+        if cells > self.cells:
+            raise log.error(f"the table is larger than the limit of {self.cells:,} cells. Keep fewer series or years.")
+
+
+def too_large_unpacked(limit: int, log: Log) -> RecordsError:
+    return log.error(
+        f"it unpacks to more than {limit // _MEBIBYTE:,} MiB, the size limit for a compressed file or workbook of "
+        "this size. Save the records as plain CSV, in several files if need be."
+    )
+
+
+FILES = Limits(size=2048 * _MEBIBYTE, cells=400_000_000)
+UPLOADS = Limits(size=64 * _MEBIBYTE, cells=16_000_000)

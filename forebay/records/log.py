@@ -1,0 +1,102 @@
+"""Collects what happens during one reading, in bounded space."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+
+from forebay.errors import RecordsError
+from forebay.records.summary import Finding
+
+_MOST_NOTES = 100
+_MOST_RUNS = 20
+_MOST_COLUMNS = 10
+_MOST_EXAMPLES = 5
+
+
+def shown(text: str, longest: int = 80) -> str:
+    """A file's text, cut short and without the control characters that a terminal would obey."""
+    cut = "".join(letter if letter.isprintable() else " " for letter in text[:longest])
+    return f"{cut}..." if len(text) > longest else cut
+
+
+def setting(example: str) -> str:
+    """How a message names a setting: as the spec has it, and as `forebay read` takes it."""
+    flag = f"--{example.split()[0].replace('_', '-')}".replace("--day-first", "--day-first or --month-first")
+    return f"{example} under [records] ({flag} for forebay read)"
+
+
+@dataclass
+class _Entry:
+    place: str
+    count: int = 0
+    columns: dict[str, int] = field(default_factory=dict)
+    runs: list[tuple[int, int]] = field(default_factory=list)
+    examples: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Log:
+    """A view of the reading's log for one file. `place` is what the file has in place of lines, if it has none."""
+
+    file: str = ""
+    place: str = "line"
+    _entries: dict[tuple[str, str], _Entry] = field(default_factory=dict)
+    _remarks: dict[str, None] = field(default_factory=dict)
+
+    def of(self, file: str, place: str = "line") -> Log:
+        return replace(self, file=shown(file, 200), place=place)
+
+    def error(self, message: str, line: int | None = None, column: str | None = None) -> RecordsError:
+        where = [self.file, f"{self.place} {line}" if line else "", f"column {shown(column)!r}" if column else ""]
+        return RecordsError(f"{', '.join(filter(None, where))}: {message}")
+
+    def remark(self, text: str) -> None:
+        if len(self._remarks) < _MOST_NOTES:
+            self._remarks[shown(f"{self.file}: {text}" if self.file else text, 600)] = None
+
+    def add(self, what: str, lines: np.ndarray, column: str = "", examples: Iterable[str] = ()) -> None:
+        if not len(lines):
+            return
+        entry = self._entries.setdefault((self.file, what), _Entry(self.place))
+        entry.count += len(lines)
+        column = shown(column)
+        if column and (column in entry.columns or len(entry.columns) < _MOST_COLUMNS):
+            entry.columns[column] = entry.columns.get(column, 0) + len(lines)
+        entry.runs = _merged(entry.runs + _runs(lines))
+        found = [shown(example, 60) for example in islice(examples, 50)]
+        entry.examples = list(dict.fromkeys(entry.examples + found))[:_MOST_EXAMPLES]
+
+    def remarks(self) -> list[str]:
+        return list(self._remarks)
+
+    def findings(self) -> list[Finding]:
+        return [
+            Finding(file=file, what=what, count=e.count, columns=e.columns, lines=_spelled(e), examples=e.examples)
+            for (file, what), e in islice(self._entries.items(), _MOST_NOTES)
+        ]
+
+
+def _runs(lines: np.ndarray) -> list[tuple[int, int]]:
+    ordered = np.sort(lines)
+    breaks = np.flatnonzero(np.diff(ordered) > 1)[: _MOST_RUNS + 1]
+    runs = zip(ordered[np.r_[0, breaks + 1]].tolist(), ordered[np.r_[breaks, -1]].tolist(), strict=True)
+    return list(runs)[: _MOST_RUNS + 1]
+
+
+def _merged(runs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    merged: list[tuple[int, int]] = []
+    for first, last in sorted(runs):
+        if merged and first <= merged[-1][1] + 1:
+            merged[-1] = (merged[-1][0], max(last, merged[-1][1]))
+        else:
+            merged.append((first, last))
+    return merged[: _MOST_RUNS + 1]
+
+
+def _spelled(entry: _Entry) -> str:
+    runs = ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in entry.runs[:_MOST_RUNS])
+    return f"{entry.place}{'' if runs.isdigit() else 's'} {runs}{' and more' if len(entry.runs) > _MOST_RUNS else ''}"

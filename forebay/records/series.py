@@ -1,0 +1,163 @@
+"""One series: read from its table, joined with its other parts, and left with one value for each time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from forebay.errors import RecordsError
+from forebay.records.catalogue import Offer
+from forebay.records.log import Log, setting, shown
+from forebay.records.options import ReadOptions, Step
+from forebay.records.units import known_unit
+from forebay.records.values import converted, read_values
+from forebay.records.zones import DAY, NO_OFFSET, NO_TIME, SECOND, to_utc
+
+
+@dataclass(frozen=True)
+class Series:
+    """`times` is UTC if `utc`, else as written. `local` is the moment that decides a value's day and month."""
+
+    name: str
+    unit: str
+    times: np.ndarray
+    local: np.ndarray
+    values: np.ndarray
+    lines: np.ndarray
+    parts: np.ndarray
+    logs: list[Log]
+    utc: bool
+    samples: bool
+
+    def take(self, rows: np.ndarray) -> Series:
+        arrays = {name: getattr(self, name)[rows] for name in ("times", "local", "values", "lines", "parts")}
+        return replace(self, **arrays)
+
+    def report(self, what: str, rows: np.ndarray) -> None:
+        for part, log in enumerate(self.logs):
+            own = rows[self.parts[rows] == part]
+            log.add(what, self.lines[own], self.name, map(spelled, self.local[own[:3]] + 1 & ~1))
+
+
+def spelled(time: int) -> str:
+    text = str(np.datetime64(int(time), "us").astype("M8[s]")).replace("T", " ")
+    return text.removesuffix(" 00:00:00") if time % DAY == 0 else text.removesuffix(":00")
+
+
+def period_numbers(local: np.ndarray, step: Step) -> np.ndarray:
+    days = local // DAY
+    return days if step == "day" else days.view("M8[D]").astype("M8[M]").view(np.int64)
+
+
+def period_starts(numbers: np.ndarray, step: Step) -> np.ndarray:
+    return numbers.view("M8[D]" if step == "day" else "M8[M]").astype("M8[us]").view(np.int64)
+
+
+def read_offer(offer: Offer, name: str, step: Step | None, options: ReadOptions) -> Series:
+    line = offer.timeline if offer.rows is None else offer.timeline.take(offer.rows)
+    grid, wall, own = line.grid, line.wall, options.column(name)
+    local = wall - 1 if line.closing else wall
+    values = read_values(grid, offer.place, name, options, flags=offer.flags, whole=offer.timeline.grid)
+    seconds = None
+    if step and own.convert_to:
+        periods = period_numbers(local, step)
+        seconds = (period_starts(periods + 1, step) - period_starts(periods, step)) / SECOND
+    values = converted(values, offer.unit, grid, name, own, seconds)
+
+    times, utc = wall, line.zone is not None
+    unzoned = np.ones(len(wall), bool) if line.offset is None else line.offset == NO_OFFSET
+    if line.offset is not None and (line.offset != NO_OFFSET).any():
+        times, utc = wall - np.where(unzoned, 0, line.offset).astype(np.int64) * SECOND, True
+    if line.zone is not None and unzoned.any():
+        times = times.copy()
+        times[unzoned] = to_utc(wall[unzoned], line.zone, grid.rows.lines[unzoned], grid.log)
+    elif utc:
+        grid.log.add("time(s) without a zone, among others with one, kept as written", grid.rows.lines[unzoned], name)
+
+    unit = own.convert_to or (offer.unit if own.scale == 1 else "")
+    samples = bool(grid.having("limit", "sample_type"))
+    series = Series(
+        name, unit, times, local, values, grid.rows.lines, np.zeros(len(wall), np.uint16), [grid.log], utc, samples
+    )
+    skipped = np.flatnonzero(times == NO_TIME)
+    if len(skipped):
+        what = (
+            f"value(s) set aside at a time that never existed in {line.zone}, whose clocks skipped it (if the logger "
+            "keeps standard time all year, give timezone as a fixed offset)"
+        )
+        series.report(what, skipped)
+        series = series.take(times != NO_TIME)
+    return series
+
+
+def joined(parts: list[Series], options: ReadOptions) -> Series:
+    """In order of time, each time once."""
+    series = parts[0]
+    if len(parts) > 1:
+        units = {known_unit(part.unit) or part.unit.casefold(): part for part in parts if part.unit}
+        if len(units) > 1:
+            listed = " and ".join(f"{shown(part.unit)} in {part.logs[0].file}" for part in units.values())
+            raise RecordsError(
+                f"{shown(series.name)!r} is in {listed}. Convert one, or give each its own name and file."
+            )
+        check_zones(parts)
+        arrays = {
+            name: np.concatenate([getattr(p, name) for p in parts]) for name in ("times", "local", "values", "lines")
+        }
+        owners = np.repeat(np.arange(len(parts)), [len(part.times) for part in parts])
+        logs, utc = [part.logs[0] for part in parts], any(part.utc for part in parts)
+        series = replace(series, parts=owners, logs=logs, utc=utc, **arrays)
+    if (series.times[1:] > series.times[:-1]).all():
+        return series
+    return _without_repeats(series.take(np.argsort(series.times, kind="stable")), options)
+
+
+def check_zones(parts: list[Series]) -> None:
+    """Clock times in an unknown zone cannot be lined up with times in UTC."""
+    zoned = next((part for part in parts if part.utc), None)
+    for part in parts if zoned else ():
+        if zoned and not part.utc and part.logs[0].file != zoned.logs[0].file and (part.times % DAY).any():
+            remedy = setting('timezone = "Area/City"')
+            raise part.logs[0].error(f"its times have no zone, but those of {zoned.logs[0].file} do. Set {remedy}.")
+
+
+def _without_repeats(series: Series, options: ReadOptions) -> Series:
+    new = np.r_[True, series.times[1:] != series.times[:-1]]
+    if new.all():
+        return series
+    starts, group, values = np.flatnonzero(new), np.cumsum(new) - 1, series.values
+    known = ~np.isnan(values)
+    low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+    counts, totals = np.add.reduceat(known, starts, dtype=int), np.add.reduceat(np.where(known, values, 0), starts)
+    differ = (counts > 1) if options.repeats == "total" else low < high
+    rule = options.repeats or "mean"
+    # A few clashes are a clock change or a re-run. Many mean that two series are being taken for one.
+    many = differ.sum() > max(2, len(starts) / 5) and not series.samples
+    if differ.any() and (rule == "refuse" or (options.repeats is None and many)):
+        rows = np.flatnonzero((group == differ.argmax()) & known)
+        first, other = rows[0], rows[(values[rows] != values[rows[0]]).argmax()]
+        log = series.logs[series.parts[first]]
+        raise series.logs[series.parts[other]].error(
+            f"{spelled(series.local[other] + 1 & ~1)} has the value {values[other]:g}, but {values[first]:g} on "
+            f"{log.place} "
+            f"{series.lines[first]} of {log.file}; {differ.sum():,} times repeat like this. If they are one "
+            "series, set "
+            f"{setting('repeats = mean, total, first or last')}. If not, name the columns that tell them apart in "
+            "series_columns, or each column's file.",
+            series.lines[other],
+            series.name,
+        )
+    kept = low
+    if rule in ("first", "last"):
+        rows = np.flatnonzero(known & differ[group])
+        edges = np.diff(group[rows], prepend=-1) if rule == "first" else np.diff(group[rows], append=len(starts))
+        kept[differ] = values[rows[edges != 0]]
+    else:
+        kept[differ] = totals[differ] / (1 if rule == "total" else counts[differ])
+    series.report("repeat(s) of a time, with no other value, dropped", np.flatnonzero(~new & ~differ[group]))
+    clock = "" if series.utc or not (series.times % DAY).any() else "; at a clock change, timezone keeps both"
+    series.report(
+        f"value(s) at repeated times replaced by their {rule} (repeats{clock})", np.flatnonzero(differ[group] & known)
+    )
+    return replace(series.take(starts), values=kept)

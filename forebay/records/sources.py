@@ -1,0 +1,69 @@
+"""From a file of any known form to its tables. The content decides the form, never the name."""
+
+from __future__ import annotations
+
+import stat
+from collections.abc import Sequence
+from pathlib import Path
+
+from forebay.errors import RecordsError
+from forebay.records.decoding import decode
+from forebay.records.delimited import split_text
+from forebay.records.documents import read_document
+from forebay.records.layout import Grid, find_grids
+from forebay.records.limits import Limits
+from forebay.records.log import Log, setting, shown
+from forebay.records.options import ReadOptions
+from forebay.records.spellings import Kind
+from forebay.records.unpacking import unpack
+from forebay.records.vocabulary import matches
+from forebay.records.workbooks import is_workbook, read_sheets
+
+
+def file_content(path: Path, limits: Limits, log: Log) -> bytes:
+    try:
+        status = path.stat()
+        limits.check_size(status.st_size, log)
+        with path.open("rb") as file:
+            # A pipe does not know its size.
+            return file.read() if stat.S_ISREG(status.st_mode) else file.read(limits.size + 1)
+    except (OSError, ValueError) as error:
+        raise RecordsError(f"cannot open {path}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def load(content: bytes, options: ReadOptions, wanted: Sequence[str], limits: Limits, log: Log) -> list[Grid]:
+    limits.check_size(len(content), log)
+    content = unpack(content, limits, log)
+    if is_workbook(content):
+        grids = _best_sheet(content, options, wanted, limits.in_memory(), log.of(log.file, "row"))
+    else:
+        content = decode(content, options.encoding, log)
+        if document := read_document(content, limits, log):
+            return [document]
+        rows, separator = split_text(content, options.separator, limits, log)
+        grids = find_grids(rows, log, separator, wanted)
+    if not grids:
+        raise log.error("it is empty. Export the records again.")
+    return grids
+
+
+def _best_sheet(content: bytes, options: ReadOptions, wanted: Sequence[str], limits: Limits, log: Log) -> list[Grid]:
+    sheets = read_sheets(content, options.sheet, limits, log)
+
+    def merit(name: str) -> tuple[int, bool, bool]:
+        grids = find_grids(sheets[name], Log(log.file), wanted=wanted)
+        if not grids:
+            return -1, False, False
+        top = grids[0].take(slice(50))
+        numbers = top.holds(Kind.NUMBER) > 0
+        dated = bool((numbers & (top.holds(Kind.DATE) > 0)).any() or (numbers.any() and top.having("time", "year")))
+        return sum(bool(matches(column, top.names)) for column in wanted), dated, bool(numbers.any())
+
+    merits = {name: merit(name) for name in sheets} if len(sheets) > 1 else dict.fromkeys(sheets, (0, True, True))
+    best = [name for name in merits if merits[name] == max(merits.values()) and merits[name][0] >= 0]
+    if len(best) > 1:
+        example = setting(f'sheet = "{shown(best[0])}"')
+        raise log.error(f"several sheets hold records ({shown(', '.join(best), 200)}). Choose one with {example}.")
+    if best and len(sheets) > 1:
+        log.remark(f"sheet {best[0]!r} was read, of {len(sheets)}.")
+    return find_grids(sheets[best[0]], log, wanted=wanted) if best else []

@@ -1,0 +1,241 @@
+"""Gives each row of a table its time: which columns hold it, in which zone, and which rows are not data at all."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from datetime import date, tzinfo
+
+import numpy as np
+
+from forebay.errors import nearest_names
+from forebay.records.layout import Grid
+from forebay.records.log import setting, shown
+from forebay.records.numbered_times import (
+    calendar_parts,
+    numbered_clock,
+    numbered_stamps,
+    plain_numbers,
+    stamps_from_parts,
+)
+from forebay.records.options import ReadOptions, parse_zone
+from forebay.records.rows import check_widths, is_summary
+from forebay.records.spellings import Kind, kind_of, kinds
+from forebay.records.stamps import Stamps, added, parse_stamps, zone_offset
+from forebay.records.vocabulary import matches, roles
+from forebay.records.zones import DAY, NO_OFFSET, NO_TIME, SECOND, offsets_at, zone_named, zone_stated
+
+_NOT_THE_ROWS_TIME = re.compile(r"max|min|peak|end|run|total|since|elapsed", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """`wall` is local time. `offset` is each row's own, where it has one; `zone` is for the rows that do not."""
+
+    grid: Grid
+    wall: np.ndarray
+    offset: np.ndarray | None
+    zone: tzinfo | None
+    closing: bool
+    places: frozenset[int]
+
+    def take(self, rows: np.ndarray) -> Timeline:
+        offset = None if self.offset is None else self.offset[rows]
+        return replace(self, grid=self.grid.take(rows), wall=self.wall[rows], offset=offset)
+
+
+def usual_kinds(grid: Grid) -> list[Kind]:
+    """What most of each column's filled cells are."""
+    sample = grid.sample()
+    rows = [sample.row(row) for row in range(0, len(sample), len(sample) // 40 | 1)]
+    counts: list[Counter[Kind]] = [Counter() for _ in grid.names]
+    for row in rows:
+        for count, cell in zip(counts, row, strict=False):
+            if cell:
+                count[kind_of(cell)] += 1
+    # Words are what footers and missing values are made of, so a tie goes against them.
+    return [max(count, key=lambda kind: (count[kind], -kind), default=Kind.EMPTY) for count in counts]
+
+
+def find_timeline(grid: Grid, options: ReadOptions, until: date | None) -> Timeline:
+    usual = usual_kinds(grid)
+    place = _time_column(grid, usual, options)
+    if place is None:
+        parts = calendar_parts(grid)
+        stamps, places = stamps_from_parts(grid, parts), list(parts.values())
+    else:
+        stamps, places = column_stamps(grid, place, options), [place]
+    line = zoned(grid, stamps, places, options, clock_columns(grid, usual, places))
+    undated = np.flatnonzero(line.wall == NO_TIME)
+    keep = line.wall != NO_TIME
+    if until is not None:
+        late = line.wall - line.closing >= (until - date(1970, 1, 1)).days * DAY + DAY
+        if late.any():
+            keep &= ~late
+            # A row without a time is as late as its neighbour.
+            dated = np.flatnonzero(line.wall != NO_TIME)
+            undated = undated[keep[dated[np.maximum(np.searchsorted(dated, undated) - 1, 0)]]]
+    _account_for(grid, undated, places, line.wall)
+    line = line if keep.all() else line.take(keep)
+    check_widths(line.grid)
+    return line
+
+
+def column_stamps(grid: Grid, place: int, options: ReadOptions) -> Stamps:
+    stamps = parse_stamps(grid, place, options)
+    missed = np.flatnonzero(stamps.wall == NO_TIME)
+    if len(missed):
+        numbered = numbered_stamps(grid.column(place).take(missed))
+        if len(missed) == len(stamps.wall):
+            return numbered
+        # Beside spelled-out dates, a number counts only if it falls among them, as a cell that lost its format does.
+        known = np.delete(stamps.wall, missed)
+        near = (numbered.wall > known.min() - 366 * DAY) & (numbered.wall < known.max() + 366 * DAY)
+        serial = plain_numbers(grid.column(place).take(missed)) > 10_000
+        stamps.wall[missed] = np.where(near & serial & (numbered.offset is None), numbered.wall, NO_TIME)
+    return stamps
+
+
+def clock_columns(grid: Grid, usual: list[Kind], dates: list[int]) -> list[int]:
+    """The column with the time of day; or those of hour, minute and second."""
+    for place, name in enumerate(grid.names):
+        named = "clock" in roles(name) or ("timelike" in roles(name) and not _NOT_THE_ROWS_TIME.search(name))
+        beside = place - 1 in dates and not _NOT_THE_ROWS_TIME.search(name)
+        if place in dates or "aside" in roles(name):
+            continue
+        if usual[place] == Kind.CLOCK and (named or beside or "hour" in roles(name)):
+            return [place]
+        if "clock" in roles(name) and (
+            (usual[place] != Kind.WORD and "time" in roles(name)) or usual[place] == Kind.NUMBER
+        ):
+            return [place]
+    found = [place for place in grid.having("hour")[:1] if usual[place] == Kind.NUMBER]
+    for role in ("minute", "second"):
+        found += [place for place in grid.having(role) if found and place == found[-1] + 1]
+    return found
+
+
+def zoned(grid: Grid, stamps: Stamps, places: list[int], options: ReadOptions, clock: list[int]) -> Timeline:
+    """Add the time of day and the zone, from wherever the table keeps them."""
+
+    def at_midnight() -> bool:
+        return not (stamps.wall[stamps.wall != NO_TIME] % DAY).any()
+
+    if clock and not stamps.closing and at_midnight():
+        stamps = _with_clock(grid, stamps, clock, options)
+    places, chosen = [*places, *clock], parse_zone(options.timezone) if options.timezone else None
+    closing = stamps.clocked and (options.stamped == "end" if options.stamped else stamps.closing)
+    if stamps.offset is None and at_midnight():
+        return Timeline(grid, stamps.wall, None, None, closing, frozenset(places))
+    offset, zone = stamps.offset, None
+    for place in grid.having("zone")[:1]:
+        codes, texts = grid.column(place).distinct()
+        dated = np.flatnonzero(stamps.wall != NO_TIME)
+        used, firsts = np.unique(codes[dated], return_index=True)
+        offsets = np.full(len(texts), NO_OFFSET, np.int32)
+        if len(used) == 1 and "/" in texts[used[0]] and (zone := zone_named(texts[used[0]])):
+            continue
+        for code, row in zip(used, dated[firsts], strict=True):
+            offsets[code] = zone_offset(texts[code], options, grid, place, row)
+        offset = offsets[codes] if offset is None else np.where(offset == NO_OFFSET, offsets[codes], offset)
+    stated = [f"{grid.names[place]} {grid.units[place]}" for place in places]
+    stated += [
+        found[1] for text in grid.preamble if (found := re.search(r"(?i)(?:time ?zone|time offset|zeitzone)(.*)", text))
+    ]
+    zone = zone or next(filter(None, (zone_stated(text, chosen) for text in stated)), chosen)
+    wall = stamps.wall
+    if offset is not None and chosen is not None:
+        # Days are counted in the spec's zone, whatever zone the file was written in.
+        own = np.flatnonzero((offset != NO_OFFSET) & (wall != NO_TIME))
+        utc = wall[own] - offset[own].astype(np.int64) * SECOND
+        offset[own] = offsets_at(utc, chosen)
+        wall[own] = utc + offset[own].astype(np.int64) * SECOND
+    elif (
+        offset is None
+        and chosen is not None
+        and zone is not chosen
+        and (fixed := zone and zone.utcoffset(None)) is not None
+    ):
+        seconds = np.full(len(wall), fixed.total_seconds(), np.int32)
+        return zoned(grid, replace(stamps, offset=seconds), places, options, [])
+    return Timeline(grid, wall, offset, zone, closing, frozenset(places))
+
+
+def not_a_time(text: str) -> str:
+    return f"{shown(text)!r} is not a date or time that exists. Write it like 2024-01-31 or 2024-01-31 14:30."
+
+
+def _with_clock(grid: Grid, stamps: Stamps, places: list[int], options: ReadOptions) -> Stamps:
+    cells = grid.column(places[0])
+    clock = parse_stamps(grid, places[0], options, dated=False)
+    found = kinds(cells)
+    if not clock.clocked:
+        clock.wall = numbered_clock(cells, hours="hour" in roles(grid.names[places[0]]))
+    for place, size in zip(places[1:], (60 * SECOND, SECOND), strict=False):
+        part = plain_numbers(grid.column(place))
+        clock.wall = added(clock.wall, np.where(part < 60, np.rint(part * size), NO_TIME).astype(np.int64))
+    # A workbook gives a midnight in a column of times as a bare date or as 0.
+    bare = (found == Kind.EMPTY) | ((clock.wall == NO_TIME) & ((found == Kind.DATE) | (plain_numbers(cells) == 0)))
+    closing = bool((clock.wall == DAY).any())
+    offset = stamps.offset if clock.offset is None else clock.offset
+    return Stamps(added(stamps.wall, np.where(bare, 0, clock.wall)), offset, not bare.all(), closing)
+
+
+def _time_column(grid: Grid, usual: list[Kind], options: ReadOptions) -> int | None:
+    """None when the time is in columns of year, month and day."""
+    if options.time_column and (found := matches(options.time_column, grid.names)):
+        return found[0]
+    sample = grid.sample()
+
+    def merit(place: int) -> tuple[bool, bool, bool, int]:
+        own = roles(grid.names[place])
+        return "aside" not in own, "time" in own, "clock" not in own or "timelike" in own, -place
+
+    dated = [place for place, kind in enumerate(usual) if kind == Kind.DATE]
+    numbered = [
+        place
+        for place in grid.having("time", "timelike")
+        if usual[place] == Kind.NUMBER
+        and ("time" in roles(grid.names[place]) or place == 0)
+        and np.mean(numbered_stamps(sample.column(place)).wall != NO_TIME) >= 0.5
+    ]
+    if dated or numbered:
+        best = max(dated + numbered, key=merit)
+        if options.time_column:
+            grid.log.remark(f"it has no column {options.time_column!r}, so times come from {grid.names[best]!r}.")
+        # "date" beside "dateTime": the one that has the time of day.
+        fuller = [place for place in dated if merit(place)[:2] == (True, True) and ":" in sample.column(place).text(0)]
+        if merit(best)[0] or not calendar_parts(grid):
+            later = fuller and ":" not in sample.column(best).text(0)
+            same = later and sample.column(fuller[0]).text(0).startswith(sample.column(best).text(0))
+            return fuller[0] if same else best
+    if calendar_parts(grid):
+        return None
+    if named := grid.having("time"):
+        return named[0]
+    hint = nearest_names(options.time_column or "date", [shown(name) for name in grid.names if name])
+    raise grid.log.error(f"no column of dates was found. Name it with {setting('time_column')}.{hint}")
+
+
+def _account_for(grid: Grid, undated: np.ndarray, places: list[int], wall: np.ndarray) -> None:
+    """Footers and notes are skipped. Readings whose time is misspelt stop the reading, since the rest may be too."""
+    if not len(undated):
+        return
+    rest = grid.take(undated)
+    when = kinds(rest.column(places[0]))
+    numbers = rest.holds(Kind.NUMBER) - (when == Kind.NUMBER)
+    blank = rest.holds(Kind.EMPTY) == len(grid.names)
+    none_dated = len(undated) == len(wall)
+    for row in np.flatnonzero((numbers > 0) & (when != Kind.EMPTY) & (when != Kind.WORD) | (none_dated & ~blank)):
+        text = " ".join(rest.column(place).text(row) for place in places)
+        if none_dated or not (
+            text.startswith("#") or is_summary(rest.rows.row(row)) or rest.rows.widths[row] < len(grid.names) / 2
+        ):
+            raise grid.log.error(not_a_time(text), rest.rows.lines[row], grid.names[places[0]])
+    orphans = np.flatnonzero((numbers > 0) & (when == Kind.EMPTY))
+    if len(orphans) > max(3, len(wall) / 5):
+        message = f"{len(orphans):,} rows have values but no date. Fill the date in on every row."
+        raise grid.log.error(message, rest.rows.lines[orphans[0]], grid.names[places[0]])
+    rows = np.flatnonzero(~blank)
+    grid.log.add("row(s) without a time skipped", rest.rows.lines[rows], examples=map(rest.rows.line_text, rows[:3]))

@@ -1,0 +1,214 @@
+"""What a column's cells mean: readings, missing-value codes, flags, detection limits, units and ranges."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from forebay.errors import RecordsError
+from forebay.records.flags import judge
+from forebay.records.layout import Grid
+from forebay.records.log import setting, shown
+from forebay.records.numbers import Numbers, parse_numbers, points_shown
+from forebay.records.options import ColumnOptions, ReadOptions
+from forebay.records.units import conversion, known_unit
+
+# Codes that could not be readings, and codes that count only when no reading comes near them.
+_SURE_CODES = [-9999, -9998, -99999, -999999, -9999999, -9999.9, -9999.99, -99999.9, -999.9, -999.99, -888.88, -32768]
+_LIKELY_CODES = [-99, -99.9, -99.99, -999, -6999, -7999, -8888, -32767, 9999, 9999.9, 99999, 999999]
+_NO_VALUE = re.compile(r"#.*|[-.*?/_]+|n/?a|nan|null|none|nil|missing|m|no ?data|[-+]?inf(inity)?", re.IGNORECASE)
+_NOT_DETECTED = re.compile(
+    r"n\.?d\.?|bdl|bql|<\D*|not? detect(ed)?|non-?detect|below .*(limit|detection)", re.IGNORECASE
+)
+_SHARES = {"half": 0.5, "limit": 1.0, "zero": 0.0, "missing": np.nan}
+_BECOMES = {
+    "half": "kept as half the limit",
+    "limit": "kept as the limit",
+    "zero": "kept as zero",
+    "missing": "set aside",
+}
+
+
+class NotNumbersError(RecordsError):
+    """A column holds text, which matters only if it was asked for."""
+
+
+def read_values(
+    grid: Grid, place: int, name: str, options: ReadOptions, *, flags: Sequence[int] = (), whole: Grid | None = None
+) -> np.ndarray:
+    """In the file's own unit, NaN where missing. `whole` is the table that `grid` is some rows of."""
+    own, cells, lines = options.column(name), grid.column(place), grid.rows.lines
+    settle = partial(_decimal_mark, grid, whole or grid, place, options)
+    numbers = parse_numbers(cells, settle)
+    values = numbers.values
+    named = [*options.missing, *own.missing]
+    if grid.long:
+        named += grid.column(grid.names.index("nodata")).distinct()[1]
+    worded, undetected = _words(grid, place, name, numbers, named)
+
+    coded = np.flatnonzero(_is_code(values, named))
+    grid.log.add("missing-value code(s) set aside", lines[coded], name, cells.texts(coded))
+    values[coded] = np.nan
+
+    verdicts = judge(grid, list(flags), values, name, options)
+    below, above = verdicts.below, verdicts.above
+    below[undetected] = below[numbers.marks.get("<", [])] = above[numbers.marks.get(">", [])] = True
+    below &= ~verdicts.bad
+    below[worded] = below[coded] = False
+    if below.any():
+        limits = np.full(len(values), own.detection_limit or np.nan)
+        for column in grid.having("limit")[:1]:
+            given = parse_numbers(
+                grid.column(column), partial(_decimal_mark, grid, whole or grid, column, options)
+            ).values
+            limits = np.where(given > 0, given, limits)
+        _censor(values, np.flatnonzero(below), limits, grid, name, options)
+    values[verdicts.bad] = np.nan
+    rows = np.flatnonzero(above & ~np.isnan(values))
+    grid.log.add("value(s) above a limit kept as the limit", lines[rows], name, cells.texts(rows))
+    grid.log.add("empty cell(s)", lines[numbers.empty[~below[numbers.empty]]], name)
+    return values
+
+
+def converted(
+    values: np.ndarray, stated: str, grid: Grid, name: str, own: ColumnOptions, seconds: np.ndarray | None = None
+) -> np.ndarray:
+    """In the spec's unit and within its range. `seconds` is the length of each value's day or month."""
+    if own.unit and own.convert_to:
+        known = known_unit(stated)
+        if known and known != own.unit and not _same_size(known, own.unit):
+            raise grid.log.error(
+                f"it is in {stated}, but the spec's unit for it is {own.unit}. Correct the spec.", column=name
+            )
+        factor, shift, over_period = conversion(own.unit, own.convert_to)
+        if over_period and seconds is None:
+            raise grid.log.error(
+                f"{own.unit} becomes {own.convert_to} only over a step of a day or a month.", column=name
+            )
+        values = values * (factor * seconds if over_period and seconds is not None else factor) + shift
+        grid.log.remark(f"{name} was converted from {own.unit} to {own.convert_to}.")
+    if own.scale != 1:
+        values = np.where(np.abs(values) < 1e300 / max(1, abs(own.scale)), values, np.nan) * own.scale
+        grid.log.remark(f"{name} was multiplied by {own.scale:g}.")
+    if own.range:
+        low, high = own.range
+        rows = np.flatnonzero((values < low) | (values > high))
+        what = f"value(s) outside the range {low:g} to {high:g} set aside"
+        grid.log.add(what, grid.rows.lines[rows], name, (f"{value:g}" for value in values[rows]))
+        values[rows] = np.nan
+    return values
+
+
+def _same_size(one: str, other: str) -> bool:
+    try:
+        factor, shift, over_period = conversion(one, other)
+    except ValueError:
+        return False
+    return abs(factor - 1) < 1e-12 and not shift and not over_period
+
+
+def _words(grid: Grid, place: int, name: str, numbers: Numbers, named: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Account for the cells that are not numbers. Returns the rows that are missing, and those not detected."""
+    cells, lines, column = grid.column(place), grid.rows.lines, grid.names[place]
+    units = [mark for mark in numbers.marks if mark.startswith(" ")]
+    if len({unit.casefold() for unit in units}) > 1:
+        row = max(numbers.marks[unit][0] for unit in units)
+        message = f"its values are in several units ({shown(','.join(units).strip())}). Convert them to one."
+        raise NotNumbersError(str(grid.log.error(message, lines[row], column)))
+    codes, texts = cells.take(numbers.text).distinct()
+    listed = {text.casefold() for text in named}
+
+    def sort(text: str) -> str:
+        if text.casefold() in listed or _NO_VALUE.fullmatch(text):
+            return "code"
+        if _NOT_DETECTED.fullmatch(text):
+            return "undetected"
+        if text.casefold() in ("t", "tr", "trace"):
+            return "trace"
+        return "bracketed" if re.fullmatch(r"\([\d.,]+\)", text) else "garbled" if re.search(r"\d", text) else "word"
+
+    sorts = np.array([sort(text) for text in texts], "U10")
+    rows = {
+        kind: numbers.text[(sorts == kind)[codes]]
+        for kind in ("code", "undetected", "trace", "bracketed", "garbled", "word")
+    }
+    count = len(cells) - len(numbers.text) - len(numbers.empty)
+    unread = np.sort(np.r_[rows["garbled"], rows["word"]])
+    if len(rows["bracketed"]):
+        row = rows["bracketed"][0]
+        message = f"{cells.text(row)!r} could be negative or an estimate. Write a minus sign, or remove the brackets."
+        raise (RecordsError if count else NotNumbersError)(str(grid.log.error(message, lines[row], column)))
+    if (len(unread) and not count) or len(rows["garbled"]) > max(2, count / 20):
+        row = unread[0] if not count else rows["garbled"][0]
+        message = (
+            f"{shown(cells.text(row))!r} is not a number, like {len(unread):,} of the column's {len(cells):,} cells. "
+            f"Correct them, or list what means no value with {setting('missing')}."
+        )
+        raise NotNumbersError(str(grid.log.error(message, lines[row], column)))
+    numbers.values[rows["trace"]] = 0
+    grid.log.add("trace amount(s) kept as zero", lines[rows["trace"]], name)
+    grid.log.add("missing-value code(s) set aside", lines[rows["code"]], name, cells.texts(rows["code"]))
+    grid.log.add("cell(s) that are not numbers set aside", lines[unread], name, cells.texts(unread))
+    return np.r_[rows["code"], unread], rows["undetected"]
+
+
+def _is_code(values: np.ndarray, named: list[str]) -> np.ndarray:
+    listed = [
+        float(text.replace(",", ".")) for text in named if re.fullmatch(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?", text)
+    ]
+    found = np.isin(values, listed)
+    rows = np.flatnonzero((values <= -99) | (values >= 9999))
+    far = values[rows]
+    found[rows] |= np.isin(far, _SURE_CODES) | (np.abs(far) >= 1e30)
+    likely = np.isin(far, _LIKELY_CODES)
+    if likely.any():
+        rest = np.delete(values, rows[likely | found[rows]])
+        for code in np.unique(far[likely]):
+            near = np.unique(rest[rest <= code / 2] if code < 0 else rest[rest >= code / 10])
+            # Among readings of its own size, a code gives itself away by occurring far more often than they do.
+            times = np.count_nonzero(far == code)
+            usual = np.unique(rest[np.abs(rest - code) < abs(code) / 2], return_counts=True)[1].max(initial=0)
+            if len(near) <= (2 if code <= -999 else 0) or times >= 5 * max(1, usual):
+                found[rows[far == code]] = True
+    return found
+
+
+def _censor(
+    values: np.ndarray, rows: np.ndarray, limits: np.ndarray, grid: Grid, name: str, options: ReadOptions
+) -> None:
+    """The number in a censored cell is its limit; without one, the limit comes from its own column or the spec."""
+    limit = np.where(values[rows] > 0, values[rows], limits[rows])
+    values[rows] = 0 if options.below_limit == "zero" else limit * _SHARES[options.below_limit]
+    unknown = np.isnan(limit) & (options.below_limit in ("half", "limit"))
+    what = f"value(s) below a detection limit {_BECOMES[options.below_limit]} (below_limit)"
+    grid.log.add(what, grid.rows.lines[rows[~unknown]], name, (f"<{value:g}" for value in limit if value > 0))
+    what = "value(s) below an unstated detection limit set aside (give the column a detection_limit to keep them)"
+    grid.log.add(what, grid.rows.lines[rows[unknown]], name)
+
+
+def _decimal_mark(
+    grid: Grid, whole: Grid, place: int, options: ReadOptions, row: int, mark: str, proven: set[str], grouped: bool
+) -> str:
+    """For 1,234 or 1.234 when its own column does not settle it: the spec, the other columns, then the file's form."""
+    if whole.long:
+        return "."
+    sample = whole.sample()
+    texts = [cell for other in range(len(sample)) for cell in sample.row(other)[:100]]
+    points = proven or points_shown(texts)
+    if mark == "." and whole.separator == "," and "," not in points:
+        return "."
+    if options.decimal:
+        return options.decimal
+    if len(points) == 1 and not (grouped and mark in points):
+        return min(points)
+    if grouped and mark == "," and "," not in points:
+        return "."
+    continental = whole.separator == ";" or any(re.match(r"\d\d?\.\d\d?\.\d{4}", text) for text in texts)
+    if mark == "." and "," not in points and not continental and not grouped:
+        return "."
+    text, remedy = grid.column(place).text(row), setting('decimal = "." or ","')
+    message = f"{shown(text)!r} is ambiguous: {mark!r} could mark decimals or thousands. Set {remedy}."
+    raise grid.log.error(message, grid.rows.lines[row], grid.names[place])
