@@ -10,7 +10,7 @@ import typer
 
 import forebay
 from forebay.errors import ForebayError, PromotionError, StoreError
-from forebay_cli import asking, models, serving, training
+from forebay_cli import asking, bridge, models, serving, training
 from forebay_cli.printing import note
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -23,6 +23,8 @@ for command in (
     asking.verify,
     asking.stress,
     serving.serve,
+    bridge.bridge,
+    bridge.demo_plant,
 ):
     app.command()(command)
 app.add_typer(models.app, name="models")

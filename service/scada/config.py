@@ -1,0 +1,182 @@
+"""The bridge's configuration file."""
+
+from __future__ import annotations
+
+from collections import Counter
+from datetime import UTC, datetime, tzinfo
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, Field, model_validator
+
+from forebay.errors import nearest_names
+from forebay.names import check_name
+from forebay.records.options import ReadOptions
+from forebay.specs import DataFile, DataFiles, Table, parse_table, read_toml
+from service.scada import pointers
+from service.scada.addresses import address_like, is_loopback
+from service.scada.inputs import Input
+from service.scada.outputs import Output
+from service.scada.templates import filled
+
+# The bridge's own tags are named as if it were a forecast.
+OWN = "bridge"
+
+Name = Annotated[str, AfterValidator(check_name)]
+Seconds = Annotated[float, Field(gt=0, le=1e8)]
+Endpoint = Literal["service", "source", "listen", "http"]
+Aggregate = Literal["mean", "max", "min", "first", "last", "increase"]
+
+
+class Column(Input):
+    aggregate: Aggregate = "mean"
+
+
+class HistoryConfig(Table):
+    columns: dict[str, Column] = Field(min_length=1)
+    data: DataFiles = Field([])
+    data_columns: list[str] = Field([])
+    records: ReadOptions = ReadOptions()
+    days: int = Field(800, ge=1, le=20_000)
+    min_coverage: float = Field(0.9, gt=0, le=1)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.data_columns and not self.data:
+            raise ValueError("data_columns are read from `data`, which is missing")
+        names = ["date", *self.columns, *self.data_columns]
+        if len(set(names)) < len(names):
+            raise ValueError("a column is named twice, or is named 'date'")
+        return self
+
+
+class ForecastConfig(Table):
+    name: Name
+    route: str
+    request: dict[str, Any]
+    inputs: dict[str, Input] = Field({})
+    history: str | None = None
+    outputs: dict[Name, Output] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _makes_a_request(self) -> Self:
+        if not (self.route.startswith("/") and self.route.isprintable()) or self.route.startswith("//"):
+            raise ValueError(f"the route {self.route!r} is not a path such as '/v1/storage/outlook'")
+        if self.history and "history" in self.request:
+            raise ValueError("the request has a history of its own, and `history` names another; keep one")
+        trial = filled(self.request, datetime.now(UTC))
+        for pointer in self.inputs:
+            pointers.put(trial, pointer, 0.0)
+        return self
+
+
+class Security(Table):
+    trusted_plants: DataFile | None = None
+    trusted_clients: DataFile | None = None
+    certificate: DataFile | None = None
+    private_key: DataFile | None = None
+    hostnames: list[Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:-]+$")]] = Field([])
+
+    @model_validator(mode="after")
+    def _whole_pair(self) -> Self:
+        if (self.certificate is None) != (self.private_key is None):
+            raise ValueError("give both certificate and private_key, or neither and the bridge makes its own")
+        return self
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone such as 'America/Denver'") from None
+    return name
+
+
+class Config(Table):
+    service: Annotated[str, address_like("http://127.0.0.1:3000", "http", "https", needs_port=False)]
+    source: Annotated[str, address_like("opc.tcp://127.0.0.1:4840", "opc.tcp")]
+    listen: Annotated[str, address_like("opc.tcp://127.0.0.1:4841", "opc.tcp")]
+    http: Annotated[str, address_like("http://127.0.0.1:4842", "http", "https")] | None = None
+    source_user: str | None = None
+    interval_s: float = Field(60, ge=0.05, le=1e6)
+    uncertain_after_s: Seconds | None = None
+    bad_after_s: Seconds | None = None
+    timezone: Annotated[str, AfterValidator(_zone)] = "UTC"
+    state: DataFile
+    unencrypted: list[Endpoint] = Field([])
+    security: Security | None = None
+    history: dict[Name, HistoryConfig] = Field({})
+    forecast: list[ForecastConfig] = Field(min_length=1)
+
+    @classmethod
+    def load(cls, path: Path) -> Config:
+        return parse_table(cls, {"state": f"{path.stem}-state"} | read_toml(path), path)
+
+    @property
+    def zone(self) -> tzinfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The ages at which an answer turns Uncertain, and Bad."""
+        uncertain = self.uncertain_after_s or 3 * self.interval_s
+        return uncertain, self.bad_after_s or 5 * uncertain
+
+    @property
+    def poll_s(self) -> float:
+        """The plant is read far more often than the service is asked, so that a fault shows at once."""
+        return min(1.0, self.interval_s / 5)
+
+    def nodes(self) -> list[str]:
+        inputs = [given for forecast in self.forecast for given in forecast.inputs.values()]
+        inputs += [column for history in self.history.values() for column in history.columns.values()]
+        return list(dict.fromkeys(given.node for given in inputs))
+
+    def encrypts(self, endpoint: Endpoint) -> bool:
+        if endpoint in ("source", "listen"):
+            return self.security is not None and endpoint not in self.unencrypted
+        return (getattr(self, endpoint) or "").lower().startswith("https:")
+
+    @model_validator(mode="after")
+    def _limits_in_order(self) -> Self:
+        uncertain, bad = self.limits
+        if uncertain <= self.interval_s:
+            raise ValueError("uncertain_after_s must be above interval_s, or healthy outputs would turn Uncertain")
+        if bad < uncertain:
+            raise ValueError(f"bad_after_s must not be below uncertain_after_s, which is {uncertain:g}")
+        return self
+
+    @model_validator(mode="after")
+    def _nothing_open_by_accident(self) -> Self:
+        remedies: dict[Endpoint, str] = {
+            "listen": "add a [security] table",
+            "source": "add a [security] table",
+            "service": "use https://",
+            "http": "use https://",
+        }
+        for endpoint, remedy in remedies.items():
+            url = getattr(self, endpoint)
+            if url and not (is_loopback(url) or self.encrypts(endpoint) or endpoint in self.unencrypted):
+                raise ValueError(
+                    f"{endpoint}: {url} is beyond loopback and would be unencrypted; "
+                    f'{remedy}, or accept that with unencrypted = ["{endpoint}"]'
+                )
+        if self.encrypts("http") and self.security is None:
+            raise ValueError("http: https:// is served with the bridge's certificate, so add a [security] table")
+        return self
+
+    @model_validator(mode="after")
+    def _names_fit(self) -> Self:
+        names = Counter(forecast.name for forecast in self.forecast)
+        for forecast in self.forecast:
+            if forecast.name.partition(".")[0] == OWN:
+                raise ValueError(f"the name {OWN!r} is kept for the bridge's own tags; rename {forecast.name!r}")
+            if forecast.history is not None and forecast.history not in self.history:
+                hint = nearest_names(forecast.history, self.history).removesuffix(".")
+                raise ValueError(f"{forecast.name}: there is no table [history.{forecast.history}].{hint}")
+            names.update(f"{forecast.name}.{output}" for output in forecast.outputs)
+        name, count = names.most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"two forecasts or outputs are both named {name!r}")
+        return self
