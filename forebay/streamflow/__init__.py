@@ -1,0 +1,23 @@
+"""What might the rivers bring in the months and years to come?"""
+
+from forebay.routes import Kind, SimulationRoute
+from forebay.streamflow.answers import as_table, ask_records, generate
+from forebay.streamflow.model import StreamflowModel
+from forebay.streamflow.questions import GenerateQuestion, Traces
+from forebay.streamflow.spec import StreamflowSpec
+
+KIND = Kind(
+    spec=StreamflowSpec,
+    model=StreamflowModel,
+    routes=(
+        SimulationRoute(
+            path="/v1/streamflow/generate",
+            summary="Synthetic monthly flows at every site",
+            question=GenerateQuestion,
+            answer=Traces,
+            simulate=generate,
+            as_table=as_table,
+        ),
+    ),
+    ask_records=ask_records,
+)

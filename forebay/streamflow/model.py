@@ -1,0 +1,24 @@
+from __future__ import annotations
+
+import torch
+
+from forebay.models import Example, Input, Model, State
+from forebay.streamflow.generator import Generator
+from forebay.streamflow.spec import StreamflowSpec
+from forebay.streamflow.starting import after_the_record, recent_inputs
+
+
+class StreamflowModel(Model[StreamflowSpec]):
+    """Its state is a `Generator`'s."""
+
+    def __init__(self, spec: StreamflowSpec, state: State, device: torch.device, version: int = 0) -> None:
+        super().__init__(spec, state, device, version)
+        self.generator = Generator(state, device)
+
+    def inputs(self) -> list[Input]:
+        return recent_inputs(self.generator, self.spec.unit)
+
+    def examples(self) -> list[Example]:
+        outset = after_the_record(self.generator, self.state.arrays["latest"])
+        body = {"model": self.spec.name, "months": 24, "traces": 20, "seed": 1} | outset
+        return [Example(route="/v1/streamflow/generate", body=body)]

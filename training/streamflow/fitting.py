@@ -1,0 +1,109 @@
+"""Fit the three methods, keep the one that the spec names, and judge it beside the others."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy.stats import jarque_bera, kurtosis, skew
+
+from forebay.evidence import Check
+from forebay.streamflow.spec import StreamflowSpec
+from training.assessment import period_of
+from training.streamflow.correlations import pairwise
+from training.streamflow.likeness import Likeness, compare
+from training.streamflow.methods import METHODS, Fitted, fit
+from training.streamflow.record import Record, read_record
+from training.streamflow.report import sections
+from training.streamflow.verification import CROSS_VALIDATED, cross_validate, evidence_of
+from training.trainer import Context, Trained
+
+_MOST_MEAN_ERROR = 0.25
+_LEAST_NOVELTY = 0.5
+_NOTABLE_REPAIR = 0.001
+
+
+def train(spec: StreamflowSpec, context: Context) -> Trained:
+    record, summary, notes = read_record(spec)
+    fits, likenesses = {}, {}
+    for place, method in enumerate(METHODS):
+        context.progress(f"fitting {method}", 0.1 * place)
+        fits[method] = fit(method, record, spec, context.device)
+        likenesses[method] = compare(fits[method].generator, record, 50 if spec.quick else 200, spec.seed)
+    forecasts = cross_validate(METHODS, record, spec, context.stage(0.3, 0.95))
+    chosen, likeness = fits[spec.method], likenesses[spec.method]
+    normality = {method: _normality(record, fitted) for method, fitted in fits.items() if fitted.residuals is not None}
+
+    evidence = evidence_of(forecasts, spec.method, CROSS_VALIDATED)
+    evidence.period = period_of(record.months[np.isfinite(record.series).any(1)])
+    evidence.checks += _checks(likeness)
+    evidence.notes = [*notes, *_record_notes(record)]
+    if chosen.repair >= _NOTABLE_REPAIR:
+        evidence.notes.append(
+            "The correlations between sites contradicted each other, as those of gauges with different periods can. "
+            f"They were repaired; the largest change was {chosen.repair:.3f}."
+        )
+    if spec.method in normality and (rejected := int((normality[spec.method]["Jarque-Bera p"] < 0.01).sum())):
+        evidence.notes.append(
+            f"The method draws normal residuals, but the record's are not normal at {rejected} of "
+            f"{len(record.sites)} sites (Jarque-Bera, 1%)."
+        )
+    evidence.details = {
+        "sites": record.sites,
+        "mean_rrmse": {method: found.mean_error for method, found in likenesses.items()},
+        "novelty": likeness.novelty,
+        "correlation_repair": chosen.repair,
+        "hidden_nodes": fits["ann"].generator.state.settings["network"]["hidden_nodes"],
+    }
+    return Trained(
+        chosen.generator.state, evidence, [summary], sections(spec, record, likenesses, forecasts, evidence, normality)
+    )
+
+
+def _checks(likeness: Likeness) -> list[Check]:
+    error, novelty = likeness.errors["mean"], likeness.novelty
+    checks = [
+        Check(
+            name="keeps the monthly means",
+            passed=error <= _MOST_MEAN_ERROR,
+            detail=f"their relative error is {error:.1%}; up to {_MOST_MEAN_ERROR:.0%} passes",
+        )
+    ]
+    if novelty is not None:
+        detail = f"its years lie {novelty:.2f} times as far from the nearest recorded year as recorded years do"
+        passed = novelty >= _LEAST_NOVELTY
+        checks.append(Check(name="makes new years", passed=passed, detail=f"{detail}; from {_LEAST_NOVELTY} passes"))
+    return checks
+
+
+def _normality(record: Record, fitted: Fitted) -> pd.DataFrame:
+    assert fitted.residuals is not None
+    rows = []
+    for site, residuals in zip(record.sites, fitted.residuals.T, strict=True):
+        known = residuals[np.isfinite(residuals)]
+        if len(known) > 3 and known.std() > 1e-6:
+            rows.append([site, float(skew(known)), float(kurtosis(known)), float(jarque_bera(known).pvalue)])
+    return pd.DataFrame(rows, columns=["site", "skew", "excess kurtosis", "Jarque-Bera p"])
+
+
+def _record_notes(record: Record) -> list[str]:
+    sites, notes = np.array(record.sites), []
+    spread = np.nanstd(record.flows, 0)
+    varies = spread > 1e-9 * np.abs(np.nanmean(record.flows, 0))
+    if len(stuck := sites[~varies.any(0)]):
+        notes.append(f"The flows of {', '.join(stuck)} are the same every year, and so they are in traces.")
+    standard = (record.flows - np.nanmean(record.flows, 0)) / np.where(varies, spread, np.inf)
+    correlations, shared = pairwise(standard.reshape(record.series.shape))
+    for one, other in np.argwhere(np.triu((correlations > 0.9995) & (shared >= 24), 1))[:10]:
+        notes.append(
+            f"{sites[one]} and {sites[other]} move as one, like one gauge in two units. Their singular correlation "
+            "was repaired, and traces keep them together."
+        )
+    years = np.isfinite(record.series).sum(0) / 12
+    if years.min() < 20:
+        notes.append(
+            f"The record of {sites[years.argmin()]} has only {years.min():.0f} years. Traces take them as typical, "
+            "and know little of long droughts."
+        )
+    elif years.min() < 0.7 * years.max():
+        notes.append("The gauges cover different periods. Each site's traces follow its own period, wet or dry.")
+    return notes

@@ -1,0 +1,62 @@
+"""Fit any of the three methods to a record."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from forebay.models import State
+from forebay.streamflow.generator import Generator
+from forebay.streamflow.marginals import to_scores
+from forebay.streamflow.spec import StreamflowSpec
+from training.streamflow import marginals, published, seasonal
+from training.streamflow.record import Record
+
+METHODS = ("auto", "ann", "ar")
+_LATEST_MONTHS = 3
+
+
+@dataclass(frozen=True)
+class Fitted:
+    generator: Generator
+    # The largest change that any correlation between sites needed before the matrix was a possible one.
+    repair: float
+    # Of the published methods, which assume them normal: (cases, sites).
+    residuals: np.ndarray | None = None
+
+
+def fit(method: str, record: Record, spec: StreamflowSpec, device: torch.device) -> Fitted:
+    flows = record.flows
+    tables = marginals.empirical(flows, spec.bounds) if method == "auto" else marginals.logarithmic(flows)
+    scores, variances = to_scores(tables, record.series, 0)
+    scores[variances > 0.99] = np.nan
+    state, residuals, doubt = State(), None, 0.0
+    if method == "auto":
+        dynamics, repaired = seasonal.fit(scores, spec.lags)
+        tables = marginals.stretched(tables, dynamics.spreads())
+        # A month-ahead forecast rests on the place and the width of two months' distributions. Each of the four is
+        # estimated with a variance of about 1 / years.
+        doubt = min(4 / float(np.isfinite(flows).sum(0).mean()), 0.8)
+    else:
+        cases = published.patterns(scores, spec.lags)
+        dynamics, repaired, residuals = published.autoregression(*cases)
+        if method == "ann":
+            steps = 80 if spec.quick else 300
+            part, repaired, residuals = published.grown_network(*cases, steps=steps, seed=spec.seed, device=device)
+            state = state.with_part("network", part)
+    low, high = (bound if np.isfinite(bound) else None for bound in spec.bounds)
+    end = np.flatnonzero(np.isfinite(record.series).any(1))[-1] + 1
+    settings = {"sites": record.sites, "lags": spec.lags, "spans": dynamics.memory.spans, "low": low, "high": high}
+    settings |= {"last_month": str(record.months[end - 1]), "doubt": doubt}
+    arrays = {
+        "tables": tables,
+        "weights": dynamics.weights,
+        "noise": dynamics.noise,
+        "climatology": marginals.climatology(flows, spec.bounds),
+        "least": np.nanmin(flows, 0),
+        "most": np.nanmax(flows, 0),
+        "latest": record.series[:end][-_LATEST_MONTHS:],
+    }
+    return Fitted(Generator(State(settings | state.settings, arrays | state.arrays), device), repaired, residuals)

@@ -1,0 +1,110 @@
+from __future__ import annotations
+
+import calendar
+
+import numpy as np
+import pandas as pd
+
+from forebay.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay.scores import coverage, mean_pinball
+from forebay.streamflow.spec import StreamflowSpec
+from training.report.parts import bands, baselines_section, calibration_section, grid
+from training.streamflow.likeness import Likeness
+from training.streamflow.record import Record
+from training.streamflow.verification import LEVELS, Forecasts, by_site
+
+_SITES_DRAWN = 2
+_BAND_LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
+
+
+def sections(
+    spec: StreamflowSpec,
+    record: Record,
+    likenesses: dict[str, Likeness],
+    forecasts: Forecasts,
+    evidence: Evidence,
+    normality: dict[str, pd.DataFrame],
+) -> list[Section]:
+    rng = np.random.default_rng(spec.seed)
+    residuals = Section(
+        title="Normality of residuals",
+        text="The published methods draw normal residuals. A small p says that the record's are not normal.",
+        tables=[grid(table, method) for method, table in normality.items()],
+    )
+    return [
+        _among_traces(spec, record, likenesses[spec.method]),
+        _statistics(likenesses),
+        _novelty(spec, likenesses, forecasts),
+        baselines_section(evidence, [by_site(forecasts, spec.method)]),
+        calibration_section(
+            forecasts.observed, forecasts.curves[spec.method], forecasts.years, rng, bounds=spec.bounds
+        ),
+        residuals,
+    ]
+
+
+def _among_traces(spec: StreamflowSpec, record: Record, likeness: Likeness) -> Section:
+    charts = []
+    for site in np.argsort(-likeness.recorded["mean"].sum(1))[:_SITES_DRAWN]:
+        name = record.sites[site]
+        totals = [Trace(style="faint", name="traces", x=record.years, y=y) for y in likeness.traces[:, site].sum(-1)]
+        totals.append(Trace(style="line", name="record", x=record.years, y=record.flows[..., site].sum(1)))
+        charts.append(Chart(title=f"{name}: annual totals", y_label=spec.unit, traces=totals))
+        for statistic, x, x_label, y_label in (
+            ("mean", calendar.month_abbr[1:], "", spec.unit),
+            ("standard deviation", calendar.month_abbr[1:], "", spec.unit),
+            ("correlogram", list(range(1, 13)), "lag, months", "correlation"),
+        ):
+            drawn = bands(x, np.quantile(likeness.made[statistic][:, site], _BAND_LEVELS, axis=0).T, _BAND_LEVELS)
+            drawn.append(Trace(style="points", name="record", x=x, y=likeness.recorded[statistic][site]))
+            charts.append(Chart(title=f"{name}: {statistic}", x_label=x_label, y_label=y_label, traces=drawn))
+    text = f"The largest rivers, with traces by {spec.method} that are as long as the record."
+    return Section(title="The record among the traces", text=text, charts=charts)
+
+
+def _statistics(likenesses: dict[str, Likeness]) -> Section:
+    names = list(next(iter(likenesses.values())).errors)
+    rows = [[name, *(round(found.errors[name], 3) for found in likenesses.values())] for name in names]
+    rows.append(["mean of all", *(round(found.mean_error, 3) for found in likenesses.values())])
+    return Section(
+        title="The 22 statistics",
+        text="The relative error (RRMSE) of the mean over traces, averaged over sites. These are in-sample by design, "
+        "and a jittered replay of the record would win them: read them with the next section.",
+        tables=[Grid(columns=["statistic", *likenesses], rows=rows)],
+    )
+
+
+def _novelty(spec: StreamflowSpec, likenesses: dict[str, Likeness], forecasts: Forecasts) -> Section:
+    rows = []
+    for method, found in likenesses.items():
+        quantiles = forecasts.quantiles(method)
+        loss = mean_pinball(forecasts.observed, quantiles, LEVELS)
+        held = coverage(forecasts.observed, quantiles[:, 0], quantiles[:, -1])
+        rows.append([method, found.novelty, f"{found.spread:.1%}", f"{found.record_inside:.0%}", loss, f"{held:.0%}"])
+    columns = [
+        "method",
+        "distance to the nearest recorded year, relative",
+        "spread of mean flow between traces",
+        "record within 90% of traces",
+        "month-ahead loss",
+        "90% interval held",
+    ]
+    levels = np.linspace(0.01, 0.99, 50)
+    lines = [
+        Trace(style="line", name=name, x=np.quantile(distances, levels), y=levels)
+        for name, distances in zip(("made years", "recorded years"), likenesses[spec.method].distances, strict=True)
+        if len(distances)
+    ]
+    chart = Chart(
+        title="Distance to the nearest recorded year",
+        x_label="standard deviations",
+        y_label="share of years that are nearer",
+        traces=lines,
+    )
+    return Section(
+        title="New years, or a replay?",
+        text="A real new year would lie about as far from the record as the recorded years lie from each other: a "
+        "relative distance of 1. A replay has a distance and a spread near 0, and no skill a month ahead.",
+        charts=[chart],
+        tables=[Grid(columns=columns, rows=rows)],
+    )
