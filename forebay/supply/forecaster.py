@@ -1,0 +1,97 @@
+"""From cases to quantile curves, by any method. Serving, hindcasts and verification all come through here."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from forebay.curves import KNOTS, MEDIAN
+from forebay.models import State
+from forebay.specs import UNBOUNDED
+from forebay.stopping import checkpoint
+from forebay.supply.archive import Archive, Batch, Cases
+from forebay.supply.blend import Blend
+from forebay.supply.dates import PER_MONTH
+from forebay.supply.network import Attention
+from forebay.supply.pcr import Components
+from forebay.supply.spec import SupplySpec
+
+# How much wider an interval is made when all of a site's usual inputs are missing, beyond what its errors show.
+# A few dozen errors can happen to be smaller without an input, and less knowledge must not look like more.
+_CAUTION = 0.25
+
+
+class _Method(Protocol):
+    def curves(self, batch: Batch) -> Tensor:
+        """The seasonal volume of row 0. Returns (cases, knots)."""
+
+
+class Forecaster:
+    """The state has the parts `archive` and `method`."""
+
+    def __init__(self, spec: SupplySpec, state: State, device: torch.device) -> None:
+        self.spec = spec
+        self.archive = Archive(state.part("archive"), device)
+        self._method: _Method
+        if spec.method == "attention":
+            self._method = Attention(state.part("method"), device)
+        elif spec.method == "pcr":
+            self._method = Components(device, spec.flow is not None)
+        else:
+            self._method = Blend(state.part("method"), device, spec.flow is not None)
+
+    def forecast(self, cases: Cases) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Curves (cases, knots), the least volume that each case can reach, and its share of missing inputs."""
+        curves, lacking = np.empty((len(cases.site), len(KNOTS))), np.empty(len(cases.site))
+        with torch.no_grad():
+            for chosen, batch in self.archive.batches(cases):
+                checkpoint()
+                curves[chosen] = self._method.curves(batch).cpu().numpy()
+                lacking[chosen] = batch.lacking().cpu().numpy()
+        curves += _CAUTION * lacking[:, None] * (curves - curves[:, MEDIAN, None])
+        flows = cases.monthly[..., 0]
+        so_far, complete = season_so_far(self.archive, cases.site, cases.slot, flows)
+        curves[complete] = so_far[complete, None]
+        least = least_volumes(self.spec, self.archive, cases.site, so_far)
+        return np.clip(curves, least[:, None], (self.spec.bounds or UNBOUNDED)[1]), least, lacking
+
+    def effects(self, cases: Cases) -> tuple[np.ndarray, np.ndarray]:
+        """About how far each input's departure from its normal moves the median, shaped as the cases' inputs."""
+        monthly, readings = np.zeros_like(cases.monthly), np.zeros_like(cases.readings)
+        with torch.inference_mode(False), torch.enable_grad():
+            for chosen, batch in self.archive.batches(cases):
+                checkpoint()
+                if isinstance(self._method, Attention):
+                    monthly[chosen] = self._method.effects(batch).detach().cpu().numpy()
+                else:
+                    of_months, of_stations = (part.cpu().numpy() for part in self._along_path(batch))
+                    monthly[chosen], readings[chosen, : of_stations.shape[1]] = of_months, of_stations
+        return monthly, readings
+
+    def _along_path(self, batch: Batch) -> list[Tensor]:
+        """Integrated gradients (Sundararajan and others, 2017) from a normal year to this one, by the midpoint rule."""
+        inputs = (batch.monthly, batch.readings)
+        departures = [(values[:, 0] - values[:, 1:].nanmean(1)).nan_to_num() for values in inputs]
+        halfway = [(values[:, 0] - gap / 2).requires_grad_() for values, gap in zip(inputs, departures, strict=True)]
+        median = self._method.curves(batch.asking(*halfway))[:, MEDIAN].sum()
+        slopes = torch.autograd.grad(median, halfway, materialize_grads=True)
+        return [(gap * slope).nan_to_num(0.0, 0.0, 0.0) for gap, slope in zip(departures, slopes, strict=True)]
+
+
+def season_so_far(
+    archive: Archive, site: np.ndarray, slot: np.ndarray, flows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The volume that `flows` (cases, months) show to have passed by each slot, and whether that is all of it."""
+    summed = archive.arrays["summed"][site]
+    given = summed & ~np.isnan(flows) & (np.arange(archive.months) < slot[:, None] // PER_MONTH)
+    return np.where(given, flows, 0.0).sum(1), summed.any(1) & (given == summed).all(1)
+
+
+def least_volumes(spec: SupplySpec, archive: Archive, site: np.ndarray, so_far: np.ndarray) -> np.ndarray:
+    least = so_far + archive.arrays["least_to_come"][site]
+    if spec.bounds:
+        return np.asarray(np.clip(least, *spec.bounds))
+    return np.where(archive.arrays["ever_negative"][site], least, np.maximum(least, 0))

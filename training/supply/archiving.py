@@ -1,0 +1,125 @@
+"""Choose what a version keeps of the records."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from forebay.errors import RecordsError
+from forebay.models import State
+from forebay.supply.archive import FEWEST_YEARS, Archive
+from forebay.supply.dates import PER_MONTH
+from forebay.supply.spec import SupplySpec
+from training.supply.panel import Panel
+
+# Older years add little, and come from another climate.
+KEPT_YEARS = 50
+
+
+def long_enough(panel: Panel) -> np.ndarray:
+    return np.asarray((~np.isnan(panel.volumes)).sum(1) >= FEWEST_YEARS)
+
+
+def is_primary(spec: SupplySpec, sites: list[str]) -> np.ndarray:
+    return np.isin(sites, spec.primary_sites or sites)
+
+
+def served_sites(spec: SupplySpec, panel: Panel) -> np.ndarray:
+    served = long_enough(panel) & is_primary(spec, panel.sites)
+    if not served.any():
+        longest = (~np.isnan(panel.volumes[is_primary(spec, panel.sites)])).sum(1).max()
+        raise RecordsError(
+            f"the record is too short: no site to forecast has more than {longest} years of {spec.target} to learn "
+            f"from, and {FEWEST_YEARS} are needed. Add years to {spec.targets.name}"
+        )
+    return served
+
+
+def site_weights(spec: SupplySpec, archive: Archive) -> np.ndarray:
+    """How much a year at each site counts in what sites share.
+
+    Sites in one region have the same wet and dry years, so many short records say less than their number suggests.
+    Long records with many stations lead, and sites that only lend their data count least.
+    """
+    years, stations = (archive.arrays["years"] > 0).sum(1), (archive.links >= 0).sum(1)
+    weights = years**2 * (1 + stations) * np.where(is_primary(spec, archive.sites), 1.0, 0.5)
+    return np.asarray(weights / weights.max())
+
+
+def archive_state(spec: SupplySpec, panel: Panel, chosen: np.ndarray) -> State:
+    """The arrays that `Archive` describes, for the `chosen` sites."""
+    volumes, season = panel.volumes[chosen], panel.season[chosen]
+    months = panel.season[:, 1].max() + 1
+    newest = np.argsort(np.where(np.isnan(volumes), 0, -panel.years), axis=1, kind="stable")
+    newest = newest[:, : min(KEPT_YEARS, (~np.isnan(volumes)).sum(1).max())]
+    kept = np.take_along_axis(volumes, newest, 1)
+    years = np.where(np.isnan(kept), 0, panel.years[newest])
+    monthly = panel.monthly[np.flatnonzero(chosen)[:, None], newest, :months]
+    monthly[years == 0] = np.nan
+
+    in_season = (np.arange(months) >= season[:, :1]) & (np.arange(months) <= season[:, 1:])
+    flows = monthly[..., 0].astype(float)
+    summed = in_season & (_adds_up(flows, kept, in_season)[:, None] if spec.flow else False)
+    # Net inflow can be negative. Twice the worst on record leaves room for a worse year.
+    passed = np.where(summed[:, None], np.nan_to_num(flows), 0.0)
+    to_come = kept[..., None] - passed.cumsum(2) + passed
+    least = np.fmin.reduce(np.where(in_season[:, None], np.fmin(to_come, passed), np.nan), (1, 2), initial=0.0)
+    arrays = {
+        "years": years,
+        "volumes": kept,
+        "monthly": monthly,
+        "season": season,
+        "summed": summed,
+        "counted": _counted(flows, summed, years > 0),
+        "median": np.nanmedian(volumes, axis=1),
+        "ever_negative": (volumes < 0).any(1),
+        "least_to_come": 2 * least,
+    }
+    stations, of_stations = _stations(panel, panel.links[chosen], np.isin(panel.years, years), months)
+    sites = [name for name, own in zip(panel.sites, chosen, strict=True) if own]
+    return State({"sites": sites, "stations": stations, "readings": panel.columns}, arrays | of_stations)
+
+
+def _adds_up(flows: np.ndarray, volumes: np.ndarray, in_season: np.ndarray) -> np.ndarray:
+    """Whether each site's monthly flows are parts of its volume, and not a rate, another unit or another gauge."""
+    found = []
+    for own, volume, months in zip(flows, volumes, in_season, strict=True):
+        recorded = months & ((~np.isnan(own)).sum(0) >= max(1, (~np.isnan(volume)).sum() / 4))
+        whole = ~np.isnan(own[:, recorded]).any(1) & ~np.isnan(volume)
+        parts, total = own[whole][:, recorded].sum(1), np.abs(volume[whole]).sum()
+        if not recorded.any() or not whole.any():
+            found.append(False)
+        elif (recorded == months).all():
+            found.append(np.abs(parts - volume[whole]).sum() <= 0.02 * total)
+        else:
+            # The record never has some month, so the rest can only be checked for a plausible size.
+            share = recorded.sum() / months.sum()
+            found.append(0.6 * share * total <= np.abs(parts).sum() <= 1.02 * total)
+    return np.array(found)
+
+
+def _counted(flows: np.ndarray, summed: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """The summed months that can be subtracted, all together, and still leave half of the years to learn from."""
+    counted, left = np.zeros_like(summed), kept
+    for month in range(summed.shape[1]):
+        fewer = left & ~np.isnan(flows[..., month])
+        counted[:, month] = summed[:, month] & (fewer.sum(1) >= np.maximum(FEWEST_YEARS, kept.sum(1) / 2))
+        left = np.where(counted[:, month, None], fewer, left)
+    return counted
+
+
+def _stations(
+    panel: Panel, links: np.ndarray, years: np.ndarray, months: int
+) -> tuple[list[str], dict[str, np.ndarray]]:
+    """The linked stations that have readings in `years`, without the years and slots in which none has."""
+    readings = panel.readings[:, years, : months * PER_MONTH]
+    used = np.isin(np.arange(len(readings)), links) & ~np.isnan(readings).all((1, 2, 3))
+    renumbered = np.append(np.where(used, used.cumsum() - 1, -1), -1)[links]
+    renumbered = np.take_along_axis(renumbered, np.argsort(renumbered < 0, axis=1, kind="stable"), 1)
+    read = ~np.isnan(readings[used]).all((0, 3))
+    arrays = {
+        "links": np.ascontiguousarray(renumbered[:, : (renumbered >= 0).sum(1).max()]),
+        "readings": np.ascontiguousarray(readings[used][:, read.any(1)][:, :, read.any(0)]),
+        "reading_years": panel.years[years][read.any(1)],
+        "reading_slots": np.flatnonzero(read.any(0)),
+    }
+    return [name for name, own in zip(panel.stations, used, strict=True) if own], arrays

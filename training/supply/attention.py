@@ -1,0 +1,121 @@
+"""Fit `attention`: one network for all sites and issue months, on inputs that are dropped and lagged at random."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from forebay.devices import make_generator
+from forebay.models import State
+from forebay.supply.archive import Archive
+from forebay.supply.dates import PER_MONTH
+from forebay.supply.network import LEVELS, SITE_CHANNELS, Weights, attend, matrices, new_weights, top
+from forebay.supply.spec import SupplySpec
+from training.supply.archiving import site_weights
+from training.trainer import Context
+
+_BATCH, _RATE, _DECAY = 128, 2e-3, 0.1
+_STEPS, _QUICK_STEPS, _CHECKS, _PATIENCE = 3000, 250, 20, 6
+# Every sixth year is kept back, to say when to stop.
+_STOPPING_YEARS, _STOPPING_CASES = 6, 3000
+# The two noise layers: one adds to each value, and one scales it.
+_ADDED, _SCALED = 0.1, 0.1
+_DROP_CHANNEL, _LAG_CHANNEL, _DROP_CELL = 0.08, 0.1, 0.03
+
+
+@dataclass(frozen=True)
+class _Years:
+    """One row for each site and year, with all its months."""
+
+    values: Tensor
+    present: Tensor
+    target: Tensor
+    year: Tensor
+    weight: Tensor
+    # The last month of the site's season.
+    last: Tensor
+
+
+def fit_network(spec: SupplySpec, archive: Archive, context: Context) -> State:
+    rows, device = _all_years(spec, archive), archive.device
+    generator = make_generator(spec.seed, device)
+    years = rows.year.unique()
+    stopping = torch.isin(rows.year, years[min(2, len(years) - 1) :: _STOPPING_YEARS])
+    check = _draw(rows, rows.weight * stopping, _STOPPING_CASES, generator)
+    chances = rows.weight * ~stopping
+
+    fresh = new_weights(archive.months, rows.values.shape[2], spec.seed)
+    weights = {name: weight.to(device).requires_grad_() for name, weight in fresh.items()}
+    # Single steps are noisy, so it is a running average of the weights that is judged and kept.
+    average = {name: weight.detach().clone() for name, weight in weights.items()}
+    optimiser = torch.optim.AdamW(weights.values(), _RATE, weight_decay=_DECAY, fused=True)
+    steps = _QUICK_STEPS if spec.quick else min(_STEPS, max(_QUICK_STEPS, 4 * len(rows.year)))
+    every = steps // _CHECKS
+    best, least, stale = average, np.inf, 0
+    for step in range(1, steps + 1):
+        values, present, target = _draw(rows, chances, _BATCH, generator)
+        loss = _loss(weights, *corrupt(values, present, generator), target)
+        optimiser.zero_grad()
+        loss.backward()
+        optimiser.step()
+        with torch.no_grad():
+            for name, weight in weights.items():
+                average[name].lerp_(weight, max(1 / every, 1 / step))
+            if step % every == 0:
+                context.progress("training the network", step / steps)
+                stale += 1
+                if (found := float(_loss(average, *check))) < least:
+                    best, least, stale = {name: weight.clone() for name, weight in average.items()}, found, 0
+                if stale >= _PATIENCE:
+                    break
+    return State({"steps": step - stale * every}, {name: weight.cpu().numpy() for name, weight in best.items()})
+
+
+def corrupt(values: Tensor, present: Tensor, generator: torch.Generator) -> tuple[Tensor, Tensor]:
+    """Inputs as they arrive in practice: noisy, with channels absent or a month or two late, and with gaps."""
+
+    def uniform(*shape: int) -> Tensor:
+        return torch.rand(shape, generator=generator, device=values.device)
+
+    cases, months, channels = values.shape
+    # The site's own channels are filled up to the issue month, and are never lost.
+    over = present[..., -1:].sum(1, keepdim=True)
+    late = (uniform(cases, 1, channels) < _LAG_CHANNEL) * (1 + (uniform(cases, 1, channels) < 0.3))
+    kept = torch.arange(months, device=values.device)[:, None] < over - late
+    kept &= (uniform(cases, 1, channels) >= _DROP_CHANNEL) & (uniform(cases, months, channels) >= _DROP_CELL)
+    present = present * (kept | (torch.arange(channels, device=values.device) >= channels - SITE_CHANNELS))
+    added, scaled = torch.randn(2, *values.shape, generator=generator, device=values.device)
+    return (values + _ADDED * added) * (1 + _SCALED * scaled) * present, present
+
+
+def _all_years(spec: SupplySpec, archive: Archive) -> _Years:
+    sites = np.arange(len(archive.sites))
+    counts = np.sqrt(site_weights(spec, archive))
+    parts = []
+    for chosen, batch in archive.batches(archive.blank(sites, (archive.season[:, 1] + 1) * PER_MONTH)):
+        found, known = matrices(batch), batch.years > 0
+        target = ((batch.volumes - found.mean) / found.deviation).clamp(-10, 10).float()
+        # Years that lack most channels would teach the network to do without them.
+        filled = found.present.any(2).float().mean(2)
+        weight = torch.as_tensor(counts[chosen], device=archive.device)[:, None] * filled**2
+        last = (batch.over - 1)[:, None].expand_as(known)
+        parts.append([part[known] for part in (found.values, found.present.float(), target, batch.years, weight, last)])
+    return _Years(*map(torch.cat, zip(*parts, strict=True)))
+
+
+def _draw(rows: _Years, chances: Tensor, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
+    """Site-years by their chances, each as it stood at the start of some month up to its season's last."""
+    chosen = torch.multinomial(chances, count, replacement=True, generator=generator)
+    # The first months say little and are seldom asked, so they are drawn less often.
+    share = torch.rand(count, generator=generator, device=chances.device) ** 0.7
+    over = (share * (rows.last[chosen] + 1.2)).long()
+    ended = (torch.arange(rows.values.shape[1], device=chances.device) < over[:, None])[..., None]
+    return rows.values[chosen] * ended, rows.present[chosen] * ended, rows.target[chosen]
+
+
+def _loss(weights: Weights, values: Tensor, present: Tensor, target: Tensor) -> Tensor:
+    error = target[:, None] - top(weights, attend(weights, values, present), present)
+    return (error * (error.new_tensor(LEVELS) - (error < 0).float())).mean()

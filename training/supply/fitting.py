@@ -1,0 +1,114 @@
+"""Train a supply model by any of its methods, and score it on years that it had not seen."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from forebay.errors import RecordsError
+from forebay.models import State
+from forebay.supply.archive import FEWEST_YEARS, Archive
+from forebay.supply.blend import MEMBERS
+from forebay.supply.dates import issue_slots, months_of
+from forebay.supply.forecaster import Forecaster
+from forebay.supply.pcr import Components
+from forebay.supply.requests import listing
+from forebay.supply.spec import SupplySpec
+from training.assessment import period_of
+from training.supply.archiving import archive_state, is_primary, long_enough, served_sites
+from training.supply.attention import fit_network
+from training.supply.forecasts import Forecasts, forecast_years, past_designs, rows_as_forecasts
+from training.supply.panel import Panel, read_panel
+from training.supply.pooling import Pool
+from training.supply.report import sections
+from training.supply.scoring import Scored, climatology
+from training.trainer import Context, Trained
+
+_VALIDATION = {
+    "auto": "Each water year was left out at all sites together; the blend's weights and calibration came from the "
+    "years outside its fold, one of five.",
+    "pcr": "Each water year was left out of its site's regressions in turn.",
+    "attention": "A second network was trained without every fourth water year, and scored on those years.",
+}
+
+
+def train(spec: SupplySpec, context: Context) -> Trained:
+    context.progress("reading the records", 0.0)
+    panel = read_panel(spec)
+    state, out_of_sample = fit(spec, panel, context.stage(0.1, 0.55))
+    forecasts = out_of_sample(context.stage(0.55, 0.9))
+    context.progress("scoring", 0.9)
+    scored = Scored(spec, forecasts, climatology(panel, forecasts))
+    evidence = scored.evidence(f"{_VALIDATION[spec.method]} Forecasts were issued four times a month.")
+    archive = Archive(state.part("archive"))
+    site, year = np.nonzero(~np.isnan(panel.volumes))
+    start = spec.water_year_start_month
+    ends = months_of(panel.years[year], panel.season[site, 1] + 1, start).astype("datetime64[D]") - 1
+    first = months_of(archive.arrays["years"][archive.arrays["years"] > 0].min(), 0, start)
+    evidence.period = period_of(np.append(first, ends))
+    evidence.notes = [*panel.notes, *_notes(spec, panel, archive)]
+    evidence.details = {"sites": len(archive.sites), "stations": len(archive.stations)}
+    method = state.part("method")
+    if spec.method == "auto":
+        evidence.details["weights"] = dict(zip(MEMBERS, method.arrays["weights"].round(3).tolist(), strict=True))
+    elif spec.method == "attention":
+        evidence.details |= {"parameters": sum(weight.size for weight in method.arrays.values()), **method.settings}
+    return Trained(state, evidence, panel.summaries, sections(scored, evidence, archive))
+
+
+def fit(spec: SupplySpec, panel: Panel, context: Context) -> tuple[State, Callable[[Context], Forecasts]]:
+    """The state, and a way to get the method's forecasts of past years, which a hindcast has no need to pay for."""
+    served, lending = served_sites(spec, panel), long_enough(panel)
+    kept = archive_state(spec, panel, served)
+    # Regressions for each site learn nothing from the others.
+    alone = spec.method == "pcr" or (served == lending).all()
+    archive = Archive(kept if alone else archive_state(spec, panel, lending), context.device)
+    out_of_sample: Callable[[Context], Forecasts]
+    if spec.method == "auto":
+        pool = Pool(spec, archive, context)
+        method, out_of_sample = pool.state(), lambda _: pool.out_of_sample()
+    elif spec.method == "attention":
+        method, out_of_sample = fit_network(spec, archive, context), lambda later: _second_network(spec, panel, later)
+    else:
+        method, out_of_sample = State(), lambda later: _jackknife(spec, archive, later)
+    unserved = {
+        name: "it only lends its data to the primary sites" if long else f"it has under {FEWEST_YEARS} years of volumes"
+        for name, long, own in zip(panel.sites, lending, served, strict=True)
+        if not own
+    }
+    return State({"unserved": unserved}).with_part("archive", kept).with_part("method", method), out_of_sample
+
+
+def _jackknife(spec: SupplySpec, archive: Archive, context: Context) -> Forecasts:
+    method, found = Components(archive.device, spec.flow is not None), []
+    for sites, design, done in past_designs(spec, archive, [issue_slots(season) for season in archive.season]):
+        context.progress("leaving out each year", done)
+        curves = method.of_rows(design, len(spec.columns)).cpu().numpy()
+        found.append(rows_as_forecasts(spec, archive, sites, design, curves))
+    return Forecasts.join(found)
+
+
+def _second_network(spec: SupplySpec, panel: Panel, context: Context) -> Forecasts:
+    kept = archive_state(spec, panel, served_sites(spec, panel)).arrays["years"]
+    held_out = np.setdiff1d(kept, [0])[::-4].tolist()
+    rest = panel.without(held_out)
+    if not (long_enough(rest) & is_primary(spec, panel.sites)).any():
+        raise RecordsError('the record is too short to train and score a network; use method = "auto", or add years')
+    return forecast_years(Forecaster(spec, fit(spec, rest, context)[0], context.device), panel, held_out)
+
+
+def _notes(spec: SupplySpec, panel: Panel, archive: Archive) -> list[str]:
+    names, arrays = np.array(archive.sites), archive.arrays
+    short = np.array(panel.sites)[~long_enough(panel) & is_primary(spec, panel.sites)]
+    has_flow = ~np.isnan(arrays["monthly"][..., 0]).all((1, 2)) & (spec.flow is not None)
+    about = {
+        f"Sites with under {FEWEST_YEARS} years of volumes are not forecast": short,
+        f"{spec.flow} does not add up to {spec.target} over the season, so it is only a predictor and not a known "
+        "part of the volume. Is it a volume, in the same unit? Sites": names[has_flow & ~arrays["summed"].any(1)],
+        "Sites with under 15 years have uncertain intervals": names[(arrays["years"] > 0).sum(1) < 15],
+    }
+    notes = [f"{text}: {listing(sites.tolist())}." for text, sites in about.items() if len(sites)]
+    if spec.method == "attention" and spec.stations:
+        notes.append("The attention network reads monthly channels only, so the stations were not used.")
+    return notes

@@ -1,0 +1,50 @@
+from __future__ import annotations
+
+import numpy as np
+
+from forebay.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay.supply.archive import Archive
+from forebay.supply.dates import PER_MONTH
+from training.report.parts import bands, baselines_section, calibration_section
+from training.supply.scoring import LEVELS, Scored
+
+_SITES_DRAWN, _MOST_CALIBRATION_CASES = 3, 30_000
+
+
+def sections(scored: Scored, evidence: Evidence, archive: Archive) -> list[Section]:
+    by_year, by_site, by_date = scored.tables()
+    forecasts, rng = scored.forecasts, np.random.default_rng(scored.spec.seed)
+    some = forecasts.take(rng.permutation(len(forecasts.year))[:_MOST_CALIBRATION_CASES])
+    found = [
+        baselines_section(evidence),
+        _through_the_season(scored, by_date),
+        _past_forecasts(scored, archive),
+        calibration_section(some.observed, some.curves, some.year, rng),
+    ]
+    if "weights" in evidence.details:
+        table = Grid(columns=["member", "weight"], rows=list(evidence.details["weights"].items()))
+        found.append(Section(title="The blend", text="Weights come from leave-one-year-out errors.", tables=[table]))
+    return [*found, Section(title="Scores by year and site", tables=[by_year, by_site])]
+
+
+def _through_the_season(scored: Scored, by_date: Grid) -> Section:
+    dates, _, model, baseline, _ = zip(*by_date.rows, strict=True)
+    traces = [
+        Trace(style="line", name="this model", x=dates, y=model),
+        Trace(style="guide", name="climatology", x=dates, y=baseline),
+    ]
+    chart = Chart(x_label="issue date", y_label=f"quantile score {scored.spec.unit}".strip(), traces=traces)
+    return Section(title="Skill through the season", charts=[chart], tables=[by_date])
+
+
+def _past_forecasts(scored: Scored, archive: Archive) -> Section:
+    forecasts, charts = scored.forecasts, []
+    for site, season in zip(archive.sites[:_SITES_DRAWN], archive.season, strict=False):
+        own = np.flatnonzero((forecasts.site == site) & (forecasts.slot == season[0] * PER_MONTH))
+        own = own[np.argsort(forecasts.year[own])]
+        years = forecasts.year[own]
+        observed = Trace(style="points", name="observed", x=years, y=forecasts.observed[own])
+        traces = [*bands(years, scored.quantiles[own], LEVELS), observed]
+        charts.append(Chart(title=site, x_label="water year", y_label=scored.spec.unit, traces=traces))
+    text = "Issued on the season's first day, each without its own year."
+    return Section(title="Forecasts of past years", text=text, charts=charts)

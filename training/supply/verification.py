@@ -1,0 +1,139 @@
+"""Hindcasts, which train again without each water year, and scores of a stored version on newer records."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import zipfile
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from forebay import __version__
+from forebay.errors import RecordsError
+from forebay.records import column_names
+from forebay.supply.archive import FEWEST_YEARS
+from forebay.supply.dates import slot_days
+from forebay.supply.forecaster import Forecaster
+from forebay.supply.model import SupplyModel
+from forebay.supply.spec import SupplySpec
+from training.folds import years_to_hold_out
+from training.supply.archiving import KEPT_YEARS, served_sites
+from training.supply.fitting import fit
+from training.supply.forecasts import Forecasts, forecast_years
+from training.supply.panel import Panel, read_panel, with_monthly, with_readings, with_volumes
+from training.supply.scoring import LEVELS, Scored, climatology
+from training.trainer import Context, Hindcast, Years
+
+
+def hindcast(spec: SupplySpec, context: Context, years: Years | None) -> Hindcast:
+    context.progress("reading the records", 0.0)
+    panel = read_panel(spec)
+    scorable = panel.years[~np.isnan(panel.volumes[served_sites(spec, panel)]).all(0)]
+    chosen = years_to_hold_out(scorable if years else scorable[-KEPT_YEARS:], years)
+    folds = [chosen[first : first + spec.fold_years] for first in range(0, len(chosen), spec.fold_years)]
+    key, found = _fingerprint(spec, panel), []
+    for place, fold in enumerate(folds):
+        label = f"{fold[0]}-{fold[-1]}" if len(fold) > 1 else str(fold[0])
+        file = context.resume and context.resume / f"{key}-{label}.npz"
+        forecasts = _recall(file) if file else None
+        if forecasts is None:
+            stage = context.stage(place / len(folds), (place + 1) / len(folds))
+            forecasts = _without(spec, panel, fold, _labelled(stage, f"without {label}"))
+            if file:
+                _keep(file, forecasts)
+        context.progress(f"{label} is done", (place + 1) / len(folds))
+        found.append(forecasts)
+    forecasts = Forecasts.join(found)
+    if not len(forecasts.year):
+        raise RecordsError(f"no site keeps {FEWEST_YEARS} years of volumes when those years are left out; add records")
+    held_out = "Each water year" if spec.fold_years == 1 else f"Each run of {spec.fold_years} water years"
+    validation = f"{held_out} was left out at all sites together, and the whole training was repeated without it."
+    return Scored(spec, forecasts, climatology(panel, forecasts)).hindcast(validation)
+
+
+def verify(model: SupplyModel, files: list[Path], after: date | None) -> Hindcast:
+    spec, archive = model.spec.model_copy(update={"until": None}), model.archive
+    roles = _roles(spec, files)
+    panel = with_volumes(spec, archive.sites, archive.season, roles["targets"])
+    panel = with_monthly(spec, panel, roles["monthly"], strict=False)
+    notes = []
+    if archive.stations and "stations" in roles:
+        panel = replace(panel, stations=archive.stations)
+        panel = with_readings(spec, panel, roles["stations"], archive.readings, strict=False)
+    elif archive.stations:
+        notes.append("No file of station readings was given, so the forecasts were made without them.")
+    since = np.datetime64(after or date.min)
+    forecasts = forecast_years(model.forecaster, panel, panel.years[panel.years >= (after or date.min).year].tolist())
+    forecasts = forecasts.take(slot_days(forecasts.year, forecasts.slot, spec.water_year_start_month) > since)
+    if not len(forecasts.year):
+        raise RecordsError(f"{roles['targets'].name} has no season after {after}, when the training records end")
+    usual = np.nanquantile(archive.arrays["volumes"], LEVELS, axis=1).T
+    scored = Scored(spec, forecasts, usual[pd.Index(archive.sites).get_indexer(forecasts.site)])
+    found = scored.hindcast(f"The stored version forecast the seasons after {after}, four times a month.")
+    found.evidence.notes = notes
+    return found
+
+
+def _without(spec: SupplySpec, panel: Panel, years: list[int], context: Context) -> Forecasts:
+    context.progress("training", 0.0)
+    state, _ = fit(spec, panel.without(years), context.stage(0, 0.9))
+    return forecast_years(Forecaster(spec, state, context.device), panel, years)
+
+
+def _labelled(context: Context, label: str) -> Context:
+    return replace(context, progress=lambda doing, done: context.progress(f"{label}: {doing}", done))
+
+
+def _fingerprint(spec: SupplySpec, panel: Panel) -> str:
+    """Changes with anything that could change a fold's forecasts."""
+    digest = hashlib.sha256(json.dumps([__version__, spec.as_json(), panel.sites, panel.columns]).encode())
+    for array in (panel.years, panel.season, panel.links, panel.volumes, panel.monthly, panel.readings):
+        digest.update(str(array.shape).encode() + array.tobytes())
+    return digest.hexdigest()[:24]
+
+
+def _keep(file: Path, forecasts: Forecasts) -> None:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    unfinished = file.with_suffix(".part")
+    with unfinished.open("wb") as target:
+        np.savez(target, **vars(forecasts) | {"site": forecasts.site.astype(str)})
+    unfinished.replace(file)
+
+
+def _recall(file: Path) -> Forecasts | None:
+    """A finished fold. One that is absent or damaged is simply made again."""
+    try:
+        with file.open("rb") as source, np.load(source, allow_pickle=False) as kept:
+            return Forecasts(**dict(kept) | {"site": kept["site"].astype(object)})
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        return None
+
+
+def _roles(spec: SupplySpec, files: list[Path]) -> dict[str, Path]:
+    """Which file is which, by its columns. The version knows its own sites and their stations."""
+    marks = {
+        "targets": ("site", "water_year", spec.target),
+        "monthly": ("site", "month"),
+        "stations": ("station", "issue_date"),
+        "sites": ("site", "season_start_month"),
+        "site_stations": ("site", "station"),
+    }
+    roles: dict[str, Path] = {}
+    for path in dict.fromkeys(files):
+        names = {name.strip().lower() for name in column_names(path, spec.records)}
+        fits = [role for role, columns in marks.items() if names >= {column.lower() for column in columns}]
+        if not fits:
+            expected = "; ".join(f"{role} has {', '.join(marks[role])}" for role in ("targets", "monthly", "stations"))
+            raise RecordsError(f"{path.name} is none of a supply model's tables: {expected}")
+        role = next(role for role in ("monthly", *fits) if role in fits)
+        if role in roles:
+            raise RecordsError(f"{roles[role].name} and {path.name} are both {role} tables; join them into one")
+        roles[role] = path
+    for role in ("targets", "monthly"):
+        if role not in roles:
+            raise RecordsError(f"give the {role} file too, which has the columns {', '.join(marks[role])}")
+    return roles
