@@ -1,0 +1,131 @@
+"""Share a month's water by strict priority, exactly, in all traces at once.
+
+Each claim in turn draws along augmenting paths until it is met or none is left. A path may take back water that was
+sent along a link, and replace it from elsewhere, so earlier claims keep their amounts while giving way on routes. By
+the max-flow min-cut theorem, each claim then has the most that it can have without costing an earlier one anything.
+
+Amounts are tensors with a value for each trace. The search for paths runs on the host, for all traces together: a set
+of traces is an integer with a bit for each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from forebay.stopping import checkpoint
+
+# Below this share of a claim, an amount is what rounding left over.
+_CRUMB = 1e-12
+
+
+class _Arc(NamedTuple):
+    """A way for water to come from `origin`. Using it lowers the row `room` and raises the row `undo`, if any."""
+
+    origin: int
+    room: int | None
+    undo: int | None
+
+
+@dataclass(slots=True)
+class _Branch:
+    """A step of the search, which goes upstream from a claim, and the traces that can take it."""
+
+    arc: _Arc
+    traces: int
+    parent: _Branch | None = None
+    supplies: bool = False
+    useful: bool = False
+    children: list[_Branch] = field(default_factory=list)
+
+
+class Allocator:
+    """Nodes are numbered from 0, and the first `sources` of them hold water. Links are (from, to, has a capacity).
+
+    Its ledger has a row for the water left at each source, the flow in each link, and the room in each limited link.
+    """
+
+    def __init__(self, nodes: int, sources: int, links: Sequence[tuple[int, int, bool]]) -> None:
+        self._sources, self._links = sources, len(links)
+        self._into: list[list[_Arc]] = [[] for _ in range(nodes)]
+        rooms = iter(range(sources + len(links), sources + 2 * len(links)))
+        for flow, (source, to, limited) in enumerate(links, sources):
+            room = next(rooms) if limited else None
+            self._into[to].append(_Arc(source, room, flow))
+            self._into[source].append(_Arc(to, flow, room))
+
+    def allocate(
+        self, water: torch.Tensor, capacities: torch.Tensor, claims: torch.Tensor, order: Sequence[tuple[int, int]]
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """What each claim gets, (claims, traces), and the flow in each link that brings it, (links, traces).
+
+        `water` is (sources, traces), and `capacities` is (limited links,). `order` holds (row of `claims`, its node),
+        the first priority first.
+        """
+        traces = water.shape[1]
+        ledger = torch.cat([water, water.new_zeros(self._links, traces), capacities[:, None].expand(-1, traces)])
+        rows, unmet, crumbs = ledger.unbind(), claims.clone(), claims * _CRUMB
+        for claim, node in order:
+            need, crumb = unmet[claim], crumbs[claim]
+            while needy := _as_sets((need > crumb)[None])[0]:
+                checkpoint()
+                root = self._search(node, needy, _as_sets(ledger > crumb))
+                if not root.useful:
+                    break
+                need -= _draw(root, need, rows)
+        return torch.where(unmet > crumbs, claims - unmet, claims), ledger[self._sources : self._sources + self._links]
+
+    def _search(self, node: int, needy: int, usable: list[int]) -> _Branch:
+        """The shortest paths from water to `node`, as one tree. `usable` holds the traces where each row has some."""
+        root = _Branch(_Arc(node, None, None), needy)
+        unseen = [needy] * len(self._into)
+        unseen[node] = 0
+        queue = [root]
+        for branch in queue:
+            here = branch.arc.origin
+            if here < self._sources and branch.traces & usable[here]:
+                branch.supplies = True
+                step = branch
+                while not step.useful:
+                    step.useful = True
+                    if step.parent:
+                        step.parent.children.append(step)
+                        step = step.parent
+            # In a mesh nearly every trace could have a path of its own. The others get theirs in a later round.
+            if root.useful and len(queue) > 2 * len(self._into):
+                continue
+            for arc in self._into[here]:
+                traces = branch.traces & unseen[arc.origin]
+                if traces and (arc.room is None or (traces := traces & usable[arc.room])):
+                    unseen[arc.origin] ^= traces
+                    queue.append(_Branch(arc, traces, branch))
+        return root
+
+
+def _draw(branch: _Branch, wanted: torch.Tensor, rows: Sequence[torch.Tensor]) -> torch.Tensor:
+    """Move as much of `wanted` down the branch as it can bring, nearest water first. Returns what came."""
+    origin, room, undo = branch.arc
+    if room is not None:
+        wanted = torch.minimum(wanted, rows[room])
+    came = None
+    if branch.supplies:
+        came = torch.minimum(wanted, rows[origin])
+        rows[origin].sub_(came)
+    for child in branch.children:
+        came = _draw(child, wanted, rows) if came is None else came.add_(_draw(child, wanted - came, rows))
+    assert came is not None
+    if room is not None:
+        rows[room].sub_(came)
+    if undo is not None:
+        rows[undo].add_(came)
+    return came
+
+
+def _as_sets(flags: torch.Tensor) -> list[int]:
+    packed = np.packbits(flags.cpu().numpy(), axis=1)
+    content, width = packed.tobytes(), packed.shape[1]
+    return [int.from_bytes(content[start : start + width]) for start in range(0, len(content), width)]

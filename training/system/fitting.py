@@ -1,0 +1,85 @@
+"""A system has nothing to fit: training copies its streamflow model in, and checks that the two belong together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from forebay.errors import SpecError, UnknownModelError, nearest_names
+from forebay.evidence import Evidence
+from forebay.kinds import load_spec
+from forebay.models import State
+from forebay.names import Reference
+from forebay.records import Summary
+from forebay.streamflow.spec import StreamflowSpec
+from forebay.system.checks import doubts
+from forebay.system.model import SystemModel
+from forebay.system.spec import SystemSpec
+from training import streamflow
+from training.system.report import sections
+from training.trainer import Context, Trained
+
+
+@dataclass(frozen=True)
+class _Rivers:
+    label: str
+    unit: str
+    state: State
+    evidence: Evidence
+    records: list[Summary]
+
+
+def train(spec: SystemSpec, context: Context) -> Trained:
+    source = spec.streamflow
+    rivers = _trained(spec, source, context) if isinstance(source, Path) else _stored(spec, source, context)
+    sites = rivers.state.settings["sites"]
+    for name, inflow in spec.inflows.items():
+        if inflow.site not in sites:
+            hint = nearest_names(inflow.site, sites)
+            raise SpecError(f"inflows.{name}.site: {rivers.label} has no site {inflow.site!r}.{hint}")
+    state = State({"unit": spec.unit or rivers.unit}).with_part("streamflow", rivers.state)
+
+    notes = [f"Its flows come from {rivers.label}. {' '.join(rivers.evidence.verdict())}", *doubts(spec)]
+    if spec.unit and rivers.unit and spec.unit != rivers.unit:
+        notes.append(f"The system is in {spec.unit} and its flows are in {rivers.unit}. Nothing is converted.")
+    if rivers.state.arrays["least"].min() < 0:
+        notes.append("Negative inflows count as zero.")
+    evidence = Evidence(
+        verified=False,
+        validation="A network has no outcomes to be scored on. Its risks are as good as its flows and its rules.",
+        period=rivers.evidence.period,
+        notes=notes,
+        details={"streamflow": rivers.label, "streamflow_accepted": not rivers.evidence.failures},
+    )
+    context.progress("running the example", 0.9)
+    return Trained(state, evidence, rivers.records, sections(SystemModel(spec, state, context.device)))
+
+
+def _trained(spec: SystemSpec, path: Path, context: Context) -> _Rivers:
+    own = load_spec(path)
+    if not isinstance(own, StreamflowSpec):
+        raise SpecError(f"streamflow: {path.name} is a spec of kind {own.kind}, and one of kind streamflow is needed")
+    if spec.until:
+        own = own.model_copy(update={"until": min(spec.until, own.until or spec.until)})
+    trained = streamflow.TRAINER.train(own, context.stage(0, 0.9))
+    return _Rivers(path.name, own.unit, trained.state, trained.evidence, trained.records)
+
+
+def _stored(spec: SystemSpec, reference: str, context: Context) -> _Rivers:
+    if context.store is None:
+        raise SpecError(f"streamflow: there is no store to copy {reference} from; name a spec that ends in .toml")
+    try:
+        manifest = context.store.manifest(Reference.parse(reference))
+    except UnknownModelError as error:
+        raise UnknownModelError(f"streamflow: {error}") from None
+    if manifest.kind != "streamflow":
+        raise SpecError(
+            f"streamflow: {manifest.label} is of kind {manifest.kind}, and one of kind streamflow is needed"
+        )
+    period = manifest.evidence.period
+    if spec.until and period and period[1] > spec.until:
+        raise SpecError(
+            f"until: {manifest.label} was trained on records to {period[1]}; name a version that ends sooner"
+        )
+    state = context.store.state(manifest)
+    return _Rivers(manifest.label, manifest.spec["unit"], state, manifest.evidence, manifest.records)

@@ -1,0 +1,70 @@
+from __future__ import annotations
+
+import numpy as np
+
+from forebay import curves
+from forebay.evidence import Chart, Grid, Section, Trace
+from forebay.system.answers import risk
+from forebay.system.model import SystemModel
+from forebay.system.questions import RiskQuestion
+from training.report.parts import bands
+
+_RESERVOIRS_DRAWN = 8
+
+
+def sections(model: SystemModel) -> list[Section]:
+    return [_dry_start(model), _network(model)]
+
+
+def _dry_start(model: SystemModel) -> Section:
+    answer = risk(model, RiskQuestion.model_validate(model.examples()[0].body))
+    uses = answer.demands | answer.minimum_flows
+    failures = [
+        Trace(style="line", name=name, x=answer.months, y=use.failure_probability) for name, use in uses.items()
+    ]
+    cuts = [
+        Trace(style="line", name=name, x=answer.months, y=use.restriction_probability)
+        for name, use in answer.demands.items()
+        if model.spec.demands[name].restrictions
+    ]
+    charts = [
+        Chart(title=f"Chance of {event}", y_label="probability", traces=lines)
+        for event, lines in (
+            ("failure", failures),
+            (f"restriction{f': {cuts[0].name}' if len(cuts) == 1 else ''}", cuts),
+        )
+        if lines
+    ]
+    for name, lake in list(answer.reservoirs.items())[:_RESERVOIRS_DRAWN]:
+        traces = bands(answer.months, np.array(lake.quantiles), answer.levels)
+        charts.append(Chart(title=f"{name}: storage at the end of the month", y_label=answer.unit, traces=traces))
+    rows = [
+        [name, f"{use.reliability:.1%}", f"{use.any_failure_probability:.1%}", round(use.mean_failure_months, 1)]
+        for name, use in uses.items()
+    ]
+    return Section(
+        title="From a dry start",
+        text=f"The version's example request: {answer.traces} traces from low reservoirs, after a dry half year. It "
+        "shows how the network behaves, and is no forecast.",
+        charts=charts,
+        tables=[Grid(columns=["use", "reliability", "chance of any failure", "months a failure lasts"], rows=rows)],
+    )
+
+
+def _network(model: SystemModel) -> Section:
+    spec, generator = model.spec, model.generator
+    claims = {name: ("demand", sum(demand.volume)) for name, demand in spec.demands.items()}
+    claims |= {name: ("minimum flow", sum(outlet.minimum_flow)) for name, outlet in spec.minimum_flows.items()}
+    claims |= {name: ("reservoir", max(lake.capacity)) for name, lake in spec.reservoirs.items()}
+    ranked = sorted([priority, name, *claims[name]] for name, priority in spec.priorities.items())
+    usual = dict(zip(generator.sites, generator.state.arrays["climatology"].swapaxes(0, 1), strict=True))
+    inflows = [[name, at.site, float(f"{curves.mean(usual[at.site]).sum():.2g}")] for name, at in spec.inflows.items()]
+    links = [[link.source, link.to, max(link.capacity) if link.capacity else "no limit"] for link in spec.links]
+    return Section(
+        title="The network",
+        tables=[
+            Grid(title="Priorities", columns=["priority", "node", "type", "volume a year, or capacity"], rows=ranked),
+            Grid(title="Inflows", columns=["node", "site", "volume a year, about"], rows=inflows),
+            Grid(title="Links", columns=["from", "to", "greatest capacity a month"], rows=links),
+        ],
+    )

@@ -1,0 +1,71 @@
+"""Map the chance of failure over changed inflows and demands."""
+
+from __future__ import annotations
+
+import json
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from forebay.errors import InputError
+from forebay.offline import read_request
+from forebay.system import KIND
+from forebay.system.answers import risk
+from forebay.system.model import SystemModel
+from forebay.system.questions import LARGEST_FACTOR, RiskQuestion
+from training.stress import Scenarios, Surface
+from training.trainer import Context
+
+_FLOW_FACTORS = [0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2]
+_DEMAND_FACTORS = [0.8, 0.9, 1.0, 1.1, 1.2]
+_MOST_FACTORS = 50
+
+
+def stress(model: SystemModel, scenarios: Scenarios, context: Context) -> Surface:
+    """Every cell meets the same traces, so that cells differ by their factors and not by chance."""
+    for option, given in (
+        ("--temperature", scenarios.temperature),
+        ("--temperature-column", scenarios.temperature_columns or None),
+        ("--threshold", scenarios.threshold),
+    ):
+        if given is not None:
+            raise InputError("it is for quality models; a system takes --flow and --demand", option)
+    if not model.spec.demands:
+        raise InputError(f"{model.spec.name} has no demand that could fail")
+    flows = _factors(scenarios.flow or _FLOW_FACTORS, "--flow")
+    demands = _factors(scenarios.demand or _DEMAND_FACTORS, "--demand")
+    question = _question(model, scenarios)
+    rows: list[dict[str, Any]] = []
+    for flow, demand in product(flows, demands):
+        context.progress("running the system", len(rows) / (len(flows) * len(demands)))
+        factors = {"inflow_factor": question.inflow_factor * flow, "demand_factor": question.demand_factor * demand}
+        answer = risk(model, question.model_copy(update=factors))
+        row = {"flow_factor": flow, "demand_factor": demand, "failure_probability": answer.any_failure_probability}
+        row["mean_shortfall"] = sum(sum(use.mean_shortfall) for use in answer.demands.values())
+        rows.append(
+            row | {f"{name}.failure_probability": use.any_failure_probability for name, use in answer.demands.items()}
+        )
+    warnings = answer.warnings
+    if scenarios.file is None:
+        warnings = [
+            "this starts from the model's example, a dry state; give a risk request to start from today's",
+            *warnings,
+        ]
+    title = f"{model.spec.name}: chance that a demand fails within {question.months} months of {question.start}"
+    return Surface(title, pd.DataFrame(rows), "flow_factor", "demand_factor", "failure_probability", warnings)
+
+
+def _factors(given: list[float], option: str) -> list[float]:
+    if len(given) > _MOST_FACTORS or not all(0 <= factor <= LARGEST_FACTOR for factor in given):
+        raise InputError(f"give up to {_MOST_FACTORS} factors from 0 to {LARGEST_FACTOR}, such as 0.8,1,1.2", option)
+    return sorted(set(given))
+
+
+def _question(model: SystemModel, scenarios: Scenarios) -> RiskQuestion:
+    body = model.examples()[0].body if scenarios.file is None else read_request(scenarios.file)
+    if body is None:
+        raise InputError(f"{scenarios.file} is not a JSON risk request; give one, or no file to use the example")
+    question = KIND.routes[0].parse(json.dumps(body | {"model": model.spec.name}))
+    assert isinstance(question, RiskQuestion)
+    return question.model_copy(update={"seed": question.seed or 0})
