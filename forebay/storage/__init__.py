@@ -4,6 +4,7 @@ from forebay.routes import Kind, SimulationRoute
 from forebay.storage.answers import outlook, outlook_table
 from forebay.storage.model import StorageModel
 from forebay.storage.questions import Outlook, OutlookQuestion, SafeWithdrawal, SafeWithdrawalQuestion
+from forebay.storage.records import ask_records
 from forebay.storage.spec import StorageSpec
 from forebay.storage.withdrawal import safe_withdrawal, tradeoff_table
 
@@ -28,4 +29,5 @@ KIND = Kind(
             as_table=tradeoff_table,
         ),
     ),
+    ask_records=ask_records,
 )

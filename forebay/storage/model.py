@@ -7,6 +7,7 @@ import torch
 from forebay.models import Example, Input, Model, State
 from forebay.storage.catchment import Catchment
 from forebay.storage.limits import Limits
+from forebay.storage.seasonal import SeasonalCatchment
 from forebay.storage.spec import StorageSpec
 from forebay.storage.threshold import ThresholdCatchment
 
@@ -51,4 +52,6 @@ class StorageModel(Model[StorageSpec]):
 
 
 def catchment_of(state: State, device: torch.device) -> Catchment:
+    if "seasonal" in state.settings:
+        return SeasonalCatchment(state.part("seasonal"), device)
     return ThresholdCatchment(state.settings["threshold"], device)

@@ -1,12 +1,114 @@
+"""Fit a reservoir's model to all its records, with the evidence of cross-validation."""
+
 from __future__ import annotations
 
-from forebay.errors import SpecError
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forebay.models import State
+from forebay.storage.catchment import Catchment
+from forebay.storage.limits import Limits
+from forebay.storage.model import catchment_of
+from forebay.storage.records import situation
 from forebay.storage.spec import StorageSpec
-from training.storage.published import from_coefficients
+from training.folds import year_folds
+from training.storage import report
+from training.storage.cases import case_places, past_gains
+from training.storage.methods import fit_method, read_record
+from training.storage.published import from_coefficients, limits_of, rounded
+from training.storage.threshold import REGRESSION_PARAMETERS
+from training.storage.verification import case_years, cross_validate, cross_validated
 from training.trainer import Context, Trained
 
 
 def train(spec: StorageSpec, context: Context) -> Trained:
-    if spec.coefficients is None:
-        raise SpecError("a storage model cannot be fitted from records yet; give a [coefficients] table")
-    return from_coefficients(spec, spec.coefficients)
+    if spec.coefficients:
+        return from_coefficients(spec, spec.coefficients)
+    record, limits = read_record(spec), limits_of(spec)
+    weeks = record.weeks
+    years = np.unique(case_years(weeks))
+    folds = year_folds(years, 4 if spec.quick else 10)
+    groups = [years[folds == fold].tolist() for fold in np.unique(folds)]
+    found = cross_validate(spec, weeks, groups, context.stage(0, 0.85))
+    scored = cross_validated(spec, record, found, "run of years")
+
+    context.progress("fitting all the years", 0.85)
+    method = fit_method(spec, weeks)
+    settings = {
+        "limits": limits.model_dump(),
+        "ranges": _ranges(weeks),
+        "example": _example(spec, weeks, limits),
+        "first_day": f"{weeks.index[0]:%Y-%m-%d}",
+    }
+    # Kept so that `verify` has its baseline without the old records.
+    arrays = {"past_gains": past_gains(weeks).to_numpy(dtype=np.float32)}
+    state = State(method.settings | settings, method.arrays | arrays)
+
+    catchment = catchment_of(state, context.device)
+    balance = _balance(catchment, weeks)
+    seasons = seasonal_table(weeks)
+    details = scored.evidence.details
+    details.update(_fit_scores(balance), seasonal_inflow=seasons.dropna().to_dict("records"))
+    details.update(method.settings.get("threshold") or method.settings["seasonal"])
+    error = f"{details['rmse']:.4g} {spec.unit}".rstrip()
+    fit = f"The weekly balance has an adjusted R2 of {details['adjusted_r2']:.3f} and an RMSE of {error}."
+    scored.evidence.notes.append(fit)
+    sections = [
+        *report.outlook_sections(spec, limits, found, scored),
+        report.balance_section(spec, catchment, balance, details),
+        report.inflow_section(spec, catchment, weeks["inflow"], seasons, details),
+    ]
+    return Trained(state, scored.evidence, [record.summary], sections)
+
+
+def seasonal_table(weeks: pd.DataFrame) -> pd.DataFrame:
+    """Weekly inflow in each run of three months, as in the paper's Table 1."""
+    # A week belongs to the month of its middle day.
+    months = (weeks.index + pd.Timedelta(days=3)).month.to_numpy() - 1
+    names = pd.date_range("2001-01-01", periods=12, freq="MS").month_name()
+    rows = []
+    for first in range(12):
+        inflow = weeks["inflow"][(months - first) % 12 < 3]
+        summary = {"mean": inflow.mean(), "standard deviation": inflow.std(), "median": inflow.median()}
+        rows.append({"from": names[first], "to": names[(first + 2) % 12]} | summary)
+    return pd.DataFrame(rows)
+
+
+def _balance(catchment: Catchment, weeks: pd.DataFrame) -> pd.DataFrame:
+    whole = weeks[["inflow", "gain"]].dropna()
+    days = whole.index.to_numpy().astype("datetime64[D]")
+    return whole.assign(fitted=catchment.gain(whole["inflow"].to_numpy(), days))
+
+
+def _fit_scores(balance: pd.DataFrame) -> dict[str, float]:
+    """Both methods' regressions have six parameters. Weeks overlap, so a seventh of them count as the sample."""
+    squared, count = float(((balance["gain"] - balance["fitted"]) ** 2).mean()), len(balance) / 7
+    unexplained = squared / (float(balance["gain"].var(ddof=0)) or 1.0)
+    return {"adjusted_r2": 1 - unexplained * (count - 1) / (count - REGRESSION_PARAMETERS), "rmse": squared**0.5}
+
+
+def _ranges(weeks: pd.DataFrame) -> dict[str, list[float]]:
+    """Widened by a hair, so that a rounded copy of a record is not called new."""
+    ranges = {}
+    for name, days in (("storage", 1), ("inflow", 1), ("withdrawal", 7), ("release", 7)):
+        low, high = float(weeks[name].min()) / days, float(weeks[name].max()) / days
+        ranges[name] = [0.0 if days > 1 else rounded(low - 1e-5 * abs(low), 7), rounded(high + 1e-5 * abs(high), 7)]
+    return ranges
+
+
+def _example(spec: StorageSpec, weeks: pd.DataFrame, limits: Limits) -> dict[str, Any]:
+    """A day of the last five years on which the lake was low and falling, when the question matters."""
+    places = case_places(weeks)[-260:]
+    storage = weeks["storage"].to_numpy()
+    before = weeks[["withdrawal", "release"]].shift(7).notna().all(axis=1).to_numpy()
+    places = places[before[places]]
+    if not len(places):
+        return {"storage": float(np.nanmedian(storage)), "withdrawal": 0.0, "release": 0.0, "max_risk": 0.05}
+    place = int(places[np.argmin(storage[places + 42])])
+    fields = situation(weeks, place, 8 if spec.method == "auto" else 0)
+    start = min(fields["storage"], limits.capacity)
+    drained = start - 42 * (fields["withdrawal"] + fields["release"])
+    floor = limits.unusable if drained < limits.unusable < start else rounded(max(min(drained, 0.95 * start), 0), 2)
+    return fields | {"floor": min(floor, limits.capacity), "max_risk": 0.05}

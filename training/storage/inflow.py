@@ -1,0 +1,152 @@
+"""Fit the seasonal, persistent inflow, and calibrate its spread on years that it has not seen.
+
+`inflow` holds the total of the week that starts on each of `days`, which are consecutive; NaN is unknown.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from forebay.curves import KNOTS
+from forebay.models import State
+from forebay.storage.inflow import DAYS, MEMORY, WEEKS, SeasonalInflow, day_of_year, harmonics, normal_scores
+from forebay.years import water_year
+from training.calibration import empirical_curve
+from training.folds import year_folds
+
+HORIZON = 6
+_YEAR = np.datetime64("2001-01-01") + np.arange(DAYS)
+_SLOW_HALF_LIFE = 8
+# Ridge penalties, counted in days of record, so that they fade as a record grows.
+_SMOOTH_SEASON, _STEADY_PERSISTENCE, _WEAK_PERSISTENCE = 100.0, 100.0, 5.0
+_SHAPE_REACH_DAYS, _SHAPE_FROM_ALL_YEAR = 35, 0.05
+_FOLDS, _CALIBRATION_PATHS, _SPREADS = 5, 200, (0.9, 2.0)
+_FEWEST_DAYS = 250
+# Four years of record called for about this much.
+_UNCALIBRATED_SPREAD = 1.3
+
+
+def fit_inflow(days: np.ndarray, inflow: np.ndarray, rng: np.random.Generator) -> State:
+    state = _fit(days, inflow)
+    return replace(state, settings=state.settings | {"spread": _spread(days, inflow, rng)})
+
+
+def ahead(values: np.ndarray, places: np.ndarray, weeks: np.ndarray) -> np.ndarray:
+    """Daily `values` so many `weeks` after (or before) each place, NaN beyond the record. Returns (places, weeks)."""
+    index = places[:, None] + 7 * weeks
+    return np.where((index >= 0) & (index < len(values)), values[index.clip(0, len(values) - 1)], np.nan)
+
+
+def touching(held_out: np.ndarray, weeks: int) -> np.ndarray:
+    """The weeks that share a day with an outlook of `weeks` weeks from any day in the run `held_out`."""
+    first, last = np.flatnonzero(held_out)[[0, -1]]
+    places = np.arange(len(held_out))
+    return np.asarray((places >= first - 7) & (places <= last + 7 * weeks))
+
+
+def _fit(days: np.ndarray, inflow: np.ndarray) -> State:
+    known = np.isfinite(inflow)
+    curves = _curves(days[known], inflow[known])
+    persistence, shock = _persistence(days, normal_scores(curves, inflow, days))
+    settings = {"spread": 1.0, "may_be_negative": bool(inflow[known].min() < 0)}
+    return State(settings, {"curves": curves, "persistence": persistence, "shock": shock})
+
+
+def _ridge(terms: np.ndarray, target: np.ndarray, penalty: np.ndarray) -> np.ndarray:
+    return np.linalg.solve(terms.T @ terms + np.diag(penalty + 1e-9), terms.T @ target)
+
+
+def _seasonal_mean(days: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """A smooth mean for each day of the year. Faster cycles are shrunk more."""
+    terms = harmonics(_YEAR, count)
+    cycles = np.concatenate([[0], *[np.arange(1, count + 1)] * 2])
+    # The first cycle is nearly free: shrinking it would blur a strong season in a short record.
+    penalty = _SMOOTH_SEASON * np.maximum(cycles**2 - 0.9, 0)
+    return np.asarray(terms @ _ridge(terms[day_of_year(days)], values, penalty))
+
+
+def _curves(days: np.ndarray, inflow: np.ndarray) -> np.ndarray:
+    """Centre and width follow the season on a log-like scale; the shape comes from the neighbouring months."""
+    # asinh is the logarithm for large flows, and is at ease with zero and with computed inflow that is negative.
+    knee = max(0.1 * np.abs(inflow).mean(), -2 * np.quantile(inflow, 0.02)) or 1.0
+    values, season = np.arcsinh(inflow / knee), day_of_year(days)
+    centre = _seasonal_mean(days, values, 6)
+    deviation = values - centre[season]
+    width = np.maximum(_seasonal_mean(days, np.abs(deviation), 2), 0.2 * np.abs(deviation).mean() + 1e-9)
+    standard = deviation / width[season]
+    order = np.argsort(standard)
+    standard, season = standard[order], season[order]
+
+    middles = np.linspace(0, DAYS, 13)
+    shapes = []
+    for middle in middles[:-1]:
+        apart = (np.arange(DAYS) - middle + DAYS / 2) % DAYS - DAYS / 2
+        weights = (np.exp(-0.5 * (apart / _SHAPE_REACH_DAYS) ** 2) + _SHAPE_FROM_ALL_YEAR)[season]
+        # Weeks that start on neighbouring days overlap, and the tails must not claim seven times the evidence.
+        count = max(int(weights.sum() ** 2 / (weights**2).sum() / 7), 5)
+        levels = (np.cumsum(weights) - weights / 2) / weights.sum()
+        shapes.append(empirical_curve(np.interp((np.arange(count) + 0.5) / count, levels, standard)))
+    round_the_year = np.array([*shapes, shapes[0]])
+    shape = np.stack([np.interp(np.arange(DAYS), middles, round_the_year[:, knot]) for knot in range(len(KNOTS))], 1)
+    curves = knee * np.sinh(np.clip(centre[:, None] + width[:, None] * shape, -30, 30))
+    return np.asarray(curves if inflow.min() < 0 else np.maximum(curves, 0))
+
+
+def _persistence(days: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Regress a week's score on the last two, with seasonal weights, and on a slow average of the past."""
+    rows = np.flatnonzero(np.isfinite(scores))
+    past = ahead(scores, rows, -np.arange(1, MEMORY + 1))
+    whole = np.isfinite(past[:, 0])
+    if whole.sum() < _FEWEST_DAYS / 5:
+        return np.zeros((WEEKS, MEMORY)), np.ones(WEEKS)
+    rows, past = rows[whole], past[whole]
+    # A missing week is taken as a faded copy of the one after it.
+    for lag in range(1, MEMORY):
+        past[:, lag] = np.where(np.isnan(past[:, lag]), 0.7 * past[:, lag - 1], past[:, lag])
+    slow = 0.5 ** (np.arange(MEMORY) / _SLOW_HALF_LIFE)
+    slow /= slow.sum()
+    season = harmonics(_YEAR, 1)[day_of_year(days[rows])]
+    terms = np.column_stack([season * past[:, :1], season * past[:, 1:2], past @ slow])
+    penalty = np.array([_WEAK_PERSISTENCE, _STEADY_PERSISTENCE, _STEADY_PERSISTENCE] * 2 + [_WEAK_PERSISTENCE])
+    weights = _ridge(terms, scores[rows], penalty)
+    if weights[-1] < 0:
+        # A dry half-year does not cause a wet week: such a weight is chance, and costly in a drought.
+        weights = np.append(_ridge(terms[:, :-1], scores[rows], penalty[:-1]), 0.0)
+    squares = (scores[rows] - terms @ weights) ** 2
+    starts = np.arange(WEEKS) * DAYS // WEEKS
+    persistence = np.tile(weights[-1] * slow, (WEEKS, 1))
+    persistence[:, :2] += harmonics(_YEAR[starts], 1) @ weights[:-1].reshape(2, 3).T
+    variance = np.maximum(_seasonal_mean(days[rows], squares, 2)[starts], 0.2 * squares.mean() + 1e-4)
+    return persistence, np.sqrt(variance)
+
+
+def _spread(days: np.ndarray, inflow: np.ndarray, rng: np.random.Generator) -> float:
+    """The root mean square of the normal scores that six-week totals took in forecasts of years held out."""
+    places = np.arange(0, len(days), 7)
+    outcomes = ahead(inflow, places, np.arange(HORIZON))
+    usable = np.isfinite(outcomes).sum(1) >= HORIZON - 2
+    places, outcomes = places[usable], outcomes[usable]
+    years = water_year(days, 1)
+    folds = year_folds(years[places], _FOLDS) if len(places) else places
+    levels = []
+    for fold in np.unique(folds):
+        own = folds == fold
+        rest = np.where(touching(np.isin(years, years[places[own]]), HORIZON), np.nan, inflow)
+        if np.isfinite(rest).sum() < _FEWEST_DAYS:
+            continue
+        model = SeasonalInflow(_fit(days, rest))
+        pasts = ahead(normal_scores(model.curves, inflow, days), places[own], np.arange(-MEMORY, 0))
+        forecasts = [model.forecast(day, HORIZON, past) for day, past in zip(days[places[own]], pasts, strict=True)]
+        means, factors = map(np.array, zip(*forecasts, strict=True))
+        scores = means[..., None] + factors @ rng.standard_normal((len(means), HORIZON, _CALIBRATION_PATHS))
+        starts = days[places[own], None] + 7 * np.arange(HORIZON)
+        drawn = model.at_scores(starts.ravel(), scores.reshape(-1, _CALIBRATION_PATHS)).reshape(scores.shape)
+        excess = np.nansum(drawn - outcomes[own][..., None], axis=1)
+        below, tied = (excess < 0).sum(1), (excess == 0).sum(1)
+        levels += ((below + 0.5 + tied * rng.random(len(tied))) / (_CALIBRATION_PATHS + 1)).tolist()
+    if len(levels) < WEEKS:
+        return _UNCALIBRATED_SPREAD
+    return float(np.clip(np.sqrt(np.mean(ndtri(levels) ** 2)), *_SPREADS))

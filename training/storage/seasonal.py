@@ -1,0 +1,61 @@
+"""Fit the default method: the inflow, what the lake gains from it, and the error of that."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import lsq_linear, nnls
+
+from forebay.models import State
+from forebay.storage.seasonal import gain_terms
+from training.storage.inflow import HORIZON, ahead, fit_inflow
+
+_LOGISTIC_MEAN_SIZE, _LOGISTIC_DEVIATION = 2 * math.log(2), math.pi / math.sqrt(3)
+_MOST_SHARED = 0.8
+
+
+def fit_seasonal(weeks: pd.DataFrame, rng: np.random.Generator) -> State:
+    days = weeks.index.to_numpy().astype("datetime64[D]")
+    inflow, gain = weeks["inflow"].to_numpy(), weeks["gain"].to_numpy()
+    known = np.isfinite(inflow) & np.isfinite(gain)
+    bends = np.quantile(inflow[known], [0.4, 0.85])
+    terms = np.column_stack(gain_terms(inflow, days, bends))
+    weights = _regress(terms[known], gain[known], inflow[known])
+    expected = terms @ weights
+    state = State({"error": _error(gain - expected, expected)}, {"bends": bends, "weights": weights})
+    return state.with_part("inflow", fit_inflow(days, inflow, rng))
+
+
+def _regress(terms: np.ndarray, gain: np.ndarray, inflow: np.ndarray) -> np.ndarray:
+    """Least squares with slopes that are not negative. Floods count for less, as their errors are larger."""
+    trust = 1 / (np.abs(inflow) + (np.abs(inflow).mean() or 1.0))
+    terms, gain = terms * trust[:, None], gain * trust
+    sizes = np.linalg.norm(terms, axis=0)
+    sizes[sizes == 0] = 1.0
+    lowest = [0.0] * 3 + [-np.inf] * (terms.shape[1] - 3)
+    weights = lsq_linear(terms / sizes, gain, bounds=(lowest, np.inf), method="bvls").x / sizes
+    # A piece that the record never reaches, as with a river that is mostly dry, takes the slope of the next.
+    for piece in (1, 0):
+        if not terms[:, piece].any():
+            weights[piece] = weights[piece + 1]
+    return np.asarray(weights)
+
+
+def _error(residual: np.ndarray, expected: np.ndarray) -> dict[str, float]:
+    """The logistic scale from mean sizes, which one bad reading cannot sway; the shared part from six-week sums."""
+    known = np.isfinite(residual)
+    size = np.maximum(expected, 0)
+    typical = size[known].mean() or 1.0
+    trust = 1 / (size[known] + typical)
+    terms = np.column_stack([typical * trust, size[known] * trust])
+    base, growth = nnls(terms, np.abs(residual[known]) * trust)[0] * [typical, 1] / _LOGISTIC_MEAN_SIZE
+    standard = residual / (base + growth * size + 1e-9 * typical)
+    sums = ahead(standard, np.arange(len(standard)), np.arange(HORIZON)).sum(1)
+    sums = sums[np.isfinite(sums)]
+    shared = 0.0
+    if len(sums):
+        variance = math.pi / 2 * np.abs(sums).mean() ** 2 / _LOGISTIC_DEVIATION**2
+        shared = float(np.clip((variance / HORIZON - 1) / (HORIZON - 1), 0, _MOST_SHARED))
+    return {"base": float(base), "growth": float(growth), "shared": shared}
