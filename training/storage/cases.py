@@ -50,7 +50,7 @@ def case_places(weeks: pd.DataFrame) -> np.ndarray:
     storage = ahead(weeks["storage"].to_numpy(), places, np.array([0, HORIZON]))
     outflow = ahead(_outflow(weeks), places, np.arange(HORIZON))
     places = places[np.isfinite(storage).all(1) & np.isfinite(outflow).all(1)]
-    weekdays = weeks.index.to_series().dt.weekday.to_numpy()[places]
+    weekdays = weeks.index.day_of_week.to_numpy()[places]
     counts = np.bincount(weekdays, minlength=7)
     return np.asarray(places[weekdays == np.argmax(counts >= 0.8 * counts.max())])
 
