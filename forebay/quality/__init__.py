@@ -1,0 +1,34 @@
+"""How turbid, or how rich in carbon, will the raw water be on each day?"""
+
+from forebay.quality.answers import answer_all, ask_records, prepare
+from forebay.quality.compliance import as_table, compliance
+from forebay.quality.model import QualityModel
+from forebay.quality.questions import Compliance, ComplianceQuestion, QualityAnswer, QualityQuestion
+from forebay.quality.spec import QualitySpec
+from forebay.routes import BatchedRoute, Kind, SimulationRoute
+from forebay.tables import prediction_table
+
+KIND = Kind(
+    spec=QualitySpec,
+    model=QualityModel,
+    routes=(
+        BatchedRoute(
+            path="/v1/quality/predict",
+            summary="Quantiles and exceedance of water quality, by day",
+            question=QualityQuestion,
+            answer=QualityAnswer,
+            prepare=prepare,
+            answer_all=answer_all,
+            as_table=prediction_table,
+        ),
+        SimulationRoute(
+            path="/v1/quality/compliance",
+            summary="Days and events above a limit, and the chance of breaking a rule",
+            question=ComplianceQuestion,
+            answer=Compliance,
+            simulate=compliance,
+            as_table=as_table,
+        ),
+    ),
+    ask_records=ask_records,
+)

@@ -1,0 +1,90 @@
+"""`auto`, as tensors: four regressions give the centre, and models of their out-of-sample errors give the spread.
+
+All of it works on asinh(value / scale), which is a logarithm for large values and safe at zero and below. With a last
+reading, the regressions predict the change from it.
+"""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor
+from torch.nn.functional import silu
+
+Weights = dict[str, Tensor]
+MEMBERS = ("ridge", "kernel", "network", "trees")
+SPREADS = ("constant", "scaled", "shaped")
+TREE_DEPTH = 4
+
+
+def design(weights: Weights, inputs: Tensor) -> tuple[Tensor, Tensor]:
+    """The standardised regressors (n, p), and the transformed value that the regressions add to (n,)."""
+    transformed = torch.asinh(inputs / weights["input_scale"])
+    regressors = torch.addmm(weights["design_shift"], transformed, weights["design"])
+    return regressors.clamp(weights["design_low"], weights["design_high"]), transformed @ weights["base"]
+
+
+def similarity(regressors: Tensor, centres: Tensor, rate: Tensor | float) -> Tensor:
+    """The Gaussian kernel, exp(-rate |x - centre|^2). Returns (n, centres)."""
+    squares = regressors.square().sum(1, keepdim=True) + centres.square().sum(1)
+    return torch.exp(torch.addmm(squares, regressors, centres.T, alpha=-2) * -rate)
+
+
+def ridge(weights: Weights, regressors: Tensor) -> Tensor:
+    return regressors @ weights["ridge.slopes"] + weights["ridge.intercept"]
+
+
+def kernel(weights: Weights, regressors: Tensor) -> Tensor:
+    near = similarity(regressors, weights["kernel.centres"], weights["kernel.rate"]) @ weights["kernel.heights"]
+    return near + regressors @ weights["kernel.slopes"] + weights["kernel.intercept"]
+
+
+def network(weights: Weights, regressors: Tensor) -> Tensor:
+    """Several small networks, laid side by side as one."""
+    hidden = silu(torch.addmm(weights["network.b"], regressors, weights["network.w"]))
+    return hidden @ weights["network.v"] + weights["network.c"]
+
+
+def trees(weights: Weights, regressors: Tensor) -> Tensor:
+    """All trees descend a level at a time. A node's children are `left` and the next one; a leaf leads to itself."""
+    node = weights["trees.roots"].expand(len(regressors), -1)
+    for _ in range(TREE_DEPTH):
+        above = regressors.gather(1, weights["trees.column"].take(node)) > weights["trees.threshold"].take(node)
+        node = weights["trees.left"].take(node) + above
+    return weights["trees.value"].take(node).sum(1)
+
+
+def members(weights: Weights, regressors: Tensor) -> Tensor:
+    """Returns (n, members)."""
+    return torch.stack([member(weights, regressors) for member in (ridge, kernel, network, trees)], 1)
+
+
+def clues(regressors: Tensor, changes: Tensor, change: Tensor, base: Tensor) -> Tensor:
+    """What the size of an error may depend on: the regressors, the forecast, and how far the members disagree."""
+    disagreement = (changes - change[:, None]).abs().mean(1)
+    return torch.cat([regressors, torch.stack([base + change, change, change.abs().sqrt(), disagreement.sqrt()], 1)], 1)
+
+
+def scaled(weights: Weights, standard_clues: Tensor) -> Tensor:
+    """Errors of one shape, and a size that is log-linear in the clues. Returns (n, 5): their quantiles."""
+    size = (standard_clues @ weights["scaled.slopes"]).clamp(weights["scaled.low"], weights["scaled.high"]).exp()
+    return size[:, None] * weights["scaled.errors"]
+
+
+def shaped(weights: Weights, standard_clues: Tensor) -> Tensor:
+    """A network sets each of the four gaps between the five quantiles: after a spike, errors lean one way."""
+    hidden = torch.tanh(torch.addmm(weights["shaped.b"], standard_clues, weights["shaped.w"]))
+    gaps = torch.addmm(weights["shaped.c"], hidden, weights["shaped.v"]).exp()
+    return torch.addmm(weights["shaped.median"], gaps, weights["shaped.gaps"])
+
+
+def blend_curves(weights: Weights, inputs: Tensor) -> Tensor:
+    """Curves (n, knots) in the target's unit, from inputs (n, d) in their own."""
+    regressors, base = design(weights, inputs)
+    changes = members(weights, regressors)
+    change = changes @ weights["member_weights"]
+    standard = ((clues(regressors, changes, change, base) - weights["clue_mean"]) / weights["clue_sd"]).clamp(-5, 5)
+    constant, by_size, by_shape = weights["spread_weights"]
+    errors = constant * weights["constant.errors"] + by_size * scaled(weights, standard)
+    errors = errors + by_shape * shaped(weights, standard)
+    transformed = (base + change + weights["drift"])[:, None] + errors @ weights["joining"]
+    return torch.sinh(transformed.clamp(-50, 50)) * weights["target_scale"]

@@ -1,0 +1,116 @@
+"""The days that a model can learn from: a reading, and inputs that were measured."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from forebay.errors import RecordsError
+from forebay.quality.features import READING_AGE, Derived, Features
+from forebay.quality.history import History
+from forebay.quality.spec import QualitySpec
+from forebay.years import water_year
+from training.folds import year_folds
+
+_FEWEST_CASES, _FEWEST_DAYS = 40, 365
+# The averages start from usual values, so the first days say little about their own past.
+_WARM_UP_DAYS = 30
+
+
+@dataclass(frozen=True)
+class Cases:
+    # What each column of `inputs` is.
+    described: list[Derived]
+    days: np.ndarray
+    years: np.ndarray
+    inputs: np.ndarray
+    observed: np.ndarray
+
+    @property
+    def names(self) -> list[str]:
+        return [one.name for one in self.described]
+
+    def column(self, name: str) -> np.ndarray:
+        return self.inputs[:, self.names.index(name)]
+
+    def __len__(self) -> int:
+        return len(self.days)
+
+    def __getitem__(self, chosen: np.ndarray | slice) -> Cases:
+        return Cases(self.described, self.days[chosen], self.years[chosen], self.inputs[chosen], self.observed[chosen])
+
+    def keeping(self, names: list[str]) -> Cases:
+        places = [self.names.index(name) for name in names]
+        return replace(self, described=[self.described[place] for place in places], inputs=self.inputs[:, places])
+
+    def folds(self, most: int) -> np.ndarray:
+        """Runs of whole water years. A record of under three years is cut into four runs of days instead."""
+        years, counts = np.unique(self.years, return_counts=True)
+        whole = years[counts >= counts.max() / 4]
+        if len(whole) < 3:
+            return np.arange(len(self)) * 4 // len(self)
+        # A stub of a year joins its neighbour.
+        return year_folds(np.maximum(np.searchsorted(whole, self.years, side="right") - 1, 0), most)
+
+
+def features_of(spec: QualitySpec, history: History) -> Features:
+    months = history.days.astype("datetime64[M]").astype(int) % 12
+    usual = {}
+    for name in (spec.target, *spec.drivers):
+        values = history.columns[name]
+        known = np.isfinite(values)
+        if not known.any():
+            raise RecordsError(f"the column {name!r} holds no values" + (f" up to {spec.until}" if spec.until else ""))
+        counts, sums = np.bincount(months[known], minlength=12), np.bincount(months[known], values[known], 12)
+        usual[name] = np.where(counts > 0, sums / np.maximum(counts, 1), values[known].mean()).tolist()
+    return Features(spec, {name: usual[name] for name in spec.drivers})
+
+
+def cases_of(features: Features, history: History, visible: np.ndarray | None = None) -> Cases:
+    spec = features.spec
+    derived, estimated = features.derive(history, visible)
+    names = [one.name for one in derived]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise RecordsError(f"the column {repeated[0]!r} has the name of an input that is derived; rename it")
+    inputs, observed = np.stack([one.values for one in derived], axis=1), history.columns[spec.target]
+    usable = np.isfinite(inputs).all(1) & np.isfinite(observed) & ~estimated
+    if spec.method == "auto":
+        usable[:_WARM_UP_DAYS] = False
+    return Cases(derived, history.days, water_year(history.days, spec.water_year_start_month), inputs, observed)[usable]
+
+
+def training_cases(features: Features, history: History) -> tuple[Cases, list[str]]:
+    """The cases, less the inputs that never vary, and notes on those."""
+    spec, cases = features.spec, cases_of(features, history)
+    span = int(np.ptp(cases.days).astype(int)) + 1 if len(cases) else 0
+    if len(cases) < _FEWEST_CASES or span < _FEWEST_DAYS:
+        memory = spec.method != "auto" and (spec.flow or spec.precipitation)
+        raise RecordsError(
+            f"the record is too short: {len(cases)} readings of {spec.target!r}, over {span} days, have all their inputs"
+            f"{', which take a whole previous water year' if memory else ''}; "
+            f"{_FEWEST_CASES} readings over {_FEWEST_DAYS} days are needed"
+        )
+    if np.ptp(cases.observed) == 0:
+        raise RecordsError(f"{spec.target!r} is {cases.observed[0]:g} on every day, so there is nothing to learn")
+    stuck = [name for name in spec.drivers if np.nanmax(history.columns[name]) == np.nanmin(history.columns[name])]
+    # The age stays even if the readings never missed a day: a request's may be older.
+    kept = [
+        one.name
+        for one, spread in zip(cases.described, np.ptp(cases.inputs, axis=0), strict=True)
+        if one.name == READING_AGE or (spread > 0 and one.source not in stuck)
+    ]
+    if not kept:
+        raise RecordsError(f"no predictor ever changes: {', '.join(stuck)}")
+    notes = [f"{name} is stuck at one value throughout, so it was left out." for name in stuck]
+    return cases.keeping(kept), notes
+
+
+def with_old_readings(features: Features, history: History, rng: np.random.Generator) -> Cases:
+    """The cases as they would be if readings stopped now and then: mostly for days, sometimes for months."""
+    count = len(history.days)
+    spacing = np.median(np.diff(np.flatnonzero(np.isfinite(history.columns[features.spec.target]))))
+    lengths = np.where(rng.random(count) < 0.9, rng.uniform(3, 12, count), rng.uniform(12, 200, count))
+    stops = np.cumsum(np.append(0, lengths * np.sqrt(spacing))).astype(int)
+    visible = stops[np.searchsorted(stops, np.arange(count), side="right") - 1] - max(features.spec.lead_days, 1)
+    return cases_of(features, history, visible)

@@ -1,0 +1,66 @@
+"""The report's table: its five methods on the same predictors and days, in training and out of sample."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from forebay.curves import at_levels
+from forebay.errors import RecordsError
+from forebay.quality.history import History
+from forebay.quality.predictor import Predictor
+from forebay.quality.questions import LEVELS
+from forebay.quality.spec import QualitySpec
+from forebay.scores import coverage, mean_pinball, point_errors
+from training.quality.cases import Cases, features_of, training_cases
+from training.quality.cqrnn import garson
+from training.quality.fitted import Fitted
+from training.quality.published import METHODS, fit_published
+from training.trainer import Context
+
+# Neighbours and linear programs cost more than in proportion to the cases.
+_MOST_CASES = 5000
+
+
+@dataclass(frozen=True)
+class Comparison:
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    # The network's relative importance of each of the report's predictors, in percent.
+    garson: dict[str, float] = field(default_factory=dict)
+
+    def details(self) -> dict[str, Any]:
+        return {"comparison": self.rows, "garson": self.garson} if self.rows else {}
+
+
+def compare(
+    spec: QualitySpec, history: History, cases: Cases, fitted: Fitted, bounds: tuple[float, float], context: Context
+) -> Comparison:
+    """Empty for a quick `auto`, and for a record too short for the report's predictors."""
+    if spec.method == "auto" and spec.quick:
+        return Comparison()
+    try:
+        shared, _ = training_cases(features_of(spec.model_copy(update={"method": "cqrnn"}), history), history)
+    except RecordsError:
+        return Comparison()
+    shared = shared[np.isin(shared.days, cases.days)]
+    shared = shared[:: 1 + len(shared) // _MOST_CASES]
+    found = Comparison()
+    methods = list(dict.fromkeys([spec.method, *METHODS]))
+    # The rivals are only there to be compared with, so they get the smaller search.
+    lighter = spec.model_copy(update={"effort": "quick"}) if spec.method == "auto" else spec
+    for place, method in enumerate(methods):
+        stage = context.stage(place / len(methods), (place + 1) / len(methods))
+        own, fit = (cases, fitted) if method == spec.method else (shared, fit_published(method, shared, lighter, stage))
+        scored = np.isin(own.days, shared.days)
+        in_training = Predictor(fit.state, context.device)(own.inputs[scored])
+        for sample, curves in (("out of sample", fit.curves[scored]), ("in training", in_training)):
+            quantiles = at_levels(curves, LEVELS, bounds)
+            row = {"method": method, "sample": sample, "loss": mean_pinball(shared.observed, quantiles, LEVELS)}
+            row |= point_errors(shared.observed, quantiles[:, 2])
+            found.rows.append(row | {"95% coverage": coverage(shared.observed, quantiles[:, 0], quantiles[:, -1])})
+        if method == "cqrnn":
+            found.garson.update(zip(own.names, garson(fit.state.arrays).tolist(), strict=True))
+    found.rows.sort(key=lambda row: row["sample"], reverse=True)
+    return found

@@ -1,0 +1,137 @@
+"""From records to a quality model's state and evidence."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forebay.curves import MEDIAN, at_levels
+from forebay.models import Input, State
+from forebay.quality.answers import as_lists
+from forebay.quality.features import READING_AGE
+from forebay.quality.history import History, read_daily
+from forebay.quality.model import QualityModel
+from forebay.quality.questions import LEVELS
+from forebay.quality.spec import QualitySpec
+from forebay.records import Summary
+from forebay.years import water_year, water_year_start
+from training.assessment import assess, period_of
+from training.faults import Screened, screen
+from training.quality import report
+from training.quality.auto import fit_auto
+from training.quality.baselines import baseline_table, held_out_baselines
+from training.quality.cases import Cases, features_of, training_cases, with_old_readings
+from training.quality.comparison import compare
+from training.quality.fitted import Fitted
+from training.quality.importance import correlated, importance
+from training.quality.persistence import persistence
+from training.quality.published import fit_published
+from training.trainer import Context, Trained
+
+
+@dataclass(frozen=True)
+class Built:
+    model: QualityModel
+    cases: Cases
+    fitted: Fitted
+    notes: list[str]
+
+
+def train(spec: QualitySpec, context: Context) -> Trained:
+    history, summary, screened = read(spec, spec.data, all_days=False)
+    built = build(spec, history, context.stage(0, 0.6))
+    model, cases, fitted = built.model, built.cases, built.fitted
+    blocks = fitted.folds.max() + 1
+    evidence = assess(
+        cases.observed,
+        at_levels(fitted.curves, LEVELS, model.bounds),
+        LEVELS,
+        baselines=held_out_baselines(cases, fitted.folds),
+        blocks=fitted.folds,
+        validation=f"The training period was cut into {blocks} blocks of time, and each was predicted from the others. "
+        + (
+            f"Predictions use what was known {spec.lead_days} days before."
+            if spec.lead_days
+            else "Predictions use the same day's drivers: they are forecasts only when those drivers are."
+        ),
+        period=period_of(history.days[: np.flatnonzero(np.isfinite(history.columns[spec.target]))[-1] + 1]),
+    )
+    comparison = compare(spec, history, cases, fitted, model.bounds, context.stage(0.6, 0.95))
+    context.progress("measuring importance", 0.95)
+    ranking = importance(cases, fitted, np.random.default_rng(spec.seed))
+    evidence.notes += [*built.notes, *screened.notes, *correlated(spec, history, cases)]
+    evidence.details |= fitted.choices | {"importance": ranking} | comparison.details()
+    sections = report.sections(model, cases, fitted, evidence, comparison, ranking)
+    return Trained(model.state, evidence, [summary], [*sections, *screened.sections])
+
+
+def read(spec: QualitySpec, files: list[Path], *, all_days: bool) -> tuple[History, Summary, Screened]:
+    records = read_daily(spec, files, [spec.target, *spec.drivers], all_days=all_days)
+    frame = records.frame
+    screened = screen(frame[spec.target], frame[spec.flow] if spec.flow else None, drop=spec.drop_faults)
+    return History.from_frame(frame.assign(**{spec.target: screened.series})), records.summary, screened
+
+
+def build(spec: QualitySpec, history: History, context: Context, *, as_of: np.datetime64 | None = None) -> Built:
+    """The model alone, without its evidence. `as_of` is the first day that it is for, if not after the history."""
+    features = features_of(spec, history)
+    cases, notes = training_cases(features, history)
+    two_ages = spec.method == "auto" and spec.use_last_reading
+    if spec.method == "auto":
+        fitted = fit_auto(cases, spec, context.stage(0, 0.7 if two_ages else 1), as_of=as_of)
+    else:
+        fitted = fit_published(spec.method, cases, spec, context)
+    state = State({"usual": features.usual, "lowest": float(np.nanmin(history.columns[spec.target]))})
+    state = state.with_part("predictor", fitted.state)
+    seen, unaided, errors = cases.inputs, cases, fitted
+    if two_ages:
+        # Daily readings teach nothing about a week-old one, which is what a forecast from forecast drivers has.
+        unaided = with_old_readings(features, history, np.random.default_rng(spec.seed)).keeping(cases.names)
+        errors = fit_auto(unaided, spec.model_copy(update={"effort": "quick"}), context.stage(0.7, 1), as_of=as_of)
+        state = state.with_part("stale", errors.state)
+        state.settings["usual_age"] = float(np.quantile(cases.column(READING_AGE), 0.95, method="lower"))
+        seen = np.vstack([seen, unaided.inputs])
+    state.settings.update(
+        inputs=[one.model_dump() for one in _inputs(spec, cases, seen)],
+        persistence=persistence(unaided.days, unaided.observed, errors.curves),
+        baselines=baseline_table(cases),
+        example=_example(spec, history, cases, fitted),
+    )
+    return Built(QualityModel(spec, state, context.device), cases, fitted, notes)
+
+
+def _inputs(spec: QualitySpec, cases: Cases, seen: np.ndarray) -> list[Input]:
+    units = spec.units | {spec.target: spec.unit}
+    earlier = f", as known {spec.lead_days} days before the day predicted" if spec.lead_days else ""
+    return [
+        Input(
+            name=one.name,
+            unit=units.get(one.source, "") if one.same_unit else "",
+            description=one.description + (earlier if one.source in spec.drivers else ""),
+            low=-1.0 if one.source == "season" else low,
+            high=1.0 if one.source == "season" else high,
+        )
+        for one, low, high in zip(cases.described, seen.min(0).tolist(), seen.max(0).tolist(), strict=True)
+    ]
+
+
+def _example(spec: QualitySpec, history: History, cases: Cases, fitted: Fitted) -> dict[str, Any]:
+    """A day of high water as a row, and the latest year with the history that it needs."""
+    lively = np.argsort(fitted.curves[:, MEDIAN])[int(0.9 * len(cases))]
+    start = max(cases.days[-1] - 364, cases.days[0])
+    month = spec.water_year_start_month
+    needed = water_year_start(water_year(start - spec.lead_days, month) - 1, month)
+    shown = (history.days >= min(needed, start - 366)) & (history.days <= cases.days[-1])
+    if spec.use_last_reading:
+        first = cases.days.searchsorted(start)
+        shown |= history.days == cases.days[first] - int(cases.column(READING_AGE)[first])
+    recent = History(history.days[shown], {name: history.columns[name][shown] for name in spec.history_columns})
+    return {
+        "row": {name: float(f"{value:.5g}") for name, value in zip(cases.names, cases.inputs[lively], strict=True)},
+        "threshold": float(f"{np.quantile(cases.observed, 0.95):.2g}"),
+        "history": as_lists(recent),
+        "start": str(start),
+    }
