@@ -10,16 +10,10 @@ from forebay.supply.archive import Batch
 from forebay.supply.design import SPANS, Design, lay_out, others
 
 # Stored weights are in this order.
-MEMBERS = (
-    "pooled, all predictors",
-    "site ridge, all predictors",
-    "pooled, flow and indices",
-    "site ridge, flow and indices",
-    "similar years",
-    "site alone",
-)
-# Prior variances: of a site's departure from a pooled coefficient, and of a coefficient with no pool behind it.
-_DEPARTURE, _ALONE = 0.01, 0.03
+MEMBERS = ("pooled", "site ridge", "site ridge on indices", "site ridge on stations", "similar years", "site alone")
+# Prior variances: of a site's departure from a pooled coefficient, of a coefficient with no pool behind it, and of
+# what all single stations add to their indices.
+_DEPARTURE, _ALONE, _STATIONS = 0.015, 0.03, 0.3
 _FREE_INTERCEPT = 100.0
 
 
@@ -51,20 +45,26 @@ class Blend:
         apart = 1 - torch.eye(weights.shape[1], dtype=weights.dtype, device=weights.device)
         average = apart * weights[:, None] / others(weights).clamp(min=1e-9)[..., None]
 
+        wide, few = (pooled[slot[:, None], without] * rescale for pooled in held["pooled"])
+        noise_wide, noise_few = held["noise"][:, slot, None]
+        of_all, of_few = ((features * subset) @ features.mT for subset in held["subsets"])
+        reporting = (design.stations != 0).any(1).sum(1).clamp(min=4)[:, None, None]
+        of_stations = design.stations @ design.stations.mT / reporting
+        lengths = of_few.diagonal(dim1=1, dim2=2)
+        distances = (lengths[:, :, None] + lengths[:, None] - 2 * of_few) / held["subsets"][1].sum()
+
         def around(pooled: Tensor, smoother: Tensor) -> Tensor:
+            """The pooled regression, plus the smoothed errors that it makes at this site."""
             return (smoother @ target)[..., 0] + ((features - smoother @ features) * pooled).sum(2)
 
-        found, products = [], []
-        for subset, coefficients, noise in zip(held["subsets"], held["pooled"], held["noise"], strict=True):
-            pooled = coefficients[slot[:, None], without] * rescale
-            precision = weights / noise[slot, None]
-            products.append((features * subset) @ features.mT)
-            found += [around(pooled, average), around(pooled, leave_one_out(_DEPARTURE * products[-1], precision))]
-        lengths = products[1].diagonal(dim1=1, dim2=2)
-        distances = (lengths[:, :, None] + lengths[:, None] - 2 * products[1]) / held["subsets"][1].sum()
-        similar = noise[slot, None, None] * 0.5 * torch.exp(-distances / 2)
-        found.append(around(pooled, leave_one_out(similar, precision)))
-        found.append((leave_one_out(_ALONE * (products[0] / 4 + products[1]), precision) @ target)[..., 0])
+        found = [
+            around(wide, average),
+            around(wide, leave_one_out(_DEPARTURE * of_all, weights / noise_wide)),
+            around(few, leave_one_out(_DEPARTURE * of_few, weights / noise_few)),
+            around(few, leave_one_out(_DEPARTURE * of_few + _STATIONS * of_stations, weights / noise_few)),
+            around(wide, leave_one_out(torch.exp(-distances / 2) / 2, weights)),
+            (leave_one_out(_ALONE * (of_all / 4 + of_few), weights / noise_few) @ target)[..., 0],
+        ]
         return torch.stack(found, 2)
 
 

@@ -46,8 +46,10 @@ def matrices(batch: Batch) -> Matrices:
 
     ended = torch.arange(values.shape[2], device=values.device) < batch.over[:, None]
     ended = ended[:, None, :, None].expand(*values.shape[:3], SITE_CHANNELS)
-    size = mean.abs().clamp(min=1e-30)
-    site = torch.stack([1 + size.log10().clamp(-10, 15) / 10, (deviation / size).clamp(max=3)], 2)[:, :, None] * ended
+    # The same in every year of a site: figures that left out each year in turn would give that year's volume away.
+    size = mean[:, :1].abs().clamp(min=1e-30)
+    site = torch.stack([1 + size.log10().clamp(-10, 15) / 10, (deviation[:, :1] / size).clamp(max=3)], 2)
+    site = site[:, :, None] * ended
     return Matrices(torch.cat([values, site], 3).float(), torch.cat([present, ended], 3), mean, deviation)
 
 

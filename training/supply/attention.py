@@ -17,8 +17,9 @@ from forebay.supply.spec import SupplySpec
 from training.supply.archiving import site_weights
 from training.trainer import Context
 
-_BATCH, _RATE, _DECAY = 128, 2e-3, 0.1
-_STEPS, _QUICK_STEPS, _CHECKS, _PATIENCE = 3000, 250, 20, 6
+_BATCH, _RATE, _DECAY = 128, 5e-4, 0.1
+# Years are few, so the network is at its best within some hundreds of steps, and then starts to learn them by heart.
+_STEPS, _QUICK_STEPS, _PATIENCE = 3000, 150, 5
 # Every sixth year is kept back, to say when to stop.
 _STOPPING_YEARS, _STOPPING_CASES = 6, 3000
 # The two noise layers: one adds to each value, and one scales it.
@@ -44,7 +45,7 @@ def fit_network(spec: SupplySpec, archive: Archive, context: Context) -> State:
     generator = make_generator(spec.seed, device)
     years = rows.year.unique()
     stopping = torch.isin(rows.year, years[min(2, len(years) - 1) :: _STOPPING_YEARS])
-    check = _draw(rows, rows.weight * stopping, _STOPPING_CASES, generator)
+    check = _draw(rows, rows.weight * stopping, min(_STOPPING_CASES, 30 * int(stopping.sum())), generator)
     chances = rows.weight * ~stopping
 
     fresh = new_weights(archive.months, rows.values.shape[2], spec.seed)
@@ -52,8 +53,8 @@ def fit_network(spec: SupplySpec, archive: Archive, context: Context) -> State:
     # Single steps are noisy, so it is a running average of the weights that is judged and kept.
     average = {name: weight.detach().clone() for name, weight in weights.items()}
     optimiser = torch.optim.AdamW(weights.values(), _RATE, weight_decay=_DECAY, fused=True)
-    steps = _QUICK_STEPS if spec.quick else min(_STEPS, max(_QUICK_STEPS, 4 * len(rows.year)))
-    every = steps // _CHECKS
+    steps = _QUICK_STEPS if spec.quick else _STEPS
+    every = int(np.clip(len(rows.year) // 20, 10, 50))
     best, least, stale = average, np.inf, 0
     for step in range(1, steps + 1):
         values, present, target = _draw(rows, chances, _BATCH, generator)

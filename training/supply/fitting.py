@@ -25,11 +25,12 @@ from training.supply.report import sections
 from training.supply.scoring import Scored, climatology
 from training.trainer import Context, Trained
 
+_NETWORK_FOLDS = 4
 _VALIDATION = {
     "auto": "Each water year was left out at all sites together; the blend's weights and calibration came from the "
     "years outside its fold, one of five.",
     "pcr": "Each water year was left out of its site's regressions in turn.",
-    "attention": "A second network was trained without every fourth water year, and scored on those years.",
+    "attention": "Four more networks were trained, each without every fourth water year, and scored on those years.",
 }
 
 
@@ -69,7 +70,7 @@ def fit(spec: SupplySpec, panel: Panel, context: Context) -> tuple[State, Callab
         pool = Pool(spec, archive, context)
         method, out_of_sample = pool.state(), lambda _: pool.out_of_sample()
     elif spec.method == "attention":
-        method, out_of_sample = fit_network(spec, archive, context), lambda later: _second_network(spec, panel, later)
+        method, out_of_sample = fit_network(spec, archive, context), lambda later: _in_folds(spec, panel, later)
     else:
         method, out_of_sample = State(), lambda later: _jackknife(spec, archive, later)
     unserved = {
@@ -89,13 +90,18 @@ def _jackknife(spec: SupplySpec, archive: Archive, context: Context) -> Forecast
     return Forecasts.join(found)
 
 
-def _second_network(spec: SupplySpec, panel: Panel, context: Context) -> Forecasts:
-    kept = archive_state(spec, panel, served_sites(spec, panel)).arrays["years"]
-    held_out = np.setdiff1d(kept, [0])[::-4].tolist()
-    rest = panel.without(held_out)
-    if not (long_enough(rest) & is_primary(spec, panel.sites)).any():
-        raise RecordsError('the record is too short to train and score a network; use method = "auto", or add years')
-    return forecast_years(Forecaster(spec, fit(spec, rest, context)[0], context.device), panel, held_out)
+def _in_folds(spec: SupplySpec, panel: Panel, context: Context) -> Forecasts:
+    years = np.setdiff1d(archive_state(spec, panel, served_sites(spec, panel)).arrays["years"], [0])
+    found = []
+    for fold in range(_NETWORK_FOLDS):
+        # Interleaved, because sites' records start in different years and each fold must leave every site some.
+        held_out = years[fold::_NETWORK_FOLDS].tolist()
+        rest = panel.without(held_out)
+        if not (long_enough(rest) & is_primary(spec, panel.sites)).any():
+            raise RecordsError('the record is too short to train and score a network; use method = "auto"')
+        state, _ = fit(spec, rest, context.stage(fold / _NETWORK_FOLDS, (fold + 1) / _NETWORK_FOLDS))
+        found.append(forecast_years(Forecaster(spec, state, context.device), panel, held_out))
+    return Forecasts.join(found)
 
 
 def _notes(spec: SupplySpec, panel: Panel, archive: Archive) -> list[str]:

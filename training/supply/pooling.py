@@ -25,7 +25,7 @@ from training.trainer import Context
 
 _FOLDS = 5
 # The ridge penalty on pooled coefficients: a part that stays, and a part that fades as site-years add up.
-_PENALTY, _PENALTY_ROWS = 0.03, 8.0
+_PENALTY, _PENALTY_ROWS = 0.015, 8.0
 # Equal weights and Student's errors count as much as this many years of evidence.
 _PRIOR_YEARS = 15
 
@@ -50,7 +50,7 @@ class Pool:
             spec, archive, [np.arange((end + 1) * PER_MONTH) for _, end in archive.season]
         ):
             context.progress("laying out past years", 0.5 * done)
-            designs.append((sites, replace(design, stations=design.stations[..., :0].clone())))
+            designs.append((sites, design))
         correlation = self._correlation(designs)
         pieces = [_Piece(sites, design, fill(design, correlation)) for sites, design in designs]
         context.progress("pooling the sites", 0.6)
@@ -104,28 +104,31 @@ class Pool:
         values, vectors = torch.linalg.eigh(products / counts.clamp(min=1e-12))
         return (vectors * values.clamp(min=0.005)[:, None]) @ vectors.mT
 
-    def _coefficients(self, pieces: list[_Piece]) -> dict[str, np.ndarray]:
-        """Ridge regressions over all sites at each slot: from all years, and without each in turn."""
-        size, years = pieces[0].values.shape[2], self._put(self._years)
-        # Moments of (features, target, 1) by slot and year. Place 0 is empty, so leaving it out leaves all years in.
-        moments = pieces[0].values.new_zeros(self._slots * (1 + len(years)), size + 2, size + 2)
-        squares = moments.new_zeros(self._slots)
+    def _moments(self, pieces: list[_Piece]) -> tuple[Tensor, Tensor]:
+        """Weighted products of (features, target, 1) by slot and year, and how many equal rows each slot is worth.
+
+        Year 0 is empty, so that leaving it out leaves all years in.
+        """
+        years, parts = self._put(self._years), []
         for piece in pieces:
             design = piece.design
             weights = self._row_weights(piece.sites, design) * (design.present.double().mean(2) + 0.01)
-            rows = torch.cat([piece.values, design.target[..., None], torch.ones_like(weights[..., None])], 2)[
-                design.fitted
-            ]
-            place = design.slot[:, None] * (1 + len(years)) + torch.searchsorted(
-                years, design.years.contiguous(), right=True
-            )
-            moments.index_add_(
-                0, place[design.fitted], (rows * weights[design.fitted][:, None])[:, :, None] * rows[:, None]
-            )
-            squares.index_add_(0, design.slot, (weights**2).sum(1))
+            rows = torch.cat([piece.values, design.target[..., None], torch.ones_like(weights[..., None])], 2)
+            year = torch.searchsorted(years, design.years.contiguous(), right=True)
+            place = design.slot[:, None] * (1 + len(years)) + year
+            parts.append(((rows * weights.sqrt()[..., None])[design.fitted], place[design.fitted]))
+        rows, place = map(torch.cat, zip(*parts, strict=True))
+        sizes = place.bincount(minlength=self._slots * (1 + len(years))).tolist()
+        moments = torch.stack([own.T @ own for own in rows[place.argsort(stable=True)].split(sizes)])
         moments = moments.unflatten(0, (self._slots, -1))
+        squares = rows.new_zeros(self._slots).index_add(0, place // (1 + len(years)), rows[:, -1] ** 4)
+        return moments, (moments[..., -1, -1].sum(1) ** 2 / squares.clamp(min=1e-30)).clamp(min=1)
+
+    def _coefficients(self, pieces: list[_Piece]) -> dict[str, np.ndarray]:
+        """Ridge regressions over all sites at each slot: from all years, and without each in turn."""
+        size = pieces[0].values.shape[2]
+        moments, rows_worth = self._moments(pieces)
         whole = moments.sum(1, keepdim=True)
-        rows_worth = (whole[:, 0, -1, -1] ** 2 / squares.clamp(min=1e-30)).clamp(min=1)
         without = whole - moments
         without = without / without[..., -1:, -1:].clamp(min=1e-30)
         eye = torch.eye(size, dtype=moments.dtype, device=moments.device)
