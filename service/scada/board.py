@@ -12,7 +12,7 @@ from service.scada.quality import Tag
 
 NAMESPACE = "urn:forebay"
 # A tag's fields that are its node's properties. No name of a tag holds a slash, so their identifiers are free.
-_PROPERTIES = {"unit": "EngineeringUnits", "model": "ModelVersion", "reason": "Reason"}
+_PROPERTIES = {"unit": "EngineeringUnits", "model": "ModelVersion", "reason": "Reason", "warnings": "Warnings"}
 
 
 class Board:

@@ -42,8 +42,12 @@ def until_stopped(work: Coroutine[Any, Any, None]) -> None:
 
     # asyncua logs a traceback for each failed attempt. The bridge says once what is wrong.
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
-    with suppress(asyncio.CancelledError, KeyboardInterrupt):
-        asyncio.run(main())
+    try:
+        with suppress(asyncio.CancelledError, KeyboardInterrupt):
+            asyncio.run(main())
+    except ExceptionGroup as group:
+        # Errors that the command line explains must reach it as themselves.
+        raise (group.exceptions[0] if len(group.exceptions) == 1 else group) from None
 
 
 class Bridge:
@@ -88,10 +92,9 @@ class Bridge:
             if config.http:
                 web = Web(config, self.credentials, self._board, self._metrics)
                 listener = stack.enter_context(bound(config.http, "http"))
-            await stack.enter_async_context(server)
             stack.push_async_callback(self._save)
             # If any part fails, all end: a server that outlived its updates would show old numbers as Good.
-            async with asyncio.TaskGroup() as tasks:
+            async with asyncio.TaskGroup() as tasks, server:
                 tasks.create_task(self.plant.follow(self._receive))
                 tasks.create_task(self._keep_time(tasks))
                 if self.histories:
@@ -99,6 +102,7 @@ class Bridge:
                 if config.http:
                     tasks.create_task(web.serve([listener]))
                 on_ready(self._board)
+                await asyncio.Event().wait()
 
     def _receive(self, snapshot: Snapshot) -> None:
         self._connected = not snapshot.fault

@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import AsyncIterator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal
+from itertools import product
+from typing import Any, Literal
+from urllib.parse import quote
 
 from forebay.errors import ForebayError, SettingsError
+from service.scada import pointers
 from service.scada.addresses import bound
+from service.scada.asking import Service
 from service.scada.bridge import Bridge
 from service.scada.forecasts import Forecast
 from service.scada.history import History, spans
@@ -44,12 +49,31 @@ async def findings(bridge: Bridge) -> AsyncIterator[Finding]:
         for pointer, given in forecast.config.inputs.items():
             yield _input(f"{forecast.name} {pointer}", given, given.converted(snapshot[given.node]), snapshot)
         forecast.observe(snapshot)
-        if forecast.fault or not answers:
-            yield Finding("skipped", f"{forecast.name} request", "it needs the service and usable inputs")
+        if not answers:
+            yield Finding("skipped", f"{forecast.name} request", "it needs the service")
             continue
+        if stood_in := await _stand_in(forecast, bridge.service):
+            yield Finding(
+                "warning", f"{forecast.name} request", f"tried with example values, not live ones: {stood_in}"
+            )
         for finding in _outputs(forecast, await forecast.ask(bridge.service)):
             yield finding
     await bridge.service.close()
+
+
+async def _stand_in(forecast: Forecast, service: Service) -> dict[str, Any]:
+    """Give unusable inputs the values of the model's example, so that one wrong node hides no other fault."""
+    missing = {pointer: 1.0 for pointer, value in forecast.values.items() if value is None}
+    if missing:
+        bodies = [forecast.config.request]
+        with suppress(ForebayError):
+            details = await service.get(f"/v1/models/{quote(str(bodies[0].get('model')), safe='')}")
+            bodies[:0] = [one["body"] for one in details.get("examples", []) if one["route"] == forecast.config.route]
+        for pointer, body in product(missing, bodies):
+            with suppress(ValueError):
+                missing[pointer] = pointers.trail(body, pointer)[-1]
+    forecast.values |= missing
+    return missing
 
 
 def _own(bridge: Bridge) -> Iterator[Finding]:
@@ -106,8 +130,8 @@ def _outputs(forecast: Forecast, outcome: str) -> Iterator[Finding]:
         yield Finding("FAILED", subject, f"{forecast.config.route}: {next(iter(tags.values())).reason}")
         return
     yield Finding("ok", subject, f"{forecast.config.route} is answered by {result.model}")
-    for warning in forecast.warnings:
-        yield Finding("warning", subject, warning)
+    if result.warnings:
+        yield Finding("warning", subject, result.warnings)
     for name, tag in tags.items():
         if tag.value is None:
             yield Finding("FAILED", name, tag.reason)

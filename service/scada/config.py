@@ -6,13 +6,12 @@ from collections import Counter
 from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, model_validator
 
 from forebay.errors import nearest_names
 from forebay.names import check_name
-from forebay.records.options import ReadOptions
+from forebay.records.options import ReadOptions, parse_zone
 from forebay.specs import DataFile, DataFiles, Table, parse_table, read_toml
 from service.scada import pointers
 from service.scada.addresses import address_like, is_loopback
@@ -86,10 +85,7 @@ class Security(Table):
 
 
 def _zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError(f"{name!r} is not a time zone such as 'America/Denver'") from None
+    parse_zone(name)
     return name
 
 
@@ -115,7 +111,7 @@ class Config(Table):
 
     @property
     def zone(self) -> tzinfo:
-        return ZoneInfo(self.timezone)
+        return parse_zone(self.timezone)
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -16,6 +16,7 @@ from service.scada.addresses import bound
 from service.scada.board import Board
 from service.scada.bridge import Bridge
 from service.scada.config import Config
+from service.scada.server import initialise
 
 _CONFIG = """\
 service = {service}
@@ -47,7 +48,7 @@ class SimulatedPlant:
     async def build(cls, url: str, tags: dict[str, float]) -> SimulatedPlant:
         server = Server()
         server.set_server_name("Simulated plant")
-        await server.init()
+        await initialise(server)
         server.set_endpoint(url)
         server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
         server.set_identity_tokens([ua.AnonymousIdentityToken])

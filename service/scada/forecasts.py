@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import random
 import time
 from dataclasses import replace
 from typing import Any
@@ -23,7 +24,6 @@ class Forecast:
     def __init__(self, own: ForecastConfig, config: Config, histories: dict[str, History]) -> None:
         self.name, self.config = own.name, own
         self.standing = Standing(*config.limits)
-        self.warnings: list[str] = []
         self._history = histories[own.history] if own.history else None
         self._zone, self._poll_s = config.zone, config.poll_s
         # Early by a poll and a tenth, so that a change is read, answered and shown within one interval.
@@ -31,7 +31,7 @@ class Forecast:
         self._backoff = Backoff(self._period_s)
         self._due = -math.inf
         self._snapshot = Snapshot()
-        self._values: dict[str, Any] = {}
+        self.values: dict[str, Any] = {}
         self.fault = "the plant has not been read yet" if own.inputs or own.history else ""
 
     def observe(self, snapshot: Snapshot) -> None:
@@ -39,7 +39,7 @@ class Forecast:
         readings: list[Reading] = list(inputs.values())
         if self._history:
             readings += [*self._history.readings(snapshot).values(), Reading(doubt=self._history.doubt(snapshot.time))]
-        self._snapshot, self._values = snapshot, {pointer: reading.value for pointer, reading in inputs.items()}
+        self._snapshot, self.values = snapshot, {pointer: reading.value for pointer, reading in inputs.items()}
         self.fault = next((reading.fault for reading in readings if reading.fault), "")
         self.standing.doubt = next((reading.doubt for reading in readings if reading.doubt), "")
         if self.fault:
@@ -54,12 +54,14 @@ class Forecast:
         # A forecast that reads nothing from the plant is as fresh as its request.
         snapshot = self._snapshot if self.config.inputs or self._history else Snapshot()
         doubt = self.standing.doubt
-        self._due = max(snapshot.read_at, time.monotonic() - self._poll_s) + self._period_s
+        # All are asked together at the start and after an outage. A shorter first period spreads them out again.
+        share = random.random() if self._due == -math.inf else 1.0
+        self._due = max(snapshot.read_at, time.monotonic() - self._poll_s) + share * self._period_s
         try:
             answer = await service.answer(self.config.route, self._request(snapshot))
             outputs = {name: output.pick(answer) for name, output in self.config.outputs.items()}
             model = "{name}:{version}".format_map(answer["model"]) if "model" in answer else ""
-            self.warnings = [str(warning) for warning in answer.get("warnings", [])]
+            warnings = "; ".join(answer.get("warnings", []))
         except Exception as error:  # whatever goes wrong with one forecast, the others go on
             self._due = time.monotonic() + self._backoff.wait_s()
             if isinstance(error, SilenceError):
@@ -70,7 +72,7 @@ class Forecast:
             self.standing.interrupt(str(error) if isinstance(error, ForebayError) else repr(error), snapshot.read_at)
             return "refused"
         self._backoff.reset()
-        self.standing.accept(Result(outputs, model, snapshot.read_at, snapshot.time, doubt))
+        self.standing.accept(Result(outputs, model, snapshot.read_at, snapshot.time, doubt, warnings))
         return "answered"
 
     def tags(self, now: float) -> dict[str, Tag]:
@@ -85,7 +87,7 @@ class Forecast:
         if self._history:
             request["history"] = self._history.table(snapshot.time)
         try:
-            for pointer, value in self._values.items():
+            for pointer, value in self.values.items():
                 pointers.put(request, pointer, value)
         except ValueError as error:
             raise RefusedError(str(error)) from None

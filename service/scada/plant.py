@@ -57,9 +57,9 @@ class Plant:
     async def follow(self, deliver: Callable[[Snapshot], None]) -> None:
         """Deliver a snapshot at every poll and at every loss of the link, for ever."""
         backoff = Backoff(min(max(self._config.interval_s, 1), 30))
-        while True:
+        while not _cancelled():
             async with self._session() as session:
-                while not (snapshot := await session.snapshot()).fault:
+                while not (snapshot := await session.snapshot()).fault and not _cancelled():
                     deliver(snapshot)
                     backoff.reset()
                     await asyncio.sleep(snapshot.read_at + self._config.poll_s - time.monotonic())
@@ -168,6 +168,12 @@ class _Session:
             asked = ua.ReadParameters(MaxAge=1000 * self._config.poll_s, NodesToRead=wanted)
             values += await self._client.uaclient.read(asked)
         return values
+
+
+def _cancelled() -> bool:
+    """`wait_for`, which asyncua uses, can swallow a cancellation that comes together with a reply."""
+    task = asyncio.current_task()
+    return task is not None and task.cancelling() > 0
 
 
 def _value(data: ua.DataValue) -> int | None:

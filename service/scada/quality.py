@@ -20,6 +20,7 @@ class Tag:
     unit: str = ""
     model: str = ""
     reason: str = ""
+    warnings: str = ""
 
     @property
     def quality(self) -> str:
@@ -35,6 +36,7 @@ class Result:
     read_at: float
     time: datetime
     doubt: str = ""
+    warnings: str = ""
 
 
 class Standing:
@@ -74,4 +76,4 @@ class Standing:
             status, reason = "UncertainEngineeringUnitsExceeded", "the model extrapolates beyond its training"
         else:
             status, reason = "Good", ""
-        return Tag(picked.value, status, result.time, picked.unit, result.model, reason)
+        return Tag(picked.value, status, result.time, picked.unit, result.model, reason, result.warnings)

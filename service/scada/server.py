@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import secrets
 import socket
 from datetime import UTC, datetime
@@ -30,11 +31,21 @@ _CHANGING = {
 _LARGEST_MESSAGE = 16 * 2**20
 
 
+async def initialise(server: Server) -> None:
+    """The standard's own nodes are a great many objects that never die. Left to the collector, they double the time."""
+    gc.disable()
+    try:
+        await server.init()
+        gc.freeze()
+    finally:
+        gc.enable()
+
+
 async def read_only_server(url: str, credentials: Credentials | None) -> Server:
     """Not yet started. With credentials it is encrypted and takes only trusted clients."""
     server = Server(iserver=_Sessions(_Doorkeeper(credentials.clients if credentials else None)))
     server.name, server.manufacturer_name, server.product_uri = "Forebay bridge", "Forebay", "urn:forebay:bridge"
-    await server.init()
+    await initialise(server)
     await server.set_build_info(server.product_uri, "Forebay", server.name, forebay.__version__, "", datetime.now(UTC))
     await server.set_application_uri(
         credentials.identity.uri if credentials else f"urn:{socket.gethostname()}:forebay:bridge"

@@ -1,10 +1,12 @@
 """A plant's OPC UA server as a process: `python -m tests.service.scada.plant URL TAGS [FOLDER]`.
 
-Each line of standard input is `[name, value, status]`. With FOLDER it is encrypted, and takes only the user `reader`
-with a certificate in FOLDER/trusted. Its tags are writable, and it prints a line for any write that it receives.
+It listens after a first line of standard input; each further line is `[name, value, status]`. With FOLDER it is
+encrypted, and takes only the user `reader` with a certificate in FOLDER/trusted. Its tags are writable, and it prints
+a line for any write that it receives.
 """
 
 import asyncio
+import gc
 import json
 import sys
 from pathlib import Path
@@ -47,8 +49,8 @@ async def main(url, tags, folder=None):
 
     server.subscribe_server_callback(CallbackType.PreRead, read)
     server.subscribe_server_callback(CallbackType.PreWrite, lambda event, _: event.is_external and print("written"))
+    sys.stdin.readline()
     async with server:
-        print("ready")
         while line := await asyncio.to_thread(sys.stdin.readline):
             name, value, status = json.loads(line)
             data = ua.DataValue(ua.Variant(value), ua.StatusCode(getattr(ua.StatusCodes, status)))
@@ -59,4 +61,5 @@ async def main(url, tags, folder=None):
 
 
 if __name__ == "__main__":
+    gc.disable()  # halves the time to start
     asyncio.run(main(*sys.argv[1:]))

@@ -56,12 +56,22 @@ class Rig(ExitStack):
         addresses = {"service": service, "source": self.source, "listen": self.listen}
         return written(self.folder, tables, **{"interval_s": 0.5, "uncertain_after_s": 120} | addresses | keys)
 
-    def start_plant(self, tags, *arguments):
+    def prepare_plant(self, tags, *arguments):
         command = [sys.executable, "-u", "-m", "tests.service.scada.plant", self.source, json.dumps(tags)]
-        self.plant = self._start("plant", [*command, *map(str, arguments)], {})
+        return self._start("plant", [*command, *map(str, arguments)], {})
+
+    def open_plant(self, plant):
+        self.plant = plant
+        plant.stdin.write(b"\n")
+        plant.stdin.flush()
+
+    def start_plant(self, tags, *arguments):
+        self.open_plant(self.prepare_plant(tags, *arguments))
 
     def start_bridge(self, config, **settings):
         self.bridge = self._start("bridge", [*COMMAND, "bridge", str(config)], settings)
+        wait_for(lambda: "is ready" in self.log("bridge") or self.bridge.poll() is not None, "the bridge to start")
+        assert self.bridge.poll() is None, self.log("bridge")
 
     def set(self, name, value, status="Good"):
         self.plant.stdin.write(json.dumps([name, value, status]).encode() + b"\n")
@@ -84,8 +94,6 @@ class Rig(ExitStack):
                 subprocess.Popen(command, env=env, cwd=self.folder, stdin=subprocess.PIPE, stdout=log, stderr=log)
             )
         self.callback(process.kill)
-        wait_for(lambda: "ready" in self.log(name) or process.poll() is not None, f"the {name} to start")
-        assert process.poll() is None, self.log(name)
         return process
 
 

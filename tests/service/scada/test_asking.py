@@ -78,7 +78,8 @@ def test_the_seed_is_fixed_unless_given(tmp_path, addition, seed):
 
 def test_it_asks_again_within_the_interval_and_at_once_after_a_fault(tmp_path):
     async def main():
-        async with stand_in(tmp_path, [(200, ANSWER)]) as (forecast, service, _):
+        async with stand_in(tmp_path, [(200, ANSWER)] * 2) as (forecast, service, _):
+            await forecast.ask(service)
             forecast.observe(good := Snapshot({"ns=2;s=Dam.Storage": Reading(1.0)}))
             await forecast.ask(service)
             assert not forecast.is_due(good.read_at + 50) and forecast.is_due(time.monotonic() + 54)

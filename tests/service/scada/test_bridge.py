@@ -6,6 +6,7 @@ from datetime import timedelta
 import pytest
 from asyncua import ua
 
+from forebay_cli.bridge import bridge
 from tests.service.scada.rig import NERANG, Rig, Watch, connected, median_over_http, node
 from tests.support import Server, free_port, wait_for
 
@@ -29,17 +30,18 @@ outputs = { level = { pointer = "/return_levels/0", unit = "NTU" }, typo = "/ret
 def test_the_minimal_configuration_through_a_stop_of_the_plant(rig, nerang):
     first, second = median_over_http(nerang, 71.5), median_over_http(nerang, 40.0)
     assert first != second
+    plants = [rig.prepare_plant({"Dam.Storage": storage}) for storage in (71.5, 40.0)]
     rig.start_bridge(rig.config(nerang.url, uncertain_after_s=3, bad_after_s=4))
     with connected(rig.listen) as client:
         median = Watch(client, "nerang.median")
         median.until("BadWaitingForInitialData", None)
-        rig.start_plant({"Dam.Storage": 71.5})
+        rig.open_plant(plants[0])
         median.until("Good", first)
         start = median.time()
         wait_for(lambda: median.time() - start > timedelta(seconds=4), "a steady value to outlast both limits")
         rig.plant.kill()
         median.until(EXPIRED)
-        rig.start_plant({"Dam.Storage": 40.0})
+        rig.open_plant(plants[1])
         median.until("Good")
         assert median.since(("Good", first)) == [
             ("Good", first),
@@ -57,9 +59,11 @@ def test_a_stop_of_a_service_that_needs_a_key(rig, nerang, samples):
     first, second = median_over_http(nerang, 71.5), median_over_http(nerang, 40.0)
     port, key = free_port(), rig.folder / "key"
     key.write_text("old-key\n")
-    with Server(samples.location, rig.folder, port=port, FOREBAY_API_KEYS="old-key") as service:
-        rig.start_plant({"Dam.Storage": 71.5})
-        rig.start_bridge(rig.config(service.url, uncertain_after_s=3, bad_after_s=4), FOREBAY_API_KEY_FILE=str(key))
+    service = Server(samples.location, rig.folder, port=port, FOREBAY_API_KEYS="old-key")
+    rig.callback(service.stop)
+    rig.start_plant({"Dam.Storage": 71.5})
+    rig.start_bridge(rig.config(service.url, uncertain_after_s=3, bad_after_s=4), FOREBAY_API_KEY_FILE=str(key))
+    with service:
         median = Watch(rig.enter_context(connected(rig.listen)), "nerang.median")
         median.until("Good", first)
     rig.set("Dam.Storage", 40.0)
@@ -159,6 +163,7 @@ def test_http_gives_the_tags_and_metrics_and_a_failure_spoils_only_itself(runnin
         "unit": "ML",
         "model": "little-nerang:1",
         "reason": "",
+        "warnings": "",
     }
     assert tags["peak.level"]["unit"] == "NTU"
     for name, reason in (("broken.risk", "no-such-model"), ("peak.typo", "Did you mean 'return_levels'")):
@@ -185,18 +190,23 @@ def test_no_client_can_change_anything(running, median):
         pass
 
 
-def test_the_check_names_each_fault_beside_a_running_bridge(running, median, nerang, tmp_path):
-    wrong = NERANG.replace("nerang", "lake", 1).replace("Dam.Storage", "Dam.Storag")
+def test_the_check_names_each_fault_beside_a_running_bridge(running, median, nerang, tmp_path, capsys):
+    wrong = NERANG.replace("nerang", "lake", 1).replace("Dam.Storage", "Dam.Storag").replace("_risk", "_rsk")
     wrong += NERANG.replace("nerang", "field", 1).replace("release", "releases")
     wrong += NERANG.replace("nerang", "route", 1).replace("outlook", "outlok")
     wrong += NERANG.replace("nerang", "far", 1).replace("weeks/5", "weeks/6")
     with Rig(tmp_path) as rig:
         rig.source, rig.listen = running.source, running.listen
-        good = rig.run("bridge", rig.config(nerang.url), "--check")
+        bridge(rig.config(nerang.url), check=True)
         bad = rig.run("bridge", rig.config(nerang.url, NERANG + wrong), "--check")
-    assert good.returncode == 0, good.stdout + good.stderr
-    assert f"nerang.median: {median.usual:.6g} ML" in good.stdout
+    assert f"nerang.median: {median.usual:.6g} ML" in capsys.readouterr().out
     failed = [line for line in bad.stdout.splitlines() if line.startswith("FAILED")]
-    causes = ["Dam.Storag is BadNodeIdUnknown", "releases: unknown key", "/v1/storage/outlook'", "list of 6"]
-    assert [cause in line for cause, line in zip(causes, failed, strict=True)] == [True] * 4
-    assert (bad.returncode, bad.stderr) == (2, "error: 4 of the checks failed\n")
+    causes = [
+        "Dam.Storag is BadNodeIdUnknown",
+        "no 'depletion_rsk'",
+        "releases: unknown key",
+        "/v1/storage/outlook'",
+        "list of 6",
+    ]
+    assert [cause in line for cause, line in zip(causes, failed, strict=True)] == [True] * 5
+    assert (bad.returncode, bad.stderr) == (2, "error: 5 of the checks failed\n")

@@ -7,6 +7,8 @@ import pytest
 
 from forebay.errors import SettingsError
 from forebay_cli import bridge
+from service.scada.bridge import Bridge, until_stopped
+from service.scada.config import Config
 from tests.service.scada.rig import written
 from tests.support import ROOT, free_port
 
@@ -24,7 +26,7 @@ def three_free_ports():
 
 
 def test_the_simulated_plant_moves_the_tags(rig, nerang):
-    done = rig.run("demo-plant", "--service", nerang.url, "--port", three_free_ports(), "--seconds", 5)
+    done = rig.run("demo-plant", "--service", nerang.url, "--port", three_free_ports(), "--seconds", 4)
     assert (done.returncode, done.stderr) == (0, "")
     assert len({line.split()[2] for line in done.stdout.splitlines() if line.endswith("Good")}) > 1
 
@@ -43,8 +45,9 @@ def test_the_check_says_when_neither_side_answers(rig, capsys):
 
 def test_a_port_in_use_is_named(rig):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        done = rig.run("bridge", rig.config(rig.http, listen=f"opc.tcp://127.0.0.1:{taken.getsockname()[1]}"))
-    assert done.returncode == 2 and done.stderr.startswith("error: listen: cannot listen on")
+        config = Config.load(rig.config(rig.http, listen=f"opc.tcp://127.0.0.1:{taken.getsockname()[1]}"))
+        with pytest.raises(SettingsError, match="listen: cannot listen on"):
+            until_stopped(Bridge(config).run(print))
 
 
 def test_without_the_extra_the_error_names_it(tmp_path, monkeypatch):
