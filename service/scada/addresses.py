@@ -47,7 +47,7 @@ def bound(url: str, key: str) -> socket.socket:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         return socket.create_server((host, urlsplit(url).port), family=family)
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         raise SettingsError(f"{key}: cannot listen on {url}: {cause}. Choose another address or port") from None
 
 

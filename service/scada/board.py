@@ -1,5 +1,8 @@
 """The tags as they stand, kept alike for OPC UA clients and for HTTP."""
 
+# asyncua annotates its fields with subclasses of int and str, and takes the plain types.
+# mypy: disable-error-code="arg-type"
+
 from __future__ import annotations
 
 from dataclasses import replace

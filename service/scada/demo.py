@@ -1,5 +1,8 @@
 """A simulated plant, and a bridge from it to the demo's models."""
 
+# asyncua annotates its fields with subclasses of int and str, and takes the plain types.
+# mypy: disable-error-code="arg-type"
+
 from __future__ import annotations
 
 import asyncio

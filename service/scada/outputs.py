@@ -15,11 +15,14 @@ from service.scada import pointers
 # An answer names one unit, that of its quantity ("{}" here). Its risks and counts are not in it.
 _UNITS = {
     "{}": "quantiles mean most_likely edges expected_spill floor flows mean_shortfall return_levels "
-    "return_level_intervals",
+    "return_level_intervals mean_delivery site_median volume_so_far",
     "{}/d": "withdrawal",
-    "probability": "exceedance depletion_risk risk full storage_odds spill_odds breach_probability failure_probability",
+    "probability": "exceedance depletion_risk risk full storage_odds spill_odds breach_probability reliability "
+    "failure_probability any_failure_probability restriction_probability dead_storage_probability",
     "years": "return_periods return_period_intervals",
+    "months": "mean_failure_months longest_failure_months",
     "d": "expected_days",
+    "%": "percent_of_median",
 }
 _UNIT_OF_FIELD = {field: unit for unit, fields in _UNITS.items() for field in fields.split()}
 

@@ -4,6 +4,9 @@ Reads rather than subscriptions: a subscription is silent both when a value is s
 every read proves the link and the value's status anew.
 """
 
+# asyncua annotates its fields with subclasses of int and str, and takes the plain types.
+# mypy: disable-error-code="arg-type"
+
 from __future__ import annotations
 
 import asyncio
@@ -12,6 +15,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import Any
 
 from asyncua import Client, ua
 from asyncua.crypto import security_policies, uacrypto
@@ -114,8 +118,9 @@ class Plant:
             raise SettingsError(objection)
         client.application_uri = own.uri
         # The channel is encrypted to the very certificate that was checked, so only its owner can answer.
-        client.security_policy = policy(uacrypto.x509_from_der(theirs), own.certificate, own.key, mode)
-        client.uaclient.set_security(client.security_policy)
+        secured: Any = policy(uacrypto.x509_from_der(theirs), own.certificate, own.key, mode)
+        client.security_policy = secured
+        client.uaclient.set_security(secured)
 
     def _password(self) -> str:
         password = secret("FOREBAY_SOURCE_PASSWORD")

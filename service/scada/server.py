@@ -1,5 +1,8 @@
 """The bridge's own OPC UA server: who may connect, and that nobody may change anything."""
 
+# asyncua annotates its fields with subclasses of int and str, and takes the plain types.
+# mypy: disable-error-code="arg-type"
+
 from __future__ import annotations
 
 import gc
