@@ -32,10 +32,10 @@ class Outset:
 
 
 class Generator:
-    """Settings: `sites`, `lags`, `spans`, `low` and `high` (the bounds; null for none), `last_month` of the record,
-    and `doubt`: the share of the certainty that recent flows seem to give which a record so short cannot support.
+    """Settings: `sites`, `lags`, `spans`, `low` and `high` (the bounds; null for none), `last_month` of the record.
 
-    Arrays: `tables` (see marginals); `weights` and `noise` (see dynamics); by calendar month and site, the record's
+    Arrays: `tables` (see marginals); `weights` and `noise` (see dynamics); `doubt`, each site's share of the certainty
+    that recent flows seem to give but that its record is too short to support; by calendar month and site, the record's
     `least`, `most` and `climatology` (quantile curves); `latest`, its last months. With `ann` there is a part
     `network`, which makes the months, while the linear model only infers past months that a request leaves out.
     """
@@ -96,7 +96,9 @@ class Generator:
         scores, variances = to_scores(self.state.arrays["tables"], np.clip(flows, *self.bounds), first_month)
         # A month that was always the same, such as always dry, says nothing about the state.
         scores[variances > 0.99] = np.nan
-        doubt, settled = self.state.settings["doubt"], self.dynamics.settled
+        settled = self.dynamics.settled
+        doubts = np.resize(np.sqrt(self.state.arrays["doubt"]), settled.shape[1])
+        doubt = np.outer(doubts, doubts)
         for month, (mean, covariance) in enumerate(self.dynamics.follow(scores, variances, first_month), first_month):
             yield mean, covariance + doubt * (settled[month % 12] - covariance)
 

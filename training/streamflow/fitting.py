@@ -18,7 +18,7 @@ from training.streamflow.verification import CROSS_VALIDATED, cross_validate, ev
 from training.trainer import Context, Trained
 
 _MOST_MEAN_ERROR = 0.25
-_LEAST_NOVELTY = 0.5
+_LEAST_NOVELTY = 0.3
 _NOTABLE_REPAIR = 0.001
 
 

@@ -72,11 +72,13 @@ def _table(values: np.ndarray, floor: float) -> np.ndarray:
 
 def _with_moments(table: np.ndarray, values: np.ndarray, floor: float) -> np.ndarray:
     """Tails add water and variance. A power and a factor take them back, and keep the floor where it is."""
+    # A handful of years is usually narrower than the next one. This allowance is 8% at 10 years, and 1% at 28.
+    spread = values.std(ddof=1) * (1 + 8 / len(values) ** 2)
     if not np.isfinite(floor):
         centred = table - table @ _CHANCES
-        return np.asarray(values.mean() + centred * values.std(ddof=1) / np.sqrt(centred**2 @ _CHANCES))
+        return np.asarray(values.mean() + centred * spread / np.sqrt(centred**2 @ _CHANCES))
     mean = values.mean() - floor
-    wanted, shape = values.std(ddof=1) / mean, np.maximum(table - floor, 0) / mean
+    wanted, shape = spread / mean, np.maximum(table - floor, 0) / mean
     for _ in range(6):
         shape /= shape @ _CHANCES
         shape **= np.clip(wanted / np.sqrt((shape - 1) ** 2 @ _CHANCES), 0.8, 1.25) ** 0.6

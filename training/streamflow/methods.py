@@ -32,13 +32,13 @@ def fit(method: str, record: Record, spec: StreamflowSpec, device: torch.device)
     tables = marginals.empirical(flows, spec.bounds) if method == "auto" else marginals.logarithmic(flows)
     scores, variances = to_scores(tables, record.series, 0)
     scores[variances > 0.99] = np.nan
-    state, residuals, doubt = State(), None, 0.0
+    state, residuals, doubt = State(), None, np.zeros(len(record.sites))
     if method == "auto":
         dynamics, repaired = seasonal.fit(scores, spec.lags)
         tables = marginals.stretched(tables, dynamics.spreads())
         # A month-ahead forecast rests on the place and the width of two months' distributions. Each of the four is
         # estimated with a variance of about 1 / years.
-        doubt = min(4 / float(np.isfinite(flows).sum(0).mean()), 0.8)
+        doubt = np.minimum(4 / np.isfinite(flows).sum(0).mean(0), 0.9)
     else:
         cases = published.patterns(scores, spec.lags)
         dynamics, repaired, residuals = published.autoregression(*cases)
@@ -49,11 +49,12 @@ def fit(method: str, record: Record, spec: StreamflowSpec, device: torch.device)
     low, high = (bound if np.isfinite(bound) else None for bound in spec.bounds)
     end = np.flatnonzero(np.isfinite(record.series).any(1))[-1] + 1
     settings = {"sites": record.sites, "lags": spec.lags, "spans": dynamics.memory.spans, "low": low, "high": high}
-    settings |= {"last_month": str(record.months[end - 1]), "doubt": doubt}
+    settings["last_month"] = str(record.months[end - 1])
     arrays = {
         "tables": tables,
         "weights": dynamics.weights,
         "noise": dynamics.noise,
+        "doubt": doubt,
         "climatology": marginals.climatology(flows, spec.bounds),
         "least": np.nanmin(flows, 0),
         "most": np.nanmax(flows, 0),
