@@ -1,0 +1,104 @@
+"""The three streamflow methods beside SynHydro's Kirsch generator: drought statistics, forecasts and speed."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import torch
+from synhydro import KirschGenerator
+
+from benchmarks.common import print_table, real_records
+from forebay.devices import HOST
+from forebay.scores import coverage, droughts, mean_pinball
+from forebay.streamflow.answers import generate
+from forebay.streamflow.generator import Outset
+from forebay.streamflow.model import StreamflowModel
+from forebay.streamflow.questions import GenerateQuestion
+from forebay.streamflow.spec import StreamflowSpec
+from training.streamflow.likeness import nearest_years
+from training.streamflow.methods import METHODS, fit
+from training.streamflow.record import Record, read_record
+from training.streamflow.verification import LEVELS, cross_validate
+from training.trainer import Context
+
+_BASINS = ("colorado_upper", "colorado_desert")
+_FIRST_YEAR, _YEARS, _TRACES = 1968, 53, 200
+_SEEDS = range(3)
+
+
+def main() -> None:
+    torch.set_num_threads(1)
+    logging.getLogger("synhydro").setLevel(logging.ERROR)
+    likeness, forecasts, speeds = [], [], []
+    for basin in _BASINS:
+        spec = StreamflowSpec(name=basin, kind="streamflow", data=[real_records() / "streamflow" / f"{basin}.csv"])
+        whole = read_record(spec)[0]
+        record = Record(whole.sites, _FIRST_YEAR, whole.flows[whole.years >= _FIRST_YEAR][:_YEARS])
+        models = {name: StreamflowModel(spec, fit(name, record, spec, HOST).generator.state, HOST) for name in METHODS}
+        kirsch = KirschGenerator()
+        kirsch.fit(pd.DataFrame(record.series, pd.DatetimeIndex(record.months.astype("M8[ns]")), record.sites))
+
+        makers = {name: partial(_ours, model) for name, model in models.items()}
+        for name, make in (makers | {"Kirsch": partial(_theirs, kirsch, record.sites)}).items():
+            likeness.append([basin, name, *_likeness(record, make)])
+        found = cross_validate(METHODS, record, spec, Context())
+        for name in found.curves:
+            quantiles = found.quantiles(name)
+            held = coverage(found.observed, quantiles[:, 0], quantiles[:, -1])
+            forecasts.append([basin, name, mean_pinball(found.observed, quantiles, LEVELS), f"{held:.1%}"])
+        question = GenerateQuestion(model=basin, start="2021-01", months=12 * _YEARS, traces=_TRACES, seed=0)
+        theirs, ours, answer = _least_seconds(
+            partial(kirsch.generate, n_realizations=_TRACES, n_years=_YEARS, seed=0),
+            partial(makers["auto"], 0),
+            partial(generate, models["auto"], question),
+        )
+        speeds.append([basin, round(theirs, 3), round(ours, 3), round(theirs / ours, 1), round(answer, 3)])
+
+    columns = ["Mean RRMSE", "Range over seeds", "Distance to nearest year", "Error in annual cross-correlation"]
+    print_table(f"{_TRACES} traces of {_YEARS} years (all run here)", ["Basin", "Generator", *columns], likeness)
+    print_table("A month ahead, out of sample", ["Basin", "Forecast", "Pinball loss", "90% interval held"], forecasts)
+    print_table("CPU seconds", ["Basin", "Kirsch", "auto", "Times as fast", "auto, as an answer's lists"], speeds)
+
+
+def _ours(model: StreamflowModel, seed: int) -> np.ndarray:
+    outset = Outset(0, np.empty((0, len(model.generator.sites))))
+    return model.generator.traces(outset, 12 * _YEARS, _TRACES, seed).numpy()
+
+
+def _theirs(kirsch: KirschGenerator, sites: list[str], seed: int) -> np.ndarray:
+    ensemble = kirsch.generate(n_realizations=_TRACES, n_years=_YEARS, seed=seed)
+    return np.array([trace[sites].to_numpy() for trace in ensemble.data_by_realization.values()])
+
+
+def _likeness(record: Record, make: Callable[[int], np.ndarray]) -> list[str]:
+    flows, errors = record.flows.transpose(2, 0, 1), []
+    for seed in _SEEDS:
+        traces = make(seed).transpose(0, 2, 1).reshape(_TRACES, *flows.shape)
+        errors.append(droughts.mean_rrmse(flows, traces))
+    made, recorded = map(np.median, nearest_years(flows, traces[:20]))
+    apart = np.mean([np.corrcoef(trace.sum(-1)) for trace in traces], 0) - np.corrcoef(flows.sum(-1))
+    bias = apart[np.triu_indices(len(flows), 1)].mean()
+    return [
+        f"{np.mean(errors):.3f}",
+        f"{min(errors):.3f} to {max(errors):.3f}",
+        f"{made / recorded:.2f}",
+        f"{bias:+.2f}",
+    ]
+
+
+def _least_seconds(*jobs: Callable[[], object]) -> list[float]:
+    seconds = np.zeros((5, len(jobs)))
+    for turn, place in np.ndindex(seconds.shape):
+        start = time.process_time()
+        jobs[place]()
+        seconds[turn, place] = time.process_time() - start
+    return seconds.min(0).tolist()
+
+
+if __name__ == "__main__":
+    main()

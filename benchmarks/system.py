@@ -1,0 +1,117 @@
+"""The demo's system beside Pywr, and its demand failures under each streamflow method.
+
+Pywr needs older libraries than Forebay does, so it runs in an environment of its own: the one whose Python
+FOREBAY_PYWR_PYTHON names, or else .venv-pywr, which is made with pip when it is missing.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from benchmarks.common import print_table, train
+from forebay.specs import read_toml
+from forebay.streamflow.starting import read_outset
+from forebay.system.answers import risk, tally_of
+from forebay.system.questions import RiskQuestion
+from training.samples import write_sample
+from training.system.samples import SAMPLES
+
+_HERE = Path(__file__).resolve().parent
+_PYWR = "pywr==1.31.1"
+_TRACES = 2000
+_ROUNDS = 3
+
+
+def main() -> None:
+    torch.set_num_threads(1)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        models = {method: _demo(folder / method, method) for method in ("auto", "ann", "ar")}
+        question = RiskQuestion.model_validate(models["auto"].examples()[0].body | {"traces": _TRACES})
+        _beside_pywr(models["auto"], question, folder)
+    answers = {method: risk(model, question) for method, model in models.items()}
+    rows = [
+        [
+            name,
+            *(
+                f"{a.demands[name].any_failure_probability:.1%} ({a.demands[name].reliability:.1%})"
+                for a in answers.values()
+            ),
+        ]
+        for name in answers["auto"].demands
+    ]
+    print_table("Chance of any failure in 24 months (reliability), from the dry start", ["Demand", *answers], rows)
+
+
+def _demo(folder: Path, method: str) -> Any:
+    spec_file = write_sample(SAMPLES[0], folder)[0]
+    keys = read_toml(spec_file)
+    rivers = folder / keys["streamflow"]
+    rivers.write_text(f'method = "{method}"\n{rivers.read_text()}')
+    return train(**keys | {"streamflow": rivers})[0]
+
+
+def _beside_pywr(model: Any, question: RiskQuestion, folder: Path) -> None:
+    generator, spec = model.generator, model.spec
+    outset = read_outset(generator, question.start, question.recent)[0]
+    flows = generator.traces(outset, question.months, question.traces, 1).transpose(0, 1)
+    sites = [generator.sites.index(inflow.site) for inflow in spec.inflows.values()]
+    np.save(folder / "inflows.npy", flows[..., sites].numpy())
+    case = {"spec": spec.as_json(), "storage": question.storage, "first_month": outset.month}
+    (folder / "case.json").write_text(json.dumps(case))
+    months = list(model.operate(outset.month, question.storage, flows))
+    ours = {part: np.stack([getattr(month, part).numpy() for month in months]) for part in ("delivered", "storage")}
+
+    jobs: dict[str, Callable[[], object]] = {
+        "Forebay, the same inflows": lambda: tally_of(model, question, flows).uses(),
+        "Forebay, the whole request": lambda: risk(model, question),
+    }
+    python, seconds, gaps = _pywr_python(), {}, {}
+    for _ in range(_ROUNDS):
+        for solver in ("glpk", "glpk-edge"):
+            subprocess.run([python, "-I", _HERE / "system_pywr.py", folder, solver], check=True)
+            with np.load(folder / "results.npz") as theirs:
+                seconds.setdefault(f"Pywr, {solver}", []).append(float(theirs["seconds"]))
+                gaps[f"Pywr, {solver}"] = max(float(np.abs(theirs[part] - ours[part]).max()) for part in ours)
+            for name, job in jobs.items():
+                start = time.process_time()
+                job()
+                seconds.setdefault(name, []).append(time.process_time() - start)
+    fastest = min(min(seconds[name]) for name in gaps)
+    print_table(
+        f"{question.traces:,} traces of {question.months} months through the demo's network (all run here)",
+        ["Simulator", "CPU seconds", "Times as fast as Pywr's best", "Largest difference from Forebay, hm3"],
+        [
+            [name, round(min(taken), 3), round(fastest / min(taken), 1), gaps.get(name)]
+            for name, taken in sorted(seconds.items())
+        ],
+    )
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    print(f"\nPeak memory of the whole Forebay process, training included: {peak:.0f} MB")
+
+
+def _pywr_python() -> Path:
+    if given := os.environ.get("FOREBAY_PYWR_PYTHON"):
+        return Path(given)
+    python = _HERE.parent / ".venv-pywr" / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
+    if subprocess.run([python, "-I", "-c", "import pywr"], capture_output=True).returncode:
+        subprocess.run([python, "-I", "-m", "pip", "install", "--quiet", _PYWR], check=True, stdout=sys.stderr)
+    return python
+
+
+if __name__ == "__main__":
+    main()
