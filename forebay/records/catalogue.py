@@ -16,23 +16,11 @@ from forebay.records.flags import flag_columns, flags_of
 from forebay.records.limits import MOST_COLUMNS
 from forebay.records.log import setting
 from forebay.records.options import ReadOptions
-from forebay.records.spellings import Kind
+from forebay.records.spellings import Kind, kinds
 from forebay.records.timeline import Timeline, usual_kinds
-from forebay.records.vocabulary import matches, roles, unit_in
+from forebay.records.vocabulary import is_unit, key, matches, roles, unit_in
 
-_NEVER_LISTED = (
-    "counter",
-    "comment",
-    "zone",
-    "year",
-    "water_year",
-    "month",
-    "day",
-    "day_of_year",
-    "unit",
-    "limit",
-    "clock",
-)
+_NEVER_LISTED = ("counter", "comment", "zone", "unit", "limit", "clock")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +50,8 @@ def offers(line: Timeline, options: ReadOptions, wanted: Sequence[str]) -> list[
     grid, keys, value = line.grid, table.keys, table.value
     found = table.split() if keys else [_Group("", (), table.only_unit(), None)]
     places = [place for place, name in enumerate(grid.names) if name and place not in line.places and place not in keys]
-    places = [value] if value is not None and keys else places
+    if value is not None and keys:
+        places = [place for place in places if place == value or place in table.asked]
     if len(found) * len(places) > MOST_COLUMNS:
         raise grid.log.error(f"it holds more than the limit of {MOST_COLUMNS:,} series. Export fewer sites or tags.")
     unnamed = [place + 1 for place, name in enumerate(grid.names) if not name and table.usual[place] == Kind.NUMBER]
@@ -73,7 +62,9 @@ def offers(line: Timeline, options: ReadOptions, wanted: Sequence[str]) -> list[
         column, flags, listed = grid.names[place], flags_of(place, table.flags, grid), table.is_listed(place)
         for group in found:
             name = group.label if place == value and table.tagged and group.label else f"{group.label} {column}".strip()
-            aliases = (column, *group.aliases, *(f"{alias} {column}" for alias in group.aliases))
+            name = column if place != value and len(found) == 1 else name
+            aliases = (column, *(f"{alias} {column}" for alias in group.aliases))
+            aliases += group.aliases if value in (place, None) else ()
             unit = (group.unit if place == value else "") or grid.units[place] or unit_in(column)
             result.append(Offer(name, aliases, unit, line, place, flags, group.rows, listed))
     return result
@@ -87,7 +78,7 @@ class _Table:
         self.usual = usual_kinds(self.grid)
         self.flags = flag_columns(self.grid)
         self._distinct: dict[int, tuple[np.ndarray, list[str]]] = {}
-        asked = {place for name in wanted for place in matches(name, self.grid.names, loosely=False)}
+        self.asked = asked = {place for name in wanted for place in matches(name, self.grid.names, loosely=False)}
         self.free = [place for place in range(len(self.usual)) if place not in {*line.places, *self.flags, *asked}]
         numeric = [
             place for place in range(len(self.usual)) if self.usual[place] == Kind.NUMBER and self.is_listed(place)
@@ -98,6 +89,14 @@ class _Table:
         self.tags = self._ranked(self._naming("tag") or (self._naming("label") if named else []))
         self.sites = sorted(self._naming("site"), key=lambda place: "identifier" not in roles(self.grid.names[place]))
         self.variants = [place for place in self.grid.having("variant", "sample_type") if place in self.free]
+        self.variants += [place for place in self.grid.having("depth") if named and place in self.free]
+        # A depth or a duration may just be another reading.
+        others = [*self.sites, *self.tags]
+        self.variants = [
+            place
+            for place in self.variants
+            if self.usual[place] != Kind.NUMBER or self._repeats([*others, place]) < self._repeats(others)
+        ]
         self.tagged = self.value is not None and bool(self.tags) and bool(named or self.grid.having("quantity"))
         if options.series_columns is not None and not self.grid.long:
             self.keys = self._chosen(options.series_columns)
@@ -112,15 +111,18 @@ class _Table:
         own = roles(self.grid.names[place])
         if place in self.flags or own.intersection(_NEVER_LISTED) or self.usual[place] in (Kind.DATE, Kind.CLOCK):
             return False
-        if own & {"site", "tag", "variant"} and own & {"identifier", "variant"}:
+        if own & {"year", "water_year"} or (own & {"month", "day", "day_of_year"} and self.grid.having("year")):
             return False
-        sample = self.grid.sample().column(place)
-        return not (own & {"position", "site", "label"}) or len(sample.distinct()[1]) > 1
+        if own & {"site", "tag", "variant"} and "identifier" in own:
+            return False
+        if own & {"position", "site", "label", "variant"}:
+            return len(self.grid.sample().column(place).distinct()[1]) > 1
+        return True
 
     def only_unit(self) -> str:
         units = self._units()
-        found = {text.casefold(): text for text in units[1] if text} if units and self.value is not None else {}
-        if len(found) > 1 and self.value is not None:
+        found = {text.casefold(): text for text in units[1] if is_unit(text)} if units else {}
+        if len(found) > 1:
             listed = ", ".join(map(repr, list(found.values())[:5]))
             raise self.grid.log.error(
                 f"its values are in several units ({listed}). Convert them to one, or split the file."
@@ -157,11 +159,13 @@ class _Table:
     def _naming(self, role: str) -> list[int]:
         """A column of numbers names things only if its own name says so: `signal` may be a reading."""
         places = [place for place in self.grid.having(role) if place in self.free and place != self.value]
-        telling = {"identifier", "quantity", "site"}
+
+        def names(place: int) -> bool:
+            name = self.grid.names[place]
+            return bool(roles(name) & {"identifier", "quantity"}) or key(name) in ("site", "station", "location")
+
         return [
-            p
-            for p in places
-            if self.usual[p] != Kind.NUMBER or roles(self.grid.names[p]) & telling or self._resolves([p])
+            place for place in places if self.usual[place] != Kind.NUMBER or names(place) or self._resolves([place])
         ]
 
     def _ranked(self, tags: list[int]) -> list[int]:
@@ -195,7 +199,7 @@ class _Table:
             for place in self.free:
                 wordy = self.usual[place] in (Kind.WORD, Kind.OTHER) or "depth" in roles(self.grid.names[place])
                 few = wordy and 2 * len(self._texts(place)[1]) <= len(self.grid.rows)
-                if few and place not in self.grid.having("zone", "comment", "unit") and self._resolves([place], 10):
+                if few and place not in self.grid.having("zone", "comment") and self._resolves([place], 10):
                     self.tags, self.tagged = [place], self.value is not None and self.usual[place] != Kind.NUMBER
                     return [place]
         return []
@@ -226,6 +230,10 @@ class _Table:
                 # A laboratory's blanks and spikes must not be averaged with the samples beside them.
                 texts = [" ".join(re.findall("blank|spike", text.lower())) for text in texts]
             labels = [" ".join(re.sub(r"^https?://.*/(?=.)", "", text[:300]).split()) for text in texts]
+            if "unit" not in roles(self.grid.names[place]):
+                # Historians and people alike take "Intake" and "INTAKE" for one name.
+                first: dict[str, str] = {}
+                labels = [first.setdefault(label.casefold(), label) for label in labels]
             merged, distinct = pd.factorize(np.array(labels, object))
             self._distinct[place] = merged[codes], list(distinct)
         return self._distinct[place]
@@ -237,7 +245,10 @@ class _Table:
         codes, texts = self._texts(places[0])
         for place in self.grid.having("limit_unit")[:1]:
             others, more = self._texts(place)
-            blank = np.array([not text for text in texts])[codes]
+            # A result that is only a limit is in the limit's unit.
+            blank = np.array([bool(text) for text in more])[others] & (
+                kinds(self.grid.column(self.value or 0)) != Kind.NUMBER
+            )
             codes, texts = np.where(blank, others + len(texts), codes), texts + more
         return codes, texts
 

@@ -40,6 +40,8 @@ def decode(content: bytes, encoding: str | None, log: Log) -> bytes:
         content = re.sub(rb"(?<=[\d.])\0+(?=[\d.])", b"?", content).replace(b"\0", b"")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if content.startswith(b"```"):
+        content = content[content.find(b"\n") :].rstrip().removesuffix(b"```")
     return content.removesuffix(b"\x1a")
 
 

@@ -90,7 +90,7 @@ def _find_header(head: list[list[str]], comments: list[bool], wanted: Sequence[s
     filled = sorted(sum(kind != Kind.EMPTY for kind in row) for row in data or found)
     usual = filled[len(filled) // 2] if data else filled[-1]
 
-    def merit(place: int) -> tuple[int, bool, bool, bool, bool] | None:
+    def merit(place: int) -> tuple[bool, int, bool, bool, bool, bool] | None:
         row = [cell for cell in head[place] if cell]
         named = sum(bool(matches(name, head[place])) for name in wanted[:20])
         dating = any(roles(cell) & _DATING for cell in (head[place][anchor:][:1] if Kind.DATE in telling else row))
@@ -102,19 +102,18 @@ def _find_header(head: list[list[str]], comments: list[bool], wanted: Sequence[s
         if comments[place] and not (wide and (dating or named or len(row) == usual)):
             return None
         wordy = 2 * sum(map(is_unit, row)) <= len(row)
-        return named, dating and 2 * len(row) >= usual, not comments[place], wordy, wide
+        dating = dating and 2 * len(row) >= usual
+        return dating and Kind.DATE in telling, named, dating, not comments[place], wordy, wide
 
     merits = {place: merit(place) for place in range(len(head)) if not is_data[place]}
     seen = list(accumulate(is_data))
     # A header has data below it, and above it at most a few dated lines, such as the day of the export.
     able = {place: m for place, m in merits.items() if m and (not data or seen[place] < min(len(data), 12))}
-    able = {place: m for place, m in able.items() if not seen[place] or m[0] or m[1] or Kind.DATE not in telling}
+    able = {place: m for place, m in able.items() if not seen[place] or any(m[:3]) or Kind.DATE not in telling}
     if not able:
         return (None, is_data.index(True), anchor) if data else (0, 1, anchor)
-    if data and seen[(best := max(able, key=lambda place: (able[place], -seen[place], place)))] < len(data):
-        header = best if not able[best][0] else min(place for place in able if able[place] == able[best])
-    else:
-        header = max(able, key=lambda place: (able[place], -place))
+    # Of equals, the one nearest above the first data; in a table without numbers or dates, the top one.
+    header = max(able, key=lambda place: (able[place], -seen[place], place if data and not able[place][1] else -place))
     start = header + 1
     while (
         start < len(head) and data and not is_data[start] and _is_subheading(head[start], found[start], anchor, telling)

@@ -21,7 +21,7 @@ def plain_numbers(cells: Cells) -> np.ndarray:
     return np.where((values >= 0) & (values < 1e15), values, np.nan)
 
 
-def numbered_stamps(cells: Cells) -> Stamps:
+def numbered_stamps(cells: Cells, name: str) -> Stamps:
     """The column's middle value says which kind of number it holds."""
     values = plain_numbers(cells)
     known = np.isfinite(values)
@@ -31,7 +31,7 @@ def numbered_stamps(cells: Cells) -> Stamps:
     integers = np.where(known, values, 0).astype(np.int64)
     places = len(str(int(middle)))
     calendar = 1700 <= int(str(int(middle))[:4]) <= 2100 and places % 2 == 0
-    if calendar and (places > 4 or values[known].max() <= 2200):
+    if calendar and (places > 4 or (values[known].max() <= 2200 and values[known].min() >= 1000)):
         # Pad to yyyymmddhhmmss with the first month, the first day and midnight.
         full = integers * 10 ** (14 - places) + int("00000101000000"[places:] or 0)
         days = midnights(full // 10**10, full // 10**8 % 100, full // 10**6 % 100)
@@ -43,8 +43,9 @@ def numbered_stamps(cells: Cells) -> Stamps:
         known &= values * scale < 5e9 * SECOND
         wall = np.where(known, np.rint(np.where(known, values, 0) * scale).astype(np.int64), NO_TIME)
         return Stamps(wall, np.zeros(len(cells), np.int32), clocked=True)
-    # Small numbers are more likely to count rows or seconds than to be days in the early 1900s.
-    known &= (values > 60) & (values < 80_000) & (10_000 <= middle < 60_000)
+    # Unless they are called dates, small numbers more likely count rows or seconds than days of the early 1900s.
+    least = 1000 if key(name) in ("date", "datum") else 10_000
+    known &= (values > 60) & (values < 80_000) & (least <= middle < 60_000)
     seconds = np.rint((np.where(known, values, 0) - _SERIAL_OF_1970) * 86_400).astype(np.int64)
     return Stamps(np.where(known, _to_the_minute(seconds) * SECOND, NO_TIME), clocked=bool((seconds % 86_400).any()))
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from forebay.records.cells import Cells, shape_of, whole
+from forebay.records.cells import Cells, whole
 from forebay.records.spellings import NumberForm, number_form
 
 _TENS = np.cumprod(np.r_[1, np.full(27, 10)].astype(np.longdouble))
@@ -59,16 +59,6 @@ def parse_numbers(cells: Cells, settle: Callable[[int, str, set[str], bool], str
     joined = {mark: np.sort(np.concatenate(parts)) for mark, parts in found.items()}
     none = np.empty(0, np.intp)
     return Numbers(values, joined.pop("empty", none), joined.pop("text", none), joined)
-
-
-def points_shown(texts: Iterable[str]) -> set[str]:
-    """The decimal marks that some of `texts` prove."""
-    points: set[str] = set()
-    for text in texts:
-        form = number_form(shape_of(text[:100]))
-        if form:
-            points.update(form.doubt if text.lstrip("<>=+- ").startswith("0") and form.doubt else form.point)
-    return points
 
 
 def _values(form: NumberForm, digits: np.ndarray) -> np.ndarray:

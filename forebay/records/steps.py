@@ -17,7 +17,9 @@ def aggregated(
     series: Series, step: Step, rule: Rule, least: float | None
 ) -> tuple[np.ndarray, np.ndarray, str | None]:
     """The numbers of the periods that have a value, their values, and the rule in words if one was needed."""
-    series = series.take(~np.isnan(series.values))
+    blank = np.isnan(series.values)
+    lost = np.sort(period_numbers(series.local[blank], step))
+    series = series.take(~blank) if len(lost) else series
     periods = period_numbers(series.local, step)
     if not len(periods):
         return periods, series.values, None
@@ -41,6 +43,10 @@ def aggregated(
             values,
             f"{rule} of each {step}'s readings, which are too sparse or uneven to check for completeness",
         )
+    if len(lost) < len(series.values):
+        # In a series that mostly fills its rows, a blank row is a lost reading, however regular such rows are.
+        rows = counts + np.searchsorted(lost, periods, "right") - np.searchsorted(lost, periods)
+        coverage = np.minimum(coverage, counts / rows)
     if least is None:
         least = _COVERAGE_OF_TOTALS if rule == "total" else _COVERAGE
     enough = coverage >= least - 1e-9
@@ -58,14 +64,9 @@ def _coverage(
         return None
     # A day on which clocks change has 23 or 25 hours.
     offsets = series.local - series.times
-    lengths = (
-        period_starts(periods + 1, step)
-        - period_starts(periods, step)
-        - (offsets[starts + counts - 1] - offsets[starts])
-    )
-    shares = np.add.reduceat(np.where(intervals > _WIDEST_PART[step], 2.0 * 31 * DAY, intervals), starts) / np.maximum(
-        lengths, 1
-    )
+    shifts = offsets[starts + counts - 1] - offsets[starts]
+    lengths = np.maximum(period_starts(periods + 1, step) - period_starts(periods, step) - shifts, 1)
+    shares = np.add.reduceat(np.where(intervals > _WIDEST_PART[step], lengths.max(), intervals), starts) / lengths
     # Before a logger was installed, or after it, a record may be one sample at a time.
     single = np.convolve(counts == 1, np.ones(3), "full") == 3
     return np.where(np.convolve(single, np.ones(3), "valid") > 0, 1.0, shares)
@@ -76,11 +77,9 @@ def _intervals(gaps: np.ndarray) -> np.ndarray | None:
     alike = np.abs(np.diff(gaps)) <= gaps[1:] / 20
     # Two or three equal gaps in a row are often readings lost at random, so the longest run that is common decides.
     for run in (6, 3, 2):
-        steady = (
-            np.flatnonzero(np.convolve(alike, np.ones(run - 1, np.int8), "valid") == run - 1)
-            if run <= len(gaps)
-            else []
-        )
+        if run > len(gaps):
+            continue
+        steady = np.flatnonzero(np.convolve(alike, np.ones(run - 1, np.int8), "valid") == run - 1)
         if len(steady) >= max(1, len(gaps) / 50) and (run > 2 or len(gaps) < 6):
             break
     else:

@@ -26,7 +26,10 @@ from forebay.records.stamps import Stamps, added, parse_stamps, zone_offset
 from forebay.records.vocabulary import matches, roles
 from forebay.records.zones import DAY, NO_OFFSET, NO_TIME, SECOND, offsets_at, zone_named, zone_stated
 
-_NOT_THE_ROWS_TIME = re.compile(r"max|min|peak|end|run|total|since|elapsed", re.IGNORECASE)
+_ZONE_LINE = re.compile(r"(?:time ?zone|time offset|zeitzone)(.*)", re.IGNORECASE)
+OTHER_TIMES = re.compile(
+    r"max|(?<![a-z:])min(imum)?(?![a-z])|peak|(?<![a-z])end|run|total|since|elapsed|tm[xn]$", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ def find_timeline(grid: Grid, options: ReadOptions, until: date | None) -> Timel
     undated = np.flatnonzero(line.wall == NO_TIME)
     keep = line.wall != NO_TIME
     if until is not None:
-        late = line.wall - line.closing >= (until - date(1970, 1, 1)).days * DAY + DAY
+        late = line.wall >= (until - date(1970, 1, 1)).days * DAY + DAY + line.closing
         if late.any():
             keep &= ~late
             # A row without a time is as late as its neighbour.
@@ -86,7 +89,7 @@ def column_stamps(grid: Grid, place: int, options: ReadOptions) -> Stamps:
     stamps = parse_stamps(grid, place, options)
     missed = np.flatnonzero(stamps.wall == NO_TIME)
     if len(missed):
-        numbered = numbered_stamps(grid.column(place).take(missed))
+        numbered = numbered_stamps(grid.column(place).take(missed), grid.names[place])
         if len(missed) == len(stamps.wall):
             return numbered
         # Beside spelled-out dates, a number counts only if it falls among them, as a cell that lost its format does.
@@ -99,18 +102,26 @@ def column_stamps(grid: Grid, place: int, options: ReadOptions) -> Stamps:
 
 def clock_columns(grid: Grid, usual: list[Kind], dates: list[int]) -> list[int]:
     """The column with the time of day; or those of hour, minute and second."""
+
+    def counts_time(place: int) -> bool:
+        # "HR" may be humidity, and "time" how long a pump ran.
+        if usual[place] != Kind.NUMBER or place in dates or min(abs(place - other) for other in dates) > 1:
+            return False
+        cells, hours = grid.sample().column(place), "hour" in roles(grid.names[place])
+        numbers = plain_numbers(cells)
+        valid = (numbered_clock(cells, hours=hours) != NO_TIME)[~np.isnan(numbers)]
+        return len(valid) > 0 and valid.mean() >= 0.9 and not 24 < np.nanmax(numbers) <= 100
+
     for place, name in enumerate(grid.names):
-        named = "clock" in roles(name) or ("timelike" in roles(name) and not _NOT_THE_ROWS_TIME.search(name))
-        beside = place - 1 in dates and not _NOT_THE_ROWS_TIME.search(name)
+        named = "clock" in roles(name) or ("timelike" in roles(name) and not OTHER_TIMES.search(name))
+        beside = place - 1 in dates and not OTHER_TIMES.search(name)
         if place in dates or "aside" in roles(name):
             continue
         if usual[place] == Kind.CLOCK and (named or beside or "hour" in roles(name)):
             return [place]
-        if "clock" in roles(name) and (
-            (usual[place] != Kind.WORD and "time" in roles(name)) or usual[place] == Kind.NUMBER
-        ):
+        if "clock" in roles(name) and (usual[place] in (Kind.DATE, Kind.EMPTY) or counts_time(place)):
             return [place]
-    found = [place for place in grid.having("hour")[:1] if usual[place] == Kind.NUMBER]
+    found = [place for place in grid.having("hour")[:1] if counts_time(place)]
     for role in ("minute", "second"):
         found += [place for place in grid.having(role) if found and place == found[-1] + 1]
     return found
@@ -139,11 +150,9 @@ def zoned(grid: Grid, stamps: Stamps, places: list[int], options: ReadOptions, c
         for code, row in zip(used, dated[firsts], strict=True):
             offsets[code] = zone_offset(texts[code], options, grid, place, row)
         offset = offsets[codes] if offset is None else np.where(offset == NO_OFFSET, offsets[codes], offset)
-    stated = [f"{grid.names[place]} {grid.units[place]}" for place in places]
-    stated += [
-        found[1] for text in grid.preamble if (found := re.search(r"(?i)(?:time ?zone|time offset|zeitzone)(.*)", text))
-    ]
-    zone = zone or next(filter(None, (zone_stated(text, chosen) for text in stated)), chosen)
+    zone = zone or _zone_in_header(grid, places, chosen)
+    if zone is not None and offset is None and (fixed := zone.utcoffset(None)) is not None:
+        offset = np.full(len(stamps.wall), fixed.total_seconds(), np.int32)
     wall = stamps.wall
     if offset is not None and chosen is not None:
         # Days are counted in the spec's zone, whatever zone the file was written in.
@@ -151,15 +160,18 @@ def zoned(grid: Grid, stamps: Stamps, places: list[int], options: ReadOptions, c
         utc = wall[own] - offset[own].astype(np.int64) * SECOND
         offset[own] = offsets_at(utc, chosen)
         wall[own] = utc + offset[own].astype(np.int64) * SECOND
-    elif (
-        offset is None
-        and chosen is not None
-        and zone is not chosen
-        and (fixed := zone and zone.utcoffset(None)) is not None
-    ):
-        seconds = np.full(len(wall), fixed.total_seconds(), np.int32)
-        return zoned(grid, replace(stamps, offset=seconds), places, options, [])
-    return Timeline(grid, wall, offset, zone, closing, frozenset(places))
+    return Timeline(grid, wall, offset, zone or chosen, closing, frozenset(places))
+
+
+def _zone_in_header(grid: Grid, places: list[int], chosen: tzinfo | None) -> tzinfo | None:
+    stated = [f"{grid.names[place]} {grid.units[place]}" for place in places]
+    stated += [found[1] for text in grid.preamble if (found := _ZONE_LINE.search(text))]
+    for text in stated:
+        # Windows writes "(UTC-05:00) Eastern Time" all year round, so that offset is wrong in summer.
+        if not re.search(r"\((UTC|GMT)[-+\d:]*\) +(?!Coordinated)[A-Z]", text) and (zone := zone_stated(text, chosen)):
+            grid.log.remark(f"its header puts its times in {zone}.")
+            return zone
+    return None
 
 
 def not_a_time(text: str) -> str:
@@ -190,7 +202,7 @@ def _time_column(grid: Grid, usual: list[Kind], options: ReadOptions) -> int | N
 
     def merit(place: int) -> tuple[bool, bool, bool, int]:
         own = roles(grid.names[place])
-        return "aside" not in own, "time" in own, "clock" not in own or "timelike" in own, -place
+        return "aside" not in own, usual[place] == Kind.DATE, "time" in own, -place
 
     dated = [place for place, kind in enumerate(usual) if kind == Kind.DATE]
     numbered = [
@@ -198,20 +210,23 @@ def _time_column(grid: Grid, usual: list[Kind], options: ReadOptions) -> int | N
         for place in grid.having("time", "timelike")
         if usual[place] == Kind.NUMBER
         and ("time" in roles(grid.names[place]) or place == 0)
-        and np.mean(numbered_stamps(sample.column(place)).wall != NO_TIME) >= 0.5
+        and "month" not in calendar_parts(grid)
+        and np.mean(numbered_stamps(sample.column(place), grid.names[place]).wall != NO_TIME) >= 0.5
     ]
     if dated or numbered:
         best = max(dated + numbered, key=merit)
         if options.time_column:
             grid.log.remark(f"it has no column {options.time_column!r}, so times come from {grid.names[best]!r}.")
         # "date" beside "dateTime": the one that has the time of day.
-        fuller = [place for place in dated if merit(place)[:2] == (True, True) and ":" in sample.column(place).text(0)]
+        fuller = [place for place in dated if all(merit(place)[:3]) and ":" in sample.column(place).text(0)]
         if merit(best)[0] or not calendar_parts(grid):
             later = fuller and ":" not in sample.column(best).text(0)
             same = later and sample.column(fuller[0]).text(0).startswith(sample.column(best).text(0))
             return fuller[0] if same else best
-    if calendar_parts(grid):
-        return None
+    if parts := calendar_parts(grid):
+        # A "month" of 202401 beside its year.
+        whole = "month" in parts and (plain_numbers(sample.column(parts["month"])) > 100_000).any()
+        return parts["month"] if whole and "day" not in parts else None
     if named := grid.having("time"):
         return named[0]
     hint = nearest_names(options.time_column or "date", [shown(name) for name in grid.names if name])

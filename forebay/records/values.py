@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from forebay.errors import RecordsError
+from forebay.records.decimal_marks import decimal_mark
 from forebay.records.flags import judge
 from forebay.records.layout import Grid
 from forebay.records.log import setting, shown
-from forebay.records.numbers import Numbers, parse_numbers, points_shown
+from forebay.records.numbers import Numbers, parse_numbers
 from forebay.records.options import ColumnOptions, ReadOptions
 from forebay.records.units import conversion, known_unit
 
@@ -22,6 +24,9 @@ _LIKELY_CODES = [-99, -99.9, -99.99, -999, -6999, -7999, -8888, -32767, 9999, 99
 _NO_VALUE = re.compile(r"#.*|[-.*?/_]+|n/?a|nan|null|none|nil|missing|m|no ?data|[-+]?inf(inity)?", re.IGNORECASE)
 _NOT_DETECTED = re.compile(
     r"n\.?d\.?|bdl|bql|<\D*|not? detect(ed)?|non-?detect|below .*(limit|detection)", re.IGNORECASE
+)
+_DECLARED_CODE = re.compile(
+    r"(?:missing|no[ _]?data|fill.?value|inval)[^\d-]{0,40}(-\d\d+(?:\.\d+)?)(?![\d-])", re.IGNORECASE
 )
 _SHARES = {"half": 0.5, "limit": 1.0, "zero": 0.0, "missing": np.nan}
 _BECOMES = {
@@ -41,10 +46,11 @@ def read_values(
 ) -> np.ndarray:
     """In the file's own unit, NaN where missing. `whole` is the table that `grid` is some rows of."""
     own, cells, lines = options.column(name), grid.column(place), grid.rows.lines
-    settle = partial(_decimal_mark, grid, whole or grid, place, options)
+    settle = partial(decimal_mark, grid, whole or grid, place, options)
     numbers = parse_numbers(cells, settle)
     values = numbers.values
     named = [*options.missing, *own.missing]
+    named += [found[1] for text in grid.preamble if (found := _DECLARED_CODE.search(text[:300]))]
     if grid.long:
         named += grid.column(grid.names.index("nodata")).distinct()[1]
     worded, undetected = _words(grid, place, name, numbers, named)
@@ -62,7 +68,7 @@ def read_values(
         limits = np.full(len(values), own.detection_limit or np.nan)
         for column in grid.having("limit")[:1]:
             given = parse_numbers(
-                grid.column(column), partial(_decimal_mark, grid, whole or grid, column, options)
+                grid.column(column), partial(decimal_mark, grid, whole or grid, column, options)
             ).values
             limits = np.where(given > 0, given, limits)
         _censor(values, np.flatnonzero(below), limits, grid, name, options)
@@ -118,6 +124,13 @@ def _words(grid: Grid, place: int, name: str, numbers: Numbers, named: list[str]
         row = max(numbers.marks[unit][0] for unit in units)
         message = f"its values are in several units ({shown(','.join(units).strip())}). Convert them to one."
         raise NotNumbersError(str(grid.log.error(message, lines[row], column)))
+    if units and 2 * sum(len(numbers.marks[unit]) for unit in units) < np.isfinite(numbers.values).sum():
+        # Among plain numbers, "5k" or "2 m" is not known to be in their unit.
+        odd = np.concatenate([numbers.marks[unit] for unit in units])
+        numbers.values[odd] = np.nan
+        numbers = replace(numbers, text=np.union1d(numbers.text, odd))
+    if not len(numbers.text):
+        return numbers.text, numbers.text
     codes, texts = cells.take(numbers.text).distinct()
     listed = {text.casefold() for text in named}
 
@@ -187,28 +200,3 @@ def _censor(
     grid.log.add(what, grid.rows.lines[rows[~unknown]], name, (f"<{value:g}" for value in limit if value > 0))
     what = "value(s) below an unstated detection limit set aside (give the column a detection_limit to keep them)"
     grid.log.add(what, grid.rows.lines[rows[unknown]], name)
-
-
-def _decimal_mark(
-    grid: Grid, whole: Grid, place: int, options: ReadOptions, row: int, mark: str, proven: set[str], grouped: bool
-) -> str:
-    """For 1,234 or 1.234 when its own column does not settle it: the spec, the other columns, then the file's form."""
-    if whole.long:
-        return "."
-    sample = whole.sample()
-    texts = [cell for other in range(len(sample)) for cell in sample.row(other)[:100]]
-    points = proven or points_shown(texts)
-    if mark == "." and whole.separator == "," and "," not in points:
-        return "."
-    if options.decimal:
-        return options.decimal
-    if len(points) == 1 and not (grouped and mark in points):
-        return min(points)
-    if grouped and mark == "," and "," not in points:
-        return "."
-    continental = whole.separator == ";" or any(re.match(r"\d\d?\.\d\d?\.\d{4}", text) for text in texts)
-    if mark == "." and "," not in points and not continental and not grouped:
-        return "."
-    text, remedy = grid.column(place).text(row), setting('decimal = "." or ","')
-    message = f"{shown(text)!r} is ambiguous: {mark!r} could mark decimals or thousands. Set {remedy}."
-    raise grid.log.error(message, grid.rows.lines[row], grid.names[place])

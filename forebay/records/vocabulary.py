@@ -45,8 +45,8 @@ _ROLES = {
     "label": f"name|description|key|path|source|{_ID}",
     "site": f"(sample)?({_SITE})(name|label|notation|{_ID})?|climateid|usgsid|nrcsid|staid",
     "variant": "statistic(id)?|statcd|statisticalbasecode|.*fraction(text)?|duration|.*depth.*measurevalue|sampledepth"
-    "|lead(time|hours|days)?|(ensemble)?member(index)?|scenario|variant",
-    "depth": "depth",
+    "|lead(time|hours|days)|(ensemble)?member(index)?|scenario|variant",
+    "depth": "depth(m|ft)?",
     "sample_type": "activitytypecode|sampletype",
     "unit": "units?|uom|unitof(measure|measurement)|(eng|engineering|result|determinand)units?|unitname|einheit|unite"
     "|resultmeasure(measure)?unit(code)?",

@@ -73,6 +73,9 @@ FORMS = {
     "unasked columns": 'date,flow,toc,odd,site\n2024-01-12,1234.5,2,"1,234",A\n2024-01-13,-3,0.25,(3),B\n',
     "calendar columns": "Year,Month,Day,flow,toc\n2024,1,12,1234.5,2\n2024,Jan,13,-3,0.25\n",
     "day of year": "year;doy;flow;toc\n2024;12;1234,5;2\n2024;13;-3;0,25\n",
+    "times side by side": "Time,flow,,Time,toc\n2024-01-12,1234.5,,2024-01-13,0.25\n2024-01-13,-3,,2024-01-12,2\n",
+    "details that name a column": f"Parameter,flow,toc\nMissing value,-777\n{CLEAN}2024-01-13,-777,\n",
+    "code fence": f"```csv\n{CLEAN}```\n",
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
@@ -159,6 +162,17 @@ def test_other_cells_settle_a_doubtful_mark(content, expected, read):
 def test_what_cannot_be_read_safely_is_refused(content, words, read):
     with pytest.raises(RecordsError, match=f"records.csv.*{words}"):
         read(content, ["flow"])
+
+
+@pytest.mark.parametrize(
+    "name", ["HR", "Lead", "mm", "reservoir", "TS", "signal", "duration", "elevation", "T", "depth"]
+)
+def test_a_reading_may_be_named_like_something_else(name, read):
+    cells = [45, 50] * 6
+    rows = "".join(f"2024-01-{day:02},{cell},1\n" for day, cell in enumerate(cells, 1))
+    frame = read(f"date,{name},q\n{rows}").frame
+    assert frame.to_dict("list") == {name: cells, "q": [1] * 12}
+    assert (frame.index == frame.index.normalize()).all()
 
 
 def test_a_workbooks_dates_and_times_join(values):

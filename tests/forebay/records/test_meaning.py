@@ -103,6 +103,14 @@ def test_one_reading_of_a_loggers_day_is_not_the_days_total(read):
     check(read(timed(hours.delete(slice(25, 48))), step="day", aggregate="total"), [24, NAN, 24])
 
 
+def test_regularly_lost_readings_do_not_pass_for_a_slower_logger(read):
+    cells = [1] * 24 + [1, NAN] * 12 + [1] * 24
+    check(
+        read(timed(pd.date_range("2024-01-01", periods=72, freq="h"), cells), step="day", aggregate="total"),
+        [24, NAN, 24],
+    )
+
+
 def test_a_short_day_is_whole(read):
     hours = pd.date_range("2025-03-08", "2025-03-10 23:00", freq="h", tz="America/Denver").tz_localize(None)
     check(read(timed(hours), step="day", aggregate="total", min_coverage=1, timezone="America/Denver"), [24, 23, 24])

@@ -1,0 +1,54 @@
+"""Whether 1,234 or 1.234 is a little over one or over a thousand, when its own column does not say."""
+
+from __future__ import annotations
+
+import re
+
+from forebay.records.cells import shape_of
+from forebay.records.layout import Grid
+from forebay.records.log import setting, shown
+from forebay.records.options import ReadOptions
+from forebay.records.spellings import number_form
+
+_OTHER = {".": ",", ",": "."}
+
+
+def decimal_mark(
+    grid: Grid, whole: Grid, place: int, options: ReadOptions, row: int, mark: str, proven: set[str], grouped: bool
+) -> str:
+    """The spec decides, or else the other columns, or else the file's form. `grid` is some rows of `whole`."""
+    if whole.long or (mark == "." and whole.separator == "," and b'"' not in whole.rows.data):
+        return "."
+    sample = whole.sample()
+    columns = [sample.column(other).distinct()[1] for other in range(min(len(whole.names), 100))]
+    points = proven or {point for texts in columns for point in _points(texts)}
+    if mark == "." and whole.separator == "," and points != {","}:
+        return "."
+    if options.decimal:
+        return options.decimal
+    if len(points) == 1 and not (grouped and mark in points):
+        return min(points)
+    dotted = any(re.match(r"\d\d?\.\d\d?\.\d{4}", text) for texts in columns for text in texts[:3])
+    continental = whole.separator == ";" or dotted
+    if not points and (mark == "," or continental) and (grouped or any(_grouped(texts, mark) for texts in columns)):
+        return _OTHER[mark]
+    if mark == "." and "," not in points and not continental and not (grouped and not points):
+        return "."
+    text, remedy = grid.column(place).text(row), setting('decimal = "." or ","')
+    message = f"{shown(text)!r} is ambiguous: {mark!r} could mark decimals or thousands. Set {remedy}."
+    raise grid.log.error(message, grid.rows.lines[row], grid.names[place])
+
+
+def _points(texts: list[str]) -> set[str]:
+    """The decimal marks that some of these cells prove."""
+    points: set[str] = set()
+    for text in texts:
+        if form := number_form(shape_of(text[:100])):
+            points.update(form.doubt if form.doubt and text.lstrip("<>=+- ").startswith("0") else form.point)
+    return points
+
+
+def _grouped(texts: list[str], mark: str) -> bool:
+    """A writer who pads 1,230 with a zero would not leave 987 without decimals."""
+    padded = any(re.fullmatch(rf"[1-9]\d?\d?[{mark}]\d\d0", text) for text in texts)
+    return padded and any(re.fullmatch(r"[1-9]\d?\d?", text) for text in texts)

@@ -1,0 +1,43 @@
+"""Historians' sheets in which each tag has its own column of times beside its values."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from forebay.records.layout import Grid
+from forebay.records.spellings import Kind
+from forebay.records.timeline import OTHER_TIMES, usual_kinds
+from forebay.records.vocabulary import bare, roles
+
+
+def apart(grid: Grid) -> list[Grid]:
+    """One table for each such column of times; any other table as it is."""
+    usual = usual_kinds(grid)
+    dated = [place for place, kind in enumerate(usual) if kind == Kind.DATE and _could_lead(grid.names[place])]
+    blocks = list(pairwise([*dated, len(usual)]))
+    if len(blocks) < 2 or not all(Kind.NUMBER in usual[start : min(end, start + 3)] for start, end in blocks):
+        return [grid]
+    alike = [{word for word in _words(grid.names[place]) if "timelike" in roles(word)} for place in dated]
+    if any(words != alike[0] for words in alike):
+        return [grid]
+    blocks[0] = (0, blocks[0][1])
+    return [_block(grid, start, end) for start, end in blocks]
+
+
+def _could_lead(name: str) -> bool:
+    return "aside" not in roles(name) and not OTHER_TIMES.search(name)
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", bare(name).casefold())
+
+
+def _block(grid: Grid, start: int, end: int) -> Grid:
+    rows = grid.rows.take(grid.rows.widths > start)
+    widths = rows.widths if end == len(grid.names) else np.minimum(rows.widths, end)
+    rows = replace(rows, firsts=rows.firsts + start, widths=widths - start).filled()
+    return replace(grid, names=grid.names[start:end], units=grid.units[start:end], rows=rows)
