@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,6 +50,11 @@ def groups(codes: np.ndarray) -> list[np.ndarray]:
     return np.split(order, np.cumsum(counts)[:-1])
 
 
+def first_places(codes: np.ndarray) -> np.ndarray:
+    """Where each code first occurs, for codes numbered as they first appear."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+
+
 def joint_codes(columns: Iterable[np.ndarray], count: int) -> np.ndarray:
     """One code for each distinct row of `columns`, numbered as they first appear."""
     codes = None
@@ -59,7 +65,7 @@ def joint_codes(columns: Iterable[np.ndarray], count: int) -> np.ndarray:
     return np.zeros(count, np.intp) if codes is None else codes
 
 
-@dataclass(frozen=True)
+@dataclass
 class Cells:
     data: bytes
     starts: np.ndarray
@@ -67,6 +73,10 @@ class Cells:
 
     def __len__(self) -> int:
         return len(self.starts)
+
+    def parsed(self) -> Any:
+        """The cells as numbers, times or categories, if a bulk reading has already made them so."""
+        return None
 
     def take(self, rows: np.ndarray | slice) -> Cells:
         return Cells(self.data, self.starts[rows], self.ends[rows])
@@ -84,8 +94,7 @@ class Cells:
         for start, chunk in self._chunks():
             long = np.where(chunk.ends - chunk.starts > _WIDEST, chunk.starts, -1)
             own = joint_codes([*chunk._words().T, long], len(chunk))
-            firsts = np.flatnonzero(np.diff(np.maximum.accumulate(own), prepend=-1))
-            found = np.array([known.setdefault(text, len(known)) for text in chunk.texts(firsts)])
+            found = np.array([known.setdefault(text, len(known)) for text in chunk.texts(first_places(own))])
             codes[start : start + len(chunk)] = found[own]
         return codes, list(known)
 

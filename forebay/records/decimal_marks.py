@@ -21,7 +21,7 @@ def decimal_mark(
         return "."
     sample = whole.sample()
     columns = [sample.column(other).distinct()[1] for other in range(min(len(whole.names), 100))]
-    points = proven or {point for texts in columns for point in _points(texts)}
+    points = proven or {point for texts in columns for point in points_proven(texts)}
     if mark == "." and whole.separator == "," and points != {","}:
         return "."
     if options.decimal:
@@ -39,7 +39,7 @@ def decimal_mark(
     raise grid.log.error(message, grid.rows.lines[row], grid.names[place])
 
 
-def _points(texts: list[str]) -> set[str]:
+def points_proven(texts: list[str]) -> set[str]:
     """The decimal marks that some of these cells prove."""
     points: set[str] = set()
     for text in texts:

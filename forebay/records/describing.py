@@ -15,6 +15,7 @@ from forebay.records.summary import SeriesSummary, Summary
 from forebay.records.zones import DAY, SECOND
 
 MOST_SERIES_DESCRIBED = 100
+_CHUNK = 1 << 15
 _SPANS = [("day", DAY), ("hour", 3600 * SECOND), ("minute", 60 * SECOND), ("second", SECOND)]
 
 
@@ -36,7 +37,7 @@ def describe_series(
         usual = _usual(gaps)
         summary.step = _span(usual)
         # Months differ in length, and loggers' clocks jitter.
-        summary.gaps = int(np.count_nonzero(gaps > 1.5 * usual))
+        summary.gaps = int(np.count_nonzero(gaps > usual + usual // 2))
         if summary.gaps:
             at = int(gaps.argmax())
             ends = period_numbers(known[at : at + 2], "month") if step == "month" else None
@@ -64,8 +65,9 @@ def summarise(
     )
     if isinstance(frame.index, pd.DatetimeIndex):
         times = frame.index.to_numpy().view(np.int64)
+        stride = len(times) // 10_000 | 1
         summary.series_count = frame.shape[1]
-        summary.step = step or (_span(_usual(np.diff(times))) if len(times) > 1 else None)
+        summary.step = step or (_span(_usual(times[1::stride] - times[:-1:stride])) if len(times) > 1 else None)
     else:
         stamps = next(
             (frame[name].dropna() for name in frame if frame[name].dtype.kind == "M"), pd.Series([], dtype="M8[us]")
@@ -96,8 +98,12 @@ def _digest(frame: pd.DataFrame) -> str:
     for array in [*arrays, *(frame[name].to_numpy() for name in frame)]:
         if array.dtype.kind == "O":
             digest.update(json.dumps(array.tolist()).encode())
-        else:
-            # NaN and zero each have more than one pattern of bits.
-            plain = np.where(np.isnan(array), np.nan, array + 0.0) if array.dtype.kind == "f" else array.view(np.int64)
-            digest.update(np.ascontiguousarray(plain, plain.dtype.newbyteorder("<")).data)
+            continue
+        for start in range(0, len(array), _CHUNK):
+            part = array[start : start + _CHUNK]
+            if part.dtype.kind == "f":
+                # NaN and zero each have more than one pattern of bits.
+                part = part + 0.0
+                part[np.isnan(part)] = np.nan
+            digest.update(np.ascontiguousarray(part.view(np.int64), "<i8").data)
     return digest.hexdigest()

@@ -27,6 +27,11 @@ class Numbers:
 
 def parse_numbers(cells: Cells, settle: Callable[[int, str, set[str], bool], str]) -> Numbers:
     """`settle(row, its mark, marks proven, looks grouped)` gives the decimal mark for a `1,234` left in doubt."""
+    if isinstance(parsed := cells.parsed(), np.ndarray):
+        blank = np.flatnonzero(np.isnan(parsed))
+        codes, texts = cells.take(blank).distinct() if len(blank) else (blank, [])
+        worded = np.array([bool(text) for text in texts], bool)[codes]
+        return Numbers(parsed.copy(), blank[~worded], blank[worded], {})
     values = np.full(len(cells), np.nan)
     found: dict[str, list[np.ndarray]] = defaultdict(list)
     doubts: dict[str, list[np.ndarray]] = defaultdict(list)

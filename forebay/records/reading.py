@@ -129,12 +129,15 @@ def _table(
         ends = period_numbers(np.array([end for one in series for end in (one.local.min(), one.local.max())]), step)
         times = period_starts(np.arange(ends.min(), ends.max() + 1), step)
     limits.check_cells(len(times) * len(series), log.of(", ".join(files)))
-    table = np.full((len(series), len(times)), np.nan)
+    table = np.empty((len(series), len(times)))
     described = []
     for column, one in zip(table, series, strict=True):
         checkpoint()
+        aligned = step is None and len(one.times) == len(times)
+        column[:] = one.values if aligned else np.nan
         if step is None:
-            column[slice(None) if len(one.times) == len(times) else np.searchsorted(times, one.times)] = one.values
+            if not aligned:
+                column[np.searchsorted(times, one.times)] = one.values
             own_times, values, how = one.times, one.values, None
         else:
             periods, values, how = aggregated(one, step, *_rule(one.name, options, rules))

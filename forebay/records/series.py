@@ -66,7 +66,7 @@ def read_offer(offer: Offer, name: str, step: Step | None, options: ReadOptions)
     values = converted(values, offer.unit, grid, name, own, seconds)
 
     times, utc = wall, line.zone is not None
-    unzoned = np.ones(len(wall), bool) if line.offset is None else line.offset == NO_OFFSET
+    unzoned = np.broadcast_to(True, len(wall)) if line.offset is None else line.offset == NO_OFFSET
     if line.offset is not None and (line.offset != NO_OFFSET).any():
         times, utc = wall - np.where(unzoned, 0, line.offset).astype(np.int64) * SECOND, True
     if line.zone is not None and unzoned.any():

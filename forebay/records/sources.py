@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from forebay.errors import RecordsError
+from forebay.records.bulk import bulk_grid
 from forebay.records.decoding import decode
 from forebay.records.delimited import split_text
 from forebay.records.documents import read_document
@@ -40,6 +41,8 @@ def load(content: bytes, options: ReadOptions, wanted: Sequence[str], limits: Li
         content = decode(content, options.encoding, log)
         if document := read_document(content, limits, log):
             return [document]
+        if grid := bulk_grid(content, options.separator, wanted, limits, log):
+            return [grid]
         rows, separator = split_text(content, options.separator, limits, log)
         grids = find_grids(rows, log, separator, wanted)
     if not grids:

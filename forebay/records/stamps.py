@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from forebay.records.cells import Cells, whole
 from forebay.records.layout import Grid
@@ -50,6 +51,10 @@ def full_years(short: np.ndarray) -> np.ndarray:
 def parse_stamps(grid: Grid, place: int, options: ReadOptions, *, dated: bool = True) -> Stamps:
     """Spelled-out dates with or without a time; or, if not `dated`, times of day alone."""
     cells = grid.column(place)
+    if dated and isinstance(times := cells.parsed(), pd.DatetimeIndex):
+        wall = times.tz_localize(None).asi8.copy() if times.tz else times.asi8
+        offset = None if times.tz is None else ((wall - times.asi8) // SECOND).astype(np.int32)
+        return Stamps(wall, offset, clocked=":" in cells.text(0))
     stamps = Stamps(np.full(len(cells), NO_TIME))
     unordered: list[tuple[np.ndarray, ...]] = []
     dotted = True

@@ -23,10 +23,10 @@ def aggregated(
     periods = period_numbers(series.local, step)
     if not len(periods):
         return periods, series.values, None
-    if (np.diff(periods) < 0).any():
+    if (periods[1:] < periods[:-1]).any():
         order = np.argsort(periods, kind="stable")
         series, periods = series.take(order), periods[order]
-    starts = np.flatnonzero(np.diff(periods, prepend=periods[0] - 1))
+    starts = np.r_[0, np.flatnonzero(periods[1:] != periods[:-1]) + 1]
     counts = np.diff(starts, append=len(periods))
     if counts.max() == 1:
         return periods, series.values, None
@@ -63,8 +63,8 @@ def _coverage(
     if intervals is None or intervals.min() > _WIDEST_PART[step]:
         return None
     # A day on which clocks change has 23 or 25 hours.
-    offsets = series.local - series.times
-    shifts = offsets[starts + counts - 1] - offsets[starts]
+    lasts = starts + counts - 1
+    shifts = (series.local[lasts] - series.local[starts]) - (series.times[lasts] - series.times[starts])
     lengths = np.maximum(period_starts(periods + 1, step) - period_starts(periods, step) - shifts, 1)
     shares = np.add.reduceat(np.where(intervals > _WIDEST_PART[step], lengths.max(), intervals), starts) / lengths
     # Before a logger was installed, or after it, a record may be one sample at a time.
@@ -74,6 +74,10 @@ def _coverage(
 
 def _intervals(gaps: np.ndarray) -> np.ndarray | None:
     """The logging interval at each reading: the latest gap that occurred several times running."""
+    usual = int(gaps[len(gaps) // 2])
+    odd = np.flatnonzero(gaps != usual)
+    if len(odd) < len(gaps) / 10 and gaps.min() == usual and not (odd[5:] - odd[:-5] == 5).any():
+        return np.broadcast_to(usual, len(gaps) + 1)
     alike = np.abs(np.diff(gaps)) <= gaps[1:] / 20
     # Two or three equal gaps in a row are often readings lost at random, so the longest run that is common decides.
     for run in (6, 3, 2):

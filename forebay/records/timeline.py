@@ -131,7 +131,7 @@ def zoned(grid: Grid, stamps: Stamps, places: list[int], options: ReadOptions, c
     """Add the time of day and the zone, from wherever the table keeps them."""
 
     def at_midnight() -> bool:
-        return not (stamps.wall[stamps.wall != NO_TIME] % DAY).any()
+        return not any((wall[wall != NO_TIME] % DAY).any() for wall in (stamps.wall[:100], stamps.wall))
 
     if clock and not stamps.closing and at_midnight():
         stamps = _with_clock(grid, stamps, clock, options)

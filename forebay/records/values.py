@@ -72,8 +72,9 @@ def read_values(
             ).values
             limits = np.where(given > 0, given, limits)
         _censor(values, np.flatnonzero(below), limits, grid, name, options)
-    values[verdicts.bad] = np.nan
-    rows = np.flatnonzero(above & ~np.isnan(values))
+    values[np.flatnonzero(verdicts.bad)] = np.nan
+    rows = np.flatnonzero(above)
+    rows = rows[~np.isnan(values[rows])]
     grid.log.add("value(s) above a limit kept as the limit", lines[rows], name, cells.texts(rows))
     grid.log.add("empty cell(s)", lines[numbers.empty[~below[numbers.empty]]], name)
     return values

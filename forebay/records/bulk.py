@@ -1,0 +1,207 @@
+"""A short cut for the bodies of large, regular files: pandas parses them, and cells are found only when needed.
+
+Whatever pandas could read otherwise than the rest of the reader is left to the rest of the reader: a whole file if its
+rows are uneven or its times are not all ISO, a column if it holds anything but plain numbers.
+"""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forebay.errors import RecordsError
+from forebay.records.cells import Cells, Rows, first_places
+from forebay.records.decimal_marks import points_proven
+from forebay.records.delimited import split_text
+from forebay.records.layout import Grid, find_grids
+from forebay.records.limits import Limits
+from forebay.records.log import Log
+from forebay.records.side_by_side import apart
+from forebay.records.spellings import Kind
+from forebay.records.timeline import usual_kinds
+from forebay.stopping import checkpoint
+
+LEAST_BYTES = 1 << 22
+_HEAD_BYTES = _BLOCK = 1 << 18
+_ISO = re.compile(r"[12]\d{3}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?(?P<zone>Z|[-+]\d\d:?\d\d)?)?")
+_NO_VALUE = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "NAN", "nan", "NULL", "null", "None"]
+# Before 3.1, pandas' usual parser can be wrong in the last digit.
+_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if pd.__version__.split(".")[:2] < ["3", "1"] else {}
+
+
+@dataclass
+class _Body:
+    """Row `i` is `text[ends[i] + 1 : ends[i + 1]]`."""
+
+    text: bytes
+    ends: np.ndarray
+    separator: str
+    limits: Limits
+    parsed: dict[int, Any]
+
+    @cached_property
+    def wordless(self) -> bool:
+        """Every spelling of no value but the empty cell has an N in it."""
+        return all(self.text.find(letter, self.ends[0] + 1) < 0 for letter in (b"N", b"n"))
+
+    @cached_property
+    def whole(self) -> Rows:
+        return split_text(self.text[self.ends[0] + 1 : self.ends[-1]], self.separator, self.limits, Log())[0]
+
+    def split(self, rows: np.ndarray) -> Rows:
+        if len(rows) > max(1000, len(self.ends) / 10) or not len(rows):
+            return self.whole.take(rows)
+        spans = zip(self.ends[rows].tolist(), self.ends[rows + 1].tolist(), strict=True)
+        lines = b"\n".join([self.text[start + 1 : end] for start, end in spans])
+        return split_text(lines + b"\n", self.separator, self.limits, Log())[0]
+
+
+@dataclass(frozen=True)
+class _BulkRows(Rows):
+    """`firsts` numbers the rows of `body`."""
+
+    body: _Body
+    complete: bool
+
+    @cached_property
+    def exact(self) -> Rows:
+        return self.body.split(self.firsts)
+
+    def take(self, rows: np.ndarray | slice) -> _BulkRows:
+        firsts = self.firsts[rows]
+        widths = np.broadcast_to(self.widths[:1], firsts.shape)
+        return replace(self, firsts=firsts, widths=widths, lines=self.lines[rows], complete=False)
+
+    def row(self, row: int) -> list[str]:
+        return self.exact.row(row) if len(self) <= 1000 else self.take(np.array([row])).row(0)
+
+    def column(self, place: int) -> Cells:
+        return _BulkCells(self, place)
+
+
+class _BulkCells(Cells):
+    def __init__(self, rows: _BulkRows, place: int) -> None:
+        self.rows, self.place = rows, place
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def parsed(self) -> Any:
+        column = self.rows.body.parsed.get(self.place)
+        return column if column is None or self.rows.complete else column.take(self.rows.firsts)
+
+    def take(self, rows: np.ndarray | slice) -> Cells:
+        return self.rows.take(rows).column(self.place)
+
+    def text(self, row: int) -> str:
+        return self.rows.row(row)[self.place]
+
+    def distinct(self) -> tuple[np.ndarray, list[str]]:
+        column = self.parsed() if len(self) > 1000 else None
+        if isinstance(column, np.ndarray) and np.isnan(column).all() and self.rows.body.wordless:
+            return np.zeros(len(self), np.int32), [""]
+        if not isinstance(column, pd.Categorical):
+            return self.rows.exact.column(self.place).distinct()
+        # A few cells give each category's text as the rest of the reader would have it.
+        codes = pd.factorize(column.codes)[0]
+        merged, texts = self.rows.body.split(self.rows.firsts[first_places(codes)]).column(self.place).distinct()
+        return merged[codes], texts
+
+    def by_shape(self) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+        return self.rows.exact.column(self.place).by_shape() if len(self) else iter(())
+
+
+def bulk_grid(text: bytes, separator: str | None, wanted: Sequence[str], limits: Limits, log: Log) -> Grid | None:
+    """None if the file is small or irregular."""
+    if len(text) < LEAST_BYTES:
+        return None
+    head = text[: text.rfind(b"\n", 0, _HEAD_BYTES) + 1]
+    try:
+        rows, separator = split_text(head, separator, limits, Log())
+        grids = find_grids(rows, Log(), separator, wanted)
+    except RecordsError:
+        return None
+    if len(grids) != 1 or not len(grids[0].rows) or separator == " " or len(apart(grids[0])) > 1:
+        return None
+    first, width = int(grids[0].rows.lines[0]), len(grids[0].names)
+    start = sum(len(line) + 1 for line in head.split(b"\n", first - 1)[:-1])
+    ends = _line_ends(text, start, separator, width)
+    if ends is None or width < 2:
+        return None
+    limits.check_cells(len(ends) * width, log)
+    body, numbers = _Body(text, ends, separator, limits, {}), np.arange(len(ends) - 1, dtype=np.int32)
+    rows = _BulkRows(text, ends, numbers, np.broadcast_to(width, numbers.shape), numbers + first, body, True)
+    try:
+        parsed = _parsed(replace(grids[0], rows=rows), text, start)
+    except (ValueError, IndexError, OverflowError, TypeError, RecordsError):
+        return None
+    if parsed is None:
+        return None
+    body.parsed = parsed
+    return replace(find_grids(split_text(head, separator, limits, log)[0], log, separator, wanted)[0], rows=rows)
+
+
+def _line_ends(text: bytes, start: int, separator: str, width: int) -> np.ndarray | None:
+    """None unless there are as many separators as full rows need. pandas refuses long rows, so none is short."""
+    letters = np.frombuffer(text, np.uint8)[: len(text) - 1000 + len(text[-1000:].rstrip(b"\n"))]
+    parts, separators = [np.array([start - 1])], 0
+    for at in range(start, len(letters), _BLOCK):
+        block = letters[at : at + _BLOCK]
+        parts.append(np.flatnonzero(block == ord("\n")) + at)
+        separators += np.count_nonzero(block == ord(separator))
+    ends = np.concatenate([*parts, [len(letters)]])
+    return ends if separators == (len(ends) - 1) * (width - 1) else None
+
+
+def _parsed(grid: Grid, text: bytes, start: int) -> dict[int, Any] | None:
+    usual, sample = usual_kinds(grid), grid.sample()
+    dated = [place for place, kind in enumerate(usual) if kind == Kind.DATE]
+    texts = [sample.column(place).distinct()[1] for place in range(len(usual))]
+    if not dated or Kind.CLOCK in usual:
+        return None
+    stamps = [_ISO.fullmatch(text) for text in [*texts[dated[0]], grid.column(dated[0]).text(len(grid.rows) - 1)]]
+    if len({stamp["zone"] if stamp else "?" for stamp in stamps}) > 1 or stamps[0] is None:
+        return None
+    points = [points_proven(cells) for cells in texts]
+    point = "," if grid.separator != "," and {","} in points else "."
+    source = io.BytesIO(text)
+    source.seek(start)
+    checkpoint()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        frame = pd.read_csv(
+            source,
+            sep=grid.separator,
+            decimal=point,
+            header=None,
+            parse_dates=[dated[0]],
+            date_format="ISO8601",
+            dtype={place: "category" for place, kind in enumerate(usual) if kind in (Kind.WORD, Kind.OTHER)},
+            keep_default_na=False,
+            na_values={place: _NO_VALUE for place, kind in enumerate(usual) if kind in (Kind.NUMBER, Kind.EMPTY)},
+            **_EXACT,
+        )
+    if frame.shape != (len(grid.rows), len(usual)) or frame[dated[0]].dtype.kind != "M":
+        return None
+    times = pd.DatetimeIndex(frame[dated[0]]).as_unit("us")
+    # pandas also takes "now", and years that no record has; either would be the first or the last.
+    numbers = times.asi8
+    if not all(_ISO.fullmatch(grid.column(dated[0]).text(row)) for row in (numbers.argmin(), numbers.argmax())):
+        return None
+    parsed: dict[int, Any] = {dated[0]: times}
+    for place, column in frame.items():
+        if column.dtype.kind in "fi" and (
+            grid.separator == "," or points[place] == {point} or column.dtype.kind == "i"
+        ):
+            parsed[place] = column.to_numpy(np.float64)
+        elif isinstance(column.dtype, pd.CategoricalDtype):
+            parsed[place] = column.array
+    return parsed
