@@ -98,6 +98,13 @@ class _BulkCells(Cells):
         column = self.rows.body.parsed.get(self.place)
         return column if column is None or self.rows.complete else column.take(self.rows.firsts)
 
+    def give_up(self, parsed: np.ndarray) -> np.ndarray:
+        # Fresh memory costs as much as parsing does, and a column is seldom read twice.
+        if self.rows.complete:
+            del self.rows.body.parsed[self.place]
+            parsed.setflags(write=True)
+        return parsed
+
     def take(self, rows: np.ndarray | slice) -> Cells:
         return self.rows.take(rows).column(self.place)
 
@@ -152,12 +159,13 @@ def bulk_grid(text: bytes, separator: str | None, wanted: Sequence[str], limits:
 def _line_ends(text: bytes, start: int, separator: str, width: int) -> np.ndarray | None:
     """None unless there are as many separators as full rows need. pandas refuses long rows, so none is short."""
     letters = np.frombuffer(text, np.uint8)[: len(text) - 1000 + len(text[-1000:].rstrip(b"\n"))]
-    parts, separators = [np.array([start - 1])], 0
+    kind = np.int32 if len(text) < 2**31 else np.int64
+    parts, separators = [np.array([start - 1], kind)], 0
     for at in range(start, len(letters), _BLOCK):
         block = letters[at : at + _BLOCK]
-        parts.append(np.flatnonzero(block == ord("\n")) + at)
+        parts.append((np.flatnonzero(block == ord("\n")) + at).astype(kind))
         separators += np.count_nonzero(block == ord(separator))
-    ends = np.concatenate([*parts, [len(letters)]])
+    ends = np.concatenate([*parts, np.array([len(letters)], kind)])
     return ends if separators == (len(ends) - 1) * (width - 1) else None
 
 
@@ -191,7 +199,8 @@ def _parsed(grid: Grid, text: bytes, start: int) -> dict[int, Any] | None:
         )
     if frame.shape != (len(grid.rows), len(usual)) or frame[dated[0]].dtype.kind != "M":
         return None
-    times = pd.DatetimeIndex(frame[dated[0]]).as_unit("us")
+    times = pd.DatetimeIndex(frame[dated[0]], copy=False)
+    times = times if times.unit == "us" else times.as_unit("us")
     # pandas also takes "now", and years that no record has; either would be the first or the last.
     numbers = times.asi8
     if not all(_ISO.fullmatch(grid.column(dated[0]).text(row)) for row in (numbers.argmin(), numbers.argmax())):

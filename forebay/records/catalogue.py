@@ -205,8 +205,8 @@ class _Table:
         return []
 
     def _repeats(self, places: list[int]) -> int:
-        steps = np.diff(self.line.wall)
-        if (steps > 0).all() or (steps < 0).all():
+        before, after = self.line.wall[:-1], self.line.wall[1:]
+        if (before < after).all() or (before > after).all():
             return 0
         codes = joint_codes([self.line.wall, *(self._texts(place)[0] for place in places)], len(self.line.wall))
         return len(codes) - int(codes.max()) - 1

@@ -78,6 +78,10 @@ class Cells:
         """The cells as numbers, times or categories, if a bulk reading has already made them so."""
         return None
 
+    def give_up(self, parsed: np.ndarray) -> np.ndarray:
+        """The numbers from `parsed()`, for the caller to change."""
+        return parsed
+
     def take(self, rows: np.ndarray | slice) -> Cells:
         return Cells(self.data, self.starts[rows], self.ends[rows])
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -22,28 +23,36 @@ _SPANS = [("day", DAY), ("hour", 3600 * SECOND), ("minute", 60 * SECOND), ("seco
 def describe_series(
     name: str, unit: str, times: np.ndarray, values: np.ndarray, step: Step | None, aggregation: str | None
 ) -> SeriesSummary:
-    known = times[~np.isnan(values)]
+    known = ~np.isnan(values)
+    count = int(np.count_nonzero(known))
     summary = SeriesSummary(
-        name=shown(name, 200),
-        unit=shown(unit),
-        values=len(known),
-        missing=len(values) - len(known),
-        aggregation=aggregation,
+        name=shown(name, 200), unit=shown(unit), values=count, missing=len(values) - count, aggregation=aggregation
     )
-    if len(known):
-        summary.start, summary.end = spelled(known[0]), spelled(known[-1])
-    if len(known) > 1:
-        gaps = np.diff(known)
-        usual = _usual(gaps)
-        summary.step = _span(usual)
+    if count:
+        summary.start, summary.end = spelled(times[known.argmax()]), spelled(times[::-1][known[::-1].argmax()])
+    if count < 2:
+        return summary
+    starts = range(0, len(times), _CHUNK * (count // (8 * _CHUNK) + 1))
+    pieces = [times[at : at + _CHUNK][known[at : at + _CHUNK]] for at in starts]
+    usual = _usual(np.diff(np.concatenate(pieces) if sum(map(len, pieces)) > 1 else times[known]))
+    summary.step, longest = _span(usual), 0
+    for part in _runs(times, known):
+        gaps = np.diff(part)
         # Months differ in length, and loggers' clocks jitter.
-        summary.gaps = int(np.count_nonzero(gaps > usual + usual // 2))
-        if summary.gaps:
-            at = int(gaps.argmax())
-            ends = period_numbers(known[at : at + 2], "month") if step == "month" else None
-            length = f"{ends[1] - ends[0]} months" if ends is not None else _span(int(gaps[at]))
-            summary.longest_gap = f"{length} from {spelled(known[at])} to {spelled(known[at + 1])}"
+        summary.gaps += int(np.count_nonzero(gaps > usual + usual // 2))
+        if gaps.max(initial=0) > max(longest, usual + usual // 2):
+            longest, ends = int(gaps.max()), part[gaps.argmax() :][:2]
+            length = f"{np.ptp(period_numbers(ends, step))} months" if step == "month" else _span(longest)
+            summary.longest_gap = f"{length} from {spelled(ends[0])} to {spelled(ends[1])}"
     return summary
+
+
+def _runs(times: np.ndarray, known: np.ndarray) -> Iterator[np.ndarray]:
+    """The known times, in pieces that fit the processor's cache. Each begins with the last of the one before."""
+    part = times[:0]
+    for start in range(0, len(times), _CHUNK):
+        part = np.concatenate([part[-1:], times[start : start + _CHUNK][known[start : start + _CHUNK]]])
+        yield part
 
 
 def summarise(

@@ -31,7 +31,7 @@ def parse_numbers(cells: Cells, settle: Callable[[int, str, set[str], bool], str
         blank = np.flatnonzero(np.isnan(parsed))
         codes, texts = cells.take(blank).distinct() if len(blank) else (blank, [])
         worded = np.array([bool(text) for text in texts], bool)[codes]
-        return Numbers(parsed.copy(), blank[~worded], blank[worded], {})
+        return Numbers(cells.give_up(parsed), blank[~worded], blank[worded], {})
     values = np.full(len(cells), np.nan)
     found: dict[str, list[np.ndarray]] = defaultdict(list)
     doubts: dict[str, list[np.ndarray]] = defaultdict(list)

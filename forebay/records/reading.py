@@ -29,6 +29,7 @@ from forebay.records.values import NotNumbersError
 from forebay.stopping import checkpoint
 
 DEFAULTS = ReadOptions()
+_TOO_LONG_TO_COPY = 100_000
 
 
 def read_series(
@@ -129,27 +130,29 @@ def _table(
         ends = period_numbers(np.array([end for one in series for end in (one.local.min(), one.local.max())]), step)
         times = period_starts(np.arange(ends.min(), ends.max() + 1), step)
     limits.check_cells(len(times) * len(series), log.of(", ".join(files)))
-    table = np.empty((len(series), len(times)))
-    described = []
-    for column, one in zip(table, series, strict=True):
+    columns, described = {}, []
+    for one in series:
         checkpoint()
-        aligned = step is None and len(one.times) == len(times)
-        column[:] = one.values if aligned else np.nan
-        if step is None:
-            if not aligned:
-                column[np.searchsorted(times, one.times)] = one.values
-            own_times, values, how = one.times, one.values, None
-        else:
+        own_times, values, how = one.times, one.values, None
+        if step is not None:
             periods, values, how = aggregated(one, step, *_rule(one.name, options, rules))
-            column[periods - ends.min()] = values
-            own_times, values = times, column
+            own_times, values = times, _spread(values, periods - ends.min(), len(times))
+        aligned = len(own_times) == len(times)
+        columns[one.name] = values if aligned else _spread(values, np.searchsorted(times, own_times), len(times))
         if len(described) < MOST_SERIES_DESCRIBED:
             described.append(describe_series(one.name, one.unit, own_times, values, step, how))
-    index = pd.DatetimeIndex(times.view("M8[us]"), name="time", freq={"day": "D", "month": "MS", None: None}[step])
-    frame = pd.DataFrame(table.T, index, [one.name for one in series], copy=False)
+    frequency = {"day": "D", "month": "MS", None: None}[step]
+    index = pd.DatetimeIndex(times.view("M8[us]"), name="time", freq=frequency, copy=False)
+    frame = pd.DataFrame(columns, index, copy=len(times) < _TOO_LONG_TO_COPY)
     return Records(
         frame, summarise(frame, files, described, log, step, step is None and any(one.utc for one in series))
     )
+
+
+def _spread(values: np.ndarray, places: np.ndarray, length: int) -> np.ndarray:
+    column = np.full(length, np.nan)
+    column[places] = values
+    return column
 
 
 def _rule(name: str, options: ReadOptions, rules: Mapping[str, Rule]) -> tuple[Rule, float | None]:
