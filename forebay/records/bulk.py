@@ -164,7 +164,7 @@ def _line_ends(text: bytes, start: int, separator: str, width: int) -> np.ndarra
     for at in range(start, len(letters), _BLOCK):
         block = letters[at : at + _BLOCK]
         parts.append((np.flatnonzero(block == ord("\n")) + at).astype(kind))
-        separators += np.count_nonzero(block == ord(separator))
+        separators += int(np.count_nonzero(block == ord(separator)))
     ends = np.concatenate([*parts, np.array([len(letters)], kind)])
     return ends if separators == (len(ends) - 1) * (width - 1) else None
 

@@ -85,8 +85,10 @@ class _Table:
         ]
         numeric = [place for place in numeric if place not in line.places]
         named = [place for place in self.grid.having("value") if place not in line.places]
+        named.sort(key=lambda place: self.usual[place] != Kind.NUMBER)
         self.value = named[0] if named else numeric[0] if len(numeric) == 1 else None
         self.tags = self._ranked(self._naming("tag") or (self._naming("label") if named else []))
+        self.tags = self.tags or (self._unheard_of_tags() if named and numeric == named[:1] else [])
         self.sites = sorted(self._naming("site"), key=lambda place: "identifier" not in roles(self.grid.names[place]))
         self.variants = [place for place in self.grid.having("variant", "sample_type") if place in self.free]
         self.variants += [place for place in self.grid.having("depth") if named and place in self.free]
@@ -168,6 +170,12 @@ class _Table:
             place for place in places if self.usual[place] != Kind.NUMBER or names(place) or self._resolves([place])
         ]
 
+    def _unheard_of_tags(self) -> list[int]:
+        """Beside a column called only "value", a label that keeps alternating says what the value is of."""
+        known = self.grid.having("site", "unit", "limit_unit", "zone", "comment", "circumstance", "sample_type")
+        worded = [place for place in self.free if self.usual[place] in (Kind.WORD, Kind.OTHER) and place not in known]
+        return [place for place in worded if self._alternates(place)][:1]
+
     def _ranked(self, tags: list[int]) -> list[int]:
         def obscure(place: int) -> tuple[bool, bool, bool]:
             own = roles(self.grid.names[place])
@@ -221,7 +229,7 @@ class _Table:
     def _alternates(self, place: int) -> bool:
         codes, texts = self._texts(place)
         in_time = codes[np.argsort(self.line.wall, kind="stable")]
-        return "" not in texts and np.count_nonzero(np.diff(in_time)) >= 3 * len(texts)
+        return "" not in texts and int(np.count_nonzero(np.diff(in_time))) >= 3 * len(texts)
 
     def _texts(self, place: int) -> tuple[np.ndarray, list[str]]:
         if place not in self._distinct:

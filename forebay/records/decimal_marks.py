@@ -33,6 +33,8 @@ def decimal_mark(
     if not points and (mark == "," or continental) and (grouped or any(_grouped(texts, mark) for texts in columns)):
         return _OTHER[mark]
     if mark == "." and "," not in points and not continental and not (grouped and not points):
+        if not points:
+            grid.log.remark(f"points in {grid.names[place]!r} were taken to mark decimals; decimal overrides that.")
         return "."
     text, remedy = grid.column(place).text(row), setting('decimal = "." or ","')
     message = f"{shown(text)!r} is ambiguous: {mark!r} could mark decimals or thousands. Set {remedy}."

@@ -66,7 +66,7 @@ def _sniff(head: list[str]) -> str:
 def _tabbed(text: bytes, head: list[str]) -> bytes:
     """Columns lined up with spaces. A date and its time stay one cell if the header has one name for both."""
     checkpoint()
-    text = b"\n".join(line if line[:1] == b"#" else b"\t".join(line.split()) for line in text.split(b"\n"))
+    text = b"\n".join(b"\t".join(line.split()) for line in text.replace(b"# ", b"#").split(b"\n"))
     last = len(head[-1].split()) if head else 0
     named = any(len(cells := line.split()) == last and kind_of(cells[0]) == Kind.WORD for line in head if line.strip())
     return text if named else _DATE_THEN_CLOCK.sub(b" ", text)
@@ -111,7 +111,7 @@ def _with_broken_lines(rows: Rows, separator: bytes, log: Log) -> Rows:
     """Number the lines when quoted cells span several, and notice a stray quote that has swallowed rows."""
     ends = np.flatnonzero(np.frombuffer(rows.data, np.uint8) == _NEWLINE)
     lines = np.searchsorted(ends, rows.cuts[rows.firsts], side="right") + 1
-    for row in np.flatnonzero(np.diff(lines, append=len(ends) + 1) > 1):
+    for row in np.flatnonzero(np.diff(lines, append=len(ends) + 1) > 1).tolist():
         checkpoint()
         inner = [line.split(separator.decode()) for cell in rows.row(row) for line in cell.split("\n")[1:]]
         if any(len(cells) >= max(2, rows.widths[row]) and Kind.DATE in map(kind_of, cells) for cells in inner):

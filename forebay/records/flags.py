@@ -14,7 +14,7 @@ from forebay.records.vocabulary import bare, key, roles
 _SUFFIX = re.compile(
     r"(.+?)((?:qa|qc|data)?(?:flags?|qualifiers?|quality(?:code)?|qual|qc|qa|status|symbol|cd|attributes))"
 )
-_ALWAYS_A_FLAG = re.compile(r".*(flags?|qc|qualifiers?|symbol)")
+_ALWAYS_A_FLAG = re.compile(r".*(flags?|qc|qual|qualifiers?|symbol)")
 _BAD = re.compile(
     r"^bad|\b(bad|invalid|error|fault|faulty|fail|failed|failure|reject|rejected|missing|unreliable|unusable|eqp|"
     r"equipment|offline|not connected|out of service|ungültig)\b"

@@ -102,7 +102,7 @@ def _find_header(head: list[list[str]], comments: list[bool], wanted: Sequence[s
         if comments[place] and not (wide and (dating or named or len(row) == usual)):
             return None
         wordy = 2 * sum(map(is_unit, row)) <= len(row)
-        dating = dating and 2 * len(row) >= usual
+        dating = dating and Kind.DATE not in found[place] and 2 * len(row) >= usual
         return dating and Kind.DATE in telling, named, dating, not comments[place], wordy, wide
 
     merits = {place: merit(place) for place in range(len(head)) if not is_data[place]}
@@ -110,7 +110,9 @@ def _find_header(head: list[list[str]], comments: list[bool], wanted: Sequence[s
     # A header has data below it, and above it at most a few dated lines, such as the day of the export.
     able = {place: m for place, m in merits.items() if m and (not data or seen[place] < min(len(data), 12))}
     able = {place: m for place, m in able.items() if not seen[place] or any(m[:3]) or Kind.DATE not in telling}
-    if not able:
+    # Details of an export, such as its last date, run right down to the data where there is no header.
+    details = data and Kind.DATE in found[is_data.index(True) - 1] and not any(any(m[:3]) for m in able.values())
+    if not able or (details and Kind.DATE in telling and not is_data[0] and len(able) > 2):
         return (None, is_data.index(True), anchor) if data else (0, 1, anchor)
     # Of equals, the one nearest above the first data; in a table without numbers or dates, the top one.
     header = max(able, key=lambda place: (able[place], -seen[place], place if data and not able[place][1] else -place))
@@ -178,7 +180,7 @@ def _apart(names: list[str]) -> list[str]:
 
 def _stacked(upper: list[str], lower: list[str]) -> list[str]:
     """Names under group names, each of which stands for the columns up to the next."""
-    spread = accumulate(upper, lambda before, name: name or before)
+    spread = [next(filter(None, upper[place::-1]), "") for place in range(len(upper))]
     return [f"{group} {name}".strip() if name else own for own, group, name in zip(upper, spread, lower, strict=True)]
 
 

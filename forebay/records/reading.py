@@ -22,7 +22,7 @@ from forebay.records.series import Series, check_zones, joined, period_numbers, 
 from forebay.records.side_by_side import apart
 from forebay.records.sources import file_content, load
 from forebay.records.steps import aggregated
-from forebay.records.summary import Records
+from forebay.records.summary import Records, SeriesSummary
 from forebay.records.timeline import find_timeline
 from forebay.records.units import conversion
 from forebay.records.values import NotNumbersError
@@ -130,7 +130,8 @@ def _table(
         ends = period_numbers(np.array([end for one in series for end in (one.local.min(), one.local.max())]), step)
         times = period_starts(np.arange(ends.min(), ends.max() + 1), step)
     limits.check_cells(len(times) * len(series), log.of(", ".join(files)))
-    columns, described = {}, []
+    columns = {}
+    described: list[SeriesSummary] = []
     for one in series:
         checkpoint()
         own_times, values, how = one.times, one.values, None

@@ -37,11 +37,12 @@ def check_widths(grid: Grid) -> None:
     extra = np.array(
         [kinds(over.column(place)) for place in range(len(grid.names), min(over.widths.max(), width + 50))]
     )
-    # A last column of remarks may hold the separator without harm.
-    slid = (extra == Kind.NUMBER).any(axis=0) & (last != Kind.WORD) | (
-        (extra != Kind.EMPTY).any(axis=0) & (last == Kind.NUMBER)
-    )
-    slid |= (extra == Kind.NUMBER).any(axis=0) & _is_numeric(grid, len(grid.names) - 1)
+    # Words may trail a row, and a last column of remarks may hold the separator, without harm.
+    if _is_numeric(grid, len(grid.names) - 1):
+        slid = (extra == Kind.NUMBER).any(axis=0)
+    else:
+        slid = (extra != Kind.EMPTY).any(axis=0) & (last == Kind.NUMBER)
+        slid |= (extra == Kind.NUMBER).any(axis=0) & (last != Kind.WORD)
     if grid.separator == "," and len(over) < len(rows):
         slid[:1000] |= [bool(_SPLIT_NUMBER.search(",".join(over.row(row)))) for row in range(min(len(over), 1000))]
     if slid.any():

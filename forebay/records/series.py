@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -102,7 +103,7 @@ def joined(parts: list[Series], options: ReadOptions) -> Series:
                 f"{shown(series.name)!r} is in {listed}. Convert one, or give each its own name and file."
             )
         check_zones(parts)
-        arrays = {
+        arrays: dict[str, Any] = {
             name: np.concatenate([getattr(p, name) for p in parts]) for name in ("times", "local", "values", "lines")
         }
         owners = np.repeat(np.arange(len(parts)), [len(part.times) for part in parts])

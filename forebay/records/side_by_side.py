@@ -19,10 +19,13 @@ def apart(grid: Grid) -> list[Grid]:
     usual = usual_kinds(grid)
     dated = [place for place, kind in enumerate(usual) if kind == Kind.DATE and _could_lead(grid.names[place])]
     blocks = list(pairwise([*dated, len(usual)]))
-    if len(blocks) < 2 or not all(Kind.NUMBER in usual[start : min(end, start + 3)] for start, end in blocks):
+    if len(blocks) < 2 or not all(Kind.NUMBER in usual[start + 1 : min(end, start + 3)] for start, end in blocks):
         return [grid]
-    alike = [{word for word in _words(grid.names[place]) if "timelike" in roles(word)} for place in dated]
-    if any(words != alike[0] for words in alike):
+    # Either the times are all called the same, or each is named for the values beside it.
+    words = [_words(grid.names[place]) for place in dated]
+    own = [{word for word in name if "timelike" not in roles(word)} for name in words]
+    paired = all(name and name <= set(_words(grid.names[place + 1])) for name, place in zip(own, dated, strict=True))
+    if not paired and any(name != words[0] for name in words):
         return [grid]
     blocks[0] = (0, blocks[0][1])
     return [_block(grid, start, end) for start, end in blocks]

@@ -184,7 +184,7 @@ class _Order:
 def _monthly(days: np.ndarray, least: int = 3) -> bool:
     """Whether there is one date a month, with no long break."""
     steps = np.diff(np.unique(days[days != NO_TIME])) // DAY
-    return len(steps) >= least - 1 and steps.min() >= 28 and np.mean(steps <= 31) >= 0.9
+    return bool(len(steps) >= least - 1 and steps.min() >= 28 and np.mean(steps <= 31) >= 0.9)
 
 
 def _check_half_converted(wall: np.ndarray, spelled: np.ndarray, grid: Grid, place: int) -> None:

@@ -134,7 +134,7 @@ def zoned(grid: Grid, stamps: Stamps, places: list[int], options: ReadOptions, c
         return not any((wall[wall != NO_TIME] % DAY).any() for wall in (stamps.wall[:100], stamps.wall))
 
     if clock and not stamps.closing and at_midnight():
-        stamps = _with_clock(grid, stamps, clock, options)
+        stamps = _with_clock(grid, stamps, places[0], clock, options)
     places, chosen = [*places, *clock], parse_zone(options.timezone) if options.timezone else None
     closing = stamps.clocked and (options.stamped == "end" if options.stamped else stamps.closing)
     if stamps.offset is None and at_midnight():
@@ -178,7 +178,7 @@ def not_a_time(text: str) -> str:
     return f"{shown(text)!r} is not a date or time that exists. Write it like 2024-01-31 or 2024-01-31 14:30."
 
 
-def _with_clock(grid: Grid, stamps: Stamps, places: list[int], options: ReadOptions) -> Stamps:
+def _with_clock(grid: Grid, stamps: Stamps, dates: int, places: list[int], options: ReadOptions) -> Stamps:
     cells = grid.column(places[0])
     clock = parse_stamps(grid, places[0], options, dated=False)
     found = kinds(cells)
@@ -190,6 +190,10 @@ def _with_clock(grid: Grid, stamps: Stamps, places: list[int], options: ReadOpti
     # A workbook gives a midnight in a column of times as a bare date or as 0.
     bare = (found == Kind.EMPTY) | ((clock.wall == NO_TIME) & ((found == Kind.DATE) | (plain_numbers(cells) == 0)))
     closing = bool((clock.wall == DAY).any())
+    if (stamps.wall == NO_TIME).any():
+        # A log sheet gives the date only with each day's first time.
+        later = (kinds(grid.column(dates)) == Kind.EMPTY) & np.r_[False, clock.wall[1:] > clock.wall[:-1]]
+        stamps.wall = stamps.wall[np.maximum.accumulate(np.where(later, 0, np.arange(len(later))))]
     offset = stamps.offset if clock.offset is None else clock.offset
     return Stamps(added(stamps.wall, np.where(bare, 0, clock.wall)), offset, not bare.all(), closing)
 
@@ -242,7 +246,9 @@ def _account_for(grid: Grid, undated: np.ndarray, places: list[int], wall: np.nd
     numbers = rest.holds(Kind.NUMBER) - (when == Kind.NUMBER)
     blank = rest.holds(Kind.EMPTY) == len(grid.names)
     none_dated = len(undated) == len(wall)
-    for row in np.flatnonzero((numbers > 0) & (when != Kind.EMPTY) & (when != Kind.WORD) | (none_dated & ~blank)):
+    for row in np.flatnonzero(
+        (numbers > 0) & (when != Kind.EMPTY) & (when != Kind.WORD) | (none_dated & ~blank)
+    ).tolist():
         text = " ".join(rest.column(place).text(row) for place in places)
         if none_dated or not (
             text.startswith("#") or is_summary(rest.rows.row(row)) or rest.rows.widths[row] < len(grid.names) / 2

@@ -21,7 +21,7 @@ _ROLES = {
     "time": "(sample|sampling|obs|observation|reading|activitystart|start|collection|local|utc|event|issue"
     "|valid|result)?"
     f"({_DATE}|{_CLOCK}|({_DATE})(and|und|et|y)?({_CLOCK})|dt|ts|tmstamp|timetime|tm|day|month|yearmonth|period|epoch"
-    f"|unixtime|t|sampled|yyyymm(dd)?(hh)?(mm)?|messdatum){_ZONE}",
+    f"|unixtime|t|sampled|collected|tstamp|yyyymm(dd)?(hh)?(mm)?|messdatum){_ZONE}",
     "aside": ".*(modified|updated|created|retrieved|received|loaded|exported|analys[ie]|approv|enddate|endtime).*",
     "clock": f"(sample|obs|activitystart|start|collection|local)?({_CLOCK}|timetime|tm|hhmm|hrmn|hourminute"
     f"|timeofday){_ZONE}",
@@ -35,15 +35,17 @@ _ROLES = {
     "second": "second|sec|ss",
     "zone": "tz|tzcd|.*timezone(code)?|utcoffset|.*timedatumcd",
     "value": "value|values|val|v|result|resultva|result(measure)?value|resultmeasure|reading|measurement|measuredvalue"
-    "|datavalue|numericvalue|tagvalue|floatvalue|valuevaleur|wert|messwert|valeur|valor|valore|waarde|verdi|varde",
+    "|datavalue|numericvalue|tagvalue|varvalue|floatvalue|valuevaleur|wert|messwert|valeur|valor|valore|waarde"
+    "|verdi|varde",
     "tag": "(tag|parameter|param|parm|variable|characteristic|analyte|determinand|constituent|measure|metric"
     "|signal|point"
     f"|item|channel|sensor|series|timeseries|attribute|element|datatype|field|node)(name|label|type|path|index|{_ID})?"
-    "|observedproperty|parametre|parametro|messgrosse|parameterparametre|usgspcode",
+    "|observedproperty|resultcharacteristic|varname|test(name)?|kanal|parametre|parametro|messgrosse"
+    "|parameterparametre|usgspcode",
     "quantity": f"(tag|parameter|variable|characteristic|analyte|determinand)(name|{_ID})?",
     "identifier": f".+({_ID}|index)",
     "label": f"name|description|key|path|source|{_ID}",
-    "site": f"(sample)?({_SITE})(name|label|notation|{_ID})?|climateid|usgsid|nrcsid|staid",
+    "site": f"(sample)?({_SITE})(name|label|notation|{_ID})?|climateid|usgsid|nrcsid|staid|stationsid|stn",
     "variant": "statistic(id)?|statcd|statisticalbasecode|.*fraction(text)?|duration|.*depth.*measurevalue|sampledepth"
     "|lead(time|hours|days)|(ensemble)?member(index)?|scenario|variant",
     "depth": "depth(m|ft)?",
@@ -55,10 +57,11 @@ _ROLES = {
     "limit_unit": ".*limit.*unit(code|a)?",
     "flag": "(data|result|measure|opc|value|approval|qa|qc)?(flags?|quality|qual|qualifiers?|status|qc|qa|symbol|grade"
     "|validity|qualitat|qualite|detectioncondition|censor(ed)?)(code|cd|detail|text|identifier|flag|notation)?"
-    "|remarkcd|qcode|symbolsymbole|sym",
-    "counter": "agencycd|record|recnbr|row|index|objectid|interpolationtype|serial(number)?|productcode"
+    "|remarkcd|qcode|dataintegrity|resultresultdetectioncondition|symbolsymbole|sym",
+    "counter": "millitm|timems|agencycd|record|recnbr|row|index|objectid|interpolationtype|serial(number)?|productcode"
     "|.*stationnumber",
     "position": "lat|latitude|lon|long|longitude|x|y|z|elevation|altitude|easting|northing",
+    "circumstance": ".*(by|operator|analyst|user|sampler|initials|technician|weather|method|lab(oratory)?|shift|day)",
     "comment": "comments?|remarks?|notes?|bemerkung(en)?",
 }  # fmt: skip
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}

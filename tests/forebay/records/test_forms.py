@@ -175,6 +175,12 @@ def test_a_reading_may_be_named_like_something_else(name, read):
     assert (frame.index == frame.index.normalize()).all()
 
 
+def test_among_tabs_a_doubtful_point_marks_decimals_and_the_notes_say_so(read):
+    records = read("date\tq\n2024-01-01\t3.480\n")
+    assert records.frame["q"].tolist() == [3.48]
+    assert "taken to mark decimals" in records.summary.remarks[0]
+
+
 def test_a_workbooks_dates_and_times_join(values):
     rows = [["Date", "Time", "q"], [datetime(2024, 1, 1), time(0, 0), 1], [datetime(2024, 1, 1), time(13, 30), 2]]
     assert values(workbook(Data=rows)) == {"q": {"2024-01-01": 1, "2024-01-01 13:30": 2}}

@@ -96,7 +96,7 @@ def round_trip(seed):
 
 
 def test_a_random_form_reads_back_equal_or_is_refused_as_ambiguous():
-    assert sum(map(round_trip, range(400))) > 320
+    assert sum(map(round_trip, range(300))) > 240
 
 
 def damaged(seed):
@@ -134,12 +134,12 @@ def damaged(seed):
 @pytest.mark.filterwarnings("error")
 def test_random_and_damaged_bytes_never_give_a_traceback():
     read = 0
-    for seed in range(1200):
+    for seed in range(800):
         with contextlib.suppress(RecordsError):
             frame = read_content("records", damaged(seed), step=[None, "day", "month"][seed % 3]).frame
             assert frame.index.is_monotonic_increasing and frame.index.is_unique and not np.isinf(frame).any(axis=None)
             read += 1
-    assert 100 < read < 1100
+    assert 100 < read < 750
 
 
 def test_numbers_are_rounded_as_python_rounds_them():

@@ -112,6 +112,27 @@ SAMPLES = {
             "B Lead mg/L": {"2024-04-01": 5},
         },
     ),
+    "Hydstra": (
+        "Time,410001,\nand,141.00,\nDate,Flow,\n,Mean,Qual\n00:00:00 13/01/2024,12.5,130,Sites:\n00:00:00 "
+        "14/01/2024,,255\n",
+        {"Flow Mean": {"2024-01-13": 12.5}},
+    ),
+    "Details and no header": (
+        "station,id,1\nstation,name,Mill\ntype,id,daily\ndata,last,2024-03-02\n2024-03-01,1.5\n2024-03-02,2,E\n",
+        {"column_2": {"2024-03-01": 1.5, "2024-03-02": 2}},
+    ),
+    "A second date that leads nothing": (
+        "date_obs;flow;date_prod;depth\n2024-03-01;1;2024-05-01;16\n",
+        {"flow": {"2024-03-01": 1}, "depth": {"2024-03-01": 16}},
+    ),
+    "Trend export": (
+        "Flow Time;Flow ValueY;Level Time;Level ValueY\n01.03.2024 10:00;1;01.03.2024 10:05;2\n",
+        {"Flow ValueY": {"2024-03-01 10:00": 1}, "Level ValueY": {"2024-03-01 10:05": 2}},
+    ),
+    "Log sheet": (
+        "Date,Time,q\n2024-03-01,08:00,1\n,12:00,2\n2024-03-02,08:00,3\n",
+        {"q": {"2024-03-01 08:00": 1, "2024-03-01 12:00": 2, "2024-03-02 08:00": 3}},
+    ),
     "Stacked sites": (
         "station,date,rain,temp\nA,2024-03-01,1,2\nB,2024-03-01,3,4\n",
         {name: {"2024-03-01": value} for value, name in enumerate(["A rain", "A temp", "B rain", "B temp"], 1)},
@@ -157,6 +178,12 @@ def test_series_columns_name_the_keys(values):
 def test_sites_sampled_on_different_days_are_not_taken_for_one(values):
     rows = "".join(f"2024-03-{day:02},{'Raw' if day % 2 else 'Treated'},{day}\n" for day in range(1, 10))
     assert list(values(f"date,location,toc\n{rows}")) == ["Raw toc", "Treated toc"]
+
+
+@pytest.mark.parametrize(("label", "series"), [("grootheid", ["B", "A"]), ("sampled by", ["value"])])
+def test_an_alternating_label_names_bare_values_unless_it_is_a_circumstance(label, series, values):
+    rows = "".join(f"2024-03-{day:02},{'AB'[day % 2]},{day}\n" for day in range(1, 10))
+    assert list(values(f"date,{label},value\n{rows}")) == series
 
 
 def test_xml_lines_are_the_files_own(read):
