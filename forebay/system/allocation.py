@@ -68,6 +68,8 @@ class Allocator:
         """
         traces = water.shape[1]
         ledger = torch.cat([water, water.new_zeros(self._links, traces), capacities[:, None].expand(-1, traces)])
+        # A claim that is meant as boundless must not make real amounts look like crumbs.
+        claims = claims.minimum(water.sum(0))
         rows, unmet, crumbs = ledger.unbind(), claims.clone(), claims * _CRUMB
         for claim, node in order:
             need, crumb = unmet[claim], crumbs[claim]

@@ -118,3 +118,8 @@ def test_the_first_claim_gives_way_on_its_route_but_not_on_its_amount(unit):
     given, flows = allocator.allocate(water, water.new_zeros(0), claims, [(0, 3), (1, 4)])
     np.testing.assert_allclose(given[:, 0] / unit, [5, 3])
     np.testing.assert_allclose(flows[:, 0] / unit, [2, 3, 3, 3])
+
+
+def test_a_boundless_claim_gets_every_drop():
+    water, claims = (torch.tensor([[value]], dtype=torch.float64) for value in (0.3, 1e15))
+    assert Allocator(2, 1, [(0, 1, False)]).allocate(water, water.new_zeros(0), claims, [(0, 1)])[0].item() == 0.3
