@@ -12,6 +12,7 @@ from obstore.exceptions import AlreadyExistsError, BaseError
 from obstore.store import LocalStore, S3Store
 
 from forebay.errors import SettingsError, StoreError
+from forebay.names import check_name
 
 
 class Objects:
@@ -49,12 +50,13 @@ class Objects:
         return None
 
     def create(self, key: str, content: bytes) -> bool:
-        """Write only if the key is free. Of simultaneous writers, exactly one gets True."""
+        """Write only if the key is free. True means that the key now holds this content."""
         with self._errors():
             try:
                 self._backend(create=True).put(key, content, mode="create")
             except AlreadyExistsError:
-                return False
+                # When a bucket's answer is lost the write is retried, and then meets itself.
+                return self.read(key) == content
             self._flush(key)
         return True
 
@@ -77,10 +79,11 @@ class Objects:
         return dict(sorted((item["path"], item["last_modified"]) for item in found))
 
     def folders(self, prefix: str) -> list[str]:
-        """The names directly below a prefix, sorted."""
+        """The names of models or aliases directly below a prefix, sorted."""
         with self._errors():
             found = self._backend().list_with_delimiter(prefix)["common_prefixes"] if self.exists() else []
-        return sorted(path.rsplit("/", 1)[-1] for path in found)
+        # File servers leave folders of their own, such as `.snapshot`.
+        return sorted(filter(_is_name, (path.rsplit("/", 1)[-1] for path in found)))
 
     def _backend(self, *, create: bool = False) -> LocalStore | S3Store:
         if self._bucket is not None:
@@ -105,8 +108,15 @@ class Objects:
         try:
             yield
         except (BaseError, OSError) as error:
-            cause = str(error).strip().splitlines()[0][:400]
+            cause = str(error).strip().partition("\n")[0][:400]
             raise StoreError(f"cannot use the store at {self.location}: {cause}") from None
+
+
+def _is_name(text: str) -> bool:
+    try:
+        return bool(check_name(text))
+    except ValueError:
+        return False
 
 
 def _open_bucket(url: str) -> S3Store:

@@ -135,7 +135,12 @@ class ModelStore:
             spec = kind.spec.model_validate(manifest.spec)
         except ValidationError as error:
             raise NewerFormatError(f"{later}: {describe(error)}; upgrade Forebay") from None
-        return kind.model(spec, self.state(manifest), device, manifest.version)
+        try:
+            return kind.model(spec, self.state(manifest), device, manifest.version)
+        except StoreError:
+            raise
+        except Exception as error:
+            raise DamagedVersionError(f"{manifest.label} cannot be opened: {error!r}") from error
 
     def register(self, draft: Draft) -> Manifest:
         """Store a draft under the next free number."""
@@ -173,7 +178,15 @@ class ModelStore:
             stack = [*(last.stack if last else []), version]
             return Move(alias=alias, action="promote", stack=stack, time=datetime.now(UTC), by=_user(), forced=found)
 
-        return self._append(name, alias, decide)
+        move = self._append(name, alias, decide)
+        # `prune` marks a version and then reads the aliases. Here the order is the reverse, so one sees the other.
+        try:
+            self.manifest(Reference(name, version=version))
+        except UnknownModelError:
+            if len(move.stack) > 1:
+                self.rollback(name, alias=alias)
+            raise PromotionError(f"{candidate.label} was pruned while it was being promoted") from None
+        return move
 
     def rollback(self, name: str, *, alias: str = PRODUCTION) -> Move:
         """Undo the latest promotion that still stands. Repeating it goes further back."""
@@ -181,7 +194,10 @@ class ModelStore:
 
         def decide(last: Move | None) -> Move:
             stack = rolled_back(name, alias, last)
-            self._intact(name, stack[-1])
+            try:
+                self._intact(name, stack[-1])
+            except DamagedVersionError as error:
+                raise DamagedVersionError(f"{error}. Promote another version instead") from None
             return Move(alias=alias, action="rollback", stack=stack, time=datetime.now(UTC), by=_user())
 
         return self._append(name, alias, decide)
@@ -216,7 +232,10 @@ class ModelStore:
         content = self.objects.read(key)
         if content is None:
             raise StoreError(f"{key} was listed, but cannot be read")
-        return unseal(content, Move, f"move {number} of {name}@{alias} ({key})")
+        try:
+            return unseal(content, Move, f"move {number} of {name}@{alias}")
+        except DamagedVersionError as error:
+            raise DamagedVersionError(f"{error}. Restore {key} from a copy, or delete it to undo that move") from None
 
     def _numbered(self, prefix: str) -> list[int]:
         matches = (re.fullmatch(r"([0-9]+)\.json", key[len(prefix) + 1 :]) for key in self.objects.keys(prefix))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from forebay.devices import HOST
 from forebay.errors import DamagedVersionError, NewerFormatError, StoreError, UnknownModelError
@@ -15,29 +16,46 @@ from model_store.versions import Manifest, Pruned
 
 # Files without a manifest may belong to a writer that is still at work.
 _ABANDONED_AFTER = timedelta(days=1)
+_UNUSABLE = (DamagedVersionError, NewerFormatError)
 
 
-def manifests(store: ModelStore, name: str) -> Iterator[Manifest]:
-    """A model's versions that have not been pruned."""
+class Version(NamedTuple):
+    """A number that has not been pruned, with its manifest or the reason why that cannot be read."""
+
+    name: str
+    number: int
+    manifest: Manifest | None
+    fault: StoreError | None
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}:{self.number}"
+
+    def file_keys(self) -> list[str]:
+        return [self.manifest.key(file) for file in self.manifest.files] if self.manifest else []
+
+
+def _versions(store: ModelStore, name: str) -> Iterator[Version]:
     for number in store.known_numbers(name):
         try:
-            yield store.manifest(Reference(name, version=number))
+            yield Version(name, number, store.manifest(Reference(name, version=number)), None)
         except UnknownModelError:
             continue
+        except _UNUSABLE as error:
+            yield Version(name, number, None, error)
 
 
 def overview(store: ModelStore, name: str) -> Iterator[dict[str, Any]]:
     """A row for each version. A damaged one is a row too, so that it does not hide the others."""
-    aliases = store.aliases(name)
-    for number in store.known_numbers(name):
+    try:
+        aliases = store.aliases(name)
+    except _UNUSABLE:  # `check` reports it
+        aliases = {}
+    for _, number, manifest, fault in _versions(store, name):
         row: dict[str, Any] = {"name": name, "version": number, "kind": None, "method": None, "created": None}
         row["aliases"] = [alias for alias, move in aliases.items() if move.version == number]
-        try:
-            manifest = store.manifest(Reference(name, version=number))
-        except UnknownModelError:
-            continue
-        except (DamagedVersionError, NewerFormatError) as error:
-            yield row | {"score": None, "checks": str(error)}
+        if manifest is None:
+            yield row | {"score": None, "checks": str(fault)}
             continue
         evidence = manifest.evidence
         row |= {"kind": manifest.kind, "method": manifest.spec["method"], "created": f"{manifest.created:%Y-%m-%d}"}
@@ -47,80 +65,104 @@ def overview(store: ModelStore, name: str) -> Iterator[dict[str, Any]]:
 
 def check(store: ModelStore, name: str) -> Iterator[tuple[str, str | None]]:
     """Each version and alias of a model, with its fault or None. Every file is read, and every version opened."""
-    for number in store.known_numbers(name):
-        try:
-            manifest = store.manifest(Reference(name, version=number))
-            store.sections(manifest)
-            store.load(manifest, HOST)
-            yield manifest.label, None
-        except UnknownModelError:
-            continue
-        except (DamagedVersionError, NewerFormatError) as error:
-            yield f"{name}:{number}", str(error)
+    for version in _versions(store, name):
+        fault = version.fault
+        if version.manifest:
+            try:
+                store.sections(version.manifest)
+                store.load(version.manifest, HOST)
+            except _UNUSABLE as error:
+                fault = error
+        yield version.label, str(fault) if fault else None
     for alias in store.alias_names(name):
         try:
             if store.history(name, alias):
                 store.manifest(Reference(name, alias))
                 yield f"{name}@{alias}", None
-        except (DamagedVersionError, NewerFormatError, UnknownModelError) as error:
+        except (*_UNUSABLE, UnknownModelError) as error:
             yield f"{name}@{alias}", str(error)
 
 
 def copy(source: ModelStore, target: ModelStore, name: str) -> int:
-    """Copy a model with its numbers and history, and return how many records were new. It can be repeated."""
+    """Copy a model with its numbers and history, and return how many records were new. It can be repeated.
+
+    Damage is never copied, and holds up nothing else: it is raised once the rest is across.
+    """
     # Moves are listed before versions and written after them, so that no copied alias names a version left behind.
-    moves = [move_key(name, alias, n) for alias in source.alias_names(name) for n in source.move_numbers(name, alias)]
-    keys = [version_key(name, number) for number in source.known_numbers(name)] + moves
-    live = {version_key(name, manifest.version): manifest for manifest in manifests(source, name)}
-    missing: dict[str, bytes] = {}
-    for key in keys:
-        content, there = source.objects.read(key), target.objects.read(key)
-        if content is not None and there is None:
-            missing[key] = content
-        elif content != there and (key in moves or (key in live and not _is_pruned(target, live[key]))):
+    aliases = {
+        alias: (source.move_numbers(name, alias), source.history(name, alias)) for alias in source.alias_names(name)
+    }
+    numbers = source.known_numbers(name)
+    live = {version.number: version for version in _versions(source, name)}
+    moves = {alias: [move_key(name, alias, number) for number in made] for alias, (made, _) in aliases.items()}
+    # A version that either side has pruned may differ. Anything else that does is another model of the same name.
+    theirs = {version.number for version in _versions(target, name)} if target.numbers(name) else set()
+    shared = [version_key(name, number) for number in sorted(theirs & live.keys()) if live[number].manifest]
+    for key in itertools.chain(shared, *moves.values()):
+        if target.objects.read(key) not in (None, source.objects.read(key)):
             raise StoreError(f"{target.objects.location} holds a different {key}, so {name} was not copied")
-    for key, content in missing.items():
-        if manifest := live.get(key):
-            for file in manifest.files:
-                target.objects.replace(manifest.key(file), source.file(manifest, file))
-        if not target.objects.create(key, content) and target.objects.read(key) != content:
-            raise StoreError(f"{key} was written in {target.objects.location} during the copy")
-    return len(missing)
+    copied, faults = 0, {}
+    for number in sorted(set(numbers) - set(target.numbers(name))):
+        try:
+            if number in live:
+                _copy_files(source, target, live[number])
+            copied += _copy_record(source, target, version_key(name, number))
+        except _UNUSABLE as error:
+            faults[number] = str(error)
+    for alias, (_, history) in aliases.items():
+        # An alias stops at its last move to a version that is across.
+        usable = max((place + 1 for place, move in enumerate(history) if move.version not in faults), default=0)
+        copied += sum(_copy_record(source, target, key) for key in moves[alias][:usable])
+    if faults:
+        raise DamagedVersionError(f"{'; '.join(faults.values())}. The rest was copied")
+    return copied
 
 
-def prunable(store: ModelStore, name: str, keep: int) -> list[Manifest]:
+def _copy_files(source: ModelStore, target: ModelStore, version: Version) -> None:
+    if version.manifest is None:
+        raise DamagedVersionError(str(version.fault))
+    for file in version.manifest.files:
+        target.objects.replace(version.manifest.key(file), source.file(version.manifest, file))
+
+
+def _copy_record(source: ModelStore, target: ModelStore, key: str) -> bool:
+    content = source.objects.read(key)
+    if content is None or target.objects.read(key) == content:
+        return False
+    if not target.objects.create(key, content):
+        raise StoreError(f"{key} was written in {target.objects.location} during the copy")
+    return True
+
+
+def prunable(store: ModelStore, name: str, keep: int) -> list[Version]:
     """Versions that are not among the newest `keep`, and that no alias names or could roll back to."""
     needed = _needed(store, name)
-    return [manifest for manifest in list(manifests(store, name))[:-keep] if manifest.version not in needed]
+    older = list(_versions(store, name))[:-keep]
+    return [one for one in older if one.number not in needed and not isinstance(one.fault, NewerFormatError)]
 
 
-def prune(store: ModelStore, name: str, keep: int) -> list[Manifest]:
+def prune(store: ModelStore, name: str, keep: int) -> list[Version]:
     """Remove the prunable versions, and files that a killed writer left behind."""
     removed = []
-    for manifest in prunable(store, name, keep):
-        key = version_key(name, manifest.version)
+    for version in prunable(store, name, keep):
+        key = version_key(name, version.number)
         original = store.objects.read(key)
         store.objects.replace(key, seal(Pruned(pruned=datetime.now(UTC))))
-        if original is not None and manifest.version in _needed(store, name):  # promoted since the list was made
+        if original is not None and version.number in _needed(store, name):  # promoted since the list was made
             store.objects.replace(key, original)
             continue
-        for file in manifest.files:
-            store.objects.delete(manifest.key(file))
-        removed.append(manifest)
-    named = {manifest.key(file) for manifest in manifests(store, name) for file in manifest.files}
-    for key, written in store.objects.keys(f"models/{name}/files").items():
-        if key not in named and datetime.now(UTC) - written > _ABANDONED_AFTER:
-            store.objects.delete(key)
+        for file in version.file_keys():
+            store.objects.delete(file)
+        removed.append(version)
+    left = list(_versions(store, name))
+    # Which files belong to a manifest that cannot be read is unknown, so then all of them stay.
+    if all(version.manifest for version in left):
+        named = {key for version in left for key in version.file_keys()}
+        for key, written in store.objects.keys(f"models/{name}/files").items():
+            if key not in named and datetime.now(UTC) - written > _ABANDONED_AFTER:
+                store.objects.delete(key)
     return removed
 
 
 def _needed(store: ModelStore, name: str) -> set[int]:
     return {version for move in store.aliases(name).values() for version in move.stack}
-
-
-def _is_pruned(store: ModelStore, manifest: Manifest) -> bool:
-    try:
-        store.manifest(Reference(manifest.name, version=manifest.version))
-    except UnknownModelError:
-        return True
-    return False

@@ -15,9 +15,6 @@ from forebay.evidence import Evidence, Section
 from forebay.models import Input, State
 from forebay.records import Summary
 from forebay.specs import Spec
-from model_store.sealing import FORMAT
-
-__all__ = ["FORMAT", "Draft", "Manifest"]
 
 SETTINGS, ARRAYS, REPORT = "state.json", "weights.safetensors", "report.json"
 SECTIONS = TypeAdapter(list[Section])
