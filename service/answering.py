@@ -6,6 +6,7 @@ import io
 from collections.abc import Callable
 from functools import partial
 
+from forebay.kinds import KINDS
 from forebay.names import Reference
 from forebay.questions import Answer, Question
 from forebay.records import write_csv
@@ -23,13 +24,18 @@ _SMALL_BODY, _SMALL_ANSWER = 16_384, 200_000
 
 
 class Answerer:
-    """Small predictions, large ones, simulations and the store each have a queue, so none can starve another."""
+    """Small predictions, large ones, each kind's simulations, uploads and the store have a queue each.
+
+    So none can starve another: an outlook that SCADA waits for never stands behind a planner's system runs.
+    """
 
     def __init__(self, registry: Registry, settings: ServiceSettings) -> None:
         lane = partial(Lane, deadline_s=settings.deadline_s)
         self._registry = registry
         self._batcher = Batcher(settings.prediction_queue)
-        self._simulations = lane("simulations", threads=settings.simulation_threads, queue=settings.simulation_queue)
+        budget = {"threads": settings.simulation_threads, "queue": settings.simulation_queue}
+        self._simulations = {kind: lane(f"{kind} simulations", **budget) for kind in KINDS}
+        self._uploads = lane("uploads", threads=1, queue=16)
         self._large = lane("large requests", threads=2, queue=128)
         self.store_lane = lane("store reads", threads=4, queue=256)
 
@@ -48,7 +54,7 @@ class Answerer:
         self, route: Route, parse: Callable[[], Question], render: Callable[[Answer], Reply], exchange: Exchange
     ) -> Reply:
         batched, small = isinstance(route, BatchedRoute), len(exchange.body) <= _SMALL_BODY
-        lane = self._large if batched else self._simulations
+        lane = self._large if batched else self._simulations[route.kind]
         (self._batcher if batched and small else lane).admit()
         question = parse() if small else await self._large.run(parse, exchange)
         model = (await self.find(question.model, exchange)).model
@@ -74,7 +80,7 @@ class Answerer:
         return await self.answer(route, partial(route.parse, exchange.body), render, exchange)
 
     async def _read_upload(self, exchange: Exchange) -> Reply:
-        return Reply(await self._simulations.run(partial(uploads.read, exchange.body), exchange))
+        return Reply(await self._uploads.run(partial(uploads.read, exchange.body), exchange))
 
 
 def _is_small(question: Question, exchange: Exchange) -> bool:

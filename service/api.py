@@ -16,17 +16,18 @@ from forebay.routes import Route
 from service import catalogue, inference, metrics, pages
 from service.answering import Answerer
 from service.document import api_document
+from service.draining import Drain
 from service.exchange import JSON, Exchange, RefusalError, Reply, exchange_of, response_of
 from service.problems import reply_to
 from service.registry import Registry
 
 
-def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route]) -> FastAPI:
+def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route], drain: Drain) -> FastAPI:
     # Swagger's page would send the document's address to a validator on the internet.
     api = FastAPIOffline(
         title="Forebay", redoc_url=None, redirect_slashes=False, swagger_ui_parameters={"validatorUrl": None}
     )
-    api.openapi = lambda: api_document()  # type: ignore[method-assign]
+    api.openapi = api_document  # type: ignore[method-assign]
 
     @api.get("/livez")
     @api.get("/v2/health/live")
@@ -38,6 +39,8 @@ def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route]) 
     async def ready() -> dict[str, bool]:
         if not registry.ready:
             raise RefusalError(503, "the models are not loaded yet")
+        if drain.begun:
+            raise RefusalError(503, "the service is stopping")
         return {"ready": True}
 
     @api.get("/metrics")
@@ -46,10 +49,9 @@ def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route]) 
 
     @api.get("/v1/models")
     async def models(request: Request) -> Response:
-        def listing() -> bytes:
-            return catalogue.listing(registry.production()).model_dump_json().encode()
-
-        return Response(await answerer.store_lane.run(listing, exchange_of(request)), media_type=JSON)
+        if registry.store_up or not registry.ready:
+            await answerer.store_lane.run(registry.relist, exchange_of(request))
+        return Response(catalogue.listing(registry.production()).model_dump_json(), media_type=JSON)
 
     @api.get("/v1/models/{model}")
     async def model(model: str, request: Request) -> Response:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import asyncio
-from time import perf_counter
+from time import perf_counter, thread_time
 from typing import Any
 
 from forebay.models import Model
@@ -13,8 +13,9 @@ from service.exchange import RefusalError
 from service.metrics import BATCH_SIZE, QUEUE_WAIT, labelled
 
 _Caller = tuple[Any, "asyncio.Future[Answer]"]
-# A turn that has spent this long on preparing takes no more, so that probes are answered between turns.
-_TURN_BUDGET_S = 0.25
+# A turn that has spent this long on preparing takes no more, so that probes are answered between turns. It is
+# processor time: waiting for a busy neighbour is no reason to refuse anybody.
+_TURN_BUDGET_S = 0.1
 
 
 class Batcher:
@@ -22,18 +23,18 @@ class Batcher:
         self._limit = limit
         self._waiting: dict[tuple[int, int], tuple[BatchedRoute, Model[Any], list[_Caller]]] = {}
         self._count = 0
-        self._opened = 0.0
+        self._opened = self._spent = 0.0
 
     def admit(self) -> None:
         """Call before parsing: a refusal should cost as little as it can."""
-        if self._count >= self._limit or (self._count and perf_counter() - self._opened > _TURN_BUDGET_S):
-            raise RefusalError(503, "too many predictions are waiting; try again shortly")
+        if self._count >= self._limit or (self._count and thread_time() - self._spent > _TURN_BUDGET_S):
+            raise RefusalError(503, "the predictions queue is full; try again shortly")
 
     def submit(self, route: BatchedRoute, model: Model[Any], question: Question) -> asyncio.Future[Answer]:
         prepared = route.prepare(model, question)
         loop = asyncio.get_running_loop()
         if not self._count:
-            self._opened = perf_counter()
+            self._opened, self._spent = perf_counter(), thread_time()
             loop.call_soon(self._flush)
         self._count += 1
         future: asyncio.Future[Answer] = loop.create_future()

@@ -42,10 +42,12 @@ def api_document() -> dict[str, Any]:
 
     def operation(path: str, summary: str, answer: Any, question: Any = None, *statuses: int) -> dict[str, Any]:
         problem = {PROBLEM: {"schema": schemas[Problem, "serialization"]}}
-        responses = {
+        responses: dict[str, Any] = {
             "200": {"description": "The answer.", "content": {JSON: {"schema": schemas[answer, "serialization"]}}}
         }
         responses |= {str(code): {"description": _PROBLEMS[code], "content": problem} for code in statuses or _PROBLEMS}
+        if "503" in responses:
+            responses["503"]["headers"] = {"Retry-After": {"required": True, "schema": {"type": "integer"}}}
         name = "_".join(path.split("/")[2:]).replace("-", "_").replace("{model}", "details")
         found = {"operationId": name, "tags": [path.split("/")[2]], "summary": summary, "responses": responses}
         if question:
@@ -83,7 +85,9 @@ def _plain_paths() -> dict[str, Any]:
 
     return {
         "/livez": plain("/livez", "Whether the process answers", {"200": "It does."}),
-        "/readyz": plain("/readyz", "Whether the models are loaded", {"200": "They are.", "503": "Not yet."}),
+        "/readyz": plain(
+            "/readyz", "Whether the models are loaded", {"200": "They are.", "503": "Not yet, or stopping."}
+        ),
         "/metrics": plain("/metrics", "Prometheus metrics", {"200": "As text.", "401": _PROBLEMS[401]}),
     }
 

@@ -6,6 +6,7 @@ import itertools
 import re
 import secrets
 from collections.abc import Awaitable, Callable, Sequence
+from time import perf_counter
 from typing import NamedTuple
 
 from starlette.requests import Request
@@ -39,9 +40,8 @@ class Reply(NamedTuple):
 class Exchange:
     """Handlers fill in `route`, `model`, `version` and `seed` as they learn them, for the log and the metrics."""
 
-    __slots__ = ("body", "headers", "id", "method", "model", "path", "receive", "route", "seed", "status", "version")
-
     def __init__(self, scope: Scope, receive: Receive) -> None:
+        self.started = perf_counter()
         self.method: str = scope["method"]
         self.path: str = scope["path"]
         self.headers: dict[bytes, bytes] = dict(scope["headers"])

@@ -16,6 +16,8 @@ _PUBLIC = PROBES | {"/", "/docs", "/openapi.json"}
 _STATIC = ("/console/", "/static-offline-docs/")
 _CHALLENGE = [(b"www-authenticate", b"Bearer")]
 _SMALL_BODY = 65_536
+# Parsing takes memory by the value and not by the byte, and a value may be as short as two bytes.
+_MOST_VALUES = 2_000_000
 
 
 class Keys:
@@ -71,6 +73,7 @@ class Bodies:
                     if not message.get("more_body"):
                         break
             exchange.body, size = b"".join(chunks), 0
+            _check_values(exchange.body)
         except TimeoutError:
             raise RefusalError(408, f"the body did not arrive within {self._deadline:g} s") from None
         finally:
@@ -88,6 +91,11 @@ def check_json(exchange: Exchange) -> None:
     """Browsers send forms and plain text to any address without asking, so those must never be read as JSON."""
     if exchange.headers.get(b"content-type", b"").partition(b";")[0].strip().lower() != b"application/json":
         raise RefusalError(415, "the body must be JSON, sent with 'Content-Type: application/json'")
+
+
+def _check_values(body: bytes) -> None:
+    if len(body) > _MOST_VALUES and sum(map(body.count, (b",", b"[", b"{"))) > _MOST_VALUES:
+        raise RefusalError(413, f"the body holds more than the limit of {_MOST_VALUES:,} values; split the request")
 
 
 def _digest(key: bytes) -> bytes:

@@ -24,7 +24,7 @@ class Lane:
 
     def admit(self) -> None:
         if self._room <= 0:
-            raise RefusalError(503, f"too many {self._name} are waiting; try again shortly")
+            raise RefusalError(503, f"the {self._name} queue is full; try again shortly")
 
     async def run(self, work: Callable[[], T], exchange: Exchange) -> T:
         self.admit()
@@ -42,7 +42,8 @@ class Lane:
         result.add_done_callback(self._free)
         leaving = asyncio.ensure_future(exchange.caller_leaves())
         try:
-            await asyncio.wait((result, leaving), timeout=self._deadline, return_when=asyncio.FIRST_COMPLETED)
+            left = exchange.started + self._deadline - perf_counter()
+            await asyncio.wait((result, leaving), timeout=left, return_when=asyncio.FIRST_COMPLETED)
             if result.done():
                 return result.result()
             labelled(STOPPED, "caller left" if leaving.done() else "deadline").inc()

@@ -68,6 +68,7 @@ def run(listener: Listener, workers: int | None, on_ready: Callable[[], None], *
     with tempfile.TemporaryDirectory(prefix="forebay-") as home:
         os.environ.update(
             BENTOML_HOME=home,
+            _FOREBAY_SUPERVISOR=str(os.getpid()),
             FOREBAY_STORE=store,
             FOREBAY_WORKERS=str(workers or settings.workers),
             FOREBAY_ALLOW_NO_KEYS=str(listener.allow_no_keys),
@@ -75,23 +76,11 @@ def run(listener: Listener, workers: int | None, on_ready: Callable[[], None], *
             # Requests already run side by side; a library's own threads would only fight them for the cores.
             OMP_NUM_THREADS=os.environ.get("OMP_NUM_THREADS", "1"),
         )
-        # `bentoml.serve` calls this too, but offers neither of the timeouts below.
-        from _bentoml_impl.server.serving import serve_http
+        # BentoML reads its environment when it is imported.
+        from service.supervision import supervise
 
-        from service.app import Forebay
-
-        Forebay.inject_config()  # type: ignore[attr-defined]
         threading.Thread(target=_await_readiness, args=(listener, on_ready), daemon=True).start()
-        serve_http(
-            "service.app:Forebay",
-            # A `service.py` in the user's folder would shadow this package.
-            working_dir=str(Path(__file__).resolve().parent.parent),
-            host=str(listener.address),
-            port=listener.port,
-            # Longer than a proxy keeps an idle connection (60 s, usually), or the two race to close it.
-            timeout_keep_alive=75,
-            timeout_graceful_shutdown=int(settings.deadline_s) + 5,
-        )
+        supervise(str(listener.address), listener.port, int(settings.deadline_s) + 5)
 
 
 def _check(settings: ServiceSettings) -> None:

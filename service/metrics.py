@@ -20,6 +20,7 @@ CASES = Counter("forebay_cases", "Cases answered.", ["model"])
 EXTRAPOLATED = Counter("forebay_extrapolated_cases", "Cases outside the training range.", ["model"])
 RELOAD_FAILURES = Counter("forebay_reload_failures", "Times that a version could not be loaded.", ["model"])
 LOADED = Gauge("forebay_versions_loaded", "Versions in a worker's memory.", multiprocess_mode="livemax")
+MEMORY = Gauge("forebay_memory_bytes", "Resident memory of the workers.", multiprocess_mode="livesum")
 STORE_UP = Gauge("forebay_store_up", "Whether the store answered when last asked.", multiprocess_mode="livemin")
 VERSION = Gauge("forebay_model_version", "The version served as production.", ["model"], multiprocess_mode="livemax")
 VERSION_AGE = Gauge(

@@ -58,6 +58,7 @@ def _explain(error: Exception, exchange: Exchange) -> tuple[int, str]:
     if isinstance(error, ForebayError):
         return 422, str(error)
     if isinstance(error, ValidationError) and all(fault["type"] == "finite_number" for fault in error.errors()):
+        logs.write("warning", "answer not finite", request_id=exchange.id, model=exchange.model)
         return 422, "the request's numbers are so far outside the training range that the answer is not finite"
     logs.write("error", "request failed", request_id=exchange.id, error="".join(traceback.format_exception(error)))
     return 500, "the service failed; its log has the cause under this request's id"

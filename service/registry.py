@@ -16,8 +16,6 @@ import torch
 
 from forebay.errors import (
     DamagedVersionError,
-    ForebayError,
-    InputError,
     NewerFormatError,
     StoreError,
     UnknownModelError,
@@ -44,15 +42,16 @@ class Registry:
     def __init__(self, store: ModelStore, device: torch.device, memory_mb: float) -> None:
         self.store = store
         self.ready = False
+        self.store_up: bool | None = None
         self._device = device
         self._memory_mb = memory_mb
         self._versions: dict[str, Loaded] = {}
         self._meaning: dict[str, Loaded] = {}
         # Versions that failed, with when and why: asking for one again and again must not read it again and again.
         self._failed: dict[str, tuple[float, str]] = {}
-        self._listed: dict[str, Manifest] | None = None
+        self._listed: dict[str, Manifest] = {}
         self._loading = threading.RLock()
-        self._store_up: bool | None = None
+        self._heard = time.monotonic()
 
     def find(self, text: str) -> Loaded | None:
         """The loaded version that a reference means, at once."""
@@ -79,23 +78,22 @@ class Registry:
             labelled(metrics.VERSION_AGE, reference.name).set(time.time() - loaded.manifest.created.timestamp())
         return loaded
 
-    def preload(self) -> bool:
+    def preload(self) -> None:
         """Load the models in production, as far as memory allows. Ready means that the store has answered."""
         try:
-            for name in self.store.names():
+            for name in self.store.objects.folders("models"):
                 if self._megabytes() < 0.8 * self._memory_mb:
                     self._try(Reference(name))
+            self.relist()
             self._note_store(None)
-            self.production()
             self.ready = True
         except StoreError as error:
             self._note_store(error)
-        return self.ready
 
-    def refresh(self) -> float:
-        """Follow the aliases in use. Returns the processor time that it took."""
-        started = time.thread_time()
+    def refresh(self) -> None:
+        """Follow the aliases in use."""
         try:
+            # Without an alias to follow, this alone tells whether the store is there.
             self.store.objects.read("models/.probe")
             for text in list(self._meaning):
                 if text in self._meaning:
@@ -103,29 +101,36 @@ class Registry:
             self._note_store(None)
         except StoreError as error:
             self._note_store(error)
-        return min(time.thread_time() - started, 0.5)
 
-    def production(self) -> list[Manifest]:
-        """The version that each model's name means. During an outage, what the store last said."""
-        known = self._listed or {}
+    def note_silence(self, seconds: float) -> None:
+        """A lost network volume gives no error: its calls never return. So another thread has to notice."""
+        if time.monotonic() - self._heard > seconds:
+            self._note_store(StoreError(f"the store at {self.store.objects.location} has stopped answering"))
+
+    def relist(self) -> None:
+        """Ask the store what is in production. During an outage, what it last said stands."""
         try:
-            found = {name: self._in_production(name, known.get(name)) for name in self.store.objects.folders("models")}
+            found = {name: self._in_production(name) for name in self.store.objects.folders("models")}
             self._listed = {name: manifest for name, manifest in found.items() if manifest}
         except StoreError:
-            if self._listed is None:
+            if not self.ready:
                 raise
+
+    def production(self) -> list[Manifest]:
+        """The version that each model's name means, at once."""
         served = {text: loaded.manifest for text, loaded in list(self._meaning.items()) if "@" not in text}
         return [manifest for _, manifest in sorted((self._listed | served).items())]
 
-    def _in_production(self, name: str, known: Manifest | None) -> Manifest | None:
+    def _in_production(self, name: str) -> Manifest | None:
+        known = self._listed.get(name)
         if name in self._meaning:
             return known
         try:
             version = self.store.resolve(Reference(name))
-            return (
-                known if known and known.version == version else self.store.manifest(Reference(name, version=version))
-            )
-        except (UnknownModelError, InputError, *_UNUSABLE):
+            if known and known.version == version:
+                return known
+            return self.store.manifest(Reference(name, version=version))
+        except (UnknownModelError, *_UNUSABLE):
             return None
 
     def _try(self, reference: Reference) -> None:
@@ -136,6 +141,7 @@ class Registry:
             # A failed version is counted where it is read. This counts an alias that cannot be followed.
             if str(reference) in self._meaning and not any(str(error) == why for _, why in list(self._failed.values())):
                 self._note_failure(reference.name, str(reference), str(error))
+        self._heard = time.monotonic()
 
     def _version(self, name: str, version: int) -> Loaded:
         label = f"{name}:{version}"
@@ -152,16 +158,12 @@ class Registry:
             return self._versions[label]
 
     def _open(self, name: str, version: int) -> Loaded:
-        label = f"{name}:{version}"
         try:
             manifest = self.store.manifest(Reference(name, version=version))
             model = self.store.load(manifest, self._device)
-        except Exception as error:
-            if isinstance(error, UnknownModelError | StoreError) and not isinstance(error, _UNUSABLE):
-                raise
-            why = str(error) if isinstance(error, ForebayError) else f"{label} cannot be opened: {error!r}"
-            self._note_failure(name, label, why)
-            raise DamagedVersionError(why) from None
+        except _UNUSABLE as error:
+            self._note_failure(name, f"{name}:{version}", str(error))
+            raise
         # The state, its copy on the device, and what a model derives from them.
         size = 3 * (sum(array.nbytes for array in model.state.arrays.values()) + len(json.dumps(model.state.settings)))
         return Loaded(model, manifest, 0.1 + size / 2**20, time.monotonic())
@@ -173,6 +175,10 @@ class Registry:
         meant = {loaded.manifest.label for loaded in self._meaning.values()}
         for label in sorted(self._versions, key=lambda label: (label in meant, self._versions[label].last_used)):
             gone = self._versions.pop(label)
+            if self._meaning.get(gone.manifest.name) is gone:
+                # Nothing follows it from here on, and a gauge of several workers cannot be removed.
+                for gauge in (metrics.VERSION, metrics.VERSION_AGE):
+                    labelled(gauge, gone.manifest.name).set(0)
             self._meaning = {text: loaded for text, loaded in self._meaning.items() if loaded is not gone}
             if self._megabytes() + megabytes <= self._memory_mb:
                 return
@@ -187,9 +193,10 @@ class Registry:
         labelled(metrics.RELOAD_FAILURES, name).inc()
 
     def _note_store(self, error: StoreError | None) -> None:
-        if error and self._store_up is not False:
+        if error and self.store_up is not False:
             logs.write("error", "store failed", error=str(error))
-        elif not error and self._store_up is False:
+        elif not error and self.store_up is False:
             logs.write("info", "store is back")
-        self._store_up = error is None
-        metrics.STORE_UP.set(self._store_up)
+        self.store_up = error is None
+        self._heard = time.monotonic()
+        metrics.STORE_UP.set(self.store_up)

@@ -95,7 +95,7 @@ def _from_bytes(tensor: _Tensor, raw: bytes) -> list[Any]:
         texts, place = [], 0
         while place < len(raw):
             (length,) = struct.unpack_from("<I", raw, place)
-            texts.append(raw[place + 4 : place + 4 + length].decode())
+            texts.append(struct.unpack_from(f"{length}s", raw, place + 4)[0].decode())
             place += 4 + length
         return texts
     except (ValueError, struct.error):

@@ -7,7 +7,10 @@ import os
 import signal
 import sys
 import threading
+import time
+import traceback
 
+import psutil
 import torch
 from threadpoolctl import threadpool_limits
 
@@ -17,6 +20,7 @@ from model_store import ModelStore
 from service import logs, metrics
 from service.answering import Answerer
 from service.api import build_api
+from service.draining import Drain
 from service.gateway import Gateway
 from service.registry import Registry
 from service.settings import ServiceSettings
@@ -34,25 +38,45 @@ class Worker:
         sys.setswitchinterval(0.0005)
         self._registry = Registry(ModelStore(settings.store), pick_device(settings.device), settings.model_memory_mb)
         answerer = Answerer(self._registry, settings)
-        self.gateway = Gateway(settings, answerer.handlers(routes), build_api(self._registry, answerer, routes))
-        self._stopping = threading.Event()
-        threading.Thread(target=self._watch, args=(settings.reload_interval_s,), daemon=True).start()
+        drain = Drain()
+        drain.intercept_sigterm()
+        api = build_api(self._registry, answerer, routes, drain)
+        self.gateway = Gateway(settings, answerer.handlers(routes), api, drain)
+        self._interval = settings.reload_interval_s
+        for job in (self._follow_store, self._watch):
+            threading.Thread(target=job, daemon=True).start()
 
     def stop(self) -> None:
-        self._stopping.set()
         logs.flush()
 
-    def _watch(self, interval: float) -> None:
-        supervisor = os.getppid()
-        pause = 0.0
-        while not self._stopping.wait(pause):
-            if os.getppid() != supervisor:  # it was killed outright, and nobody else will stop this worker
-                os.kill(os.getpid(), signal.SIGTERM)
-                return
-            was_ready = self._registry.ready
-            # With a thousand aliases a round takes a while, and it must not take the worker's time.
-            pause = max(interval, 10 * self._registry.refresh()) if was_ready else interval
-            if not was_ready and self._registry.preload():
-                # What is loaded by now stays, so the collector need not walk it again and again.
-                gc.collect()
-                gc.freeze()
+    def _follow_store(self) -> None:
+        while True:
+            pause = self._interval
+            try:
+                pause = max(pause, self._round())
+            except Exception:  # were this thread to end, promotions would be missed in silence
+                logs.write("error", "reload failed", error=traceback.format_exc())
+            time.sleep(pause)
+
+    def _round(self) -> float:
+        """Returns the least pause: with a thousand aliases, following them must not take the worker's time."""
+        if self._registry.ready:
+            started = time.thread_time()
+            self._registry.refresh()
+            return min(20 * (time.thread_time() - started), 10)
+        self._registry.preload()
+        if self._registry.ready:
+            # What is loaded by now stays, so the collector need not walk it again and again.
+            gc.collect()
+            gc.freeze()
+        return 0
+
+    def _watch(self) -> None:
+        # `forebay serve` passes its id, as it may die before this worker has finished its imports.
+        supervisor = int(os.environ.get("_FOREBAY_SUPERVISOR", os.getppid()))
+        while os.getppid() == supervisor or os.name != "posix":
+            self._registry.note_silence(self._interval + 30)
+            metrics.MEMORY.set(psutil.Process().memory_info().rss)
+            time.sleep(0.5)
+        # The supervisor was killed outright, and nobody else will stop this worker.
+        os.kill(os.getpid(), signal.SIGTERM)

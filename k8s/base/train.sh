@@ -9,8 +9,8 @@ for spec in "$2"/*.toml; do
         continue
     fi
     if [ "$1" = new ]; then
-        name=$(python -c 'import pathlib, sys, forebay.specs as s; print(s.read_toml(pathlib.Path(sys.argv[1]))["name"])' \
-            "$spec" 2>/dev/null)
+        name=$(python -c 'import sys, tomllib; print(tomllib.loads(sys.stdin.buffer.read().decode("utf-8-sig"))["name"])' \
+            <"$spec" 2>/dev/null)
         if python -m forebay_cli models show -- "$name" >/dev/null 2>&1; then
             echo "skipped: $spec"
             continue

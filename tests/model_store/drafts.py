@@ -16,7 +16,7 @@ from model_store.store import version_key
 
 def draft(location=100.0, *, name="peaks", passes=True, inputs=(), unit="FNU", **arrays):
     """An extremes model whose every answer shows `location`, and so which version gave it."""
-    fit = np.array([location, 10.0, 0.0])
+    fit = np.array([location, 10.0, 0.1])
     arrays |= {"maxima": np.linspace(90, 150, 20), "fit": fit, "replicates.gev": np.tile(fit[:, None], 5)}
     return Draft(
         ExtremesSpec.model_validate({"name": name, "kind": "extremes", "data": "x.csv", "target": "x", "unit": unit}),

@@ -35,7 +35,11 @@ def test_versions_count_from_one_and_keep_their_own_content(store):
 
 def test_arrays_come_back_equal_whatever_their_layout(store):
     grid = np.arange(12.0).reshape(3, 4)
-    arrays = {"turned": grid.T, "framed": pd.DataFrame({"a": [1.0, 2], "b": [3.0, 4]}).to_numpy(), "every": grid[:, ::2]}
+    arrays = {
+        "turned": grid.T,
+        "framed": pd.DataFrame({"a": [1.0, 2], "b": [3.0, 4]}).to_numpy(),
+        "every": grid[:, ::2],
+    }
     arrays |= {"scalar": np.array(2.5), "empty": np.zeros((0, 3)), "flags": grid > 4}
     found = store.state(store.register(draft(**arrays))).arrays
     for name, array in arrays.items():

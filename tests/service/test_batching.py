@@ -1,0 +1,116 @@
+import asyncio
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from forebay.errors import InputError
+from model_store import Draft
+from service import batching
+from service.exchange import RefusalError
+from tests.service.helpers import example_of, metric, simultaneously
+from tests.support import ask
+
+
+def assert_same(served, alone):
+    assert (served["levels"], served["warnings"]) == (alone["levels"], alone["warnings"])
+    np.testing.assert_allclose(*([case["quantiles"] for case in one["predictions"]] for one in (served, alone)), 1e-5)
+
+
+def rows(body, *places):
+    """The example with rows that differ from each other."""
+    first = body["forecasts"][0]
+    return body | {"forecasts": [first | {"forecast": first["forecast"] + place / 50} for place in places]}
+
+
+def test_twenty_callers_share_a_pass_and_one_unknown_model_fails_alone(guarded, samples):
+    route, body = example_of(guarded, "lake-level")
+    bodies = [rows(body, place) for place in range(20)]
+    bodies[7]["model"] = "unknown"
+    before = [metric(guarded, f"forebay_batch_size_{part}") for part in ("count", "sum")]
+    answers = simultaneously(guarded, [(route, one) for one in bodies])
+    assert [metric(guarded, f"forebay_batch_size_{part}") for part in ("count", "sum")] == [
+        before[0] + 1,
+        before[1] + 19,
+    ]
+    assert answers.pop(7)[0] == 404
+    del bodies[7]
+    model = samples.model("lake-level")
+    for (status, answer), one in zip(answers, bodies, strict=True):
+        assert status == 200
+        assert_same(answer, ask(model, one))
+
+
+def test_each_caller_gets_its_own_rows_levels_and_version(guarded, samples):
+    route, body = example_of(guarded, "lake-level")
+    manifest = samples.manifest("lake-level")
+    spec = samples.model("lake-level").spec.model_copy(update={"name": "capped", "bounds": (0.0, 0.5)})
+    guarded.store.register(Draft(spec, samples.store.state(manifest), manifest.evidence))
+    bodies = [
+        rows(body, 1) | {"levels": [0.9, 0.1]},
+        rows(body, 4, 2, 3) | {"levels": [0.5], "model": "capped:1"},
+        rows(body, 6, 5) | {"levels": [0.2, 0.3, 0.99]},
+        rows(body, 1) | {"levels": [0.5, 0.5]},
+    ]
+    alone = [guarded.post(route, one) for one in bodies[:3]]
+    *together, refused = simultaneously(guarded, [(route, one) for one in bodies])
+    assert (refused[0], refused[1]["field"]) == (422, "levels")
+    assert [answer["model"]["name"] for _, answer in together] == ["lake-level", "capped", "lake-level"]
+    for (_, answer), expected in zip(together, alone, strict=True):
+        assert_same(answer, expected)
+
+
+def test_ten_thousand_forecasts_fit_in_one_request(server, samples):
+    model = samples.model("lake-level")
+    route, body = example_of(server, "lake-level")
+    many = server.post(route, rows(body, *np.linspace(0, 9, 10_000).tolist()))
+    assert len(many["predictions"]) == 10_000
+    assert_same(
+        many | {"predictions": many["predictions"][-1:], "warnings": []}, ask(model, rows(body, 9)) | {"warnings": []}
+    )
+
+
+def test_thirty_years_of_daily_history_fit_in_one_request(server, samples):
+    history = samples.model("river-turbidity").examples()[1].body["history"]
+    days = np.arange("1995-01-01", "2025-01-01", dtype="datetime64[D]").astype(str).tolist()
+    long = {name: (values * len(days))[: len(days)] for name, values in history.items()} | {"date": days}
+    answer = server.post("/v1/quality/predict", {"model": "river-turbidity", "history": long, "start": "1997-01-01"})
+    assert [case["date"] for case in answer["predictions"]] == days[731:]
+
+
+def gathered(answer_all, questions):
+    async def run():
+        batcher, route = batching.Batcher(99), SimpleNamespace(prepare=lambda _, one: one, answer_all=answer_all)
+        return await asyncio.gather(*(batcher.submit(route, None, one) for one in questions), return_exceptions=True)
+
+    return asyncio.run(run())
+
+
+def test_a_pass_that_fails_fails_only_its_cause():
+    def halves(_, numbers):
+        if 3 in numbers:
+            raise InputError("odd")
+        return [number // 2 for number in numbers]
+
+    assert [str(answer) for answer in gathered(halves, [2, 4, 3, 6, 8])] == ["1", "2", "odd", "3", "4"]
+
+
+def test_a_pass_that_drops_an_answer_shifts_nobody_elses():
+    first, dropped, last = gathered(lambda _, numbers: [number for number in numbers if number], [1, 0, 2])
+    assert (first, type(dropped), last) == (1, ValueError, 2)
+
+
+def test_a_turn_takes_no_more_once_its_time_is_spent(monkeypatch):
+    async def run():
+        batcher = batching.Batcher(99)
+        route = SimpleNamespace(prepare=lambda _, one: one, answer_all=lambda _, batch: batch)
+        monkeypatch.setattr(batching, "thread_time", lambda: 0.0)
+        waiting = batcher.submit(route, None, 1)
+        batcher.admit()
+        monkeypatch.setattr(batching, "thread_time", lambda: 9.0)
+        with pytest.raises(RefusalError, match="queue is full"):
+            batcher.admit()
+        await waiting
+        batcher.admit()
+
+    asyncio.run(run())

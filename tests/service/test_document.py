@@ -1,0 +1,87 @@
+"""The API document: it is the checked-in one, and the service keeps to it."""
+
+import base64
+import json
+import re
+
+import pytest
+import requests
+import schemathesis
+from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import strategies as st
+from schemathesis import GenerationMode
+from schemathesis.checks import not_a_server_error
+from schemathesis.specs.openapi.checks import (
+    content_type_conformance,
+    response_headers_conformance,
+    response_schema_conformance,
+    status_code_conformance,
+)
+
+from forebay.kinds import all_routes
+from service.document import api_document
+from tests.support import ROOT
+from training.trainer import find_trainer
+
+CHECKS = [
+    not_a_server_error,
+    status_code_conformance,
+    content_type_conformance,
+    response_headers_conformance,
+    response_schema_conformance,
+]
+UPLOAD = {"name": "flow.csv", "content": base64.b64encode(b"date,flow\n2024-01-01,3\n2024-01-02,\n").decode()}
+OPERATIONS = [
+    (path, method) for path, item in api_document()["paths"].items() for method in ("get", "post") if method in item
+]
+
+
+def test_the_checked_in_document_is_the_codes():
+    checked_in = json.loads((ROOT / "docs" / "openapi.json").read_text())
+    assert checked_in == json.loads(json.dumps(api_document())), "run: python -m service.document > docs/openapi.json"
+
+
+def test_the_api_page_loads_only_from_the_service(server):
+    assert server.client.get("/openapi.json").json()["paths"].keys() >= all_routes().keys()
+    page = server.client.get("/docs").text
+    linked = re.findall(r'(?:src|href)="([^"]+)"', page)
+    assert linked and "://" not in page
+    assert {server.client.head(path).status_code for path in linked} == {200}
+
+
+@pytest.mark.parametrize(("path", "method"), OPERATIONS)
+def test_schemathesis_finds_no_500_and_no_answer_outside_the_document(server, samples, path, method):
+    operation = schemathesis.openapi.from_dict(json.loads(json.dumps(api_document())))[path][method]
+    working, name = UPLOAD, "turbidity-peaks"
+    if path in all_routes():
+        name = find_trainer(all_routes()[path].kind).samples[0].name
+        working = next(example.body for example in samples.model(name).examples() if example.route == path)
+    samples.manifest(name)
+    modes = [GenerationMode.POSITIVE, GenerationMode.NEGATIVE] if method == "post" else [GenerationMode.POSITIVE]
+    statuses, session = set(), requests.Session()
+    session.trust_env = False
+
+    @settings(max_examples=12, suppress_health_check=list(HealthCheck), phases=[Phase.generate])
+    @given(st.one_of(*(operation.as_strategy(generation_mode=mode) for mode in modes)))
+    def fuzz(case):
+        def send():
+            statuses.add(case.call_and_validate(server.url, session, checks=CHECKS, timeout=120).status_code)
+
+        send()
+        # Invented bodies name no model. Each of their fields is also tried in a request that otherwise works.
+        if isinstance(invented := case.body, dict):
+            for field, value in invented.items():
+                case.body = affordable(working if field == "model" else working | {field: value})
+                send()
+        elif "{model}" in path:
+            case.path_parameters = {"model": name}
+            send()
+
+    fuzz()
+    assert 200 in statuses
+
+
+def affordable(body):
+    """Large simulations are valid, and would take the suite's time."""
+    most = {"simulations": 500, "traces": 20}
+    return body | {key: size for key, size in most.items() if isinstance(body.get(key), int) and body[key] > size}

@@ -1,0 +1,93 @@
+"""The catalogue, CSV, uploads, and the client that the docs show."""
+
+import base64
+import io
+import re
+import select
+import socket
+from contextlib import ExitStack
+from pathlib import Path
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+
+from tests.model_store.drafts import draft
+from tests.service.helpers import ESTIMATE, KEY, QUICK, SLOW, Pending, example_of, problem
+from tests.support import ROOT, wait_for
+
+
+def test_the_catalogue_follows_production_and_examples_keep_the_reference(guarded):
+    def listed():
+        models = guarded.client.get("/v1/models").json()["models"]
+        return [(model["kind"], model["version"]) for model in models if model["name"] == "newcomer"]
+
+    for mark in (1, 2):
+        guarded.store.register(draft(mark, name="newcomer"))
+    assert listed() == []
+    assert "ask for newcomer:2" in problem(guarded.client.get("/v1/models/newcomer"), 404)
+    guarded.store.promote("newcomer", 1)
+    guarded.store.promote("newcomer", 2, alias="trial")
+    assert listed() == [("extremes", 1)]
+    for reference, version in (("newcomer", 1), ("newcomer@production", 1), ("newcomer@trial", 2), ("newcomer:2", 2)):
+        assert guarded.post(*example_of(guarded, reference))["model"] == {"name": "newcomer", "version": version}
+    guarded.store.promote("newcomer", 2)
+    wait_for(lambda: listed() == [("extremes", 2)], "the promotion")
+
+
+def test_csv_holds_the_same_numbers_and_its_headers_the_rest(guarded):
+    body = {"model": "peaks", "return_periods": [2, 1000]}
+    answer = guarded.post(ESTIMATE, body)
+    response = guarded.client.post(ESTIMATE, json=body, headers={"Accept": "text/csv"})
+    assert pd.read_csv(io.StringIO(response.text))["value"].tolist() == pytest.approx(answer["return_levels"])
+    assert (response.headers["forebay-model"], [response.headers["forebay-warnings"]]) == (
+        "peaks:1",
+        answer["warnings"],
+    )
+    preferred = guarded.client.post(ESTIMATE, json=body, headers={"Accept": "application/json, text/csv"})
+    assert preferred.json() == answer
+
+
+def test_an_upload_comes_back_as_a_history_and_its_name_opens_no_file(guarded):
+    def upload(content, name="flow.csv"):
+        return guarded.client.post("/v1/records/read", json={"name": name, "content": content})
+
+    text = base64.encodebytes(b"date,flow\n2024-01-01,3\n2024-01-02,\n2024-01-03,5.5\n").decode()
+    assert upload(text).json()["history"] == {
+        "date": ["2024-01-01", "2024-01-02", "2024-01-03"],
+        "flow": [3, None, 5.5],
+    }
+    assert "content: it is not valid base64" in problem(upload("date,flow"), 422)
+    on_disk = Path(guarded.store.objects.location).with_name("flow.csv")
+    on_disk.write_bytes(base64.b64decode(text))
+    assert problem(upload("", str(on_disk)), 422).startswith("content:")
+
+
+def test_the_documented_client_retries_what_may_pass_and_nothing_else(guarded, monkeypatch):
+    (source,) = re.findall(r"```python\n(import json\n.*?)```", (ROOT / "docs" / "api.md").read_text(), re.DOTALL)
+    exec(source, documented := {})
+    ask, pauses = documented["ask"], []
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+    with ExitStack() as overload:
+        overload.enter_context(guarded.gate.closed())
+        sent = [Pending(guarded, ESTIMATE, SLOW) for _ in range(4)]
+        select.select([request.socket for request in sent], [], [], 120)
+
+        def pause(seconds):
+            pauses.append(seconds)
+            overload.close()
+            while sent:
+                sent.pop().answer()
+
+        documented["time"] = SimpleNamespace(sleep=pause)
+        assert ask(guarded.url + ESTIMATE, KEY, QUICK)["values"] == [100]
+    assert len(pauses) == 1 and pauses[0] >= 1  # what Retry-After asked for
+
+    with pytest.raises(ValueError, match=r"422: values\.0"):
+        ask(guarded.url + ESTIMATE, KEY, QUICK | {"values": ["high"]})
+    assert len(pauses) == 1
+    with socket.socket() as deaf, pytest.raises(ConnectionError, match="3 tries"):
+        deaf.bind(("127.0.0.1", 0))
+        ask(f"http://127.0.0.1:{deaf.getsockname()[1]}{ESTIMATE}", KEY, QUICK, tries=3)
+    assert len(pauses) == 3
