@@ -135,6 +135,8 @@ def _outputs(forecast: Forecast, outcome: str) -> Iterator[Finding]:
     for name, tag in tags.items():
         if tag.value is None:
             yield Finding("FAILED", name, tag.reason)
+        elif forecast.fault:
+            yield Finding("ok", name, "its pointer finds a number")
         else:
             shown = f"{tag.value:.6g} {tag.unit}".strip()
             yield (

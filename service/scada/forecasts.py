@@ -40,11 +40,13 @@ class Forecast:
         if self._history:
             readings += [*self._history.readings(snapshot).values(), Reading(doubt=self._history.doubt(snapshot.time))]
         self._snapshot, self.values = snapshot, {pointer: reading.value for pointer, reading in inputs.items()}
-        self.fault = next((reading.fault for reading in readings if reading.fault), "")
+        was_faulty, self.fault = self.fault, next((reading.fault for reading in readings if reading.fault), "")
         self.standing.doubt = next((reading.doubt for reading in readings if reading.doubt), "")
         if self.fault:
             self.standing.interrupt(self.fault, snapshot.read_at)
             self._due = -math.inf
+        elif was_faulty:
+            self.standing.interrupt("the present inputs have no answer yet")
 
     def is_due(self, now: float) -> bool:
         return not self.fault and now >= self._due
@@ -69,7 +71,7 @@ class Forecast:
                 return "silent"
             # The last number is known not to answer the present inputs, so there is no limit to wait for.
             self.standing.silence = ""
-            self.standing.interrupt(str(error) if isinstance(error, ForebayError) else repr(error), snapshot.read_at)
+            self.standing.interrupt(str(error) if isinstance(error, ForebayError) else repr(error))
             return "refused"
         self._backoff.reset()
         self.standing.accept(Result(outputs, model, snapshot.read_at, snapshot.time, doubt, warnings))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Any
@@ -15,6 +16,8 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator, mod
 from forebay.errors import RecordsError
 from forebay.records import column_names, read_table
 from forebay.specs import Bounds, Finite, Table
+
+_VOLUME = re.compile("vol|storage|capacity|content", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,9 @@ class Input(Table):
             names = column_names(path)
             if len(names) != 2:
                 raise ValueError(f"{given} has {len(names)} columns, and needs two: level, then volume")
+            # Swapped columns rise together too, and would give wrong volumes that look Good.
+            if _VOLUME.search(names[0]) and not _VOLUME.search(names[1]):
+                raise ValueError(f"{given} starts with {names[0]!r}; put the level first, then the volume")
             frame = read_table(path, dict.fromkeys(names, "number")).frame
         except RecordsError as error:
             raise ValueError(str(error)) from None

@@ -50,8 +50,8 @@ class Standing:
         self._break = ""
         self._broken_at = -math.inf
 
-    def interrupt(self, reason: str, at: float) -> None:
-        """No result from inputs read until `at` is fresh any more, not even one that is still on its way."""
+    def interrupt(self, reason: str, at: float = -math.inf) -> None:
+        """The last result is no longer fresh. Nor is one still on its way, if its inputs were read until `at`."""
         self._break, self._broken_at = reason, max(at, self._broken_at)
 
     def accept(self, result: Result) -> None:

@@ -57,10 +57,11 @@ def quality(forecast):
 )
 def test_silence_waits_for_the_limit_and_a_refusal_does_not(tmp_path, reply, outcome, after):
     async def main():
-        async with stand_in(tmp_path, [(200, ANSWER), reply]) as (forecast, service, _):
+        async with stand_in(tmp_path, [(200, ANSWER), reply, (200, ANSWER)]) as (forecast, service, _):
             assert await forecast.ask(service) == "answered"
             assert (await forecast.ask(service), quality(forecast)) == (outcome, after)
             assert forecast.is_due(time.monotonic() + 0.25)
+            assert (await forecast.ask(service), quality(forecast)) == ("answered", "Good")
 
     asyncio.run(main())
 
@@ -87,6 +88,7 @@ def test_it_asks_again_within_the_interval_and_at_once_after_a_fault(tmp_path):
             assert not forecast.is_due(good.read_at + 999)
             forecast.observe(Snapshot(good.readings))
             assert forecast.is_due(good.read_at) and quality(forecast) == "Uncertain"
+            assert "no link" not in forecast.tags(good.read_at)["nerang.risk"].reason
 
     asyncio.run(main())
 

@@ -4,7 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from forebay.errors import SpecError
 from service.scada import pointers
+from service.scada.config import Config
 from service.scada.inputs import Input, Reading
 from service.scada.outputs import Output, Picked
 from tests.service.scada.rig import NERANG, loaded
@@ -46,6 +48,10 @@ def test_a_table_may_be_a_file(tmp_path):
     (tmp_path / "curve.csv").write_text("level_m,volume_ML\n100,0\n110,1000\n")
     config = loaded(tmp_path, NERANG.replace('"ns=2;s=Dam.Storage"', f'{{ node = "{NODE}", table = "curve.csv" }}'))
     assert config.forecast[0].inputs["/storage"].converted(Reading(104.0)).value == 400
+    for content, fault in (("volume,level\n0,100\n9,110\n", "level first"), ("a,b\n1,2\n3,\n5,6\n", "line 3")):
+        (tmp_path / "curve.csv").write_text(content)
+        with pytest.raises(SpecError, match=fault):
+            Config.load(tmp_path / "bridge.toml")
 
 
 def test_escapes_follow_rfc_6901():
