@@ -19,7 +19,8 @@ TREE_DEPTH = 4
 def design(weights: Weights, inputs: Tensor) -> tuple[Tensor, Tensor]:
     """The standardised regressors (n, p), and the transformed value that the regressions add to (n,)."""
     transformed = torch.asinh(inputs / weights["input_scale"])
-    regressors = torch.addmm(weights["design_shift"], transformed, weights["design"])
+    # Equal values must stay equal: the last bits differ with the size of the batch, and a tree can split on them.
+    regressors = torch.addmm(weights["design_shift"], transformed, weights["design"]).round(decimals=6)
     return regressors.clamp(weights["design_low"], weights["design_high"]), transformed @ weights["base"]
 
 

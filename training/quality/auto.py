@@ -46,7 +46,7 @@ def fit_auto(cases: Cases, spec: QualitySpec, context: Context, *, as_of: np.dat
     # An error in the logarithm matters more where the value is high. The root keeps one flood from deciding all.
     stakes = np.sqrt(np.cosh(base + changes.mean(1)))
     for fit, own in zip(fits, rows, strict=True):
-        fit["member_weights"] = _weights(changes.T[:, own, None], change[own], [0.5], stakes[own], _MEMBER_PRIOR, 0.5)
+        fit["member_weights"] = _weights(changes.T[:, own, None], change[own], [0.5], stakes[own], _MEMBER_PRIOR, 0.75)
     blended = (changes * np.array([fit["member_weights"] for fit in fits])[folds]).sum(1)
     errors = change - blended
 

@@ -87,7 +87,7 @@ def training_cases(features: Features, history: History) -> tuple[Cases, list[st
     if len(cases) < _FEWEST_CASES or span < _FEWEST_DAYS:
         memory = spec.method != "auto" and (spec.flow or spec.precipitation)
         raise RecordsError(
-            f"the record is too short: {len(cases)} readings of {spec.target!r}, over {span} days, have all their inputs"
+            f"the record is too short: {len(cases)} readings of {spec.target!r}, over {span} days, have every input"
             f"{', which take a whole previous water year' if memory else ''}; "
             f"{_FEWEST_CASES} readings over {_FEWEST_DAYS} days are needed"
         )
