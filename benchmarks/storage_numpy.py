@@ -59,6 +59,7 @@ class _Lake:
         self.body, self.capacity = body, capacity
         self.storage = np.full(paths, float(body["storage"]))
         self.spill, self.lowest = np.zeros(paths), np.full(paths, np.inf)
+        self.week = 0
         self.quantiles: list[np.ndarray] = []
 
     def step(self, inflow: np.ndarray, gain: np.ndarray) -> None:
@@ -69,7 +70,9 @@ class _Lake:
         self.spill += np.maximum(storage - self.capacity, 0)
         self.storage = np.clip(storage, 0, self.capacity)
         self.lowest = np.minimum(self.lowest, self.storage)
-        self.quantiles.append(np.quantile(self.storage, self.body.get("levels", LEVELS)))
+        self.week += 1
+        if self.week == self.body.get("weeks", 6) or not self.body.get("last_week_only"):
+            self.quantiles.append(np.quantile(self.storage, self.body.get("levels", LEVELS)))
 
     def outcome(self) -> dict[str, Any]:
         return {

@@ -41,16 +41,18 @@ def main() -> None:
             for name, model, loop, changes in cases:
                 connection = http.client.HTTPConnection("127.0.0.1", server.port)
                 outlook, safe = model.examples()
-                peer, ours, search = best_times(
+                peer, lean, ours, search = best_times(
                     partial(loop, outlook.body | changes, PATHS, rng),
+                    partial(loop, outlook.body | changes | {"last_week_only": True}, PATHS, rng),
                     partial(post, connection, outlook.route, outlook.body | changes),
                     partial(post, connection, safe.route, safe.body | changes),
                     rounds=40,
                 )
                 connection.close()
                 times = [f"{1000 * seconds:.1f}" for seconds in (peer, ours)]
-                rows.append([name, *times, f"{peer / ours:.1f}", f"{search / ours:.1f}"])
-    columns = ["Model", "NumPy loop, ms", "HTTP answer, ms", "Times as fast", "Safe withdrawal, in outlooks"]
+                rows.append([name, *times, f"{peer / ours:.1f}", f"{lean / ours:.1f}", f"{search / ours:.1f}"])
+    columns = ["Model", "NumPy loop, ms", "HTTP answer, ms", "Times as fast"]
+    columns += ["Against a loop with only the last week's quantiles", "Safe withdrawal, in outlooks"]
     print_table(f"{PATHS:,} six-week paths, best of 40 in turns", columns, rows)
 
 

@@ -11,9 +11,10 @@ from forebay.errors import InputError
 from forebay.questions import seed_or_new
 from forebay.storage.catchment import Scenario
 from forebay.storage.draws import Odds
+from forebay.storage.inflow import MEMORY
 from forebay.storage.limits import Limits
 from forebay.storage.model import StorageModel
-from forebay.storage.questions import MOST_PATH_WEEKS, CatchmentOdds, ReleaseRule, Situation
+from forebay.storage.questions import MOST_PATH_WEEKS, VERIFIED_WEEKS, CatchmentOdds, ReleaseRule, Situation
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,12 @@ def prepare(model: StorageModel, question: Situation) -> Run:
         outside = above_record(model, "release", max(weekly) / 7)
     outside += _outside(model, "storage", "storage", np.array([question.storage]))
     notes = []
+    if question.weeks > VERIFIED_WEEKS:
+        notes.append(f"outlooks are verified to {VERIFIED_WEEKS} weeks at most, and this one has {question.weeks}")
     if scenario.traces is not None:
         outside += _outside(model, "inflow_traces", "inflow", scenario.traces)
     if scenario.traces is None and model.uses_recent_inflow:
-        outside += _outside(model, "recent_inflow", "inflow", scenario.recent[-4:])
+        outside += _outside(model, "recent_inflow", "inflow", scenario.recent[-MEMORY:])
     elif question.recent_inflow:
         reason = "the threshold method draws each week afresh" if scenario.traces is None else "inflow_traces is given"
         notes.append(f"recent_inflow is not used: {reason}")

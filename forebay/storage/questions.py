@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag
 from forebay.questions import WHOLE, Amount, Answer, Day, Levels, Number, Part, Question, Seed
 from forebay.storage.limits import Limits, Pair
 
+VERIFIED_WEEKS = 8
 MOST_WEEKS = 52
 MOST_PATHS = 10_000_000
 MOST_PATH_WEEKS = 130_000_000

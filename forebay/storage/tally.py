@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -10,8 +11,7 @@ import torch
 from forebay.storage.balance import Paths
 from forebay.storage.limits import Limits
 
-_BINS = 4096
-_BARS = 40
+_BINS, _BARS = 4000, 40
 _MOST_LIKELY_MASS = 0.25
 
 
@@ -81,9 +81,10 @@ class Tally:
     def histogram(self) -> tuple[np.ndarray, np.ndarray]:
         """The edges and shares of bars of one width, across the final storage of all paths."""
         used = np.flatnonzero(self._counts[-1])
-        step = -(-(used[-1] + 1 - used[0]) // _BARS)
-        # Counted down from the top, so that the last bar ends at capacity when paths do.
-        edges = np.maximum(np.arange(used[-1] + 1, used[0] - step, -step)[::-1], 0)
+        span = used[-1] + 1 - used[0]
+        step = math.ceil(span / _BARS)
+        bars = math.ceil(span / step)
+        edges = min(used[0], _BINS - bars * step) + step * np.arange(bars + 1)
         shares = np.add.reduceat(self._counts[-1, : edges[-1]], edges[:-1]) / self.paths
         return np.minimum(self._origin[-1] + edges * self._width[-1], self.limits.capacity), shares
 

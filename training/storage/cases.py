@@ -14,11 +14,11 @@ from forebay.storage.catchment import Catchment, Scenario
 from forebay.storage.draws import LONGEST_ROW, Draws
 from forebay.storage.inflow import MEMORY
 from forebay.storage.limits import Limits
+from forebay.storage.questions import VERIFIED_WEEKS
 from training.storage.inflow import HORIZON, ahead
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
-LONGEST = 8
-REPLAYED = range(4, LONGEST + 1)
+REPLAYED = range(4, VERIFIED_WEEKS + 1)
 _REPLAY_PATHS = 200
 _CASES_AT_ONCE = LONGEST_ROW // _REPLAY_PATHS // 4
 
@@ -29,9 +29,9 @@ class Forecasts:
 
     days: np.ndarray
     start: np.ndarray
-    # (cases, LONGEST): storage at each week's end, capped at capacity.
+    # (cases, VERIFIED_WEEKS): storage at each week's end, capped at capacity.
     observed: np.ndarray
-    # (cases, LONGEST, levels)
+    # (cases, VERIFIED_WEEKS, levels)
     quantiles: np.ndarray
     baseline: np.ndarray
     # (cases, knots): after HORIZON weeks.
@@ -75,7 +75,7 @@ def forecast(
 ) -> list[Forecasts]:
     """Outlooks from `places` in `weeks`, given the true withdrawal and release, and the inflow up to then."""
     days = weeks.index.to_numpy().astype("datetime64[D]")
-    inflow, storage, coming = weeks["inflow"].to_numpy(), weeks["storage"].to_numpy(), np.arange(LONGEST)
+    inflow, storage, coming = weeks["inflow"].to_numpy(), weeks["storage"].to_numpy(), np.arange(VERIFIED_WEEKS)
     parts = []
     for some in np.array_split(places, -(-len(places) // _CASES_AT_ONCE)):
         outflow = ahead(_outflow(weeks), some, coming)
@@ -88,7 +88,9 @@ def forecast(
         gains = []
         for day, recent in zip(days[some], ahead(inflow, some, np.arange(-MEMORY, 0)), strict=True):
             # Each day has a seed of its own, so that sampling errors average out over the cases.
-            gains += catchment.simulate(Scenario(day, LONGEST, recent=recent), paths, seed + day.item().toordinal())
+            gains += catchment.simulate(
+                Scenario(day, VERIFIED_WEEKS, recent=recent), paths, seed + day.item().toordinal()
+            )
         ordered = np.sort(_route(torch.stack(gains, 1) + fixed, limits).storage.cpu().numpy(), axis=-1)
         quantiles = np.minimum(_quantiles(ordered, np.array(LEVELS)), limits.capacity)
         curves = np.minimum(_quantiles(ordered[HORIZON - 1], KNOTS), limits.capacity)
@@ -120,14 +122,14 @@ def _quantiles(ordered: np.ndarray, levels: np.ndarray) -> np.ndarray:
 def _same_weeks(past: pd.Series, days: np.ndarray, known: np.ndarray, capacity: float) -> np.ndarray:
     """Quantiles over the gains that followed the same date in each other year, or failing those, on any date."""
     gains, first = past.to_numpy(dtype=float), np.datetime64(past.index[0], "D")
-    runs = ahead(gains, np.arange(len(gains)), np.arange(LONGEST))
+    runs = ahead(gains, np.arange(len(gains)), np.arange(VERIFIED_WEEKS))
     whole = np.isfinite(runs).all(1)
-    anytime = runs[whole][::7] if whole.any() else np.full((1, LONGEST), np.nanmean(gains))
+    anytime = runs[whole][::7] if whole.any() else np.full((1, VERIFIED_WEEKS), np.nanmean(gains))
     found = []
     for day, changes in zip(days, known, strict=True):
         places = np.round(np.arange((day - first).astype(int) % 365.25, len(gains) - 1, 365.25)).astype(int)
         members = runs[places[whole[places]]] if whole[places].any() else anytime
-        storage = route(torch.from_numpy((members + changes).T), [0.0] * LONGEST, 0.0, capacity).storage
+        storage = route(torch.from_numpy((members + changes).T), [0.0] * VERIFIED_WEEKS, 0.0, capacity).storage
         found.append(np.quantile(storage.numpy(), LEVELS, axis=1).T)
     return np.array(found)
 
@@ -143,7 +145,7 @@ def _replay(
 ) -> np.ndarray:
     plain = catchment.tensor(np.nan_to_num(gains.T).copy())[..., None]
     noisy = plain.repeat(1, 1, _REPLAY_PATHS)
-    catchment.add_error(noisy.view(LONGEST, -1), Draws(seed, catchment.device))
+    catchment.add_error(noisy.view(VERIFIED_WEEKS, -1), Draws(seed, catchment.device))
     shares = np.full((len(gains), len(REPLAYED), 2, 2), np.nan)
     for row, length in enumerate(REPLAYED):
         for column, drawn in enumerate((noisy, plain)):

@@ -15,12 +15,15 @@ from forebay.storage.records import situation
 from forebay.storage.spec import StorageSpec
 from training.folds import year_folds
 from training.storage import report
-from training.storage.cases import case_places, past_gains
+from training.storage.cases import LEVELS, Forecasts, past_gains
+from training.storage.inflow import HORIZON
 from training.storage.methods import fit_method, read_record
 from training.storage.published import from_coefficients, limits_of, rounded
 from training.storage.threshold import REGRESSION_PARAMETERS
 from training.storage.verification import case_years, cross_validate, cross_validated
 from training.trainer import Context, Trained
+
+_EXAMPLE_WEEKS = 260
 
 
 def train(spec: StorageSpec, context: Context) -> Trained:
@@ -39,7 +42,7 @@ def train(spec: StorageSpec, context: Context) -> Trained:
     settings = {
         "limits": limits.model_dump(),
         "ranges": _ranges(weeks),
-        "example": _example(spec, weeks, limits),
+        "example": _example(spec, weeks, limits, found),
         "first_day": f"{weeks.index[0]:%Y-%m-%d}",
     }
     # Kept so that `verify` has its baseline without the old records.
@@ -98,17 +101,16 @@ def _ranges(weeks: pd.DataFrame) -> dict[str, list[float]]:
     return ranges
 
 
-def _example(spec: StorageSpec, weeks: pd.DataFrame, limits: Limits) -> dict[str, Any]:
-    """A day of the last five years on which the lake was low and falling, when the question matters."""
-    places = case_places(weeks)[-260:]
-    storage = weeks["storage"].to_numpy()
-    before = weeks[["withdrawal", "release"]].shift(7).notna().all(axis=1).to_numpy()
-    places = places[before[places]]
-    if not len(places):
-        return {"storage": float(np.nanmedian(storage)), "withdrawal": 0.0, "release": 0.0, "max_risk": 0.05}
-    place = int(places[np.argmin(storage[places + 42])])
-    fields = situation(weeks, place, 8 if spec.method == "auto" else 0)
-    start = min(fields["storage"], limits.capacity)
-    drained = start - 42 * (fields["withdrawal"] + fields["release"])
-    floor = limits.unusable if drained < limits.unusable < start else rounded(max(min(drained, 0.95 * start), 0), 2)
-    return fields | {"floor": min(floor, limits.capacity), "max_risk": 0.05}
+def _example(spec: StorageSpec, weeks: pd.DataFrame, limits: Limits, found: Forecasts) -> dict[str, Any]:
+    """The recent day on which the lake's outlook came nearest to unusable storage, when the question matters most."""
+    places = weeks.index.get_indexer(pd.DatetimeIndex(found.days))
+    whole = weeks[["withdrawal", "release"]].shift(7).notna().all(axis=1).to_numpy()[places]
+    cases = np.flatnonzero(whole & (found.start > limits.unusable))[-_EXAMPLE_WEEKS:]
+    if not len(cases):
+        return {"storage": float(weeks["storage"].median()), "withdrawal": 0.0, "release": 0.0, "max_risk": 0.05}
+    low = found.quantiles[:, HORIZON - 1, LEVELS.index(0.25)]
+    case = cases[np.argmin(np.abs(low[cases] - limits.unusable))]
+    fields = situation(weeks, int(places[case]), 8 if spec.method == "auto" else 0)
+    floor = min(low[case], 0.9 * min(found.start[case], limits.capacity))
+    near = floor < limits.unusable + 0.05 * limits.capacity
+    return fields | {"floor": limits.unusable if near else rounded(floor, 2), "max_risk": 0.05}

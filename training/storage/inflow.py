@@ -10,28 +10,27 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from forebay.curves import KNOTS
 from forebay.models import State
 from forebay.storage.inflow import DAYS, MEMORY, WEEKS, SeasonalInflow, day_of_year, harmonics, normal_scores
 from forebay.years import water_year
-from training.calibration import empirical_curve
 from training.folds import year_folds
+from training.storage.seasons import YEAR, CurveFit, choose_curves, ridge, seasonal_mean
 
 HORIZON = 6
-_YEAR = np.datetime64("2001-01-01") + np.arange(DAYS)
 _SLOW_HALF_LIFE = 8
 # Ridge penalties, counted in days of record, so that they fade as a record grows.
-_SMOOTH_SEASON, _STEADY_PERSISTENCE, _WEAK_PERSISTENCE = 100.0, 100.0, 5.0
-_SHAPE_REACH_DAYS, _SHAPE_FROM_ALL_YEAR = 35, 0.05
+_STEADY_PERSISTENCE, _WEAK_PERSISTENCE = 100.0, 5.0
 _FOLDS, _CALIBRATION_PATHS, _SPREADS = 5, 200, (0.9, 2.0)
 _FEWEST_DAYS = 250
-# Four years of record called for about this much.
+# For a record too short to hold a year out. Fits to a few years are overconfident, so it is generous.
 _UNCALIBRATED_SPREAD = 1.3
 
 
 def fit_inflow(days: np.ndarray, inflow: np.ndarray, rng: np.random.Generator) -> State:
-    state = _fit(days, inflow)
-    return replace(state, settings=state.settings | {"spread": _spread(days, inflow, rng)})
+    known = np.isfinite(inflow)
+    curves = choose_curves(days[known], inflow[known])
+    state = _fit(days, inflow, curves)
+    return replace(state, settings=state.settings | {"spread": _spread(days, inflow, curves, rng)})
 
 
 def ahead(values: np.ndarray, places: np.ndarray, weeks: np.ndarray) -> np.ndarray:
@@ -47,52 +46,12 @@ def touching(held_out: np.ndarray, weeks: int) -> np.ndarray:
     return np.asarray((places >= first - 7) & (places <= last + 7 * weeks))
 
 
-def _fit(days: np.ndarray, inflow: np.ndarray) -> State:
+def _fit(days: np.ndarray, inflow: np.ndarray, fit_curves: CurveFit) -> State:
     known = np.isfinite(inflow)
-    curves = _curves(days[known], inflow[known])
+    curves = fit_curves(days[known], inflow[known])
     persistence, shock = _persistence(days, normal_scores(curves, inflow, days))
     settings = {"spread": 1.0, "may_be_negative": bool(inflow[known].min() < 0)}
     return State(settings, {"curves": curves, "persistence": persistence, "shock": shock})
-
-
-def _ridge(terms: np.ndarray, target: np.ndarray, penalty: np.ndarray) -> np.ndarray:
-    return np.linalg.solve(terms.T @ terms + np.diag(penalty + 1e-9), terms.T @ target)
-
-
-def _seasonal_mean(days: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
-    """A smooth mean for each day of the year. Faster cycles are shrunk more."""
-    terms = harmonics(_YEAR, count)
-    cycles = np.concatenate([[0], *[np.arange(1, count + 1)] * 2])
-    # The first cycle is nearly free: shrinking it would blur a strong season in a short record.
-    penalty = _SMOOTH_SEASON * np.maximum(cycles**2 - 0.9, 0)
-    return np.asarray(terms @ _ridge(terms[day_of_year(days)], values, penalty))
-
-
-def _curves(days: np.ndarray, inflow: np.ndarray) -> np.ndarray:
-    """Centre and width follow the season on a log-like scale; the shape comes from the neighbouring months."""
-    # asinh is the logarithm for large flows, and is at ease with zero and with computed inflow that is negative.
-    knee = max(0.1 * np.abs(inflow).mean(), -2 * np.quantile(inflow, 0.02)) or 1.0
-    values, season = np.arcsinh(inflow / knee), day_of_year(days)
-    centre = _seasonal_mean(days, values, 6)
-    deviation = values - centre[season]
-    width = np.maximum(_seasonal_mean(days, np.abs(deviation), 2), 0.2 * np.abs(deviation).mean() + 1e-9)
-    standard = deviation / width[season]
-    order = np.argsort(standard)
-    standard, season = standard[order], season[order]
-
-    middles = np.linspace(0, DAYS, 13)
-    shapes = []
-    for middle in middles[:-1]:
-        apart = (np.arange(DAYS) - middle + DAYS / 2) % DAYS - DAYS / 2
-        weights = (np.exp(-0.5 * (apart / _SHAPE_REACH_DAYS) ** 2) + _SHAPE_FROM_ALL_YEAR)[season]
-        # Weeks that start on neighbouring days overlap, and the tails must not claim seven times the evidence.
-        count = max(int(weights.sum() ** 2 / (weights**2).sum() / 7), 5)
-        levels = (np.cumsum(weights) - weights / 2) / weights.sum()
-        shapes.append(empirical_curve(np.interp((np.arange(count) + 0.5) / count, levels, standard)))
-    round_the_year = np.array([*shapes, shapes[0]])
-    shape = np.stack([np.interp(np.arange(DAYS), middles, round_the_year[:, knot]) for knot in range(len(KNOTS))], 1)
-    curves = knee * np.sinh(np.clip(centre[:, None] + width[:, None] * shape, -30, 30))
-    return np.asarray(curves if inflow.min() < 0 else np.maximum(curves, 0))
 
 
 def _persistence(days: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -108,22 +67,22 @@ def _persistence(days: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.n
         past[:, lag] = np.where(np.isnan(past[:, lag]), 0.7 * past[:, lag - 1], past[:, lag])
     slow = 0.5 ** (np.arange(MEMORY) / _SLOW_HALF_LIFE)
     slow /= slow.sum()
-    season = harmonics(_YEAR, 1)[day_of_year(days[rows])]
+    season = harmonics(YEAR, 1)[day_of_year(days[rows])]
     terms = np.column_stack([season * past[:, :1], season * past[:, 1:2], past @ slow])
     penalty = np.array([_WEAK_PERSISTENCE, _STEADY_PERSISTENCE, _STEADY_PERSISTENCE] * 2 + [_WEAK_PERSISTENCE])
-    weights = _ridge(terms, scores[rows], penalty)
+    weights = ridge(terms, scores[rows], penalty)
     if weights[-1] < 0:
         # A dry half-year does not cause a wet week: such a weight is chance, and costly in a drought.
-        weights = np.append(_ridge(terms[:, :-1], scores[rows], penalty[:-1]), 0.0)
+        weights = np.append(ridge(terms[:, :-1], scores[rows], penalty[:-1]), 0.0)
     squares = (scores[rows] - terms @ weights) ** 2
     starts = np.arange(WEEKS) * DAYS // WEEKS
     persistence = np.tile(weights[-1] * slow, (WEEKS, 1))
-    persistence[:, :2] += harmonics(_YEAR[starts], 1) @ weights[:-1].reshape(2, 3).T
-    variance = np.maximum(_seasonal_mean(days[rows], squares, 2)[starts], 0.2 * squares.mean() + 1e-4)
+    persistence[:, :2] += harmonics(YEAR[starts], 1) @ weights[:-1].reshape(2, 3).T
+    variance = np.maximum(seasonal_mean(days[rows], squares, 2)[starts], 0.2 * squares.mean() + 1e-4)
     return persistence, np.sqrt(variance)
 
 
-def _spread(days: np.ndarray, inflow: np.ndarray, rng: np.random.Generator) -> float:
+def _spread(days: np.ndarray, inflow: np.ndarray, fit_curves: CurveFit, rng: np.random.Generator) -> float:
     """The root mean square of the normal scores that six-week totals took in forecasts of years held out."""
     places = np.arange(0, len(days), 7)
     outcomes = ahead(inflow, places, np.arange(HORIZON))
@@ -137,7 +96,7 @@ def _spread(days: np.ndarray, inflow: np.ndarray, rng: np.random.Generator) -> f
         rest = np.where(touching(np.isin(years, years[places[own]]), HORIZON), np.nan, inflow)
         if np.isfinite(rest).sum() < _FEWEST_DAYS:
             continue
-        model = SeasonalInflow(_fit(days, rest))
+        model = SeasonalInflow(_fit(days, rest, fit_curves))
         pasts = ahead(normal_scores(model.curves, inflow, days), places[own], np.arange(-MEMORY, 0))
         forecasts = [model.forecast(day, HORIZON, past) for day, past in zip(days[places[own]], pasts, strict=True)]
         means, factors = map(np.array, zip(*forecasts, strict=True))

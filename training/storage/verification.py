@@ -12,6 +12,7 @@ from forebay.errors import InputError, RecordsError
 from forebay.evidence import Evidence, Grid
 from forebay.scores import coverage, mean_pinball
 from forebay.storage.model import StorageModel, catchment_of
+from forebay.storage.questions import VERIFIED_WEEKS
 from forebay.storage.records import read_daily, weekly_balance
 from forebay.storage.spec import StorageSpec
 from forebay.tables import quantile_columns
@@ -19,7 +20,7 @@ from forebay.years import water_year
 from training.assessment import assess, period_of
 from training.folds import years_to_hold_out
 from training.report.parts import scores_by
-from training.storage.cases import LEVELS, LONGEST, REPLAYED, Forecasts, case_places, forecast, past_gains
+from training.storage.cases import LEVELS, REPLAYED, Forecasts, case_places, forecast, past_gains
 from training.storage.closure import check_capacity
 from training.storage.inflow import HORIZON, touching
 from training.storage.methods import Record, can_fit, fit_method, read_record
@@ -71,7 +72,7 @@ def cross_validate(spec: StorageSpec, weeks: pd.DataFrame, groups: list[list[int
         context.progress(f"holding out {group[0]}" + (f" to {group[-1]}" if group[1:] else ""), done / len(groups))
         held_out = np.isin(years, group)
         rest = weeks.copy()
-        rest[touching(held_out, LONGEST)] = np.nan
+        rest[touching(held_out, VERIFIED_WEEKS)] = np.nan
         if can_fit(rest):
             catchment = catchment_of(fit_method(spec, rest), context.device)
             own = places[held_out[places]]
@@ -113,7 +114,7 @@ def _scored(spec: StorageSpec, found: Forecasts, validation: str, period: tuple[
 
 def _by_lead(found: Forecasts) -> Grid:
     rows = []
-    for week in range(LONGEST):
+    for week in range(VERIFIED_WEEKS):
         scored = np.isfinite(found.observed[:, week])
         if scored.any():
             observed, forecasts = (
