@@ -24,7 +24,7 @@ from training.storage.fitting import seasonal_table
 from training.storage.inflow import fit_inflow
 from training.storage.methods import read_record
 from training.storage.samples import reservoir
-from training.storage.seasons import choose_curves, standardised_curves
+from training.storage.seasons import choose_curves, local_curves, standardised_curves
 from training.storage.threshold import choose_distribution, fit_regression, fit_threshold
 from training.storage.verification import verify
 from training.trainer import Context
@@ -121,14 +121,14 @@ def test_inflow_recovers_a_known_season_and_persistence():
     assert inflow.spread == pytest.approx(1, abs=0.08)
 
 
-def test_a_thaw_gets_standardised_curves_and_a_dry_river_local_ones():
+def test_a_thaw_gets_standardised_curves_and_local_ones_keep_a_dry_season_dry():
     days = np.datetime64("2001-01-01") + np.arange(3650)
     noise = np.exp(0.3 * persistent_noise(np.random.default_rng(0), len(days), 0.9))
     thaw = (1 + 15 * np.exp(-0.5 * ((np.arange(len(days)) % 365.25 - 150) / 20) ** 2)) * noise
     assert choose_curves(days, thaw) is standardised_curves
     # It flows in winter only: each summer week is exactly dry.
     winter = np.maximum(np.cos(2 * np.pi * np.arange(len(days)) / 365.25) * noise**3 - 0.7, 0) ** 2
-    assert not choose_curves(days, winter)(days, winter)[182, KNOTS < 0.95].any()
+    assert not local_curves(days, winter)[182, KNOTS < 0.95].any()
 
 
 def gappy(table):
