@@ -239,9 +239,10 @@ class _Table:
                 texts = [" ".join(re.findall("blank|spike", text.lower())) for text in texts]
             labels = [" ".join(re.sub(r"^https?://.*/(?=.)", "", text[:300]).split()) for text in texts]
             if "unit" not in roles(self.grid.names[place]):
-                # Historians and people alike take "Intake" and "INTAKE" for one name.
+                # Historians and people alike take "Intake" and "INTAKE", or 60 and 60.0, for one name.
                 first: dict[str, str] = {}
-                labels = [first.setdefault(label.casefold(), label) for label in labels]
+                labels = [re.sub(r"^(\d+)\.0$", r"\1", label) for label in labels]
+                labels = [first.setdefault(label.casefold().rstrip("."), label) for label in labels]
             merged, distinct = pd.factorize(np.array(labels, object))
             self._distinct[place] = merged[codes], list(distinct)
         return self._distinct[place]

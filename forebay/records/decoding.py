@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+import string
 import unicodedata
 
 from forebay.records.log import Log, setting
@@ -17,7 +18,7 @@ _MARKS = [
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
 _PLAIN = {"\ufeff": "", "\u200b": "", "\u200e": "", "\u200f": "", "\u2212": "-"}
 _PLAIN |= dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
-_PLAIN |= {chr(0xFEE0 + ord(letter)): letter for letter in "0123456789.-<"}
+_PLAIN |= {chr(0xFEE0 + ord(letter)): letter for letter in f"{string.digits}{string.ascii_letters}.-<()"}
 _UNUSUAL = re.compile(f"[{''.join(_PLAIN)}]")
 _SAMPLE = 1 << 16
 

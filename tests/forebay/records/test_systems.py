@@ -186,6 +186,11 @@ def test_an_alternating_label_names_bare_values_unless_it_is_a_circumstance(labe
     assert list(values(f"date,{label},value\n{rows}")) == series
 
 
+def test_a_tag_typed_in_several_ways_is_one_series(values):
+    rows = "".join(f"2024-03-0{day},{tag},1\n" for day, tag in enumerate(["Raw", "RAW.", "\uff32aw", "60", "60.0"], 1))
+    assert {name: len(found) for name, found in values(f"date,tag,value\n{rows}").items()} == {"Raw": 3, "60": 2}
+
+
 def test_xml_lines_are_the_files_own(read):
     found = {finding.what: finding.lines for finding in read(FEWS_XML).summary.findings}
     assert found == {"missing-value code(s) set aside": "line 4", "value(s) set aside for their flag": "line 5"}
