@@ -4,6 +4,7 @@ What this module exports is the public Python API. Everything else is the applic
 """
 
 from forebay.errors import ForebayError
+from forebay.public import pinball_loss, read_records
 
 __version__ = "0.1.0"
-__all__ = ["ForebayError", "__version__"]
+__all__ = ["ForebayError", "__version__", "pinball_loss", "read_records"]

@@ -13,8 +13,7 @@ if TYPE_CHECKING:
     from forebay.specs import Spec
 
 # A kind that copies another's model comes after it.
-_TABLE = ("quality", "extremes", "storage", "level", "supply", "streamflow", "system")
-KINDS = tuple(name for name in _TABLE if (Path(__file__).parent.parent / "training" / name / "__init__.py").exists())
+KINDS = ("quality", "extremes", "storage", "level", "supply", "streamflow", "system")
 
 
 def find_kind(name: str) -> Kind:

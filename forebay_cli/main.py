@@ -10,13 +10,14 @@ import typer
 
 import forebay
 from forebay.errors import ForebayError, PromotionError, StoreError
-from forebay_cli import asking, bridge, models, serving, training
+from forebay_cli import asking, bridge, models, read, serving, training
 from forebay_cli.printing import note
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     serving.demo,
     training.init,
+    read.read,
     training.train,
     training.hindcast,
     asking.predict,

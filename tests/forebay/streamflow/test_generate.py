@@ -30,7 +30,9 @@ def test_table_holds_the_answer(model):
 
 
 def test_recent_flows_at_one_site_move_all_and_fade(model):
-    usual, dry, wet = (medians(model, months=144, traces=100, recent={"alder": flows}) for flows in ([], [4, 3.5], [14, 15]))
+    usual, dry, wet = (
+        medians(model, months=144, traces=100, recent={"alder": flows}) for flows in ([], [4, 3.5], [14, 15])
+    )
     assert (dry[0] < usual[0]).all() and (usual[0] < wet[0]).all()
     np.testing.assert_allclose(dry[-12:].sum(0), wet[-12:].sum(0), rtol=0.1)
 
