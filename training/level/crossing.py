@@ -26,6 +26,10 @@ LEVELS = [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]
 _AT_LEVELS = np.searchsorted(KNOTS, LEVELS)
 # Every pair is learned from. Past these counts, scoring and weighing more of them costs much and tells little.
 _MOST_SCORED, _MOST_WEIGHED = 80_000, 8000
+# How much of the measured correction each knot takes. The members are fitted to their quantiles, so what held-out
+# years show about the middle is mostly those years' luck; what they show about the tails is overfitting. Stopping
+# short of all keeps outcomes that are all alike from closing a curve to a point.
+_TRUST = np.interp(np.abs(SCORES), [0, 1.645], [0.3, 0.99])
 
 
 @dataclass(frozen=True)
@@ -65,8 +69,7 @@ class Crossed:
         for place in np.flatnonzero(np.bincount(lead) >= FEWEST):
             # One lead alone has few floods to judge its tails by, so it goes only half way from what all leads show.
             scores[place] = (overall + recalibration(mixed[lead == place], outcome[lead == place])) / 2
-        # A few outcomes that are all alike must not close the curve to a point.
-        return weights, scores + 0.01 * (SCORES - scores)
+        return weights, np.sort(SCORES + _TRUST * (scores - SCORES), axis=1)
 
 
 def cross(spec: LevelSpec, table: pd.DataFrame, parts: Sequence[str], most_folds: int, context: Context) -> Crossed:

@@ -20,7 +20,7 @@ from training.level.pooling import Pool
 
 # The weight decay of each group, and whether it sees the season. A record holds few floods, and a network with little
 # decay learns them by heart; the blend finds out which group a record can support.
-GROUPS = {"seasonal network": (0.6, True), "smooth network": (1.5, False)}
+GROUPS = {"seasonal network": (0.3, True), "smooth network": (1.5, False)}
 _HIDDEN, _BATCH, _RATE = 32, 256, 0.01
 # Noise on the season and on the forecast's place keeps a date and a level from naming one past event.
 _SEASON_NOISE, _PLACE_NOISE = 0.4, 0.05
