@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import tempfile
 import time
+import timeit
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import pandas as pd
 import pyvinecopulib as pv
 from scipy import stats
 
-from benchmarks.common import best_times, geometric_mean, print_table, real_records, train
+from benchmarks.common import geometric_mean, print_table, real_records, train
 from forebay import curves, scores
 from forebay.level import KIND
 from forebay.level.cases import Cases, season_names, seasons_of_days
@@ -89,9 +90,8 @@ def speed(name: str, model: Any, count: int = 10_000) -> list[Any]:
     def ours() -> np.ndarray:
         return curves.at_levels(model.curves(cases), LEVELS)
 
-    own, other, whole = best_times(
-        ours, lambda: theirs(forecasts), lambda: KIND.routes[0].respond(model, question), rounds=3
-    )
+    jobs = ours, lambda: theirs(forecasts), lambda: KIND.routes[0].respond(model, question)
+    own, other, whole = (min(timeit.repeat(job, timer=time.process_time, number=1, repeat=3)) for job in jobs)
     expected = theirs(forecasts)
     miss = (np.abs(ours() - expected).max(1) / (expected[:, -1] - expected[:, 0])).max()
     what = f"{fit['copula']}, {fit['observed']['family']}"
@@ -127,7 +127,11 @@ def main() -> None:
             model = train(kind="level", data=path, method="copula", season_start_months=[1], effort="quick")[0]
             speeds.append(speed("simulated", model))
     columns = ["record", "fit", "Forebay, ms", "peer, ms", "times as fast", "largest miss", "whole answer, ms"]
-    print_table("10,000 forecasts at five levels (the miss is a share of the 90% interval's width)", columns, speeds)
+    print_table(
+        "10,000 forecasts at five levels, in CPU time (the miss is a share of the 90% interval's width)",
+        columns,
+        speeds,
+    )
 
 
 if __name__ == "__main__":

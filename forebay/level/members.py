@@ -77,5 +77,8 @@ class Members:
         if len(beyond := np.flatnonzero(stretch > 1)):
             median = found[beyond, MEDIAN, None]
             found[beyond] = median + stretch[beyond, None] * (found[beyond] - median)
-        # Rounding in single precision can cross knots that are all but equal.
-        return np.asarray(np.maximum.accumulate(found, axis=1, out=found) + cases.forecast[:, None])
+        # Rounding in single precision can cross knots that are all but equal. Looking costs less than mending.
+        if (errors[:, 1:] < errors[:, :-1]).any():
+            np.maximum.accumulate(found, axis=1, out=found)
+        found += cases.forecast[:, None]
+        return found

@@ -35,7 +35,9 @@ class Joint:
 
         A gap is halved until a straight line across it misses by less than `tolerance` of the 90% interval's width.
         """
-        nodes = np.union1d(np.quantile(forecasts, np.linspace(0, 1, 9)), np.linspace(min(forecasts), max(forecasts), 5))
+        # A gap that bends both ways can pass at its middle, so a fine tolerance starts from narrow gaps.
+        shares = np.linspace(0, 1, 2 + int(tolerance**-0.5))
+        nodes = np.union1d(np.quantile(forecasts, shares), np.quantile([forecasts.min(), forecasts.max()], shares))
         found = self.quantiles(nodes, KNOTS[_CHECKED])
         low, high, at_low, at_high = nodes[:-1], nodes[1:], found[:-1], found[1:]
         for _ in range(_MOST_HALVINGS):

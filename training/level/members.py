@@ -22,7 +22,7 @@ from training.level.pooling import FEWEST, Pool, pools
 LINEAR = "linear quantile regression"
 _FAMILIAR_DAYS = 31
 # Of the 90% interval's width: for a copula that is served as it stands, and for one that is only scored or blended.
-_EXACT, _ROUGH = 0.0007, 0.05
+_EXACT, _ROUGH = 0.0004, 0.05
 
 
 def parts_of(spec: LevelSpec) -> list[str]:
