@@ -54,10 +54,10 @@ def skill(keys: dict[str, Any], scored: pd.DataFrame) -> None:
     rows = []
     for name, more in {
         "`auto`, the 26 sites primary": primary,
-        "`auto`, no site named": {},
-        "`auto`, no stations": primary | {"stations": None, "site_stations": None},
         "`pcr`": primary | {"method": "pcr"},
         "`attention`, five folds of four years": primary | {"method": "attention", "fold_years": 4},
+        "`auto`, no site named": {},
+        "`auto`, no stations": primary | {"stations": None, "site_stations": None},
     }.items():
         start = time.process_time()
         found = pipeline.hindcast(SupplySpec.model_validate({"name": "rodeo"} | keys | more), Context(), (2004, 2023))

@@ -21,7 +21,7 @@ from forebay.supply.spec import SupplySpec
 
 # How much wider an interval is made when all of a site's usual inputs are missing, beyond what its errors show.
 # A few dozen errors can happen to be smaller without an input, and less knowledge must not look like more.
-_CAUTION = 0.25
+_CAUTION = 0.15
 
 
 class _Method(Protocol):
@@ -51,7 +51,7 @@ class Forecaster:
                 checkpoint()
                 curves[chosen] = self._method.curves(batch).cpu().numpy()
                 lacking[chosen] = batch.lacking().cpu().numpy()
-        curves += _CAUTION * lacking[:, None] * (curves - curves[:, MEDIAN, None])
+        curves += _CAUTION * np.sqrt(lacking)[:, None] * (curves - curves[:, MEDIAN, None])
         flows = cases.monthly[..., 0]
         so_far, complete = season_so_far(self.archive, cases.site, cases.slot, flows)
         curves[complete] = so_far[complete, None]
@@ -69,6 +69,13 @@ class Forecaster:
                 else:
                     of_months, of_stations = (part.cpu().numpy() for part in self._along_path(batch))
                     monthly[chosen], readings[chosen, : of_stations.shape[1]] = of_months, of_stations
+        # Once the whole season's flow is given, nothing else matters.
+        done = season_so_far(self.archive, cases.site, cases.slot, cases.monthly[..., 0])[1]
+        past = self.archive.arrays["monthly"][cases.site[done], ..., 0]
+        normal = np.nansum(past, 1) / np.maximum((~np.isnan(past)).sum(1), 1)
+        monthly[done], readings[done] = 0.0, 0.0
+        summed = self.archive.arrays["summed"][cases.site[done]]
+        monthly[done, :, 0] = np.where(summed, cases.monthly[done, :, 0] - normal, 0.0)
         return monthly, readings
 
     def _along_path(self, batch: Batch) -> list[Tensor]:

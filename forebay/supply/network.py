@@ -13,11 +13,10 @@ from forebay.curves import SCORES
 from forebay.devices import HOST, make_generator
 from forebay.models import State
 from forebay.supply.archive import FEWEST_YEARS, Batch
-from forebay.supply.design import others
 
 LEVELS = (0.1, 0.5, 0.9)
 _SCORE_OF_90 = 1.2815515655446004
-_BLOCKS, _HEADS, _WIDTH, _INNER, _TOP = 2, 2, 32, 64, (256, 112)
+_BLOCKS, _HEADS, _WIDTH, _INNER, _LAST, _PARAMETERS = 2, 2, 32, 64, 112, 94_000
 # The site's mean and standard deviation follow the spec's columns.
 SITE_CHANNELS = 2
 Weights = dict[str, Tensor]
@@ -34,15 +33,17 @@ class Matrices:
     deviation: Tensor
 
 
-def matrices(batch: Batch) -> Matrices:
-    mean, deviation, _ = _without_each(batch.volumes)
+def matrices(batch: Batch, rows: int | None = None) -> Matrices:
+    """Of the first `rows`, or of all."""
+    monthly = batch.monthly[:, :rows]
+    mean, deviation, _ = _without_each(batch.volumes, rows)
     deviation = torch.maximum(deviation, 1e-6 * mean.abs()).clamp(min=1e-30)
-    normal, usual, count = _without_each(batch.monthly)
+    normal, usual, count = _without_each(batch.monthly, rows)
     # Flow within the season is part of the volume, so it is measured against the volume's own spread.
     in_season = functional.pad(batch.summed[..., None], (0, batch.monthly.shape[3] - 1))[:, None]
     usual = torch.where(in_season, deviation[..., None, None] / 2, usual)
-    present = ~batch.monthly.isnan() & (count >= FEWEST_YEARS - 1) & (usual > 1e-6 * normal.abs())
-    values = ((batch.monthly.nan_to_num() - normal) / usual.clamp(min=1e-30)).clamp(-6, 6) * present
+    present = ~monthly.isnan() & (count >= FEWEST_YEARS - 1) & (usual > 1e-6 * normal.abs())
+    values = ((monthly.nan_to_num() - normal) / usual.clamp(min=1e-30)).clamp(-6, 6) * present
 
     ended = torch.arange(values.shape[2], device=values.device) < batch.over[:, None]
     ended = ended[:, None, :, None].expand(*values.shape[:3], SITE_CHANNELS)
@@ -54,7 +55,7 @@ def matrices(batch: Batch) -> Matrices:
 
 
 def new_weights(months: int, channels: int, seed: int) -> Weights:
-    """About 94,000 numbers for the write-up's 8 channels and 10 months. Each layer's last row is its bias."""
+    """About 94,000 numbers, as the write-up has, whatever the input's shape. Each layer's last row is its bias."""
     layers = {}
     for block in range(_BLOCKS):
         sizes = {
@@ -66,7 +67,10 @@ def new_weights(months: int, channels: int, seed: int) -> Weights:
             "convolve": (3 * _WIDTH, channels),
         }
         layers |= {f"{block}.{name}": size for name, size in sizes.items()}
-    layers |= {"top.0": (2 * months * channels, _TOP[0]), "top.1": _TOP, "top.2": (_TOP[1], len(LEVELS))}
+    layers["top.2"] = (_LAST, len(LEVELS))
+    spent = sum((inputs + 1) * outputs for inputs, outputs in layers.values()) + _BLOCKS * months * _WIDTH + _LAST
+    first = round((_PARAMETERS - spent) / (2 * months * channels + 1 + _LAST))
+    layers |= {"top.0": (2 * months * channels, first), "top.1": (first, _LAST)}
     generator = make_generator(seed, HOST)
     weights = {}
     for name, (inputs, outputs) in layers.items():
@@ -126,7 +130,7 @@ class Attention:
         return (attended * slope * found.deviation[:, :1, None])[..., :-SITE_CHANNELS]
 
     def _attended(self, batch: Batch) -> tuple[Matrices, Tensor, Tensor]:
-        found = matrices(batch)
+        found = matrices(batch, 1)
         present = found.present[:, 0].double()
         return found, attend(self._weights, found.values[:, 0].double(), present), present
 
@@ -139,12 +143,11 @@ def _normed(hidden: Tensor) -> Tensor:
     return functional.layer_norm(hidden, hidden.shape[-1:])
 
 
-def _without_each(values: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """For each row, the mean, deviation and number of the other past years' values."""
+def _without_each(values: Tensor, rows: int | None) -> tuple[Tensor, Tensor, Tensor]:
+    """For each of the first `rows`, the mean, deviation and number of the other past years' values."""
     seen = ~values.isnan()
     seen[:, 0] = False
     values = torch.where(seen, values, 0.0)
-    count = others(seen.double())
-    mean = others(values) / count.clamp(min=1)
-    variance = (others(values**2) - count * mean**2) / (count - 1).clamp(min=1)
-    return mean, variance.clamp(min=0).sqrt(), count
+    count, total, squares = (part.sum(1, keepdim=True) - part[:, :rows] for part in (seen.double(), values, values**2))
+    mean = total / count.clamp(min=1)
+    return mean, ((squares - total * mean) / (count - 1).clamp(min=1)).clamp(min=0).sqrt(), count
