@@ -27,9 +27,9 @@ def fit_published(method: str, cases: Cases, spec: QualitySpec, context: Context
     count = folds.max() + 1
     # The last set of rows is all of them, for the final fit.
     rows = [np.flatnonzero(folds != fold) for fold in range(count + 1)]
-    # The scales are only units for the optimiser; they are taken from the inputs of all folds alike.
+    # The scales are only units, so all folds share them. An input that never varied counts for nothing.
     sd = cases.inputs.std(0)
-    scales = {"input_mean": cases.inputs.mean(0), "input_sd": np.where(sd > 0, sd, 1.0)}
+    scales = {"input_mean": cases.inputs.mean(0), "input_sd": np.where(sd > 0, sd, np.inf)}
     scales |= {"target_mean": cases.observed.mean(), "target_sd": cases.observed.std()}
     inputs = (cases.inputs - scales["input_mean"]) / scales["input_sd"]
     targets = (cases.observed - scales["target_mean"]) / scales["target_sd"]
