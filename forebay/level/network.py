@@ -20,25 +20,25 @@ SEASON, INITIAL = slice(4, 6), slice(6, 10)
 class Features:
     """The networks' inputs, each of order one and held within the range that training saw.
 
-    `places` gives, for a level at a lead: the usual size of its error, its rank at that lead and at all leads, its
-    distance from the mean, and the lead. `change` holds each lead's least, greatest and usual change from `initial`.
+    `places` gives, for a level at a lead: the usual size of its error, its height above the likely spillway, its rank
+    at that lead and at all leads, its distance from the mean, and the lead. `change` holds each lead's least, greatest
+    and usual change from `initial`.
     """
 
     def __init__(self, state: State, device: torch.device) -> None:
         self._places = Lookup(state.part("places"), device)
         self._change, self._season = (torch.tensor(state.arrays[name], device=device) for name in ("change", "season"))
 
-    def __call__(self, rows: Rows) -> tuple[torch.Tensor, torch.Tensor]:
-        """Inputs, (cases, 10), and the unit in which errors are given, (cases, 1)."""
+    def __call__(self, rows: Rows) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+        """Inputs, (cases, 10); the unit in which errors are given, (cases, 1); the height, (cases, 1)."""
         place = self._places(rows.lead, rows.forecast)
         known = ~rows.initial.isnan()
         initial = torch.where(known, rows.initial, rows.forecast)
         least, greatest, usual = self._change[rows.lead].unbind(1)
         change = ((rows.forecast - initial).clamp(least, greatest) / usual).float()
-        start = [self._places(rows.lead, initial)[:, 1], (2 * change).asinh(), change / 2, torch.ones_like(change)]
-        return torch.cat([place[:, 1:], self._season[rows.day], torch.stack(start, 1) * known[:, None]], 1), place[
-            :, :1
-        ]
+        start = [self._places(rows.lead, initial)[:, 2], (2 * change).asinh(), change / 2, torch.ones_like(change)]
+        inputs = torch.cat([place[:, 2:], self._season[rows.day], torch.stack(start, 1) * known[:, None]], 1)
+        return inputs, place[:, :1], place[:, 1:2]
 
 
 def forward(weights: Mapping[str, torch.Tensor], inputs: torch.Tensor) -> torch.Tensor:
@@ -53,6 +53,17 @@ def forward(weights: Mapping[str, torch.Tensor], inputs: torch.Tensor) -> torch.
     return weights["median"] + shift + softplus(common + own) @ weights["gaps"]
 
 
+def spill(weights: Mapping[str, torch.Tensor], errors: torch.Tensor, height: torch.Tensor) -> torch.Tensor:
+    """The errors of a lake with a spillway, from those of one without: above the crest, only a share of a rise stays.
+
+    `height` is the forecast's, above the crest. Each network learns the share, which is free to come near one. The
+    bend is sharper than a smooth network could make it, and since it only rises, quantiles stay quantiles.
+    """
+    kept = 0.03 + 0.97 * torch.sigmoid(1 + 5 * weights["kept"])
+    unspilled = errors + height.relu() * (1 / kept - 1)
+    return unspilled - (1 - kept) * (height + unspilled).relu()
+
+
 class Networks:
     """Groups of networks of equal size. Each group is one member of the blend."""
 
@@ -64,6 +75,7 @@ class Networks:
 
     def __call__(self, rows: Rows) -> torch.Tensor:
         """Curves of the error, (groups, cases, knots)."""
-        inputs, unit = self._features(rows)
+        inputs, unit, height = self._features(rows)
         quantiles = forward(self._weights, inputs.expand(len(self._weights["bias1"]), -1, -1))
-        return (quantiles.unflatten(0, (self._groups, -1)).mean(1) * unit) @ self._to_knots
+        errors = spill(self._weights, (quantiles * unit) @ self._to_knots, height)
+        return errors.unflatten(0, (self._groups, -1)).mean(1)

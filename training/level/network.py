@@ -14,7 +14,7 @@ from forebay.curves import SCORES
 from forebay.devices import make_generator
 from forebay.level.cases import Cases, Rows
 from forebay.level.lookup import lookup_state
-from forebay.level.network import INITIAL, LEVELS, SEASON, Features, forward
+from forebay.level.network import INITIAL, LEVELS, SEASON, Features, forward, spill
 from forebay.models import State
 from training.level.pooling import Pool
 
@@ -59,6 +59,7 @@ def feature_state(pools: Sequence[Pool], sizes: Sizes, changes: np.ndarray, near
     overall = np.quantile(np.concatenate([pool.cases.forecast for pool in pools]), shares)
     leads = np.log1p([pool.lead for pool in pools])
     leads = (leads - leads.mean()) / (leads.std() or 1.0)
+    crest = _likely_crest(np.concatenate([pool.cases.forecast + pool.error for pool in pools]))
     functions, usual = [], []
     for pool, factor, lead in zip(pools, sizes.factors, leads, strict=True):
         forecast = pool.cases.forecast
@@ -66,6 +67,7 @@ def feature_state(pools: Sequence[Pool], sizes: Sizes, changes: np.ndarray, near
         nodes = np.union1d(own, np.linspace(own[0], own[-1], 21))
         columns = [
             factor * (nodes - sizes.origin) ** sizes.power,
+            nodes - crest,
             np.interp(nodes, own, ranks),
             np.interp(nodes, overall, ranks),
             np.arcsinh((nodes - forecast.mean()) / (forecast.std() or 1.0)),
@@ -80,14 +82,21 @@ def feature_state(pools: Sequence[Pool], sizes: Sizes, changes: np.ndarray, near
     return state.with_part("places", lookup_state(functions))
 
 
+def _likely_crest(observed: np.ndarray) -> float:
+    """Where the upper half of the record piles up most: the start of the narrowest span that holds a twentieth."""
+    marks = np.quantile(observed, np.linspace(0.5, 1, 51))
+    return float(marks[np.argmin(marks[5:] - marks[:-5])])
+
+
 def fit_networks(pools: Sequence[Pool], features: State, *, quick: bool, seed: int, device: torch.device) -> State:
     cases = Cases(*map(np.concatenate, zip(*(pool.cases for pool in pools), strict=True)))
     lead = np.repeat(np.arange(len(pools)), [len(pool.error) for pool in pools])
     columns = lead, np.concatenate([pool.season for pool in pools]), cases.day, cases.forecast, cases.initial
-    inputs, unit = Features(features, device)(Rows(*(torch.tensor(column, device=device) for column in columns)))
+    rows = Rows(*(torch.tensor(column, device=device) for column in columns))
+    inputs, unit, height = Features(features, device)(rows)
     errors = torch.tensor(np.concatenate([pool.error for pool in pools]), device=device).float()[:, None] / unit
     each, steps = (1, 250) if quick else (3, 800)
-    weights = _train(inputs, errors, each, steps, make_generator(seed, device))
+    weights = _train(inputs, torch.cat([errors, unit, height], 1), each, steps, make_generator(seed, device))
     to_knots = make_interp_spline(ndtri(LEVELS), np.eye(len(LEVELS)), k=1)(SCORES).T
     state = State({"groups": len(GROUPS)}, {"to_knots": np.ascontiguousarray(to_knots, dtype="f4")})
     arrays = {name: tensor.detach().cpu().numpy() for name, tensor in weights.items()}
@@ -95,8 +104,9 @@ def fit_networks(pools: Sequence[Pool], features: State, *, quick: bool, seed: i
 
 
 def _train(
-    inputs: torch.Tensor, errors: torch.Tensor, each: int, steps: int, generator: torch.Generator
+    inputs: torch.Tensor, outcomes: torch.Tensor, each: int, steps: int, generator: torch.Generator
 ) -> dict[str, torch.Tensor]:
+    """The columns of `outcomes` are the error in its unit, that unit, and the forecast's height."""
     device, count, width = inputs.device, each * len(GROUPS), inputs.shape[1]
 
     def normal(*shape: int) -> torch.Tensor:
@@ -109,25 +119,27 @@ def _train(
         "bias2": inputs.new_zeros(count, 1, _HIDDEN),
         "weight3": inputs.new_zeros(count, _HIDDEN, len(LEVELS) + 1),
         "bias3": inputs.new_zeros(count, 1, len(LEVELS) + 1),
+        "kept": inputs.new_zeros(count, 1, 1),
     }
-    weights = learned | _overall(errors)
+    weights = learned | _overall(outcomes[:, 0])
     decay, seasonal = inputs.new_tensor(list(GROUPS.values())).repeat_interleave(each, 0).T[:, :, None, None]
-    noise, kept = inputs.new_zeros(width), inputs.new_ones(count, width, 1)
-    noise[:3], noise[SEASON], kept[:, SEASON] = _PLACE_NOISE, _SEASON_NOISE, seasonal
+    noise, seen = inputs.new_zeros(width), inputs.new_ones(count, width, 1)
+    noise[:3], noise[SEASON], seen[:, SEASON] = _PLACE_NOISE, _SEASON_NOISE, seasonal
     # An input that was always zero must stay without effect.
-    kept *= (inputs != 0).any(0)[:, None]
-    learned["weight1"] *= kept
+    seen *= (inputs != 0).any(0)[:, None]
+    learned["weight1"] *= seen
     levels = inputs.new_tensor(LEVELS)
     optimiser = torch.optim.Adam([tensor.requires_grad_() for tensor in learned.values()], fused=True)
     for step in range(steps):
         optimiser.param_groups[0]["lr"] = rate = _RATE * min((step + 1) / 20, 1) * (1 - step / steps)
         rows = torch.randint(len(inputs), (count, _BATCH), generator=generator, device=device)
-        batch = (inputs[rows] + noise * normal(_BATCH, width)) * kept.mT
+        batch = (inputs[rows] + noise * normal(_BATCH, width)) * seen.mT
         batch[..., INITIAL] *= torch.rand(count, _BATCH, 1, generator=generator, device=device) > _HIDDEN_INITIAL
-        quantiles = forward(weights, batch)
+        errors, unit, height = outcomes[rows].split(1, -1)
+        quantiles = spill(weights, forward(weights, batch) * unit, height) / unit
         optimiser.zero_grad()
         # The pinball loss's own gradient.
-        quantiles.backward(((errors[rows] < quantiles).float() - levels) / _BATCH)
+        quantiles.backward(((errors < quantiles).float() - levels) / _BATCH)
         optimiser.step()
         with torch.no_grad():
             for name in ("weight1", "weight2", "weight3"):

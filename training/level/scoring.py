@@ -116,7 +116,8 @@ class Scored:
             loss, raw = (scores.mean_pinball(observed, q, LEVELS) for q in (quantiles, self.baselines[RAW][own]))
             skill = f"{1 - loss / raw:.0%}" if raw else None
             held = f"{scores.coverage(observed, quantiles[:, 0], quantiles[:, -1]):.0%}"
-            rows.append([group, int(own.sum()), loss, skill, held, *self.accuracy(own).values()])
+            accuracy = [None if figure is None else round(figure, 4) for figure in self.accuracy(own).values()]
+            rows.append([group, int(own.sum()), loss, skill, held, *accuracy])
         columns = [name, "pairs", "loss", "skill", "90% held", "bias %", "raw bias %", "RMSE ratio"]
         return Grid(title=f"Scores by {name}", columns=columns, rows=rows)
 

@@ -6,7 +6,7 @@ from forebay.devices import HOST
 from forebay.level.cases import Cases, Rows, between, season_names, seasons_of_days
 from forebay.level.lookup import Lookup, lookup_state
 from forebay.level.members import Tabulated
-from forebay.level.network import Networks
+from forebay.level.network import Networks, spill
 from forebay.models import State
 from tests.support import one_device
 
@@ -44,3 +44,10 @@ def test_a_date_has_its_season_in_leap_years_and_others():
 def test_leads_are_placed_between_trained_ones():
     before, share = between(np.array([24.0, 72, 168]), np.array([0.0, 24, 36, 120, 168, 999]))
     assert (before.tolist(), share.tolist()) == ([0, 0, 0, 1, 2, 2], [0, 0, 0.25, 0.5, 0, 0])
+
+
+def test_above_the_crest_only_a_share_of_a_rise_stays():
+    weights = {"kept": torch.logit(torch.tensor(0.22 / 0.97)) / 5 - 0.2}
+    # A quarter stays. From 1 below the crest, a rise of 3 ends 0.5 above it; from 1 above, 4 must go to reach it.
+    found = spill(weights, torch.tensor([[-2.0, 1, 3], [-6, -4, 2]]), torch.tensor([[-1.0], [1]]))
+    np.testing.assert_allclose(found, [[-2, 1, 1.5], [-3, -1, 0.5]], atol=1e-5)
