@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Response
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 
@@ -15,6 +16,18 @@ _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
+
+
+class _Files(StaticFiles):
+    def file_response(self, *arguments: Any, **options: Any) -> Response:
+        response = super().file_response(*arguments, **options)
+        # A browser that kept some modules from before an upgrade would mix them with new ones.
+        response.headers["Cache-Control"] = "no-cache"
+        response.headers["Content-Security-Policy"] = _POLICY
+        if str(arguments[0]).endswith(".js"):
+            # Some Windows registries call it plain text, which browsers refuse to run as a module.
+            response.headers["Content-Type"] = "text/javascript; charset=utf-8"
+        return response
 
 
 def add_routes(api: FastAPI) -> None:
@@ -31,4 +44,4 @@ def add_routes(api: FastAPI) -> None:
     async def charts() -> FileResponse:
         return FileResponse(script, media_type="text/javascript", headers={"Cache-Control": "max-age=86400"})
 
-    api.mount("/console", StaticFiles(directory=_FOLDER))
+    api.mount("/console", _Files(directory=_FOLDER))

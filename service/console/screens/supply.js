@@ -1,0 +1,129 @@
+// Supply: the season's volume against normal, and the inputs that moved it.
+
+import { BLUE, Chart, GREY } from "../charts.js";
+import { dayName, monthName, monthOfYear, monthsBefore } from "../dates.js";
+import { el, fill, say, strong } from "../dom.js";
+import { Choice, DateField, NumberField, TextField } from "../fields.js";
+import { chance, exact, number, percent, titled, withUnit } from "../format.js";
+import { Grid } from "../grid.js";
+import { band, limit, line } from "../layers.js";
+import { Question } from "../question.js";
+import { card, exampleOf, inputOf, pair, screen } from "../screen.js";
+import { bars, table } from "../tables.js";
+
+const ROUTE = "/v1/supply/predict";
+const LEVELS = [0.1, 0.3, 0.5, 0.7, 0.9];
+const MOST_DRIVERS = 8;
+
+/** The API lists the sites only in words, and only the first thirty. */
+function siteField(model, site) {
+  const { description } = inputOf(model, "site");
+  const names = description.replace(/^One of /, "").split(", ");
+  if (names[0] === site && !/ and \d+ more$/.test(description)) return new Choice("Site", names);
+  return new TextField("Site", site, { hint: `${description}.` });
+}
+
+function drawRange(chart, { quantiles, site_median: normal }, { unit, thresholds }) {
+  const across = (low, high, options) => band([low, high], [-1, -1], [1, 1], options);
+  const layers = [
+    across(quantiles[0], quantiles[4], { label: "80% range" }),
+    across(quantiles[1], quantiles[3], { label: "40% range", opacity: 0.3 }),
+    line([quantiles[2], quantiles[2]], [-1, 1], { label: "Median", colour: BLUE, width: 4 }),
+    limit(normal, `Normal, ${withUnit(number(normal), unit)}`, { on: "x", colour: GREY }),
+    thresholds.map((volume) => limit(volume, "Needed", { on: "x" })),
+  ];
+  const most = Math.max(quantiles[4], normal, ...thresholds);
+  const range = [Math.min(0, 1.1 * quantiles[0]), 1.1 * most || 1];
+  chart.draw(titled("The season's volume", unit), layers, { x: { range }, y: { visible: false, range: [-1.8, 1.8] } });
+}
+
+function drivers({ importance }, unit) {
+  const top = importance.filter((input) => input.effect !== 0).slice(0, MOST_DRIVERS);
+  if (!top.length) return el("p.quiet", "No input moves this forecast from the site's usual range.");
+  const row = ({ column, month, station, effect }) => ({
+    name: column,
+    detail: month ? monthName(month) : station,
+    size: effect / Math.abs(top[0].effect),
+    alarming: effect < 0,
+    text: `${effect < 0 ? "−" : "+"}${number(Math.abs(effect))}`,
+  });
+  return bars(titled("What moved the median", unit), top.map(row), { signed: true });
+}
+
+function volumes({ quantiles, percent_of_median: percents }, unit) {
+  const row = (level, at) => [percent(1 - level), number(quantiles[at]), percents ? percent(percents[at] / 100) : "–"];
+  return table("Volumes", ["Chance of more", titled("Volume", unit), "Of normal"], LEVELS.map(row));
+}
+
+function headline(prediction, { unit, thresholds }) {
+  const { site, issue_date: day, quantiles, percent_of_median: percents, exceedance } = prediction;
+  const volume = withUnit(number(quantiles[2]), unit);
+  const outlook = percents ? [`${volume}, `, strong(`${percent(percents[2] / 100)} of normal`)] : strong(volume);
+  const needed = thresholds.map((need) => `; the chance of more than ${withUnit(exact(need), unit)} is ${chance(exceedance[0])}`);
+  return say`As of ${dayName(day)}, the season at ${site} should bring about ${outlook} (80% range ${number(quantiles[0])} to
+    ${number(quantiles[4])})${needed}.`;
+}
+
+export function supply(model) {
+  const { spec, unit } = model;
+  const example = exampleOf(model, ROUTE);
+  const [first] = example.forecasts;
+  const site = siteField(model, first.site);
+  const issued = new DateField("Issue date", first.issue_date);
+  const needed = new NumberField("Volume needed", null, { unit, optional: true, hint: "Optional: for the chance of getting it." });
+
+  const monthlyNames = [spec.flow, ...spec.channels].filter(Boolean);
+  const column = ({ name, unit }) => ({ key: name, label: name, unit });
+  const monthly = new Grid("The water year so far", monthlyNames.map((name) => column(inputOf(model, name))), {
+    hint: "Each month that is over on the issue date. A blank is a missing value, and widens the range.",
+    heading: "Month",
+    rowName: (row) => monthName(row.month),
+  });
+  const readings = model.inputs.filter(({ name, description }) => !["site", "issue_date"].includes(name) && description.includes("`stations`"));
+  const stations = new Grid("Station readings", [{ key: "station", label: "Station", text: true }, ...readings.map(column)], {
+    hint: "The latest at the issue date.",
+    add: "Add a station",
+    newRow: () => ({}),
+    removable: () => true,
+  });
+
+  // What was typed belongs to its site and time, so one basin's snow never drives another's forecast.
+  const kept = new Map((first.monthly ?? []).map((row) => [`${row.month} ${first.site}`, row]));
+  kept.set(`${first.issue_date} ${first.site}`, first.stations ?? []);
+  const keptAt = (time, blank) => {
+    const key = `${time} ${site.control.value.trim()}`;
+    return kept.get(key) ?? kept.set(key, blank).get(key);
+  };
+  const lay = () => {
+    const day = issued.complete;
+    if (!day) return;
+    const months = monthsBefore(day, (monthOfYear(day) + 13 - spec.water_year_start_month) % 12);
+    monthly.show(months.map((month) => keptAt(month, { month })));
+    const named = site.control.value.trim() === first.site ? (first.stations ?? []) : [];
+    stations.show(keptAt(day, named.map(({ station }) => ({ station }))));
+  };
+  [site, issued].forEach((field) => field.control.addEventListener("input", lay));
+  lay();
+
+  const [chart, list, causes] = [new Chart(130), el("div"), el("div")];
+  const parts = { site, issue_date: issued, monthly, stations };
+  const question = new Question({
+    route: ROUTE,
+    fields: { thresholds: needed, ...Object.fromEntries(Object.entries(parts).map(([key, field]) => [`forecasts.0.${key}`, field])) },
+    body() {
+      const forecast = Object.fromEntries(Object.entries(parts).map(([key, field]) => [key, field.value]));
+      const thresholds = needed.value === undefined ? [] : [needed.value];
+      return { model: example.model, levels: LEVELS, thresholds, explain: true, forecasts: [forecast] };
+    },
+    content: [chart.node, pair(list, causes)],
+    show(answer) {
+      const [prediction] = answer.predictions;
+      drawRange(chart, prediction, answer);
+      fill(list, volumes(prediction, answer.unit));
+      fill(causes, drivers(prediction, answer.unit));
+      return headline(prediction, answer);
+    },
+  });
+  const cards = [question.node, card(monthly.node), readings.length > 0 && card(stations.node)];
+  return screen({ inputs: [site.node, issued.node, needed.node], questions: [question], cards });
+}
