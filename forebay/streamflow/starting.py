@@ -31,7 +31,7 @@ def read_outset(
     last = flows[-12:]
     calendar = (month + np.arange(-len(last), 0)) % 12
     outside = (last < generator.state.arrays["least"][calendar]) | (last > generator.state.arrays["most"][calendar])
-    names = ", ".join(site for site, strays in zip(sites, outside.any(0), strict=True) if strays)
+    names = ", ".join(sites[place] for place in np.flatnonzero(outside.any(0)))
     warning = f"recent flows at {names} lie outside the record of their calendar month; check their unit and order"
     return Outset(month, flows), [warning] if names else []
 

@@ -21,6 +21,7 @@ from forebay.stopping import checkpoint
 
 # Below this share of a claim, an amount is what rounding left over.
 _CRUMB = 1e-12
+_MOST_BRANCHES = 5000
 
 
 class _Arc(NamedTuple):
@@ -98,7 +99,7 @@ class Allocator:
                         step.parent.children.append(step)
                         step = step.parent
             # In a mesh nearly every trace could have a path of its own. The others get theirs in a later round.
-            if root.useful and len(queue) > 2 * len(self._into):
+            if root.useful and len(queue) > _MOST_BRANCHES:
                 continue
             for arc in self._into[here]:
                 traces = branch.traces & unseen[arc.origin]

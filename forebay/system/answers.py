@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 import torch
@@ -57,7 +58,7 @@ def tally_of(model: SystemModel, question: RiskQuestion, flows: Iterable[torch.T
 
 def as_table(answer: Risk) -> pd.DataFrame:
     """A row for each node and month. A cell is empty where its column is for another type of node."""
-    tables = []
+    tables: list[dict[str, Any]] = []
     for kind, uses in (("demand", answer.demands), ("minimum_flow", answer.minimum_flows)):
         for name, use in uses.items():
             monthly = {key: values for key, values in use if isinstance(values, list)}

@@ -64,7 +64,7 @@ def read_record(spec: StreamflowSpec) -> tuple[Record, Summary, list[str]]:
         if counts.min() < FEWEST_YEARS:
             raise RecordsError(
                 f"the record of {site!r} is too short: it has {counts.min()} values for "
-                f"{calendar.month_name[counts.argmin() + 1]}, and each calendar month needs {FEWEST_YEARS}. "
+                f"{calendar.month_name[int(counts.argmin()) + 1]}, and each calendar month needs {FEWEST_YEARS}. "
                 "Add records, or list the other series in `sites`"
             )
         if series.abs().max() > LARGEST:
