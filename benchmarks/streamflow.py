@@ -20,6 +20,7 @@ from forebay.streamflow.generator import Outset
 from forebay.streamflow.model import StreamflowModel
 from forebay.streamflow.questions import GenerateQuestion
 from forebay.streamflow.spec import StreamflowSpec
+from training.folds import year_folds
 from training.streamflow.likeness import nearest_years
 from training.streamflow.methods import METHODS, fit
 from training.streamflow.record import Record, read_record
@@ -34,7 +35,7 @@ _SEEDS = range(3)
 def main() -> None:
     torch.set_num_threads(1)
     logging.getLogger("synhydro").setLevel(logging.ERROR)
-    likeness, forecasts, speeds = [], [], []
+    likeness, forecasts, years, speeds = [], [], [], []
     for basin in _BASINS:
         spec = StreamflowSpec(name=basin, kind="streamflow", data=[real_records() / "streamflow" / f"{basin}.csv"])
         whole = read_record(spec)[0]
@@ -51,6 +52,7 @@ def main() -> None:
             quantiles = found.quantiles(name)
             held = coverage(found.observed, quantiles[:, 0], quantiles[:, -1])
             forecasts.append([basin, name, mean_pinball(found.observed, quantiles, LEVELS), f"{held:.1%}"])
+        years += [[basin, name, *_year_ahead(name, record, spec)] for name in METHODS]
         question = GenerateQuestion(model=basin, start="2021-01", months=12 * _YEARS, traces=_TRACES, seed=0)
         theirs, ours, answer = _least_seconds(
             partial(kirsch.generate, n_realizations=_TRACES, n_years=_YEARS, seed=0),
@@ -62,6 +64,7 @@ def main() -> None:
     columns = ["Mean RRMSE", "Range over seeds", "Distance to nearest year", "Error in annual cross-correlation"]
     print_table(f"{_TRACES} traces of {_YEARS} years (all run here)", ["Basin", "Generator", *columns], likeness)
     print_table("A month ahead, out of sample", ["Basin", "Forecast", "Pinball loss", "90% interval held"], forecasts)
+    print_table("A year's total, out of sample", ["Basin", "Method", "Below the 90% interval", "Above it"], years)
     print_table("CPU seconds", ["Basin", "Kirsch", "auto", "Times as fast", "auto, as an answer's lists"], speeds)
 
 
@@ -89,6 +92,18 @@ def _likeness(record: Record, make: Callable[[int], np.ndarray]) -> list[str]:
         f"{made / recorded:.2f}",
         f"{bias:+.2f}",
     ]
+
+
+def _year_ahead(method: str, record: Record, spec: StreamflowSpec) -> list[str]:
+    """Where the basin's next twelve months fell among traces that start each quarter, from fits without those years."""
+    ranks, folds = [], year_folds(record.years, 10)
+    for fold in np.unique(folds):
+        generator = fit(method, record.without(record.years[folds == fold]), spec, HOST).generator
+        months = np.flatnonzero(np.repeat(folds == fold, 12))
+        for first in months[:-11:3].tolist():
+            totals = generator.traces(Outset(first % 12, record.series[:first]), 12, 500, first).sum((1, 2)).numpy()
+            ranks.append((totals < record.series[first : first + 12].sum()).mean())
+    return [f"{np.mean(np.array(ranks) < 0.05):.1%}", f"{np.mean(np.array(ranks) > 0.95):.1%}"]
 
 
 def _least_seconds(*jobs: Callable[[], object]) -> list[float]:
