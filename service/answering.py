@@ -72,7 +72,9 @@ class Answerer:
         exchange.seed = vars(answer).get("seed")
         outside, cases = answer.extrapolation()
         labelled(CASES, exchange.model).inc(cases)
-        labelled(EXTRAPOLATED, exchange.model).inc(outside)
+        extrapolated = labelled(EXTRAPOLATED, exchange.model)  # the series exists from the first answer on
+        if outside:
+            extrapolated.inc(outside)
         return reply
 
     async def _handle(self, route: Route, exchange: Exchange) -> Reply:

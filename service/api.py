@@ -16,13 +16,13 @@ from forebay.routes import Route
 from service import catalogue, inference, metrics, pages
 from service.answering import Answerer
 from service.document import api_document
-from service.draining import Drain
 from service.exchange import JSON, Exchange, RefusalError, Reply, exchange_of, response_of
+from service.listening import DRAIN
 from service.problems import reply_to
 from service.registry import Registry
 
 
-def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route], drain: Drain) -> FastAPI:
+def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route]) -> FastAPI:
     # Swagger's page would send the document's address to a validator on the internet.
     api = FastAPIOffline(
         title="Forebay", redoc_url=None, redirect_slashes=False, swagger_ui_parameters={"validatorUrl": None}
@@ -39,7 +39,7 @@ def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route], 
     async def ready() -> dict[str, bool]:
         if not registry.ready:
             raise RefusalError(503, "the models are not loaded yet")
-        if drain.begun:
+        if DRAIN.begun:
             raise RefusalError(503, "the service is stopping")
         return {"ready": True}
 

@@ -8,8 +8,10 @@ from __future__ import annotations
 from typing import Any
 
 import bentoml
+import uvicorn
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from service.listening import Server
 from service.settings import ServiceSettings
 
 
@@ -27,6 +29,8 @@ class _Handover:
 
 class _Service(bentoml.Service[Any]):
     def to_asgi(self, *args: Any, **kwargs: Any) -> Any:
+        # BentoML's worker calls this just before it makes its server, and has no setting for that server's class.
+        uvicorn.Server = Server  # type: ignore[misc]
         # `add_asgi_middleware` would put us inside BentoML's timeout. That does not stop the work, and it keeps a timer
         # in memory for every request of the last minute.
         return _Handover(super().to_asgi(*args, **kwargs))

@@ -1,10 +1,11 @@
-"""Predictions that arrive in one turn of the event loop share a forward pass. Nobody waits for company."""
+"""Predictions that arrive together share a forward pass. There is no timer: nobody waits for company."""
 
 from __future__ import annotations
 
 import asyncio
+from collections import deque
 from time import perf_counter, thread_time
-from typing import Any
+from typing import Any, NamedTuple
 
 from forebay.models import Model
 from forebay.questions import Answer, Question
@@ -13,40 +14,65 @@ from service.exchange import RefusalError
 from service.metrics import BATCH_SIZE, QUEUE_WAIT, labelled
 
 _Caller = tuple[Any, "asyncio.Future[Answer]"]
-# A turn that has spent this long on preparing takes no more, so that probes are answered between turns. It is
-# processor time: waiting for a busy neighbour is no reason to refuse anybody.
-_TURN_BUDGET_S = 0.1
+# One turn of the event loop takes only so much from the queue, so that probes are answered between turns.
+_TURN_REQUESTS, _TURN_PREPARING_S = 128, 0.01
+# Beyond this many requests, a larger pass saves little for each.
+_ENOUGH = 32
+_LONGEST_WAIT_S = 5.0
+
+
+class _Waiting(NamedTuple):
+    route: BatchedRoute
+    model: Model[Any]
+    question: Question
+    answer: asyncio.Future[Answer]
+    since: float
 
 
 class Batcher:
     def __init__(self, limit: int) -> None:
         self._limit = limit
-        self._waiting: dict[tuple[int, int], tuple[BatchedRoute, Model[Any], list[_Caller]]] = {}
-        self._count = 0
-        self._opened = self._spent = 0.0
+        self._queue: deque[_Waiting] = deque()
 
     def admit(self) -> None:
         """Call before parsing: a refusal should cost as little as it can."""
-        if self._count >= self._limit or (self._count and thread_time() - self._spent > _TURN_BUDGET_S):
+        queue = self._queue
+        if len(queue) >= self._limit or (len(queue) > _ENOUGH and perf_counter() - queue[0].since > _LONGEST_WAIT_S):
             raise RefusalError(503, "the predictions queue is full; try again shortly")
 
     def submit(self, route: BatchedRoute, model: Model[Any], question: Question) -> asyncio.Future[Answer]:
-        prepared = route.prepare(model, question)
         loop = asyncio.get_running_loop()
-        if not self._count:
-            self._opened, self._spent = perf_counter(), thread_time()
-            loop.call_soon(self._flush)
-        self._count += 1
-        future: asyncio.Future[Answer] = loop.create_future()
-        self._waiting.setdefault((id(route), id(model)), (route, model, []))[2].append((prepared, future))
-        return future
+        if not self._queue:
+            loop.call_soon(self._turn, 0)
+        answer: asyncio.Future[Answer] = loop.create_future()
+        self._queue.append(_Waiting(route, model, question, answer, perf_counter()))
+        return answer
 
-    def _flush(self) -> None:
-        waiting, self._waiting, self._count = self._waiting, {}, 0
-        labelled(QUEUE_WAIT, "predictions").observe(perf_counter() - self._opened)
-        for route, model, callers in waiting.values():
-            BATCH_SIZE.observe(len(callers))
-            _answer(route, model, callers)
+    def _turn(self, seen: int) -> None:
+        # While the queue grows, more requests are one turn of the loop behind, and worth that turn.
+        if not seen < len(self._queue) < min(_ENOUGH, self._limit):
+            labelled(QUEUE_WAIT, "predictions").observe(perf_counter() - self._queue[0].since)
+            for route, model, callers in self._take():
+                BATCH_SIZE.observe(len(callers))
+                _answer(route, model, callers)
+        if self._queue:
+            asyncio.get_running_loop().call_soon(self._turn, len(self._queue))
+
+    def _take(self) -> list[tuple[BatchedRoute, Model[Any], list[_Caller]]]:
+        """This turn's requests, prepared, by route and model."""
+        batches: dict[tuple[int, int], tuple[BatchedRoute, Model[Any], list[_Caller]]] = {}
+        end = thread_time() + _TURN_PREPARING_S
+        for _ in range(min(len(self._queue), _TURN_REQUESTS)):
+            route, model, question, answer, _since = self._queue.popleft()
+            try:
+                caller = route.prepare(model, question), answer
+                batches.setdefault((id(route), id(model)), (route, model, []))[2].append(caller)
+            except Exception as error:
+                if not answer.done():
+                    answer.set_exception(error)
+            if thread_time() > end:
+                break
+        return list(batches.values())
 
 
 def _answer(route: BatchedRoute, model: Model[Any], callers: list[_Caller]) -> None:

@@ -7,9 +7,9 @@ from time import perf_counter
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import logs
-from service.draining import Drain
 from service.exchange import Exchange, Handler, RefusalError, Reply
 from service.guards import PROBES, Bodies, Keys, check_json
+from service.listening import DRAIN
 from service.metrics import LATENCY, REQUESTS, labelled
 from service.problems import reply_to
 from service.settings import ServiceSettings
@@ -18,12 +18,11 @@ from service.settings import ServiceSettings
 class Gateway:
     """Questions go straight to their `handlers`, by path. All else goes to `api`, whose routing costs more."""
 
-    def __init__(self, settings: ServiceSettings, handlers: dict[str, Handler], api: ASGIApp, drain: Drain) -> None:
+    def __init__(self, settings: ServiceSettings, handlers: dict[str, Handler], api: ASGIApp) -> None:
         self._keys = Keys(settings)
         self._bodies = Bodies(settings)
         self._handlers = handlers
         self._api = api
-        self._drain = drain
         self._access_log = settings.access_log
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -38,7 +37,7 @@ class Gateway:
                     raise RefusalError(405, f"{exchange.path} takes POST", [(b"allow", b"POST")])
                 check_json(exchange)
                 await self._bodies.read(exchange)
-                await self._send(await handler(exchange), exchange, send)
+                await _send(await handler(exchange), exchange, send)
             else:
                 if exchange.method == "POST" and exchange.path.startswith("/v2/models/"):
                     await self._bodies.read(exchange)
@@ -46,7 +45,7 @@ class Gateway:
         except Exception as error:
             # The API raises again what it has already answered and logged.
             if not exchange.status:
-                await self._send(reply_to(error, exchange), exchange, send)
+                await _send(reply_to(error, exchange), exchange, send)
         finally:
             self._bodies.release(exchange)
             self._record(exchange)
@@ -55,7 +54,7 @@ class Gateway:
         async def sending(message: Message) -> None:
             if message["type"] == "http.response.start":
                 exchange.status = message["status"]
-                message["headers"] = [*message["headers"], *self._common_headers(exchange)]
+                message["headers"] = [*message["headers"], *_common_headers(exchange)]
             await send(message)
 
         scope["exchange"] = exchange
@@ -64,23 +63,8 @@ class Gateway:
         finally:
             exchange.route = getattr(scope.get("route"), "path", "other")
 
-    async def _send(self, reply: Reply, exchange: Exchange, send: Send) -> None:
-        exchange.status = reply.status
-        headers = [
-            (b"content-type", reply.media_type.encode()),
-            (b"content-length", b"%d" % len(reply.body)),
-            *self._common_headers(exchange),
-            *reply.headers,
-        ]
-        await send({"type": "http.response.start", "status": reply.status, "headers": headers})
-        await send({"type": "http.response.body", "body": reply.body})
-
-    def _common_headers(self, exchange: Exchange) -> list[tuple[bytes, bytes]]:
-        headers = [(b"x-request-id", exchange.id.encode()), (b"x-content-type-options", b"nosniff")]
-        return [*headers, (b"connection", b"close")] if self._drain.begun else headers
-
     def _record(self, exchange: Exchange) -> None:
-        self._drain.last_request = now = perf_counter()
+        DRAIN.last_request = now = perf_counter()
         seconds = now - exchange.started
         labelled(REQUESTS, exchange.route, exchange.model, exchange.status).inc()
         labelled(LATENCY, exchange.route, exchange.model).observe(seconds)
@@ -98,3 +82,20 @@ class Gateway:
                 version=exchange.version,
                 seed=exchange.seed,
             )
+
+
+async def _send(reply: Reply, exchange: Exchange, send: Send) -> None:
+    exchange.status = reply.status
+    headers = [
+        (b"content-type", reply.media_type.encode()),
+        (b"content-length", b"%d" % len(reply.body)),
+        *_common_headers(exchange),
+        *reply.headers,
+    ]
+    await send({"type": "http.response.start", "status": reply.status, "headers": headers})
+    await send({"type": "http.response.body", "body": reply.body})
+
+
+def _common_headers(exchange: Exchange) -> list[tuple[bytes, bytes]]:
+    headers = [(b"x-request-id", exchange.id.encode()), (b"x-content-type-options", b"nosniff")]
+    return [*headers, (b"connection", b"close")] if DRAIN.begun else headers

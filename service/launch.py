@@ -62,6 +62,7 @@ def run(listener: Listener, workers: int | None, on_ready: Callable[[], None], *
     """Serve until SIGTERM or Ctrl-C, then finish the requests in flight."""
     settings = ServiceSettings.load()
     _check(settings)
+    allow_many_connections()
     # Workers run in another folder.
     store = settings.store if "://" in settings.store else str(Path(settings.store).expanduser().absolute())
     # BentoML wipes a folder under its home at each start, so no two services may share one.
@@ -93,6 +94,17 @@ def _check(settings: ServiceSettings) -> None:
         from model_store import ModelStore
 
         ModelStore(settings.store).objects.exists()
+
+
+def allow_many_connections() -> None:
+    """The usual limit of 1,024 open files is less than a thousand sites with a connection each, and the store."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        now, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = 10_000 if most == resource.RLIM_INFINITY else min(most, 10_000)
+        if 0 <= now < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, most))
 
 
 def _await_readiness(listener: Listener, on_ready: Callable[[], None]) -> None:

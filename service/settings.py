@@ -18,7 +18,7 @@ class ServiceSettings(Settings):
     reload_interval_s: float = Field(1.0, ge=0.05, allow_inf_nan=False)
     model_memory_mb: float = Field(1024, gt=0, allow_inf_nan=False)
     max_body_mb: float = Field(32, gt=0, allow_inf_nan=False)
-    prediction_queue: int = Field(512, ge=1)
+    prediction_queue: int = Field(4096, ge=1)
     simulation_threads: int = Field(2, ge=1)
     simulation_queue: int = Field(64, ge=0)
     deadline_s: float = Field(60, gt=0, allow_inf_nan=False)

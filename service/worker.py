@@ -20,7 +20,6 @@ from model_store import ModelStore
 from service import logs, metrics
 from service.answering import Answerer
 from service.api import build_api
-from service.draining import Drain
 from service.gateway import Gateway
 from service.registry import Registry
 from service.settings import ServiceSettings
@@ -38,10 +37,8 @@ class Worker:
         sys.setswitchinterval(0.0005)
         self._registry = Registry(ModelStore(settings.store), pick_device(settings.device), settings.model_memory_mb)
         answerer = Answerer(self._registry, settings)
-        drain = Drain()
-        drain.intercept_sigterm()
-        api = build_api(self._registry, answerer, routes, drain)
-        self.gateway = Gateway(settings, answerer.handlers(routes), api, drain)
+        api = build_api(self._registry, answerer, routes)
+        self.gateway = Gateway(settings, answerer.handlers(routes), api)
         self._interval = settings.reload_interval_s
         for job in (self._follow_store, self._watch):
             threading.Thread(target=job, daemon=True).start()

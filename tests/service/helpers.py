@@ -63,7 +63,6 @@ class Pending:
         self.socket = socket.create_connection(("127.0.0.1", server.port), timeout=120)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.socket.sendall(whole[: len(whole) - hold_back])
-        self.rest = whole[len(whole) - hold_back :]
 
     def answer(self):
         with self.socket, http.client.HTTPResponse(self.socket) as response:
@@ -72,17 +71,12 @@ class Pending:
 
 
 def simultaneously(server, requests):
-    """The (status, answer) of each (route, body). Their last bytes arrive while the worker is paused."""
-    sent = []
-    for route, body in requests:
-        sent.append(Pending(server, route, body, hold_back=1))
-        server.client.get("/livez")
+    """The (status, answer) of each (route, body). They all connect and arrive while the worker is paused."""
     (worker,) = workers_of(server)
     worker.suspend()
     try:
         wait_for(lambda: worker.status() == psutil.STATUS_STOPPED, "the pause")
-        for request in sent:
-            request.socket.sendall(request.rest)
+        sent = [Pending(server, route, body) for route, body in requests]
     finally:
         worker.resume()
     return [request.answer() for request in sent]

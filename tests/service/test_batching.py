@@ -1,4 +1,5 @@
 import asyncio
+import itertools
 from types import SimpleNamespace
 
 import numpy as np
@@ -78,9 +79,9 @@ def test_thirty_years_of_daily_history_fit_in_one_request(server, samples):
     assert [case["date"] for case in answer["predictions"]] == days[731:]
 
 
-def gathered(answer_all, questions):
+def gathered(answer_all, questions, prepare=lambda _, one: one):
     async def run():
-        batcher, route = batching.Batcher(99), SimpleNamespace(prepare=lambda _, one: one, answer_all=answer_all)
+        batcher, route = batching.Batcher(999), SimpleNamespace(prepare=prepare, answer_all=answer_all)
         return await asyncio.gather(*(batcher.submit(route, None, one) for one in questions), return_exceptions=True)
 
     return asyncio.run(run())
@@ -100,17 +101,30 @@ def test_a_pass_that_drops_an_answer_shifts_nobody_elses():
     assert (first, type(dropped), last) == (1, ValueError, 2)
 
 
-def test_a_turn_takes_no_more_once_its_time_is_spent(monkeypatch):
+def test_a_question_that_cannot_be_prepared_fails_alone():
+    first, refused, last = gathered(lambda _, batch: batch, [1, 0, 4], prepare=lambda _, number: 8 // number)
+    assert (first, type(refused), last) == (8, ZeroDivisionError, 2)
+
+
+@pytest.mark.parametrize(("seconds_each", "largest"), [(0, 128), (0.004, 3)])
+def test_a_long_queue_is_answered_in_order_and_a_little_at_a_time(monkeypatch, seconds_each, largest):
+    clock, sizes = itertools.count(0, seconds_each), []
+    monkeypatch.setattr(batching, "thread_time", lambda: next(clock))
+    assert gathered(lambda _, batch: sizes.append(len(batch)) or batch, range(300)) == list(range(300))
+    assert max(sizes) == largest
+
+
+def test_a_queue_that_has_waited_too_long_takes_no_more(monkeypatch):
     async def run():
-        batcher = batching.Batcher(99)
+        batcher = batching.Batcher(999)
         route = SimpleNamespace(prepare=lambda _, one: one, answer_all=lambda _, batch: batch)
-        monkeypatch.setattr(batching, "thread_time", lambda: 0.0)
-        waiting = batcher.submit(route, None, 1)
+        monkeypatch.setattr(batching, "perf_counter", lambda: 0.0)
+        waiting = [batcher.submit(route, None, number) for number in range(50)]
         batcher.admit()
-        monkeypatch.setattr(batching, "thread_time", lambda: 9.0)
+        monkeypatch.setattr(batching, "perf_counter", lambda: 9.0)
         with pytest.raises(RefusalError, match="queue is full"):
             batcher.admit()
-        await waiting
+        await asyncio.gather(*waiting)
         batcher.admit()
 
     asyncio.run(run())

@@ -1,0 +1,1 @@
+"""Load on the service: Locust scenarios, the comparison with other servers, and the overload run."""

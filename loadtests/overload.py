@@ -1,0 +1,107 @@
+"""Twice the load that the service can sustain, for ten minutes: `python -m loadtests.overload`.
+
+The sustainable rate is what 32 callers get who never pause, measured before and after. The exit code is 1 unless all
+answers are 200 or 503, 80% of that rate is still answered, every probe is, and memory is flat.
+"""
+
+from __future__ import annotations
+
+import argparse
+import asyncio
+import itertools
+import sys
+from time import perf_counter
+
+import numpy as np
+import uvloop
+
+from benchmarks.common import print_table
+from loadtests.common import forebay, megabytes
+from loadtests.traffic import Traffic, encoded
+from service.launch import allow_many_connections
+from tests.support import Server
+
+_MODELS = ("river-turbidity", "lake-level", "little-nerang")
+# Each workload's requests, repeated in turn: the main example of these models.
+WORKLOADS = {"mixed": _MODELS, "outlooks": _MODELS[2:], "predictions": _MODELS[:1]}
+# The liveness probe's own timeout is 10 s, and the readiness probe's 5 s.
+_PROBE_LIMIT_S = 5
+
+
+async def probe(port: int) -> float:
+    """Seconds until /readyz says yes, on a new connection as a kubelet's is."""
+    start = perf_counter()
+    try:
+        async with asyncio.timeout(_PROBE_LIMIT_S):
+            reader, writer = await asyncio.open_connection("127.0.0.1", port)
+            writer.write(b"GET /readyz HTTP/1.1\r\nHost: 127.0.0.1\r\nConnection: close\r\n\r\n")
+            reply = await reader.read()
+            writer.close()
+    except OSError:
+        return np.inf
+    return perf_counter() - start if reply.startswith(b"HTTP/1.1 200") else np.inf
+
+
+async def measure(server: Server, names: tuple[str, ...], seconds: float, calibration: float) -> list[str]:
+    examples = [server.client.get(f"/v1/models/{name}").json()["example"] for name in names]
+    requests = itertools.cycle([encoded(example["route"], example["body"]) for example in examples])
+
+    async def capacity(seconds: float) -> float:
+        traffic, start = Traffic(server.port, requests), perf_counter()
+        await traffic.at_capacity(32, seconds)
+        return len(traffic.seconds["200"]) / (perf_counter() - start)
+
+    await capacity(1)
+    before = await capacity(calibration)
+    traffic, probes, memory, start = Traffic(server.port, requests), [], [], perf_counter()
+    load = asyncio.create_task(traffic.at_rate(2 * before, seconds))
+    while not load.done():
+        probes.append(await probe(server.port))
+        memory.append(megabytes(server.process.pid))
+        await asyncio.wait([load], timeout=1)
+    await load
+    answered = len(traffic.seconds["200"]) / (perf_counter() - start)
+    after = await capacity(calibration)
+
+    share = answered / np.mean([before, after])
+    fifths = [float(np.median(part)) for part in np.array_split(memory, min(5, len(memory)))]
+    rows = [
+        ["Sustainable, before and after", f"{before:,.0f} and {after:,.0f} a second"],
+        ["Offered", f"{2 * before:,.0f} a second for {seconds:g} s"],
+        ["Answered", f"{answered:,.0f} a second, {share:.0%} of the sustainable rate"],
+    ]
+    for outcome, times in sorted(traffic.seconds.items()):
+        middle, slow = 1000 * np.quantile(times or [np.nan], [0.5, 0.99])
+        rows.append([outcome, f"{len(times):,}; median {middle:,.0f} ms, p99 {slow:,.0f} ms"])
+    rows.append(["Probes", f"{np.isfinite(probes).sum()} of {len(probes)}; slowest {1000 * max(probes):,.0f} ms"])
+    rows.append(["Memory in each fifth of the run", ", ".join(f"{size:.0f}" for size in fifths) + " MB"])
+    print_table(f"Overload with {', '.join(names)}", ["Figure", "Measured"], rows)
+    held = {
+        "only 200 and 503": traffic.seconds.keys() <= {"200", "503"},
+        "80% answered": share >= 0.8,
+        "probes answered": np.isfinite(probes).all(),
+        "memory flat": fifths[-1] <= 1.05 * max(fifths[:2]),
+    }
+    return [name for name, good in held.items() if not good]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="*", help=f"Of {', '.join(WORKLOADS)}; by default the first.")
+    parser.add_argument("--seconds", type=float, default=600)
+    options = parser.parse_args()
+    if unknown := set(options.workloads) - WORKLOADS.keys():
+        parser.error(f"unknown workload {unknown.pop()!r}")
+    allow_many_connections()
+    with forebay(*_MODELS) as (server, _):
+        missed = [
+            f"{name}: {fault}"
+            for name in options.workloads or ["mixed"]
+            for fault in uvloop.run(measure(server, WORKLOADS[name], options.seconds, min(20, options.seconds / 3)))
+        ]
+    if missed:
+        sys.exit(f"not held: {'; '.join(missed)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,115 @@
+"""A lean HTTP client for load. Locust and wrk wait for each answer, so their load eases just when a server slows."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from time import perf_counter
+from typing import Any
+
+from loadtests.common import HEADERS
+
+_LENGTH = re.compile(rb"content-length: (\d+)")
+# Past this, a request that is due is counted as not sent.
+_MOST_CONNECTIONS = 4000
+
+
+def encoded(route: str, body: dict[str, Any]) -> bytes:
+    content = json.dumps(body)
+    headers = HEADERS | {"Host": "127.0.0.1", "Content-Length": len(content)}
+    return "\r\n".join([f"POST {route} HTTP/1.1", *(f"{k}: {v}" for k, v in headers.items()), "", content]).encode()
+
+
+class _Connection(asyncio.Protocol):
+    def __init__(self, traffic: Traffic) -> None:
+        self._traffic, self._sent, self._received = traffic, 0.0, b""
+
+    def connection_made(self, transport: Any) -> None:
+        self.transport = transport
+
+    def send(self, request: bytes, due: float) -> None:
+        self._sent, self._received = due, b""
+        self.transport.write(request)
+
+    def data_received(self, data: bytes) -> None:
+        self._received += data
+        head, found, body = self._received.partition(b"\r\n\r\n")
+        if found and len(body) >= int(_LENGTH.search(head)[1]):
+            status = head[9:12].decode()
+            outcome = "503 without Retry-After" if status == "503" and b"retry-after" not in head else status
+            sent, self._sent = self._sent, 0.0
+            self._traffic.idle[self] = None
+            self._traffic.finished(outcome, sent)
+
+    def connection_lost(self, _: Exception | None) -> None:
+        self._traffic.idle.pop(self, None)
+        if self._sent:
+            self._traffic.finished("connection lost", self._sent)
+
+
+class Traffic:
+    """Sends `requests` to a port on loopback, and keeps the seconds that each took, by outcome."""
+
+    def __init__(self, port: int, requests: Iterator[bytes]) -> None:
+        self.seconds: defaultdict[str, list[float]] = defaultdict(list)
+        self.idle: dict[_Connection, None] = {}
+        self._port, self._requests = port, requests
+        self._waiting, self._closed_loop = 0, False
+        self._opening: set[asyncio.Task[None]] = set()
+
+    async def at_capacity(self, callers: int, seconds: float) -> None:
+        """Each caller asks again as soon as it is answered."""
+        self._closed_loop = True
+        for _ in range(callers):
+            self._send()
+        await asyncio.sleep(seconds)
+        self._closed_loop = False
+        await self._settle()
+
+    async def at_rate(self, rate: float, seconds: float) -> None:
+        """Requests leave on a schedule, answered or not."""
+        start, sent = perf_counter(), 0
+        while (elapsed := perf_counter() - start) < seconds:
+            while sent < rate * elapsed:
+                sent += 1
+                self._send()
+            await asyncio.sleep(0.005)
+        await self._settle()
+
+    def finished(self, outcome: str, sent: float) -> None:
+        self.seconds[outcome].append(perf_counter() - sent)
+        self._waiting -= 1
+        if self._closed_loop:
+            self._send()
+
+    def _send(self) -> None:
+        if self._waiting >= _MOST_CONNECTIONS:
+            self.seconds["not sent"].append(0)
+            return
+        self._waiting += 1
+        if self.idle:
+            self.idle.popitem()[0].send(next(self._requests), perf_counter())
+        else:
+            self._opening.add(task := asyncio.create_task(self._open(perf_counter())))
+            task.add_done_callback(self._opening.discard)
+
+    async def _open(self, due: float) -> None:
+        loop = asyncio.get_running_loop()
+        try:
+            _, connection = await loop.create_connection(lambda: _Connection(self), "127.0.0.1", self._port)
+        except OSError:
+            self.finished("no connection", due)
+        else:
+            connection.send(next(self._requests), due)
+
+    async def _settle(self) -> None:
+        end = perf_counter() + 90
+        while self._waiting and perf_counter() < end:
+            await asyncio.sleep(0.005)
+        for _ in range(self._waiting):
+            self.seconds["never answered"].append(90)
+        for connection in list(self.idle):
+            connection.transport.close()
