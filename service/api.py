@@ -17,7 +17,7 @@ from service import catalogue, inference, metrics, pages
 from service.answering import Answerer
 from service.document import api_document
 from service.exchange import JSON, Exchange, RefusalError, Reply, exchange_of, response_of
-from service.listening import DRAIN
+from service.listening import STOPPING
 from service.problems import reply_to
 from service.registry import Registry
 
@@ -39,7 +39,7 @@ def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route]) 
     async def ready() -> dict[str, bool]:
         if not registry.ready:
             raise RefusalError(503, "the models are not loaded yet")
-        if DRAIN.begun:
+        if STOPPING.is_set():
             raise RefusalError(503, "the service is stopping")
         return {"ready": True}
 

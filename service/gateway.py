@@ -9,7 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from service import logs
 from service.exchange import Exchange, Handler, RefusalError, Reply
 from service.guards import PROBES, Bodies, Keys, check_json
-from service.listening import DRAIN
+from service.listening import STOPPING
 from service.metrics import LATENCY, REQUESTS, labelled
 from service.problems import reply_to
 from service.settings import ServiceSettings
@@ -64,8 +64,7 @@ class Gateway:
             exchange.route = getattr(scope.get("route"), "path", "other")
 
     def _record(self, exchange: Exchange) -> None:
-        DRAIN.last_request = now = perf_counter()
-        seconds = now - exchange.started
+        seconds = perf_counter() - exchange.started
         labelled(REQUESTS, exchange.route, exchange.model, exchange.status).inc()
         labelled(LATENCY, exchange.route, exchange.model).observe(seconds)
         if self._access_log and exchange.path not in PROBES:
@@ -98,4 +97,4 @@ async def _send(reply: Reply, exchange: Exchange, send: Send) -> None:
 
 def _common_headers(exchange: Exchange) -> list[tuple[bytes, bytes]]:
     headers = [(b"x-request-id", exchange.id.encode()), (b"x-content-type-options", b"nosniff")]
-    return [*headers, (b"connection", b"close")] if DRAIN.begun else headers
+    return [*headers, (b"connection", b"close")] if STOPPING.is_set() else headers

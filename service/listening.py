@@ -4,62 +4,55 @@ from __future__ import annotations
 
 import asyncio
 import socket
-from dataclasses import dataclass
+import threading
 from time import perf_counter
 
 import uvicorn
 
 _ACCEPTS_A_TURN = 256
-_QUIET_S, _LONGEST_DRAIN_S = 0.3, 2.0
-
-
-@dataclass
-class _Drain:
-    """Once it has begun, /readyz fails and every answer says `Connection: close`."""
-
-    begun: bool = False
-    last_request: float = 0.0
-
-
-DRAIN = _Drain()
+_GRACE_S = 2.0
+# Once it is set, /readyz fails and every answer says `Connection: close`.
+STOPPING = threading.Event()
 
 
 class Server(uvicorn.Server):
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup([])
-        self._accepting = [asyncio.create_task(self._accept(listener)) for listener in sockets or []]
+        self._opening: set[asyncio.Task[None]] = set()
+        for listener in sockets or []:
+            listener.setblocking(False)
+            self._listen(listener)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        # uvicorn closes idle connections at once, and so loses any request that is on its way along one. First, busy
-        # clients get the time to hang up by themselves.
-        DRAIN.begun, end = True, perf_counter() + _LONGEST_DRAIN_S
-        while perf_counter() < min(end, DRAIN.last_request + _QUIET_S):
+        STOPPING.set()
+        for listener in sockets or []:
+            asyncio.get_running_loop().remove_reader(listener.fileno())
+            # Closing resets the connections that the kernel has already taken.
+            self._accept(listener, self.config.backlog)
+            listener.close()
+        # uvicorn closes idle connections at once, and so loses any request that is on its way along one. First,
+        # clients get the time to ask once more and hang up by themselves.
+        end = perf_counter() + _GRACE_S
+        while (self._opening or self.server_state.connections) and perf_counter() < end:
             await asyncio.sleep(0.05)
-        for task in self._accepting:
-            task.cancel()
-        await asyncio.gather(*self._accepting, return_exceptions=True)
-        await super().shutdown(sockets)
+        await super().shutdown([])
 
-    async def _accept(self, listener: socket.socket) -> None:
+    def _listen(self, listener: socket.socket) -> None:
+        if not STOPPING.is_set():
+            asyncio.get_running_loop().add_reader(listener.fileno(), self._accept, listener, _ACCEPTS_A_TURN)
+
+    def _accept(self, listener: socket.socket, most: int) -> None:
         """uvloop takes one connection a turn. Under load, a probe would wait for seconds behind other newcomers."""
         loop = asyncio.get_running_loop()
-        listener.setblocking(False)
-        waiting, opening = asyncio.Event(), set()
-        while True:
-            waiting.clear()
-            loop.add_reader(listener.fileno(), waiting.set)
-            try:
-                await waiting.wait()
-            finally:
-                loop.remove_reader(listener.fileno())
-            try:
-                for _ in range(_ACCEPTS_A_TURN):
-                    opening.add(task := loop.create_task(self._open(listener.accept()[0])))
-                    task.add_done_callback(opening.discard)
-            except (BlockingIOError, ConnectionAbortedError):
-                continue
-            except OSError:  # out of file descriptors: the rest wait in the kernel's queue
-                await asyncio.sleep(0.1)
+        try:
+            for _ in range(most):
+                self._opening.add(task := loop.create_task(self._open(listener.accept()[0])))
+                task.add_done_callback(self._opening.discard)
+        except (BlockingIOError, ConnectionAbortedError):
+            pass
+        except OSError:  # out of file descriptors: the rest wait in the kernel's queue
+            loop.remove_reader(listener.fileno())
+            loop.call_later(0.1, self._listen, listener)
 
     async def _open(self, connection: socket.socket) -> None:
         def protocol() -> asyncio.Protocol:

@@ -83,5 +83,5 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_document(server, sa
 
 def affordable(body):
     """Large simulations are valid, and would take the suite's time."""
-    most = {"simulations": 500, "traces": 20}
+    most = {"simulations": 500, "traces": 5, "months": 14}
     return body | {key: size for key, size in most.items() if isinstance(body.get(key), int) and body[key] > size}
