@@ -5,6 +5,8 @@ from __future__ import annotations
 import http.client
 import json
 import tempfile
+import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,6 +29,13 @@ def post(connection: http.client.HTTPConnection, route: str, body: dict[str, Any
     return answer
 
 
+def cpu_seconds(job: Callable[[], object]) -> float:
+    """A long job is interrupted more often on a busy machine, so the clock would flatter the short one."""
+    start = time.thread_time()
+    job()
+    return time.thread_time() - start
+
+
 def main() -> None:
     rng, rows = np.random.default_rng(0), []
     with tempfile.TemporaryDirectory() as folder:
@@ -41,19 +50,18 @@ def main() -> None:
             for name, model, loop, changes in cases:
                 connection = http.client.HTTPConnection("127.0.0.1", server.port)
                 outlook, safe = model.examples()
-                peer, lean, ours, search = best_times(
-                    partial(loop, outlook.body | changes, PATHS, rng),
-                    partial(loop, outlook.body | changes | {"last_week_only": True}, PATHS, rng),
-                    partial(post, connection, outlook.route, outlook.body | changes),
-                    partial(post, connection, safe.route, safe.body | changes),
-                    rounds=40,
-                )
+                body, times = outlook.body | changes, []
+                for _ in range(25):
+                    loops = [cpu_seconds(partial(loop, body | {"last_week_only": lean}, PATHS, rng)) for lean in (0, 1)]
+                    asks = (partial(post, connection, one.route, one.body | changes) for one in (outlook, safe))
+                    times.append(loops + best_times(*asks, rounds=3))
+                peer, lean, ours, search = np.min(times, axis=0)
                 connection.close()
-                times = [f"{1000 * seconds:.1f}" for seconds in (peer, ours)]
-                rows.append([name, *times, f"{peer / ours:.1f}", f"{lean / ours:.1f}", f"{search / ours:.1f}"])
-    columns = ["Model", "NumPy loop, ms", "HTTP answer, ms", "Times as fast"]
+                shown = [f"{1000 * seconds:.1f}" for seconds in (peer, ours)]
+                rows.append([name, *shown, f"{peer / ours:.1f}", f"{lean / ours:.1f}", f"{search / ours:.1f}"])
+    columns = ["Model", "NumPy loop, CPU ms", "HTTP answer, ms", "Times as fast"]
     columns += ["Against a loop with only the last week's quantiles", "Safe withdrawal, in outlooks"]
-    print_table(f"{PATHS:,} six-week paths, best of 40 in turns", columns, rows)
+    print_table(f"{PATHS:,} six-week paths, best of 25 turns", columns, rows)
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: It
     """The outlook for chunks of gains, which are overwritten, and each week's total withdrawal."""
     question, limits = run.question, run.limits
     outflow = [taken + released for taken, released in zip(withdrawal, run.release, strict=True)]
-    tally = Tally(limits)
+    tally = Tally(limits, question.weeks)
     for gains in chunks:
         tally.add(route(gains, outflow, question.storage, limits.capacity))
 

@@ -1,4 +1,4 @@
-"""Counts of paths, gathered chunk by chunk. Quantiles come from fine histograms, which cost a tenth of a sort."""
+"""Counts of paths, gathered chunk by chunk. Quantiles come from fine histograms, which need no sort."""
 
 from __future__ import annotations
 
@@ -16,11 +16,15 @@ _MOST_LIKELY_MASS = 0.25
 
 
 class Tally:
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, weeks: int) -> None:
         self.limits = limits
         self.paths = 0
         # Paths that were depleted, ended low, ended high, spilled, and spilled much; sums of final storage and spill.
         self._sums = np.zeros(7)
+        self._counts = np.zeros((weeks, _BINS), dtype=np.int64)
+        self._origin, self._width = np.zeros(weeks), np.ones(weeks)
+        self._empty, self._full = np.zeros(weeks), np.zeros(weeks)
+        self._least, self._most = np.full(weeks, np.inf), np.zeros(weeks)
 
     def add(self, paths: Paths) -> None:
         """Counts a chunk, and overwrites its storage."""
@@ -42,9 +46,9 @@ class Tally:
         ]
         self._sums += torch.stack(sums).tolist()
         ends = np.array(torch.stack([end for week in storage for end in torch.aminmax(week)]).tolist()).reshape(-1, 2)
-        if not self.paths:
-            self._lay_out(ends)
         self._least, self._most = np.minimum(self._least, ends[:, 0]), np.maximum(self._most, ends[:, 1])
+        if not self.paths:
+            self._lay_out()
         places = torch.empty_like(marks, dtype=torch.int16)
         for week, volume in enumerate(storage):
             # A histogram blurs the paths that are exactly empty or full, so they are counted apart.
@@ -56,15 +60,12 @@ class Tally:
             self._counts[week] += torch.bincount(places.copy_(volume), minlength=_BINS).cpu().numpy()
         self.paths += len(marks)
 
-    def _lay_out(self, ends: np.ndarray) -> None:
+    def _lay_out(self) -> None:
         """Each week's bins span the first chunk, with room for the rarer paths of later ones."""
         capacity = self.limits.capacity
-        self._least, self._most = ends.T
         room = np.maximum(0.5 * (self._most - self._least), 1e-4 * capacity)
         self._origin = np.maximum(self._least - room, 0.0)
         self._width = (np.minimum(self._most + room, capacity) - self._origin) / _BINS
-        self._counts = np.zeros((len(ends), _BINS), dtype=np.int64)
-        self._empty, self._full = np.zeros((2, len(ends)))
 
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:
         """Returns (weeks, levels)."""

@@ -85,7 +85,7 @@ def forecast(
         known[:, 0] += storage[some]
         fixed = catchment.tensor(known.T.copy())[..., None]
 
-        gains = []
+        gains: list[torch.Tensor] = []
         for day, recent in zip(days[some], ahead(inflow, some, np.arange(-MEMORY, 0)), strict=True):
             # Each day has a seed of its own, so that sampling errors average out over the cases.
             gains += catchment.simulate(
@@ -151,10 +151,11 @@ def _replay(
         for column, drawn in enumerate((noisy, plain)):
             paths = _route((drawn + fixed)[:length], limits)
             outcomes = (
-                (paths.storage[-1], observed[:, length - 1], np.float32(limits.volume), False),
+                (paths.storage[-1], observed[:, length - 1], limits.volume, False),
                 (paths.spill, spill[:, length - 1], limits.spill, True),
             )
-            for place, (simulated, happened, edges, right) in enumerate(outcomes):
+            for place, (simulated, happened, pair, right) in enumerate(outcomes):
+                edges = np.array(pair, dtype=np.float32)
                 classes = np.digitize(simulated.cpu().numpy(), edges, right)
                 same = classes == np.digitize(happened.astype(np.float32), edges, right)[:, None]
                 scored = np.isfinite(happened + observed[:, length - 1] + gains[:, :length].sum(1))

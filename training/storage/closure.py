@@ -50,7 +50,9 @@ def check_balance(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[list[Check], 
     suspect = _wrong_unit(spec, weeks)
     if suspect:
         column, factor = suspect
-        cause = f"it would if {column} were multiplied by {factor:.3g}. The likely cause is {_cause(factor)}. {_REMEDY}"
+        other = ", or the outflows divided by that" if column == repr(spec.storage) else ""
+        cause = f"it would if {column} were multiplied by {factor:.4g}{other}"
+        cause += f". The likely cause is {_cause(factor)}. {_REMEDY}"
         if not 1 / _IMPOSSIBLE < factor < _IMPOSSIBLE:
             raise RecordsError(f"the water balance does not close, but {cause}")
         return [Check(name=_NAME, passed=False, detail=f"it does not, but {cause}")], []
@@ -87,17 +89,17 @@ def _wrong_unit(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[str, float] | N
     found = []
     for name, own, whole in zip(names, unexplained.T, columns.T, strict=True):
         rest = total - own
-        if min(np.linalg.norm(own), np.linalg.norm(rest)) <= 1e-6 * np.linalg.norm(whole) or not whole.any():
+        own_size, rest_size = math.hypot(*own), math.hypot(*rest)
+        if min(own_size, rest_size) <= 1e-6 * math.hypot(*whole):
             continue
-        # The share of its variation that the column has in common with the rest, whatever its unit.
-        likeness = -float(own @ rest / np.linalg.norm(own) / np.linalg.norm(rest))
-        left = math.sqrt(max(1 - likeness**2, 0))
+        # In a balance that closes, what inflow leaves unexplained of a column mirrors that of the others.
+        likeness = -float(own @ rest) / own_size / rest_size
         # Noise in a column shrinks its regression slope, so the factor is the ratio of sizes instead.
-        factor = float(np.linalg.norm(rest) / np.linalg.norm(own))
-        # With the column too large, the error is the column itself; too small, and the error is the rest.
-        now = np.linalg.norm(total) / max(np.linalg.norm(own), np.linalg.norm(rest))
-        if likeness > 0 and left < _CLEARLY_BETTER * min(now, 1) and not 1 / _SUSPECT < factor < _SUSPECT:
-            found.append((left, repr(name), factor))
+        factor = rest_size / own_size
+        # The misfit at the best factor and as it stands, both relative to the larger side.
+        best, now = math.sqrt(max(1 - likeness**2, 0)), math.hypot(*total) / max(own_size, rest_size)
+        if likeness > 0 and best < _CLEARLY_BETTER * min(now, 1) and not 1 / _SUSPECT < factor < _SUSPECT:
+            found.append((best, repr(name), factor))
     return min(found)[1:] if found else None
 
 

@@ -40,7 +40,7 @@ def outlook_sections(spec: StorageSpec, limits: Limits, found: Forecasts, scored
     classes = (
         f"Each week's true inflow is given, so this tests the water balance alone. Volume classes divide at "
         f"{limits.volume[0]:.6g} and {limits.volume[1]:.6g}, and spill classes at {limits.spill[0]:.6g} and "
-        f"{limits.spill[1]:.6g}. Leaving the error out scores higher here, but gives intervals that are too narrow."
+        f"{limits.spill[1]:.6g}. Leaving the error out tends to score higher here, but it understates the risks."
     )
     return [
         parts.baselines_section(scored.evidence, [by_lead, by_year]),
