@@ -42,11 +42,15 @@ class Draws:
         return [ring[start : start + paths] for start in self._rng.choice(_RING, count, replace=False).tolist()]
 
 
-@lru_cache(maxsize=16)
-def tilted_cells(odds: Odds, device: torch.device) -> torch.Tensor:
-    """Maps equally likely cells to cells whose bands have the given odds, evenly within each band. Returns (CELLS,)."""
+# Tensors hash by identity. Callers repeat their odds, as when an operator tries one withdrawal after another.
+@lru_cache(maxsize=32)
+def tilted(table: torch.Tensor, odds: Odds | None) -> torch.Tensor:
+    """A table by cell, redrawn so that its bands have the given odds, evenly within each band. Never write to it."""
+    if odds is None:
+        return table
     levels = np.interp(CELL_LEVELS, np.cumsum([0.0, *odds]), BANDS)
-    return torch.tensor(np.minimum(levels * CELLS, CELLS - 1).astype(np.int32), device=device)
+    cells = np.minimum(levels * CELLS, CELLS - 1).astype(np.int32)
+    return table.index_select(0, torch.tensor(cells, device=table.device))
 
 
 @cache

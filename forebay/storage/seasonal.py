@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from forebay.models import State
 from forebay.storage.catchment import Catchment, Inflows, Scenario
-from forebay.storage.draws import CELL_LEVELS, Draws, tilted_cells
+from forebay.storage.draws import CELL_LEVELS, Draws, tilted
 from forebay.storage.inflow import SeasonalInflow, harmonics
 
 # Each week's inflow is tabulated at this many normal scores, evenly spaced.
@@ -52,7 +52,7 @@ class SeasonalCatchment(Catchment):
         wetness = None
         if scenario.odds:
             factor = _wetness_first(factor, np.diff(self.inflow.at_scores(starts, mean[:, None] + [-1, 1]))[:, 0])
-            wetness = _cell_scores(self.device).index_select(0, tilted_cells(scenario.odds, self.device))
+            wetness = tilted(_cell_scores(self.device), scenario.odds)
         # Scaled so that the product is already a place in the table.
         mixing, centres = self.tensor(factor * _PER_SCORE), ((mean + _REACH) * _PER_SCORE).tolist()
 

@@ -51,12 +51,15 @@ class Tally:
             self._lay_out()
         places = torch.empty_like(marks, dtype=torch.int16)
         for week, volume in enumerate(storage):
+            origin, (least, most) = self._origin[week], ends[week]
             # A histogram blurs the paths that are exactly empty or full, so they are counted apart.
-            if ends[week, 0] <= 0:
+            if least <= 0:
                 self._empty[week] += count(torch.le, volume, 0.0).item()
-            if ends[week, 1] >= np.float32(limits.capacity):
+            if most >= np.float32(limits.capacity):
                 self._full[week] += count(torch.ge, volume, limits.capacity).item()
-            volume.sub_(self._origin[week]).mul_(1 / self._width[week]).clamp_(0, _BINS - 1)
+            if origin:
+                volume.sub_(origin)
+            volume.mul_(1 / self._width[week]).clamp_(0, _BINS - 1)
             self._counts[week] += torch.bincount(places.copy_(volume), minlength=_BINS).cpu().numpy()
         self.paths += len(marks)
 

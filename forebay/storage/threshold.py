@@ -10,7 +10,7 @@ import torch
 from scipy.special import boxcox
 
 from forebay.storage.catchment import Catchment, Inflows, Scenario
-from forebay.storage.draws import CELL_LEVELS, Draws, tilted_cells
+from forebay.storage.draws import CELL_LEVELS, Draws, tilted
 
 
 @dataclass(frozen=True)
@@ -64,10 +64,8 @@ class ThresholdCatchment(Catchment):
         return self.regression(inflow)
 
     def inflows(self, scenario: Scenario) -> Inflows:
-        inflow, gain, weeks = self._inflow, self._gain, scenario.weeks
-        if scenario.odds:
-            cells = tilted_cells(scenario.odds, self.device)
-            inflow, gain = inflow.index_select(0, cells), gain.index_select(0, cells)
+        inflow, gain = (tilted(table, scenario.odds) for table in (self._inflow, self._gain))
+        weeks = scenario.weeks
         return Inflows([inflow] * weeks, [gain] * weeks, lambda draws, paths: draws.rows("cell", weeks, paths))
 
     def add_error(self, gains: torch.Tensor, draws: Draws) -> None:
