@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from benchmarks import storage_numpy
 from benchmarks.common import best_times, print_table
@@ -36,6 +37,16 @@ def cpu_seconds(job: Callable[[], object]) -> float:
     return time.thread_time() - start
 
 
+def server_seconds(server: Server, job: Callable[[], object], repeats: int = 100) -> float:
+    """The mean CPU time that the whole service spends on `job`, which waiting for a busy core does not add to."""
+    parent = psutil.Process(server.process.pid)
+    processes = [parent, *parent.children(recursive=True)]
+    before = sum(sum(process.cpu_times()[:2]) for process in processes)
+    for _ in range(repeats):
+        job()
+    return float(sum(sum(process.cpu_times()[:2]) for process in processes) - before) / repeats
+
+
 def main() -> None:
     rng, rows = np.random.default_rng(0), []
     with tempfile.TemporaryDirectory() as folder:
@@ -56,11 +67,12 @@ def main() -> None:
                     asks = (partial(post, connection, one.route, one.body | changes) for one in (outlook, safe))
                     times.append(loops + best_times(*asks, rounds=3))
                 peer, lean, ours, search = np.min(times, axis=0)
+                cpu = server_seconds(server, partial(post, connection, outlook.route, body))
                 connection.close()
-                shown = [f"{1000 * seconds:.1f}" for seconds in (peer, ours)]
-                rows.append([name, *shown, f"{peer / ours:.1f}", f"{lean / ours:.1f}", f"{search / ours:.1f}"])
-    columns = ["Model", "NumPy loop, CPU ms", "HTTP answer, ms", "Times as fast"]
-    columns += ["Against a loop with only the last week's quantiles", "Safe withdrawal, in outlooks"]
+                ratios = [f"{1000 * seconds:.1f} ({peer / seconds:.1f})" for seconds in (ours, cpu)]
+                rows.append([name, f"{1000 * peer:.1f}", f"{1000 * lean:.1f}", *ratios, f"{search / ours:.1f}"])
+    columns = ["Model", "NumPy loop, ms", "With only the last week's quantiles", "HTTP answer, ms (times as fast)"]
+    columns += ["Service's mean CPU, ms (times as fast)", "Safe withdrawal, in outlooks"]
     print_table(f"{PATHS:,} six-week paths, best of 25 turns", columns, rows)
 
 
