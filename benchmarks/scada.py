@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import os
 import subprocess
 import sys
 import tempfile
@@ -123,6 +124,7 @@ def _report(watcher: _Watcher, marks: list[dict[str, float]], seconds: int) -> N
         ["Their delay: median and longest (s)", f"{np.median(delays):.1f}; {delays.max():.1f}"],
         ["The bridge's share of one core", f"{rise('process_cpu_seconds_total') / seconds:.0%}"],
         ["Its memory at the start and after each quarter (MiB)", memory],
+        ["The machine's load average over five minutes", f"{os.getloadavg()[1]:.1f}"],
     ]
     print_table(f"{FORECASTS} forecasts every {INTERVAL_S} s, for {seconds} s", ["", "Measured"], rows)
 
