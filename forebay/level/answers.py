@@ -38,7 +38,7 @@ def answer_all(model: LevelModel, batch: list[Prepared]) -> list[LevelAnswer]:
     found, review = model.curves(cases), model.experience.review(cases)
     # Rounding in the average could take it a hair past a bound that holds the whole curve.
     means = np.clip(curves.mean(found, model.bounds), *model.bounds).tolist()
-    extrapolated, remarkable = review[:, :-1].any(1).tolist(), review.any(1).tolist()
+    extrapolated, remarkable = (np.asarray(flags.any(1)).tolist() for flags in (review[:, :-1], review))
     questions, sizes = [prepared.question for prepared in batch], [len(prepared.rows) for prepared in batch]
     answers, start = [], 0
     for question, read in zip(questions, curves.read_out(found, sizes, questions, model.bounds), strict=True):
