@@ -1,6 +1,6 @@
 """Seasonal supply on the Water Supply Forecast Rodeo's rows: skill, missing inputs, explanations and speed.
 
-`python -m benchmarks.supply [skill|serving]` runs one part.
+`python -m benchmarks.supply skill` and `... serving` run one part, and a method's name after that runs only its rows.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import resource
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ import pandas as pd
 from benchmarks.common import best_times, print_table, real_records, train
 from forebay.curves import MEDIAN, at_levels
 from forebay.scores import coverage, mean_pinball
+from forebay.supply.archive import Cases
 from forebay.supply.model import SupplyModel
 from forebay.supply.spec import SupplySpec
 from forebay.tables import quantiles_in
@@ -49,7 +51,7 @@ def minimal_spec(folder: Path) -> dict[str, Any]:
     return keys | {key: folder / name for key, name in files.items()}
 
 
-def skill(keys: dict[str, Any], scored: pd.DataFrame) -> None:
+def skill(keys: dict[str, Any], scored: pd.DataFrame, methods: Sequence[str]) -> None:
     primary = {"primary_sites": scored["site"].unique().tolist()}
     rows = []
     for name, more in {
@@ -57,8 +59,9 @@ def skill(keys: dict[str, Any], scored: pd.DataFrame) -> None:
         "`pcr`": primary | {"method": "pcr"},
         "`attention`, five folds of four years": primary | {"method": "attention", "fold_years": 4},
         "`auto`, no site named": {},
-        "`auto`, no stations": primary | {"stations": None, "site_stations": None},
     }.items():
+        if more.get("method", "auto") not in methods:
+            continue
         start = time.process_time()
         found = pipeline.hindcast(SupplySpec.model_validate({"name": "rodeo"} | keys | more), Context(), (2004, 2023))
         table = scored.merge(found.table, on=["site", "issue_date"], validate="one_to_one")
@@ -68,11 +71,11 @@ def skill(keys: dict[str, Any], scored: pd.DataFrame) -> None:
     print_table(f"All {len(scored):,} rows", ["Forecast", "Score", "10-90% coverage", "CPU seconds"], rows + _QUOTED)
 
 
-def serving(keys: dict[str, Any], scored: pd.DataFrame) -> None:
+def serving(keys: dict[str, Any], scored: pd.DataFrame, methods: Sequence[str]) -> None:
     primary = scored["site"].unique().tolist()
     body = {"model": "benchmark", "forecasts": _one_year(keys, primary, 2023)}
     costs, masked = [], []
-    for method in ("auto", "pcr", "attention"):
+    for method in methods:
         start = time.process_time()
         model, draft = train(**keys, method=method, until=_UNTIL)
         assert isinstance(model, SupplyModel)
@@ -81,6 +84,7 @@ def serving(keys: dict[str, Any], scored: pd.DataFrame) -> None:
         cases, _, observed = read_panel(model.spec.model_copy(update={"until": None})).cases(model.archive, _UNSEEN)
         own = np.isin(np.array(model.archive.sites)[cases.site], primary)
         masked.append([f"`{method}`", *_masking(model, cases.take(own))])
+        print(costs[-1], masked[-1], file=sys.stderr)
         if method == "auto":
             _missing(model, cases.take(own), observed[own])
     columns = ["Method", "Training, CPU seconds", "Peak GB so far", "728 forecasts over HTTP, seconds", "Accepted"]
@@ -94,7 +98,7 @@ def _scores(observed: np.ndarray, quantiles: np.ndarray) -> list[Any]:
     return [2 * mean_pinball(observed, quantiles, LEVELS), f"{held:.1%}"]
 
 
-def _missing(model: SupplyModel, cases: Any, observed: np.ndarray) -> None:
+def _missing(model: SupplyModel, cases: Cases, observed: np.ndarray) -> None:
     no_months, no_stations = np.full_like(cases.monthly, np.nan), np.full_like(cases.readings, np.nan)
     no_flow = np.concatenate([no_months[..., :1], cases.monthly[..., 1:]], 2)
     rows = []
@@ -110,7 +114,7 @@ def _missing(model: SupplyModel, cases: Any, observed: np.ndarray) -> None:
     print_table("`auto` trained to 2018, on 2019-2023", ["Missing", "Score", "10-90% coverage", "Mean width"], rows)
 
 
-def _masking(model: SupplyModel, cases: Any) -> list[float]:
+def _masking(model: SupplyModel, cases: Cases) -> list[float]:
     sizes = np.abs(model.forecaster.effects(cases)[0]).reshape(len(cases.site), -1)
     given = ~np.isnan(cases.monthly).reshape(sizes.shape)
     median, shifts = model.forecaster.forecast(cases)[0][:, MEDIAN], []
@@ -145,12 +149,13 @@ def _over_http(draft: Draft, body: dict[str, Any]) -> float:
             return best_times(lambda: server.post("/v1/supply/predict", body))[0]
 
 
-def main(parts: tuple[str, ...] = ("serving", "skill")) -> None:
+def main(part: str | None = None, *methods: str) -> None:
     folder = real_records() / "supply"
     scored = pd.read_csv(folder / "scored_rows.csv", parse_dates=["issue_date"])
-    for part in parts:
-        {"skill": skill, "serving": serving}[part](minimal_spec(folder), scored)
+    for run in (serving, skill):
+        if part in (None, run.__name__):
+            run(minimal_spec(folder), scored, methods or ("auto", "pcr", "attention"))
 
 
 if __name__ == "__main__":
-    main(tuple(sys.argv[1:]) or ("serving", "skill"))
+    main(*sys.argv[1:])

@@ -22,6 +22,7 @@ from forebay.supply.spec import SupplySpec
 # How much wider an interval is made when all of a site's usual inputs are missing, beyond what its errors show.
 # A few dozen errors can happen to be smaller without an input, and less knowledge must not look like more.
 _CAUTION = 0.15
+_PATH_STEPS = 4
 
 
 class _Method(Protocol):
@@ -79,13 +80,18 @@ class Forecaster:
         return monthly, readings
 
     def _along_path(self, batch: Batch) -> list[Tensor]:
-        """Integrated gradients (Sundararajan and others, 2017) from a normal year to this one, by the midpoint rule."""
-        inputs = (batch.monthly, batch.readings)
-        departures = [(values[:, 0] - values[:, 1:].nanmean(1)).nan_to_num() for values in inputs]
-        halfway = [(values[:, 0] - gap / 2).requires_grad_() for values, gap in zip(inputs, departures, strict=True)]
-        median = self._method.curves(batch.asking(*halfway))[:, MEDIAN].sum()
-        slopes = torch.autograd.grad(median, halfway, materialize_grads=True)
-        return [(gap * slope).nan_to_num(0.0, 0.0, 0.0) for gap, slope in zip(departures, slopes, strict=True)]
+        """Integrated gradients (Sundararajan and others, 2017) from a normal year to this one."""
+        asked = [batch.monthly[:, 0], batch.readings[:, 0]]
+        gaps = [(values[:, 0] - values[:, 1:].nanmean(1)).nan_to_num() for values in (batch.monthly, batch.readings)]
+        effects = [torch.zeros_like(gap) for gap in gaps]
+        # Steps crowd toward the normal year, because a wild input has had all its effect early on the path.
+        for root in ((step + 0.5) / _PATH_STEPS for step in range(_PATH_STEPS)):
+            partway = [(end - (1 - root**2) * gap).requires_grad_() for end, gap in zip(asked, gaps, strict=True)]
+            median = self._method.curves(batch.asking(*partway))[:, MEDIAN].sum()
+            slopes = torch.autograd.grad(median, partway, materialize_grads=True)
+            for effect, gap, slope in zip(effects, gaps, slopes, strict=True):
+                effect += (gap * slope).nan_to_num(0.0, 0.0, 0.0) * 2 * root / _PATH_STEPS
+        return effects
 
 
 def season_so_far(

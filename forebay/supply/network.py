@@ -56,7 +56,7 @@ def matrices(batch: Batch, rows: int | None = None) -> Matrices:
 
 def new_weights(months: int, channels: int, seed: int) -> Weights:
     """About 94,000 numbers, as the write-up has, whatever the input's shape. Each layer's last row is its bias."""
-    layers = {}
+    layers: dict[str, tuple[int, int]] = {}
     for block in range(_BLOCKS):
         sizes = {
             "embed": (2 * channels, _WIDTH),

@@ -17,13 +17,13 @@ from forebay.supply.spec import SupplySpec
 from training.supply.archiving import site_weights
 from training.trainer import Context
 
-_BATCH, _RATE, _DECAY = 128, 5e-4, 0.1
+_BATCH, _RATE, _DECAY = 128, 1e-3, 4.0
 # Years are few, so the network is at its best within some hundreds of steps, and then starts to learn them by heart.
 _STEPS, _QUICK_STEPS, _PATIENCE = 3000, 150, 5
 # Every sixth year is kept back, to say when to stop.
 _STOPPING_YEARS, _STOPPING_CASES = 6, 3000
 # The two noise layers: one adds to each value, and one scales it.
-_ADDED, _SCALED = 0.1, 0.1
+_ADDED, _SCALED = 0.05, 0.03
 _DROP_CHANNEL, _LAG_CHANNEL, _DROP_CELL = 0.08, 0.1, 0.03
 
 

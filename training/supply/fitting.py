@@ -115,6 +115,10 @@ def _notes(spec: SupplySpec, panel: Panel, archive: Archive) -> list[str]:
         "Sites with under 15 years have uncertain intervals": names[(arrays["years"] > 0).sum(1) < 15],
     }
     notes = [f"{text}: {listing(sites.tolist())}." for text, sites in about.items() if len(sites)]
+    if panel.stations:
+        notes.append(f"Station readings used: {', '.join(panel.columns)}.")
+    if silent := np.array(panel.stations)[np.isnan(panel.readings).all((1, 2, 3))].tolist():
+        notes.append(f"Stations with no reading in a year with a volume were left out: {listing(silent)}.")
     if spec.method == "attention" and spec.stations:
         notes.append("The attention network reads monthly channels only, so the stations were not used.")
     return notes

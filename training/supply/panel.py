@@ -18,6 +18,8 @@ from forebay.years import water_year
 
 _SEASON = ["season_start_month", "season_end_month"]
 _STATION_KEYS = ("station", "issue_date")
+# Loosely, with a unit or a mark after it. The reader decides what the cell means.
+_NUMBER = r"\s*[<>]?[-+]?[.,]?\d[\d.,\s]*([eE][-+]?\d+)?(\D+\d?)?"
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,7 @@ def with_readings(spec: SupplySpec, panel: Panel, path: Path, columns: list[str]
     readings[latest.index] = latest
     readings = readings.reshape(*shape, len(columns))
     # Where snow is surveyed once a month, a survey stands until the next.
-    surveyed = ~np.isnan(readings).all((0, 3))
+    surveyed = np.asarray(~np.isnan(readings).all((0, 3)))
     for year_place, last in np.argwhere(surveyed):
         for later in range(last + 1, min(last + PER_MONTH, SLOTS)):
             if surveyed[year_place, later]:
@@ -155,10 +157,7 @@ def _reading_columns(spec: SupplySpec, path: Path) -> list[str]:
     columns = []
     for name in names:
         cells = texts[name].value_counts().drop("", errors="ignore")
-        if (
-            cells[cells.index.str.fullmatch(r"\s*[<>]?[-+]?[\d.,\s]*\d[\d.,]*([eE][-+]?\d+)?\s*")].sum()
-            > cells.sum() / 4
-        ):
+        if cells[cells.index.str.fullmatch(_NUMBER)].sum() > cells.sum() / 4:
             columns.append(name)
     if not 0 < len(columns) <= 10:
         raise RecordsError(f"{path.name} has {len(columns)} columns of numbers; name from 1 to 10 in `readings`")

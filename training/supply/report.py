@@ -33,7 +33,7 @@ def _through_the_season(scored: Scored, by_date: Grid) -> Section:
         Trace(style="line", name="this model", x=dates, y=model),
         Trace(style="guide", name="climatology", x=dates, y=baseline),
     ]
-    chart = Chart(x_label="issue date", y_label=f"quantile score {scored.spec.unit}".strip(), traces=traces)
+    chart = Chart(x_label="issue date", y_label=f"quantile score, {scored.spec.unit}".strip(", "), traces=traces)
     return Section(title="Skill through the season", charts=[chart], tables=[by_date])
 
 

@@ -12,7 +12,7 @@ from forebay.evidence import Evidence, Grid
 from forebay.supply.dates import PER_MONTH, slot_days
 from forebay.supply.spec import SupplySpec
 from forebay.tables import quantile_columns
-from training.assessment import assess
+from training.assessment import assess, period_of
 from training.report.parts import scores_by
 from training.supply.archiving import KEPT_YEARS
 from training.supply.forecasts import Forecasts
@@ -49,6 +49,7 @@ class Scored:
             baselines={"climatology": 2 * self._baseline},
             blocks=self.forecasts.year,
             validation=validation,
+            period=period_of(self.days),
         )
         evidence.metric = "quantile score (twice the mean pinball loss)"
         return evidence

@@ -100,7 +100,7 @@ def _keep(file: Path, forecasts: Forecasts) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     unfinished = file.with_suffix(".part")
     with unfinished.open("wb") as target:
-        np.savez(target, **vars(forecasts) | {"site": forecasts.site.astype(str)})
+        np.savez(target, **vars(replace(forecasts, site=forecasts.site.astype(str))))
     unfinished.replace(file)
 
 

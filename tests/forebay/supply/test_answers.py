@@ -143,6 +143,13 @@ def test_masking_the_inputs_ranked_highest_moves_the_forecast_most(models, metho
     assert shift(slice(3)) > 2 * max(shift(slice(10, 13)), shift(slice(-3, None)))
 
 
+def test_a_wild_input_is_ranked_as_important(models):
+    wild = forecast()
+    wild["monthly"][-1]["flow_hm3"] *= 15
+    (found,) = predict(models["auto"], wild, explain=True)
+    assert ("flow_hm3", "2024-03") in [(entry["column"], entry["month"]) for entry in found["importance"][:3]]
+
+
 def test_effects_add_up_to_the_distance_from_a_normal_year(models):
     found = predict(models["auto"], *(forecast(f"{year}-04-01") for year in range(2010, 2026)), explain=True)
     totals = [sum(entry["effect"] for entry in one["importance"]) for one in found]

@@ -44,7 +44,7 @@ def test_corruption_drops_lags_and_jitters_but_invents_nothing():
     assert kept[:, :6, 3:].all()
     lost = 1 - kept[:, :6, :3].mean((0, 2))
     assert 0.05 < lost[0] < lost[5] - 0.05
-    assert 0.1 < values[kept > 0].std() < 0.2
+    assert 0.03 < values[kept > 0].std() < 0.1
 
 
 def test_the_network_stays_on_its_inputs_device():
