@@ -15,7 +15,7 @@ from service.metrics import BATCH_SIZE, QUEUE_WAIT, labelled
 
 _Caller = tuple[Any, "asyncio.Future[Answer]"]
 # One turn of the event loop takes only so much from the queue, so that probes are answered between turns.
-_TURN_REQUESTS, _TURN_PREPARING_S = 128, 0.01
+_TURN_REQUESTS, _TURN_S = 128, 0.05
 # Beyond this many requests, a larger pass saves little for each.
 _ENOUGH = 32
 _LONGEST_WAIT_S = 5.0
@@ -33,6 +33,8 @@ class Batcher:
     def __init__(self, limit: int) -> None:
         self._limit = limit
         self._queue: deque[_Waiting] = deque()
+        # Processor seconds a request in each route's last pass. Kinds differ a hundredfold.
+        self._costs: dict[str, float] = {}
 
     def admit(self) -> None:
         """Call before parsing: a refusal should cost as little as it can."""
@@ -54,14 +56,16 @@ class Batcher:
             labelled(QUEUE_WAIT, "predictions").observe(perf_counter() - self._queue[0].since)
             for route, model, callers in self._take():
                 BATCH_SIZE.observe(len(callers))
+                started = thread_time()
                 _answer(route, model, callers)
+                self._costs[route.path] = (thread_time() - started) / len(callers)
         if self._queue:
             asyncio.get_running_loop().call_soon(self._turn, len(self._queue))
 
     def _take(self) -> list[tuple[BatchedRoute, Model[Any], list[_Caller]]]:
         """This turn's requests, prepared, by route and model."""
         batches: dict[tuple[int, int], tuple[BatchedRoute, Model[Any], list[_Caller]]] = {}
-        end = thread_time() + _TURN_PREPARING_S
+        end = thread_time() + _TURN_S
         for _ in range(min(len(self._queue), _TURN_REQUESTS)):
             route, model, question, answer, _since = self._queue.popleft()
             try:
@@ -70,6 +74,7 @@ class Batcher:
             except Exception as error:
                 if not answer.done():
                     answer.set_exception(error)
+            end -= self._costs.get(route.path, _TURN_S / _ENOUGH)
             if thread_time() > end:
                 break
         return list(batches.values())

@@ -82,7 +82,7 @@ class Registry:
         """Load the models in production, as far as memory allows. Ready means that the store has answered."""
         try:
             for name in self.store.objects.folders("models"):
-                if self._megabytes() < 0.8 * self._memory_mb:
+                if self.megabytes() < 0.8 * self._memory_mb:
                     self._try(Reference(name))
             self.relist()
             self._note_store(None)
@@ -170,7 +170,7 @@ class Registry:
 
     def _make_room(self, megabytes: float) -> None:
         """Versions that no alias means go first, and then the least recently used."""
-        if self._megabytes() + megabytes <= self._memory_mb:
+        if self.megabytes() + megabytes <= self._memory_mb:
             return
         meant = {loaded.manifest.label for loaded in self._meaning.values()}
         for label in sorted(self._versions, key=lambda label: (label in meant, self._versions[label].last_used)):
@@ -180,10 +180,10 @@ class Registry:
                 for gauge in (metrics.VERSION, metrics.VERSION_AGE):
                     labelled(gauge, gone.manifest.name).set(0)
             self._meaning = {text: loaded for text, loaded in self._meaning.items() if loaded is not gone}
-            if self._megabytes() + megabytes <= self._memory_mb:
+            if self.megabytes() + megabytes <= self._memory_mb:
                 return
 
-    def _megabytes(self) -> float:
+    def megabytes(self) -> float:
         return sum(loaded.megabytes for loaded in list(self._versions.values()))
 
     def _note_failure(self, name: str, label: str, why: str) -> None:

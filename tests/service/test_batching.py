@@ -1,5 +1,4 @@
 import asyncio
-import itertools
 from types import SimpleNamespace
 
 import numpy as np
@@ -30,10 +29,8 @@ def test_twenty_callers_share_a_pass_and_one_unknown_model_fails_alone(guarded, 
     bodies[7]["model"] = "unknown"
     before = [metric(guarded, f"forebay_batch_size_{part}") for part in ("count", "sum")]
     answers = simultaneously(guarded, [(route, one) for one in bodies])
-    assert [metric(guarded, f"forebay_batch_size_{part}") for part in ("count", "sum")] == [
-        before[0] + 1,
-        before[1] + 19,
-    ]
+    passes, requests = (metric(guarded, f"forebay_batch_size_{part}") for part in ("count", "sum"))
+    assert requests - before[1] == 19 > passes - before[0]
     assert answers.pop(7)[0] == 404
     del bodies[7]
     model = samples.model("lake-level")
@@ -81,7 +78,7 @@ def test_thirty_years_of_daily_history_fit_in_one_request(server, samples):
 
 def gathered(answer_all, questions, prepare=lambda _, one: one):
     async def run():
-        batcher, route = batching.Batcher(999), SimpleNamespace(prepare=prepare, answer_all=answer_all)
+        batcher, route = batching.Batcher(999), SimpleNamespace(path="/", prepare=prepare, answer_all=answer_all)
         return await asyncio.gather(*(batcher.submit(route, None, one) for one in questions), return_exceptions=True)
 
     return asyncio.run(run())
@@ -106,18 +103,24 @@ def test_a_question_that_cannot_be_prepared_fails_alone():
     assert (first, type(refused), last) == (8, ZeroDivisionError, 2)
 
 
-@pytest.mark.parametrize(("seconds_each", "largest"), [(0, 128), (0.004, 3)])
-def test_a_long_queue_is_answered_in_order_and_a_little_at_a_time(monkeypatch, seconds_each, largest):
-    clock, sizes = itertools.count(0, seconds_each), []
-    monkeypatch.setattr(batching, "thread_time", lambda: next(clock))
-    assert gathered(lambda _, batch: sizes.append(len(batch)) or batch, range(300)) == list(range(300))
-    assert max(sizes) == largest
+@pytest.mark.parametrize(("preparing", "answering", "usual"), [(0, 0, 128), (0.02, 0, 3), (0, 0.02, 3)])
+def test_a_long_queue_is_answered_in_order_and_a_little_at_a_time(monkeypatch, preparing, answering, usual):
+    spent, sizes = [], []
+    monkeypatch.setattr(batching, "thread_time", lambda: sum(spent))
+
+    def answer_all(_, batch):
+        spent.append(answering * len(batch))
+        sizes.append(len(batch))
+        return batch
+
+    assert gathered(answer_all, range(300), lambda _, one: spent.append(preparing) or one) == list(range(300))
+    assert set(sizes[1:-1]) == {usual}
 
 
 def test_a_queue_that_has_waited_too_long_takes_no_more(monkeypatch):
     async def run():
         batcher = batching.Batcher(999)
-        route = SimpleNamespace(prepare=lambda _, one: one, answer_all=lambda _, batch: batch)
+        route = SimpleNamespace(path="/", prepare=lambda _, one: one, answer_all=lambda _, batch: batch)
         monkeypatch.setattr(batching, "perf_counter", lambda: 0.0)
         waiting = [batcher.submit(route, None, number) for number in range(50)]
         batcher.admit()
