@@ -26,32 +26,35 @@ function plotly() {
   return loading;
 }
 
-const plots = new Set();
-const resizing = new ResizeObserver((entries) => entries.forEach(({ target }) => target.fit()));
+// Each plot that is drawn, and what fits it to a new width.
+const plots = new Map();
+const resizing = new ResizeObserver((entries) => entries.forEach(({ target }) => plots.get(target)()));
 
 /** Let go of the charts of a screen that has been left. */
 export function discardCharts() {
   resizing.disconnect();
-  for (const plot of plots) window.Plotly.purge(plot);
+  for (const plot of plots.keys()) window.Plotly.purge(plot);
   plots.clear();
 }
 
 function axis({ title, ...rest } = {}) {
   const name = title && { text: inert(title), standoff: 10 };
   const numbers = { separatethousands: true, exponentformat: "power", minexponent: 7 };
-  return { title: name, automargin: true, fixedrange: true, zeroline: false, gridcolor: RULE, ...numbers, ...rest };
+  return { title: name, fixedrange: true, zeroline: false, gridcolor: RULE, ...numbers, ...rest };
 }
 
 export class Chart {
   #caption = el("span.title");
-  #legend = el("span.legend");
+  legend = el("span.legend");
   #plot = el("div.plot", { role: "img" });
   #figure = null;
+  #width = 0;
+  #outdated = false;
+  #drawing = false;
 
   constructor(height = 280) {
     this.#plot.style.height = `${height}px`;
-    this.#plot.fit = () => this.#plot.clientWidth !== this.width && this.#render();
-    this.node = el("figure", el("figcaption", this.#caption, this.#legend), this.#plot);
+    this.node = el("figure", el("figcaption", this.#caption, this.legend), this.#plot);
   }
 
   /** `layers` come from layers.js, the lowest first. `x` and `y` are plotly's axes, with a title as plain text. */
@@ -59,15 +62,22 @@ export class Chart {
     const all = (part) => layers.flat().flatMap((layer) => layer?.[part] || []);
     this.#caption.textContent = title;
     this.#plot.setAttribute("aria-label", `Chart: ${title}`);
-    fill(this.#legend, all("keys").map(key));
+    fill(this.legend, all("keys").map(key));
     const layout = {
-      xaxis: axis({ showgrid: false, showline: true, linecolor: "#b9c4cd", ticks: "outside", tickcolor: "#b9c4cd", ...x }),
-      yaxis: axis({ ticklabelstandoff: 6, ...y }),
+      xaxis: axis({
+        tickangle: 0,
+        showgrid: false,
+        showline: true,
+        linecolor: "#b9c4cd",
+        ticks: "outside",
+        tickcolor: "#b9c4cd",
+        ...x,
+      }),
+      yaxis: axis({ automargin: "left", ticklabelstandoff: 6, ...y }),
       shapes: all("shapes"),
-      margin: { l: 48, r: 14, t: 10, b: 28 },
+      margin: { l: 48, r: 24, t: 10, b: x?.title ? 50 : 28 },
       font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: GREY },
       hoverlabel: { bgcolor: "#fff", bordercolor: "#b9c4cd", font: { color: INK }, align: "left" },
-      barmode: "overlay",
       showlegend: false,
       dragmode: false,
       hovermode,
@@ -76,16 +86,28 @@ export class Chart {
     this.#render();
   }
 
+  /** One drawing at a time, and only of the latest figure, however quickly they come. */
   async #render() {
-    const library = await plotly().catch(() => null);
+    this.#outdated = true;
+    if (this.#drawing) return;
+    this.#drawing = true;
+    try {
+      const library = await plotly().catch(() => null);
+      if (!library) fill(this.#plot, el("p.error", "The chart library did not load. Reload the page."));
+      while (library && this.#outdated && this.#plot.clientWidth) await this.#paint(library);
+    } finally {
+      this.#drawing = false;
+    }
+  }
+
+  #paint(library) {
     const plot = this.#plot;
-    if (!library) return fill(plot, el("p.error", "The chart library did not load. Reload the page."));
-    if (!plot.clientWidth) return;
     if (!plots.has(plot)) resizing.observe(fill(plot));
-    plots.add(plot);
-    this.width = plot.clientWidth;
-    const { data, layout } = this.#figure;
-    await library.react(plot, data, { ...layout, width: this.width, height: plot.clientHeight }, { displayModeBar: false });
+    plots.set(plot, () => plot.clientWidth !== this.#width && this.#render());
+    this.#outdated = false;
+    this.#width = plot.clientWidth;
+    const layout = { ...this.#figure.layout, width: this.#width, height: plot.clientHeight };
+    return library.react(plot, this.#figure.data, layout, { displayModeBar: false });
   }
 }
 

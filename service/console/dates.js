@@ -24,6 +24,12 @@ export function age(time) {
   const days = Math.max(daysBetween(time, new Date().toISOString()), 0);
   if (days < 1 / 24) return "within the last hour";
   const [amount, unit] =
-    days < 1 ? [days * 24, "hour"] : days < 61 ? [days, "day"] : days < 731 ? [days / 30.4, "month"] : [days / 365.25, "year"];
+    days < 1
+      ? [days * 24, "hour"]
+      : days < 61
+        ? [days, "day"]
+        : days < 731
+          ? [days / 30.4, "month"]
+          : [days / 365.25, "year"];
   return new Intl.RelativeTimeFormat("en").format(-Math.floor(amount), unit);
 }

@@ -24,6 +24,8 @@ export const button = (text, onclick, attributes) => el("button", { type: "butto
 
 export const strong = (text) => el("strong", text);
 
+export const aside = (text) => el("span.aside", `(${text})`);
+
 export const folded = (title, ...children) => el("details", el("summary", title), children);
 
 /** A template tag for a sentence that mixes text and elements. Line breaks in the template count as spaces. */

@@ -26,7 +26,12 @@ export class Export {
   #source = el("span.source");
   #status = el("span", { role: "status" });
   #command = el("pre", { tabindex: 0, role: "group", "aria-label": "The request as a curl command" });
-  #panel = el("div.command", { hidden: true }, this.#command, button("Copy", () => this.#copy()));
+  #panel = el(
+    "div.command",
+    { hidden: true },
+    this.#command,
+    button("Copy", () => this.#copy()),
+  );
   #toggle = button("Show as curl", () => this.#open(this.#panel.hidden), { "aria-expanded": "false" });
 
   constructor(route) {

@@ -3,6 +3,9 @@
 import { el, newId } from "./dom.js";
 import { exact, roundedUp, tidy } from "./format.js";
 
+// The most that the API takes.
+const LARGEST = 1e15;
+
 export class Invalid extends Error {
   constructor(field, message, control = field.control) {
     super(message);
@@ -14,7 +17,8 @@ export class Invalid extends Error {
 export function parseNumber(text, fail) {
   if (/^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(text)) fail(`write ${text} without commas`);
   const value = /^[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text.replace(",", ".")) : NaN;
-  return Number.isFinite(value) ? value : fail(text ? `“${text.slice(0, 30)}” is not a number` : "enter a number");
+  if (Number.isNaN(value)) fail(text ? `“${text.slice(0, 30)}” is not a number` : "enter a number");
+  return Math.abs(value) > LARGEST ? fail("this is too large") : value;
 }
 
 /** Tell the screen of a change that no keystroke made. */
@@ -31,14 +35,6 @@ export class Field {
     control.setAttribute("aria-describedby", `${this.error.id} ${this.hint.id}`);
     const name = el("label", { for: control.id }, label, unit && el("span.unit", ` ${unit}`));
     this.node = el("div.field", name, control, this.error, this.hint);
-  }
-
-  get value() {
-    return this.control.value.trim() || this.fail("this is needed");
-  }
-
-  set value(value) {
-    this.control.value = value ?? "";
   }
 
   fail = (message) => {
@@ -62,11 +58,20 @@ export class Field {
   }
 }
 
-export const textBox = (attributes) => el("input", { type: "text", autocomplete: "off", spellcheck: "false", ...attributes });
+export const textBox = (attributes) =>
+  el("input", { type: "text", autocomplete: "off", spellcheck: "false", ...attributes });
 
 export class TextField extends Field {
   constructor(label, value, options) {
     super(label, textBox({ value }), options);
+  }
+
+  get value() {
+    return this.control.value.trim() || this.fail("this is needed");
+  }
+
+  set value(value) {
+    this.control.value = value;
   }
 }
 
@@ -76,7 +81,7 @@ export class NumberField extends Field {
     super(label, textBox(), { ...options, unit: options.percent ? "%" : options.unit });
     this.options = options;
     this.scale = options.percent ? 100 : 1;
-    this.control.value = value == null ? "" : tidy(value * this.scale);
+    this.value = value;
   }
 
   get value() {
@@ -130,7 +135,11 @@ export class Slider extends NumberField {
 export class ListField extends Field {
   constructor(label, values, options = {}) {
     const text = (values ?? []).map((value) => value ?? "-").join("  ");
-    super(label, options.gaps ? el("textarea", { rows: 3, spellcheck: "false" }, text) : textBox({ value: text }), options);
+    super(
+      label,
+      options.gaps ? el("textarea", { rows: 3, spellcheck: "false" }, text) : textBox({ value: text }),
+      options,
+    );
     this.gaps = options.gaps;
   }
 

@@ -4,10 +4,10 @@ const power = (value) => Math.floor(Math.log10(Math.abs(value)));
 const isExtreme = (value) => value !== 0 && (Math.abs(value) >= 1e13 || Math.abs(value) < 1e-6);
 const written = (value, options) => value.toLocaleString("en", { signDisplay: "negative", ...options });
 
-/** Three significant digits, or the whole number if that is longer. */
+/** An estimate: three significant digits, and four from a thousand up. */
 export function number(value) {
   if (isExtreme(value)) return value.toExponential(2);
-  return written(value, Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
+  return written(value, { maximumSignificantDigits: Math.abs(value) < 1000 ? 3 : 4 });
 }
 
 /** A number that somebody typed, with all its digits. */
@@ -18,7 +18,7 @@ export function formatFor(values) {
   const [low, high] = extent(values);
   const size = Math.max(Math.abs(low), Math.abs(high));
   if (!(high > low) || high - low > size / 10 || isExtreme(size)) return number;
-  const decimals = Math.min(Math.max(2 - power(high - low), 0), Math.max(4 - power(size), 0));
+  const decimals = Math.min(Math.max(2 - power(high - low), 0), Math.max(4 - power(size), size < 1e4 ? 2 : 0));
   return (value) => written(value, { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
 }
 

@@ -15,8 +15,15 @@ export class Grid extends Field {
   constructor(label, columns, options) {
     super(label, el("div.scroll", { role: "group", "aria-label": label }), options);
     Object.assign(this, { columns, options, rows: [] });
-    const names = columns.map(({ label, unit }) => el("th", { scope: "col" }, label, unit && el("span.unit", ` ${unit}`)));
-    const head = el("tr", options.heading && el("th", { scope: "col" }, options.heading), names, options.removable && el("td"));
+    const names = columns.map(({ label, unit }) =>
+      el("th", { scope: "col" }, label, unit && el("span.unit", ` ${unit}`)),
+    );
+    const head = el(
+      "tr",
+      options.heading && el("th", { scope: "col" }, options.heading),
+      names,
+      options.removable && el("td"),
+    );
     fill(this.control, el("table.grid", el("thead", head), this.#body));
     this.node.querySelector("label").replaceWith(el("h2", label), this.hint);
     this.adder = options.newRow && button(options.add, () => this.#add());
@@ -26,7 +33,10 @@ export class Grid extends Field {
   show(rows) {
     this.rows = rows;
     this.#cells = rows.map((row, place) => this.columns.map((column) => this.#cell(row, place, column)));
-    fill(this.#body, rows.map((row, place) => this.#line(row, place)));
+    fill(
+      this.#body,
+      rows.map((row, place) => this.#line(row, place)),
+    );
   }
 
   /** Copies of the rows, with numbers for what was typed and null for a blank. */
@@ -73,7 +83,11 @@ export class Grid extends Field {
   #line(row, place) {
     const { heading, removable } = this.options;
     const name = this.#name(row, place);
-    const remove = () => this.#change(this.rows.filter((other) => other !== row), () => this.adder);
+    const remove = () =>
+      this.#change(
+        this.rows.filter((other) => other !== row),
+        () => this.adder,
+      );
     return el(
       "tr",
       heading && el("th", { scope: "row" }, name),

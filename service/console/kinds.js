@@ -13,7 +13,7 @@ export const KINDS = {
   quality: { title: "Water quality", asks: "Will the water pass its limit?", screen: quality },
   level: { title: "Water level", asks: "How far can we trust the forecast?", screen: level },
   extremes: { title: "Extremes", asks: "How rare is this peak?", screen: extremes },
-  supply: { title: "Seasonal supply", asks: "How much water will the season bring?", screen: supply },
+  supply: { title: "Seasonal supply", asks: "What will the season bring?", screen: supply },
   streamflow: { title: "Streamflow", asks: "What might the rivers do?", screen: streamflow },
   system: { title: "Supply system", asks: "Who runs short, and when?", screen: system },
 };

@@ -18,7 +18,7 @@ export function line(x, y, { label, colour = BLUE, width = 2.5, dash, tips } = {
   const mode = x.length > 1 ? "lines" : "markers";
   return {
     traces: [{ x, y, mode, line: { color: colour, width, dash }, marker: { color: colour, size: 9 }, ...hover(tips) }],
-    keys: label && [{ label, colour, look: dash ? "dashed" : "line" }],
+    keys: label && [{ label, colour, look: dash ?? "line" }],
   };
 }
 
@@ -26,7 +26,8 @@ export function band(x, low, high, { label, colour = BLUE, opacity = 0.16 } = {}
   const shade = faded(colour, opacity);
   const outline = { x: [...x, ...[...x].reverse()], y: [...high, ...[...low].reverse()], mode: "lines", ...hover() };
   // At a single time there is no area to fill, so the range is a thick stroke.
-  const look = x.length > 1 ? { fill: "toself", fillcolor: shade, line: { width: 0 } } : { line: { width: 36, color: shade } };
+  const look =
+    x.length > 1 ? { fill: "toself", fillcolor: shade, line: { width: 0 } } : { line: { width: 36, color: shade } };
   return { traces: [{ ...outline, ...look }], keys: label && [{ label, colour: shade, look: "area" }] };
 }
 
@@ -38,19 +39,26 @@ export function points(x, y, { label, colour = INK, symbol = "circle", size = 9,
   };
 }
 
-export function columns(x, y, { label, colour = BLUE, width, tips } = {}) {
+/** `colour` may be one for each column. */
+export function columns(x, y, { colour, tips }) {
   const marker = { color: colour, line: { color: "#fff", width: x.length > 100 ? 0 : 0.5 } };
-  return { traces: [{ type: "bar", x, y, width, marker, ...hover(tips) }], keys: label && [{ label, colour, look: "area" }] };
+  return { traces: [{ type: "bar", x, y, marker, ...hover(tips) }] };
 }
 
 /** A dashed line across the chart, at `value` on the axis `on`. */
 export function limit(value, label, { colour = RED, on = "y" } = {}) {
   const across = on === "y" ? "x" : "y";
-  const place = { [`${on}0`]: value, [`${on}1`]: value, [`${across}ref`]: "paper", [`${across}0`]: 0, [`${across}1`]: 1 };
+  const place = {
+    [`${on}0`]: value,
+    [`${on}1`]: value,
+    [`${across}ref`]: "paper",
+    [`${across}0`]: 0,
+    [`${across}1`]: 1,
+  };
   const dash = colour === GREY ? "dot" : "dash";
   return {
     shapes: [{ type: "line", ...place, line: { color: colour, width: 1.5, dash } }],
-    keys: [{ label, colour, look: dash === "dot" ? "dotted" : "dashed" }],
+    keys: [{ label, colour, look: dash }],
   };
 }
 
@@ -75,5 +83,8 @@ export function fan(x, quantiles, names, unit) {
 export function chances(x, values, names) {
   const tips = values.map((value, at) => [names[at], chance(value)]);
   const top = values.reduce((most, value) => Math.max(most, 1.1 * value), 0.05);
-  return { layer: columns(x, values, { colour: RED, tips }), axis: { ...PERCENT_AXIS, range: [0, Math.min(top, 1.02)] } };
+  return {
+    layer: columns(x, values, { colour: RED, tips }),
+    axis: { ...PERCENT_AXIS, range: [0, Math.min(top, 1.02)] },
+  };
 }

@@ -14,6 +14,8 @@ export const SEED = 1;
  * `content` and returns the sentence. A question without a `title` is the screen's main one.
  */
 export class Question {
+  /** Questions that show this one's answer beside their own. */
+  followers = [];
   #asked = null;
   #waiting = false;
   #faulty = null;
@@ -24,7 +26,7 @@ export class Question {
     this.export = new Export(route);
     this.sentence = el(title ? "p.finding" : "p.headline", { "aria-live": title ? null : "polite" }, "Working it out…");
     this.results = el("div.results", { hidden: true }, this.#warnings, content, this.export.node);
-    const opening = title && [el("h2", title), this.sentence, controls && el("div.controls", controls)];
+    const opening = title && [el("h2", title), el("div.controls", controls), this.sentence];
     this.node = el("section.card", { "aria-label": title ?? "Answer", "aria-busy": "true" }, opening, this.results);
   }
 
@@ -59,22 +61,26 @@ export class Question {
 
   /** Draw the last answer again, when something that it is drawn beside has changed. */
   redraw() {
-    if (this.answer) fill(this.sentence, this.show(this.answer, this.export.body));
+    if (this.answer) fill(this.sentence, this.show(this.answer, this.request));
   }
 
   #succeed(answer, body) {
     this.#mark(null);
-    this.answer = answer;
+    Object.assign(this, { answer, request: body });
     this.results.hidden = false;
     // A warning may open with a column's name, whose case must stay.
-    fill(this.#warnings, answer.warnings.map((warning) => el("li", el("b", "Warning: "), warning)));
+    fill(
+      this.#warnings,
+      answer.warnings.map((warning) => el("li", el("b", "Warning: "), warning)),
+    );
     this.export.offer(body, answer);
-    this.redraw();
+    [this, ...this.followers].forEach((question) => question.redraw());
   }
 
   #fail(error) {
     this.#mark(error);
     this.answer = null;
+    this.followers.forEach((question) => question.redraw());
     const retry = () => {
       this.#asked = null;
       this.refresh();
@@ -97,7 +103,9 @@ export class Question {
   /** The problem as a fault of the field that holds most of its path, if any does. */
   #placed(problem) {
     const holds = (path) => `${problem.path}.`.startsWith(`${path}.`);
-    const [path] = Object.keys(this.fields).filter(holds).sort((a, b) => b.length - a.length);
+    const [path] = Object.keys(this.fields)
+      .filter(holds)
+      .sort((a, b) => b.length - a.length);
     if (!path) return problem;
     const message = problem.message.replace(`${problem.path}: `, "");
     return this.fields[path].refusal(message, problem.path.slice(path.length + 1));

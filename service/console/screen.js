@@ -10,8 +10,8 @@ export const pair = (...children) => el("div.pair", children);
 
 /** The first of `questions` gives the headline. `cards` is the column of results, by default the questions' own. */
 export function screen({ inputs, questions, cards = questions.map((question) => question.node) }) {
-  const note = el("p.hint", "These start as an example. Put in your own values.");
-  const form = el("section.card.inputs", { "aria-label": "Inputs" }, inputs, note);
+  const note = el("p.hint", "The screen opens on an example, not on live readings. Enter your own values.");
+  const form = el("section.card.inputs", { "aria-label": "Inputs" }, note, inputs);
   const node = el("div.screen", questions[0].sentence, form, el("div.cards", cards));
   const refresh = () => questions.forEach((question) => question.refresh());
   let timer;
@@ -30,4 +30,5 @@ export const exampleOf = (model, route) => model.examples.find((example) => exam
 export const inputOf = (model, name) => model.inputs.find((input) => input.name === name);
 
 /** The item for which `measure` is greatest; the last of them in a tie. */
-export const greatest = (items, measure) => items.reduce((best, item) => (measure(item) >= measure(best) ? item : best));
+export const greatest = (items, measure) =>
+  items.reduce((best, item) => (measure(item) >= measure(best) ? item : best));

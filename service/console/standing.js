@@ -14,20 +14,36 @@ export function badge(model) {
 export function record({ skill, baseline, coverage, verified, accepted }) {
   const side = skill >= 0 ? "less" : "more";
   const facts = [
-    skill != null && say`${strong(`${percent(Math.abs(skill))} ${side} error`)} than ${baseline}.`,
-    coverage && say`Its ${percent(coverage.promised)} range ${strong(`held ${percent(coverage.observed)}`)} of outcomes.`,
+    skill != null &&
+      say`${strong(`${percent(Math.abs(skill))} ${side} error`)} than ${baseline === "climatology" ? "going by past years alone" : baseline}.`,
+    coverage &&
+      say`Its ${percent(coverage.promised)} range ${strong(`held ${percent(coverage.observed)}`)} of outcomes.`,
   ].filter(Boolean);
-  if (!verified) facts.push("There was nothing to score it against.");
-  else if (!facts.length && accepted) facts.push("It passes its checks.");
-  return el("ul.record", facts.map((fact) => el("li", fact)));
+  if (!accepted) facts.push("It fails some of its checks, and should not be relied on.");
+  else if (!verified) facts.push("There was nothing to score it against.");
+  else if (!facts.length) facts.push("It passes its checks.");
+  return el(
+    "ul.record",
+    facts.map((fact) => el("li", fact)),
+  );
 }
 
-export function evidence({ verdict, method, evidence: { validation, period, checks, notes } }) {
+export function evidence(model) {
+  const { validation, period, checks, notes } = model.evidence;
   const records = period ? `, on records from ${period.map(dayName).join(" to ")}` : "";
   const check = ({ name, passed, detail }) => el("li", strong(passed ? "Passed" : "Failed"), ` ${name}: ${detail}`);
   const details = [
-    el("p", `Method ${method}${records}. ${validation}`),
-    el("ul", checks.map(check), notes.map((note) => el("li", note))),
+    el("p", `${model.verdict} Method ${model.method}${records}. ${validation}`),
+    el(
+      "ul",
+      checks.map(check),
+      notes.map((note) => el("li", note)),
+    ),
   ];
-  return el("section.card.evidence", el("h2", "How far to trust it"), el("p", verdict), folded("Checks and notes", details));
+  return el(
+    "section.card.evidence",
+    el("h2", "How far to trust it"),
+    record(model),
+    folded("Checks and notes", details),
+  );
 }

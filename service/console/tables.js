@@ -4,8 +4,17 @@ import { el } from "./dom.js";
 
 /** The first cell of each row names it. */
 export function table(label, headings, rows) {
-  const head = el("tr", headings.map((heading) => (heading ? el("th", { scope: "col" }, heading) : el("td"))));
-  const lines = rows.map(([name, ...cells]) => el("tr", el("th", { scope: "row" }, name), cells.map((cell) => el("td", cell))));
+  const head = el(
+    "tr",
+    headings.map((heading) => (heading ? el("th", { scope: "col" }, heading) : el("td"))),
+  );
+  const lines = rows.map(([name, ...cells]) =>
+    el(
+      "tr",
+      el("th", { scope: "row" }, name),
+      cells.map((cell) => el("td", cell)),
+    ),
+  );
   const frame = { tabindex: 0, role: "group", "aria-label": label };
   return el("div.scroll", frame, el("table.numbers", el("thead", head), el("tbody", lines)));
 }

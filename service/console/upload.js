@@ -55,7 +55,10 @@ export class Upload extends Field {
       });
       if (turn !== this.#turn) return;
       use();
-      const list = el("ul", notes.map((note) => el("li", note)));
+      const list = el(
+        "ul",
+        notes.map((note) => el("li", note)),
+      );
       fill(this.#notes, el("p.hint", { role: "status" }, `Using ${file.name}.`), folded("How it was read", list));
       announce(this.node);
     } catch (error) {

@@ -1,7 +1,7 @@
 // Predictions over time against one limit, as quality and level both show them.
 
 import { Chart } from "../charts.js";
-import { el, fill, folded } from "../dom.js";
+import { aside, el, fill, folded } from "../dom.js";
 import { chance, exact, formatFor, titled, withUnit } from "../format.js";
 import { chances, fan, limit, points } from "../layers.js";
 import { table } from "../tables.js";
@@ -28,11 +28,19 @@ export class Bands {
     const layers = [
       fan(x, quantiles, names, unit),
       beside,
-      points(x.filter(stray), quantiles.filter(stray).map((row) => row[2]), strays),
+      points(
+        x.filter(stray),
+        quantiles.filter(stray).map((row) => row[2]),
+        strays,
+      ),
       limit(threshold, `Limit, ${mark}`),
     ];
     this.#values.draw(titled(title, unit), layers, { x: axis });
-    const above = chances(x, predictions.map((prediction) => prediction.exceedance[0]), names);
+    const above = chances(
+      x,
+      predictions.map((prediction) => prediction.exceedance[0]),
+      names,
+    );
     this.#chances.draw(`Chance of being above ${mark}`, [above.layer], { x: axis, y: above.axis });
 
     const range = (row) => `${format(row[0])} to ${format(row[4])}`;
@@ -41,6 +49,6 @@ export class Bands {
     // Years of days make a long table, so it is built only while it is open.
     this.#list = () => this.#numbers.open && fill(this.#table, table("Predictions", headings, predictions.map(row)));
     this.#list();
-    return ({ quantiles: own }) => `about ${withUnit(format(own[2]), unit)} (90% range ${range(own)})`;
+    return ({ quantiles: own }) => [`about ${withUnit(format(own[2]), unit)} `, aside(`90% range ${range(own)}`)];
   }
 }

@@ -1,7 +1,7 @@
 // Extremes: how rare a peak is, on the return-period curve.
 
 import { Chart, RED } from "../charts.js";
-import { el, fill, say, strong } from "../dom.js";
+import { aside, el, fill, say, strong } from "../dom.js";
 import { ListField, NumberField } from "../fields.js";
 import { chance, count, exact, formatFor, number, percent, titled, withUnit } from "../format.js";
 import { band, limit, line, points } from "../layers.js";
@@ -22,8 +22,17 @@ function curveTo(longest) {
 }
 
 function show(chart, list, answer) {
-  const { unit, values: [value], return_periods: [period], return_period_intervals: [[soonest, latest]] } = answer;
-  const rows = answer.asked_return_periods.map((asked, at) => [asked, answer.return_levels[at], ...answer.return_level_intervals[at]]);
+  const {
+    unit,
+    values: [value],
+    return_periods: [period],
+    return_period_intervals: [[soonest, latest]],
+  } = answer;
+  const rows = answer.asked_return_periods.map((asked, at) => [
+    asked,
+    answer.return_levels[at],
+    ...answer.return_level_intervals[at],
+  ]);
   const curve = rows.toSorted((a, b) => a[0] - b[0]);
   const [x, best, low, high] = [0, 1, 2, 3].map((place) => curve.map((row) => row[place]));
   const format = formatFor([...low, ...high]);
@@ -38,16 +47,24 @@ function show(chart, list, answer) {
   const axis = { type: "log", title: "Return period (years)", tickvals: TICKS, ticktext: TICKS.map(exact) };
   chart.draw(titled(`Yearly peak, from ${count(answer.years, "year")} of records`, unit), layers, { x: axis });
   const asked = rows.slice(0, -CURVE_POINTS);
-  const cells = (row) => [count(row[0], "year"), chance(1 / row[0]), format(row[1]), `${format(row[2])} to ${format(row[3])}`];
+  const cells = (row) => [
+    count(row[0], "year"),
+    chance(1 / row[0]),
+    format(row[1]),
+    `${format(row[2])} to ${format(row[3])}`,
+  ];
   fill(list, table("Return levels", ["Once in", "Chance in a year", titled("Peak", unit), interval], asked.map(cells)));
   const often = period < 1.05 ? strong("nearly every year") : ["about ", strong(`once in ${years(period)} years`)];
-  return say`A peak above ${withUnit(exact(value), unit)} comes ${often} (${interval}: ${years(soonest)} to ${years(latest)} years).`;
+  return say`A peak above ${withUnit(exact(value), unit)} comes ${often} ${aside(`${interval} ${years(soonest)} to ${years(latest)} years`)}.`;
 }
 
 export function extremes(model) {
   const example = exampleOf(model, ROUTE);
   const value = new NumberField("Peak", example.values[0], { unit: model.unit, hint: `Of ${model.spec.target}.` });
-  const periods = new ListField("Return periods", example.return_periods, { unit: "years", hint: "The curve ends at the longest." });
+  const periods = new ListField("Return periods", [...new Set([...example.return_periods, 100])], {
+    unit: "years",
+    hint: "The curve ends at the longest.",
+  });
   const confidence = new NumberField("Confidence", example.confidence ?? 0.9, { percent: true, least: 50, most: 99 });
   const [chart, list] = [new Chart(340), el("div")];
   const question = new Question({

@@ -16,13 +16,19 @@ function byLead(table) {
 
 /** A lead that never changes is left out of the names, so it has to be read as a column. */
 function ofOneLead(table) {
-  const lead = Object.entries(table).find(([name]) => /^lead.?hours/i.test(name))?.[1].find((value) => value !== null);
-  return Object.entries(table).flatMap(([name, values]) => (lead != null && roleOf(name) ? [{ lead, role: roleOf(name), values }] : []));
+  const lead = Object.entries(table)
+    .find(([name]) => /^lead.?hours/i.test(name))?.[1]
+    .find((value) => value !== null);
+  return Object.entries(table).flatMap(([name, values]) =>
+    lead != null && roleOf(name) ? [{ lead, role: roleOf(name), values }] : [],
+  );
 }
 
 /** A map from each issue time, the latest first, to its {initial, rows}. */
 export async function readForecasts(spec, read) {
-  const records = (series) => ({ records: { ...recordsFor(spec, []), time_column: "issue_time", series_columns: series } });
+  const records = (series) => ({
+    records: { ...recordsFor(spec, []), time_column: "issue_time", series_columns: series },
+  });
   let table = await read(records(["lead_hours"]));
   let series = byLead(table);
   if (!series.length) series = ofOneLead((table = await read(records([]))));
@@ -33,6 +39,7 @@ export async function readForecasts(spec, read) {
     return rows.length ? [[time, { initial: given("initial")[0]?.values[at], rows }]] : [];
   };
   const issues = new Map(table.date.flatMap(issue).reverse());
-  if (!issues.size) throw new Problem("the file holds no forecast. It needs the columns issue_time, lead_hours and forecast");
+  if (!issues.size)
+    throw new Problem("the file holds no forecast. It needs the columns issue_time, lead_hours and forecast");
   return issues;
 }

@@ -15,14 +15,18 @@ export class History {
     this.spec = spec;
     this.names = Object.keys(example).filter((name) => name !== "date");
     const unitOf = (name) => (name === spec.target ? model.unit : (spec.units[name] ?? inputOf(model, name)?.unit));
-    this.grid = new Grid("The last days", this.names.map((key) => ({ key, label: key, unit: unitOf(key) })), {
-      hint: "Change a value, or add days of forecast weather and flow. A blank is a missing value.",
-      heading: "Day",
-      rowName: (row) => dayName(row.date),
-      add: "Add a day",
-      newRow: (rows) => this.#dayAfter(rows.at(-1)),
-      removable: (row, rows) => row === rows.at(-1) && row.date > this.recordEnd,
-    });
+    this.grid = new Grid(
+      "The last days",
+      this.names.map((key) => ({ key, label: key, unit: unitOf(key) })),
+      {
+        hint: "Change a value, or add days of forecast weather and flow. A blank is a missing value.",
+        heading: "Day",
+        rowName: (row) => dayName(row.date),
+        add: "Add a day",
+        newRow: (rows) => this.#dayAfter(rows.at(-1)),
+        removable: (row, rows) => row === rows.at(-1) && row.date > this.recordEnd,
+      },
+    );
     const hint = `Daily or finer, best with two years of ${this.names.join(", ")}.`;
     this.upload = new Upload("Your own records", hint, async (read) => {
       const table = this.#usable(await read({ step: "day", records: this.#records() }));

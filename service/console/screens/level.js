@@ -7,7 +7,7 @@ import { chance, count, exact, withUnit } from "../format.js";
 import { Grid } from "../grid.js";
 import { LEVELS, points } from "../layers.js";
 import { Question } from "../question.js";
-import { card, exampleOf, greatest, inputOf, screen } from "../screen.js";
+import { exampleOf, greatest, inputOf, screen } from "../screen.js";
 import { Upload } from "../upload.js";
 import { Bands } from "./bands.js";
 import { readForecasts } from "./forecast_file.js";
@@ -21,21 +21,28 @@ function show(bands, answer) {
   const leads = predictions.map((prediction) => prediction.lead_hours);
   const inDays = leads.at(-1) > 72;
   const x = leads.map((hours) => (inDays ? hours / 24 : hours));
-  const gaps = x.slice(1).map((value, at) => value - x[at]).filter(Boolean);
+  const gaps = x
+    .slice(1)
+    .map((value, at) => value - x[at])
+    .filter(Boolean);
   const room = (gaps.length ? Math.min(...gaps) : x[0] || 1) / 2;
   const axis = { range: [x[0] - room, x.at(-1) + room], ticksuffix: inDays ? " d" : " h" };
-  const beside = points(x, predictions.map((prediction) => prediction.forecast), { label: "Your forecast", colour: INK });
+  const beside = points(
+    x,
+    predictions.map((prediction) => prediction.forecast),
+    { label: "Your forecast", colour: INK },
+  );
   const view = { title: "Level by time ahead", heading: "Ahead", x, names: leads.map(leadName), axis, beside };
   const worded = bands.draw({ ...answer, predictions }, view);
   const worst = greatest(predictions, (prediction) => prediction.exceedance[0]);
   const verb = predictions.length > 1 ? "peaks at" : "is";
   return say`The chance of being above ${withUnit(exact(answer.thresholds[0]), answer.unit)} ${verb}
-    ${strong(chance(worst.exceedance[0]))}, ${leadName(worst.lead_hours)} ahead, when the level should be ${worded(worst)}.`;
+    ${strong(chance(worst.exceedance[0]))}, ${leadName(worst.lead_hours)} ahead, with a level of ${worded(worst)}.`;
 }
 
 function forecastGrid(unit) {
   const columns = [
-    { key: "lead_hours", label: "Hours ahead", required: true },
+    { key: "lead_hours", label: "Ahead", unit: "hours", required: true },
     { key: "forecast", label: "Forecast", unit, required: true },
   ];
   return new Grid("Your forecast", columns, {
@@ -51,7 +58,7 @@ export function level(model) {
   const example = exampleOf(model, ROUTE);
   const [first] = example.forecasts;
   const threshold = new NumberField("Limit", example.thresholds[0], { unit });
-  const issued = new TextField("Issued", first.issue_time, { hint: "Such as 2026-07-01 or 2026-07-01 06:00, in UTC." });
+  const issued = new TextField("Issued", first.issue_time, { hint: "A date, or a date and time in UTC." });
   const initial = new NumberField("Level when issued", first.initial, { unit, optional: true });
   const usesInitial = inputOf(model, "initial");
   const grid = forecastGrid(unit);
@@ -80,7 +87,12 @@ export function level(model) {
   const bands = new Bands();
   const question = new Question({
     route: ROUTE,
-    fields: { thresholds: threshold, forecasts: grid, "forecasts.0.issue_time": issued, "forecasts.0.initial": initial },
+    fields: {
+      thresholds: threshold,
+      forecasts: grid,
+      "forecasts.0.issue_time": issued,
+      "forecasts.0.initial": initial,
+    },
     body() {
       const shared = { issue_time: issued.value, initial: usesInitial && initial.value };
       const forecasts = grid.value.map((row) => ({ ...shared, ...row }));
@@ -89,6 +101,6 @@ export function level(model) {
     content: bands.nodes,
     show: (answer) => show(bands, answer),
   });
-  const inputs = [threshold.node, issued.node, usesInitial && initial.node, upload.node, choice.node];
-  return screen({ inputs, questions: [question], cards: [question.node, card(grid.node)] });
+  const inputs = [threshold.node, issued.node, usesInitial && initial.node, grid.node, upload.node, choice.node];
+  return screen({ inputs, questions: [question] });
 }

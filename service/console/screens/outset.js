@@ -11,11 +11,15 @@ export function outset(example, unit) {
   const length = Math.max(FEWEST_RECENT, ...sites.map((site) => example.recent[site].length));
   const start = new DateField("First month", example.start, { type: "month" });
   const months = new NumberField("Months ahead", example.months, { whole: true, least: 1, most: 240 });
-  const recent = new Grid(unit ? `Recent flows (${unit})` : "Recent flows", sites.map((site, at) => ({ key: at, label: site })), {
-    hint: "A blank is inferred from the other months and sites.",
-    heading: "Month",
-    rowName: (row) => monthName(row.month),
-  });
+  const recent = new Grid(
+    unit ? `Recent flows (${unit})` : "Recent flows",
+    sites.map((site, at) => ({ key: at, label: site })),
+    {
+      hint: "A blank is inferred from the other months and sites.",
+      heading: "Month",
+      rowName: (row) => monthName(row.month),
+    },
+  );
 
   // A flow stays with its month when the start moves.
   const row = (month, at) => ({ month, ...sites.map((site) => example.recent[site].at(at - length)) });
@@ -36,5 +40,5 @@ export function outset(example, unit) {
 /** plotly's place for each month, and an axis for them. */
 export const monthAxis = (months) => ({
   x: months.map((month) => `${month}-01`),
-  axis: { type: "date", tickformat: "%b %Y", ...(months.length < 7 ? { dtick: "M1" } : { nticks: 7 }) },
+  axis: { type: "date", tickformat: "%b %Y", ...(months.length < 5 && { dtick: "M1" }) },
 });

@@ -33,12 +33,16 @@ function situation(model) {
     recent_inflow: new ListField("Recent inflow", example.recent_inflow, {
       unit: `${unit} a week`,
       gaps: true,
-      hint: "Oldest first, up to the day before the first. A dash is a missing week.",
+      hint: "Oldest first, ending just before the first day. A dash is a missing week.",
     }),
-    inflow_odds: new ListField("Seasonal outlook", example.inflow_odds?.map((share) => tidy(100 * share)), {
-      unit: "%",
-      hint: "Chances of a dry, a normal and a wet spell, such as 65 25 10. Optional.",
-    }),
+    inflow_odds: new ListField(
+      "Seasonal outlook",
+      example.inflow_odds?.map((share) => tidy(100 * share)),
+      {
+        unit: "%",
+        hint: "Chances of a dry, a normal and a wet spell, such as 65 25 10. Optional.",
+      },
+    ),
   };
   const inflowOdds = () => {
     const given = fields.inflow_odds.value;
@@ -49,20 +53,26 @@ function situation(model) {
   };
   const body = () => ({
     model: example.model,
-    ...Object.fromEntries(["storage", "release", "date", "weeks", "recent_inflow"].map((key) => [key, fields[key].value])),
+    ...Object.fromEntries(
+      ["storage", "release", "date", "weeks", "recent_inflow"].map((key) => [key, fields[key].value]),
+    ),
     inflow_odds: inflowOdds(),
     unusable: floor.value,
     levels: LEVELS,
     seed: SEED,
   });
-  const inflow = folded("Inflow", inputOf(model, "recent_inflow") && fields.recent_inflow.node, fields.inflow_odds.node);
+  const inflow = folded(
+    "Inflow",
+    inputOf(model, "recent_inflow") && fields.recent_inflow.node,
+    fields.inflow_odds.node,
+  );
   // What shapes the answer should not be out of sight.
   inflow.open = Boolean(example.inflow_odds || example.recent_inflow?.length);
   const nodes = [fields.storage, floor, fields.release, fields.date, fields.weeks].map((field) => field.node);
   return { fields, body, nodes: [...nodes, inflow] };
 }
 
-function outlookQuestion(given, withdrawal, shown) {
+function outlookQuestion(given, withdrawal) {
   const [fan, histogram, classes] = [new Chart(270), new Chart(220), el("div.stack")];
   return new Question({
     route: OUTLOOK,
@@ -73,7 +83,6 @@ function outlookQuestion(given, withdrawal, shown) {
       drawFan(fan, answer, body);
       drawHistogram(histogram, answer);
       fill(classes, odds(answer));
-      shown();
       const floor = withUnit(exact(answer.limits.unusable), answer.unit);
       return say`Withdrawing ${perDay(body.withdrawal, answer.unit)}, the chance of falling below ${floor} within
         ${count(body.weeks, "week")} is ${strong(chance(answer.depletion_risk))}.`;
@@ -86,7 +95,10 @@ function safeQuestion(model, given, sliders, outlook) {
   const accepted = new NumberField("Accepted risk", exampleOf(model, SAFE).max_risk ?? 0.05, options);
   const chart = new Chart(240);
   let last;
-  const adopt = button("Use as my withdrawal", () => safe.answer && sliders[0].choose(roundedDown(safe.answer.withdrawal)));
+  const adopt = button(
+    "Use as my withdrawal",
+    () => safe.answer && sliders[0].choose(roundedDown(safe.answer.withdrawal)),
+  );
   const safe = new Question({
     title: "The safe withdrawal",
     route: SAFE,
@@ -102,14 +114,14 @@ function safeQuestion(model, given, sliders, outlook) {
         last = answer;
       }
       adopt.disabled = !answer.feasible;
-      drawTradeoff(chart, answer, outlook.answer && [outlook.export.body.withdrawal, outlook.answer.depletion_risk]);
+      drawTradeoff(chart, answer, outlook.answer && [outlook.request.withdrawal, outlook.answer.depletion_risk]);
       const floor = withUnit(exact(answer.floor), answer.unit);
       if (!answer.feasible) {
         return say`${strong("No withdrawal is safe.")} With none at all, the chance of falling below ${floor} is
           ${chance(answer.risk)}.`;
       }
       return say`Up to ${strong(perDay(roundedDown(answer.withdrawal), answer.unit))} keeps the chance of falling below
-        ${floor} within ${exact(tidy(100 * answer.max_risk))}%.`;
+        ${floor} to ${exact(tidy(100 * answer.max_risk))}% or less.`;
     },
   });
   return safe;
@@ -125,7 +137,7 @@ function secondQuestion(given, withdrawal, outlook) {
     controls: withdrawal.node,
     content: pair(chart.node, figures),
     show(answer, body) {
-      const own = outlook.answer && { name: "Your plan", answer: outlook.answer, body: outlook.export.body };
+      const own = outlook.answer && { name: "Your plan", answer: outlook.answer, body: outlook.request };
       const plans = [own, { name: "Second plan", answer, body }];
       drawPlans(chart, plans);
       fill(figures, planTable(plans.filter(Boolean)));
@@ -145,7 +157,7 @@ export function storage(model) {
     new Slider("Withdrawal", planned, options),
     new Slider("Second plan", roundedDown(0.75 * planned || options.end / 2), options),
   ];
-  const outlook = outlookQuestion(given, sliders[0], () => others.forEach((question) => question.redraw()));
-  const others = [safeQuestion(model, given, sliders, outlook), secondQuestion(given, sliders[1], outlook)];
-  return screen({ inputs: [sliders[0].node, given.nodes], questions: [outlook, ...others] });
+  const outlook = outlookQuestion(given, sliders[0]);
+  outlook.followers = [safeQuestion(model, given, sliders, outlook), secondQuestion(given, sliders[1], outlook)];
+  return screen({ inputs: [sliders[0].node, given.nodes], questions: [outlook, ...outlook.followers] });
 }

@@ -33,14 +33,24 @@ export function drawHistogram(chart, { final, weeks, limits: { unusable }, unit 
   const { edges, shares } = final.histogram;
   const format = formatFor(edges);
   const middles = shares.map((_, at) => (edges[at] + edges[at + 1]) / 2);
-  const tips = shares.map((share, at) => [`${format(edges[at])} to ${withUnit(format(edges[at + 1]), unit)}`, chance(share)]);
-  const layers = [columns(middles, shares, { tips }), unusable >= edges[0] && limit(unusable, "Floor", { on: "x" })];
-  chart.draw(`Where it ends on ${dayName(weeks.at(-1).date)}`, layers, { x: { title: titled("Storage", unit) }, y: PERCENT_AXIS });
+  const tips = shares.map((share, at) => [
+    `${format(edges[at])} to ${withUnit(format(edges[at + 1]), unit)}`,
+    chance(share),
+  ]);
+  const colour = middles.map((middle) => (middle < unusable ? RED : BLUE));
+  const layers = [
+    columns(middles, shares, { tips, colour }),
+    unusable >= edges[0] && limit(unusable, "Floor", { on: "x" }),
+  ];
+  chart.draw(`Where it ends on ${dayName(weeks.at(-1).date)}`, layers, {
+    x: { title: titled("Storage", unit) },
+    y: PERCENT_AXIS,
+  });
 }
 
 export function odds({ storage_odds: volume, spill_odds: spill, limits, unit }) {
   const row = (name, detail, size) => ({ name, detail, size, text: chance(size) });
-  const [[low, high], [some, much]] = [limits.volume.map(number), limits.spill.map(number)];
+  const [[low, high], [some, much]] = [limits.volume.map(exact), limits.spill.map(exact)];
   return [
     bars(titled("Final volume", unit), [
       row("Low", `under ${low}`, volume.low),
@@ -63,37 +73,57 @@ export function drawTradeoff(chart, { tradeoff, withdrawal, risk, max_risk: acce
     `Expected spill: ${withUnit(number(point.expected_spill), unit)}`,
   ]);
   const layers = [
-    line(tradeoff.map((point) => point.withdrawal), tradeoff.map((point) => point.depletion_risk), { tips }),
+    line(
+      tradeoff.map((point) => point.withdrawal),
+      tradeoff.map((point) => point.depletion_risk),
+      { tips },
+    ),
     limit(accepted, "Accepted risk"),
-    feasible && points([roundedDown(withdrawal)], [risk], { label: "Safe withdrawal", colour: RED, symbol: "diamond", size: 14 }),
+    feasible &&
+      points([roundedDown(withdrawal)], [risk], { label: "Safe withdrawal", colour: RED, symbol: "diamond", size: 14 }),
     plan && points([plan[0]], [plan[1]], { label: "Your plan", colour: INK, size: 11 }),
   ];
-  chart.draw("Chance of falling below the floor", layers, { x: { title: `Withdrawal (${`${unit} a day`.trim()})` }, y: PERCENT_AXIS });
+  chart.draw("Chance of falling below the floor", layers, {
+    x: { title: `Withdrawal (${`${unit} a day`.trim()})` },
+    y: PERCENT_AXIS,
+  });
 }
 
 /** Each of the two `plans` is {name, answer, body}; the first may be missing. */
 export function drawPlans(chart, plans) {
   const looks = [{ colour: BLUE }, { colour: INK, dash: "dash" }];
-  const drawn = plans.flatMap((plan, at) => (plan ? [{ ...plan, ...course(plan.answer, plan.body), look: looks[at] }] : []));
+  const drawn = plans.flatMap((plan, at) =>
+    plan ? [{ ...plan, ...course(plan.answer, plan.body), look: looks[at] }] : [],
+  );
   const layers = drawn.flatMap(({ name, days, quantiles, look }) => {
     const at = (place) => quantiles.map((row) => row[place]);
     const tips = days.map((day, week) => [`${name}, ${dayName(day)}`, `Median: ${number(quantiles[week][2])}`]);
-    return [band(days, at(0), at(4), { colour: look.colour, opacity: 0.12 }), line(days, at(2), { ...look, label: name, tips })];
+    return [
+      band(days, at(0), at(4), { colour: look.colour, opacity: 0.12 }),
+      line(days, at(2), { ...look, label: name, tips }),
+    ];
   });
   const { answer } = drawn.at(-1);
-  const guides = limits(answer, drawn.flatMap((plan) => plan.quantiles));
+  const guides = limits(
+    answer,
+    drawn.flatMap((plan) => plan.quantiles),
+  );
   chart.draw(titled("Median and 90% range", answer.unit), [layers, guides], { x: DAYS });
 }
 
 export function planTable(plans) {
   const { unit } = plans[0].answer;
   const row = (name, read) => [name, ...plans.map(({ answer, body }) => read(answer, body))];
-  return table("The two plans", ["", ...plans.map((plan) => plan.name)], [
-    row(titled("Withdrawal a day", unit), (_, body) => exact(body.withdrawal)),
-    row("Falls below the floor", (answer) => chance(answer.depletion_risk)),
-    row(titled("Median at the end", unit), (answer) => number(answer.weeks.at(-1).quantiles[2])),
-    row(titled("1 in 20 ends below", unit), (answer) => number(answer.weeks.at(-1).quantiles[0])),
-    row("Spills", (answer) => chance(1 - answer.spill_odds.none)),
-    row(titled("Expected spill", unit), (answer) => number(answer.expected_spill)),
-  ]);
+  return table(
+    "The two plans",
+    ["", ...plans.map((plan) => plan.name)],
+    [
+      row(titled("Withdrawal a day", unit), (_, body) => exact(body.withdrawal)),
+      row("Falls below the floor", (answer) => chance(answer.depletion_risk)),
+      row(titled("Median at the end", unit), (answer) => number(answer.weeks.at(-1).quantiles[2])),
+      row(titled("1 in 20 ends below", unit), (answer) => number(answer.weeks.at(-1).quantiles[0])),
+      row("Spills", (answer) => chance(1 - answer.spill_odds.none)),
+      row(titled("Expected spill", unit), (answer) => number(answer.expected_spill)),
+    ],
+  );
 }

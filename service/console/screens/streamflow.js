@@ -27,16 +27,27 @@ function show(chart, site, { flows, sites, months, unit }, body) {
   const traces = flows.map((trace) => trace.map((month) => month[place]));
   const { x, axis } = monthAxis(months);
   const drawn = traces.slice(0, MOST_DRAWN);
-  const median = months.map((_, at) => quantile(traces.map((trace) => trace[at]), 0.5));
+  const median = months.map((_, at) =>
+    quantile(
+      traces.map((trace) => trace[at]),
+      0.5,
+    ),
+  );
   const tips = median.map((flow, at) => [monthName(months[at]), `Median: ${withUnit(number(flow), unit)}`]);
   const recent = body.recent[site];
   const known = (_, at) => recent[at] !== null;
   const label = drawn.length < traces.length ? `${drawn.length} of ${traces.length} traces` : "Traces";
   const layers = [
     // One line with gaps draws far faster than fifty.
-    line(drawn.flatMap(() => [...x, null]), drawn.flatMap((trace) => [...trace, null]), { label, colour: faded(BLUE, 0.3), width: 1 }),
+    line(
+      drawn.flatMap(() => [...x, null]),
+      drawn.flatMap((trace) => [...trace, null]),
+      { label, colour: faded(BLUE, 0.3), width: 1 },
+    ),
     line(x, median, { label: "Median", colour: INK, tips }),
-    points(monthAxis(monthsBefore(body.start, recent.length)).x.filter(known), recent.filter(known), { label: "Recent flows" }),
+    points(monthAxis(monthsBefore(body.start, recent.length)).x.filter(known), recent.filter(known), {
+      label: "Recent flows",
+    }),
   ];
   chart.draw(titled(`Monthly flow at ${site}`, unit), layers, { x: axis, y: { rangemode: "tozero" } });
   const means = traces.map((trace) => trace.reduce((sum, flow) => sum + flow) / trace.length);
@@ -58,7 +69,8 @@ export function streamflow(model) {
     body() {
       const body = { ...given.body(), traces: traces.value, seed: seed.value };
       const most = Math.floor(MOST_FLOWS / (body.months * given.sites.length));
-      if (body.traces > most) traces.fail(`this screen takes ${count(most, "trace")} of this length; the API gives more`);
+      if (body.traces > most)
+        traces.fail(`this screen takes ${count(most, "trace")} of this length; the API gives more`);
       return body;
     },
     content: chart.node,

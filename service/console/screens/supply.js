@@ -2,7 +2,7 @@
 
 import { BLUE, Chart, GREY } from "../charts.js";
 import { dayName, monthName, monthOfYear, monthsBefore } from "../dates.js";
-import { el, fill, say, strong } from "../dom.js";
+import { aside, el, fill, say, strong } from "../dom.js";
 import { Choice, DateField, NumberField, TextField } from "../fields.js";
 import { chance, exact, number, percent, titled, withUnit } from "../format.js";
 import { Grid } from "../grid.js";
@@ -59,9 +59,11 @@ function headline(prediction, { unit, thresholds }) {
   const { site, issue_date: day, quantiles, percent_of_median: percents, exceedance } = prediction;
   const volume = withUnit(number(quantiles[2]), unit);
   const outlook = percents ? [`${volume}, `, strong(`${percent(percents[2] / 100)} of normal`)] : strong(volume);
-  const needed = thresholds.map((need) => `; the chance of more than ${withUnit(exact(need), unit)} is ${chance(exceedance[0])}`);
-  return say`As of ${dayName(day)}, the season at ${site} should bring about ${outlook} (80% range ${number(quantiles[0])} to
-    ${number(quantiles[4])})${needed}.`;
+  const needed = thresholds.map(
+    (need) => `; the chance of more than ${withUnit(exact(need), unit)} is ${chance(exceedance[0])}`,
+  );
+  const range = aside(`80% range ${number(quantiles[0])} to ${number(quantiles[4])}`);
+  return say`As of ${dayName(day)}, the season at ${site} should bring about ${outlook} ${range}${needed}.`;
 }
 
 export function supply(model) {
@@ -70,22 +72,36 @@ export function supply(model) {
   const [first] = example.forecasts;
   const site = siteField(model, first.site);
   const issued = new DateField("Issue date", first.issue_date);
-  const needed = new NumberField("Volume needed", null, { unit, optional: true, hint: "Optional: for the chance of getting it." });
+  const needed = new NumberField("Volume needed", null, {
+    unit,
+    optional: true,
+    hint: "Optional: for the chance of getting it.",
+  });
 
   const monthlyNames = [spec.flow, ...spec.channels].filter(Boolean);
   const column = ({ name, unit }) => ({ key: name, label: name, unit });
-  const monthly = new Grid("The water year so far", monthlyNames.map((name) => column(inputOf(model, name))), {
-    hint: "Each month that is over on the issue date. A blank is a missing value, and widens the range.",
-    heading: "Month",
-    rowName: (row) => monthName(row.month),
-  });
-  const readings = model.inputs.filter(({ name, description }) => !["site", "issue_date"].includes(name) && description.includes("`stations`"));
-  const stations = new Grid("Station readings", [{ key: "station", label: "Station", text: true }, ...readings.map(column)], {
-    hint: "The latest at the issue date.",
-    add: "Add a station",
-    newRow: () => ({}),
-    removable: () => true,
-  });
+  const monthly = new Grid(
+    "The water year so far",
+    monthlyNames.map((name) => column(inputOf(model, name))),
+    {
+      hint: "Each month that is over on the issue date. A blank is a missing value, and widens the range.",
+      heading: "Month",
+      rowName: (row) => monthName(row.month),
+    },
+  );
+  const readings = model.inputs.filter(
+    ({ name, description }) => !["site", "issue_date"].includes(name) && description.includes("`stations`"),
+  );
+  const stations = new Grid(
+    "Station readings",
+    [{ key: "station", label: "Station", text: true }, ...readings.map(column)],
+    {
+      hint: "The latest at the issue date.",
+      add: "Add a station",
+      newRow: () => ({}),
+      removable: () => true,
+    },
+  );
 
   // What was typed belongs to its site and time, so one basin's snow never drives another's forecast.
   const kept = new Map((first.monthly ?? []).map((row) => [`${row.month} ${first.site}`, row]));
@@ -100,16 +116,24 @@ export function supply(model) {
     const months = monthsBefore(day, (monthOfYear(day) + 13 - spec.water_year_start_month) % 12);
     monthly.show(months.map((month) => keptAt(month, { month })));
     const named = site.control.value.trim() === first.site ? (first.stations ?? []) : [];
-    stations.show(keptAt(day, named.map(({ station }) => ({ station }))));
+    stations.show(
+      keptAt(
+        day,
+        named.map(({ station }) => ({ station })),
+      ),
+    );
   };
   [site, issued].forEach((field) => field.control.addEventListener("input", lay));
   lay();
 
-  const [chart, list, causes] = [new Chart(130), el("div"), el("div")];
+  const [chart, list, causes] = [new Chart(150), el("div"), el("div")];
   const parts = { site, issue_date: issued, monthly, stations };
   const question = new Question({
     route: ROUTE,
-    fields: { thresholds: needed, ...Object.fromEntries(Object.entries(parts).map(([key, field]) => [`forecasts.0.${key}`, field])) },
+    fields: {
+      thresholds: needed,
+      ...Object.fromEntries(Object.entries(parts).map(([key, field]) => [`forecasts.0.${key}`, field])),
+    },
     body() {
       const forecast = Object.fromEntries(Object.entries(parts).map(([key, field]) => [key, field.value]));
       const thresholds = needed.value === undefined ? [] : [needed.value];
