@@ -75,7 +75,7 @@ export class Chart {
       }),
       yaxis: axis({ automargin: "left", ticklabelstandoff: 6, ...y }),
       shapes: all("shapes"),
-      margin: { l: 48, r: 24, t: 10, b: x?.title ? 50 : 28 },
+      margin: { l: 48, r: 24, t: 10, b: x?.title ? 50 : x?.tickformat?.includes("\n") ? 42 : 28 },
       font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: GREY },
       hoverlabel: { bgcolor: "#fff", bordercolor: "#b9c4cd", font: { color: INK }, align: "left" },
       showlegend: false,
@@ -106,7 +106,9 @@ export class Chart {
     plots.set(plot, () => plot.clientWidth !== this.#width && this.#render());
     this.#outdated = false;
     this.#width = plot.clientWidth;
-    const layout = { ...this.#figure.layout, width: this.#width, height: plot.clientHeight };
+    // plotly's own count lets long labels collide on a phone.
+    const xaxis = { ...this.#figure.layout.xaxis, nticks: Math.min(Math.max(Math.round(this.#width / 85), 4), 9) };
+    const layout = { ...this.#figure.layout, xaxis, width: this.#width, height: plot.clientHeight };
     return library.react(plot, this.#figure.data, layout, { displayModeBar: false });
   }
 }

@@ -122,7 +122,7 @@ export class Slider extends NumberField {
 
   choose(value) {
     this.value = value;
-    announce(this.control);
+    announce(this.node);
   }
 
   #follow() {

@@ -40,5 +40,5 @@ export function outset(example, unit) {
 /** plotly's place for each month, and an axis for them. */
 export const monthAxis = (months) => ({
   x: months.map((month) => `${month}-01`),
-  axis: { type: "date", tickformat: "%b %Y", ...(months.length < 5 && { dtick: "M1" }) },
+  axis: { type: "date", tickformat: "%b\n%Y", ...(months.length < 5 && { dtick: "M1" }) },
 });

@@ -64,7 +64,7 @@ function predictQuestion(model, history, threshold, span) {
       const axis = {
         type: "date",
         range,
-        tickformat: x.length > 200 ? "%b %Y" : "%-d %b",
+        tickformat: x.length > 200 ? "%b\n%Y" : "%-d %b",
         ...(x.length < 6 && { dtick: 86_400_000 }),
       };
       const view = { title: target, heading: "Day", x, names: x.map(dayName), axis, beside: readings(body, target) };

@@ -128,7 +128,7 @@ export function system(model) {
 
   const rows =
     Object.keys(demands).length + Object.values(outlets).filter((outlet) => outlet.minimum_flow.some(Boolean)).length;
-  const [failures, list, fans] = [new Chart(Math.max(50 + 28 * rows, 140)), el("div"), names.map(() => new Chart(200))];
+  const [failures, list, fans] = [new Chart(Math.max(60 + 28 * rows, 140)), el("div"), names.map(() => new Chart(215))];
   const question = new Question({
     route: ROUTE,
     fields: {
