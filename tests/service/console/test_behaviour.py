@@ -1,0 +1,119 @@
+"""What all screens share: the list, errors, the order of answers, the keyboard, a path prefix and the policy."""
+
+import re
+
+from playwright.sync_api import expect
+
+from tests.service.console.driver import reads_as
+
+
+def test_home_states_each_models_record_and_leads_to_it_by_keyboard(console, samples):
+    evidence = samples.manifest("lake-level").evidence
+    samples.manifest("little-nerang")
+    page = console.open_home()
+    tile = page.get_by_role("listitem").filter(has=page.get_by_role("link", name="lake-level"))
+    expect(tile).to_contain_text(f"{evidence.skill:.0%} less error than the raw forecast")
+    expect(tile).to_contain_text(f"90% range held {evidence.coverage.observed:.0%} of outcomes")
+    expect(tile).to_contain_text("Version 1, trained")
+    expect(page.locator(".tile", has_text="little-nerang")).to_contain_text("Unverified")
+    assert console.fits_a_phone()
+
+    page.get_by_role("link", name="little-nerang").press("Enter")
+    console.ready("little-nerang")
+    for key in ("Tab", "Tab", "End"):
+        page.keyboard.press(key)
+    end = page.get_by_role("slider", name="Withdrawal").get_attribute("max")
+    expect(console.headline).to_contain_text(f"Withdrawing {end} ML a day")
+
+
+def test_a_slow_answer_cannot_overwrite_a_later_one(screen, server):
+    console = screen("little-nerang")
+    held = []
+    console.page.route("**/outlook", lambda route: held.append(route), times=1)
+    slider = console.page.get_by_role("slider", name="Withdrawal")
+    with console.page.expect_request("**/outlook"):
+        slider.fill("100")
+    asked = len(console.requested)
+    for withdrawal in ("90", "70", "50"):
+        slider.fill(withdrawal)
+    held[0].continue_()
+    console.settle()
+    expect(console.headline).to_contain_text("Withdrawing 50 ML")
+    answer = server.post("/v1/storage/outlook", console.example("little-nerang") | {"withdrawal": 50, "seed": 1})
+    assert reads_as(console.says(), answer["depletion_risk"])
+    assert len(console.requested) == asked + 1
+
+
+def test_errors_stand_beside_their_field_and_withdraw_the_answer(screen):
+    console = screen("little-nerang")
+    before = console.headline.inner_text()
+    for typed, complaint in (("lots", "not a number"), ("5,800", "without commas"), ("-1", "0 or more")):
+        console.field("Storage now").fill(typed)
+        expect(console.error_beside("Storage now")).to_contain_text(complaint)
+    expect(console.headline).to_have_text("No answer yet: check Storage now.")
+    expect(console.page.locator(".results:not([inert])")).to_have_count(0)
+
+    console.refusals.add(422)
+    console.enter("Storage now", "5800,0")
+    console.enter("Keep storage above", 9000)
+    expect(console.error_beside("Keep storage above")).to_have_text("9000 is above the capacity, 6705")
+    console.headline.get_by_role("button").click()
+    expect(console.field("Keep storage above")).to_be_focused()
+
+    console.enter("Keep storage above", 1500)
+    expect(console.page.locator("[aria-invalid], [inert]")).to_have_count(0)
+    assert console.headline.inner_text() == before
+
+    console.refusals.add(502)
+    console.page.route("**/outlook", lambda route: route.fulfill(status=502, body="<h1>Bad gateway</h1>"), times=1)
+    console.enter("Withdrawal", 60)
+    expect(console.headline).to_contain_text("status 502")
+    console.headline.get_by_role("button", name="Try again").click()
+    expect(console.headline).to_contain_text("Withdrawing 60 ML")
+
+
+def test_it_answers_behind_a_path_prefix_even_if_charts_cannot_load(visit, server, samples):
+    samples.manifest("turbidity-peaks")
+    console = visit(server, prefix="/plant/forebay")
+
+    def proxy(route):
+        route.fulfill(response=route.fetch(url=route.request.url.replace("/plant/forebay", "")))
+
+    console.page.route(f"{console.base}**", proxy)
+    console.page.route(f"{console.base}console/plotly.min.js", lambda route: route.fulfill(status=404))
+    console.refusals.add(404)
+    console.page.goto(f"{console.base}#/turbidity-peaks")
+    expect(console.headline).to_contain_text("A peak above")
+    expect(console.page.locator(".plot")).to_contain_text("did not load")
+    assert f"'{console.base}v1/extremes/estimate'" in console.curl()
+
+
+def test_an_empty_store_and_an_unknown_model_say_so(console):
+    console.page.route("**/v1/models", lambda route: route.fulfill(json={"models": []}))
+    expect(console.open_home().get_by_role("main")).to_contain_text("forebay train SPEC --promote")
+    console.refusals.add(404)
+    console.page.goto(f"{console.base}#/no-such-lake")
+    expect(console.page.get_by_role("alert")).to_contain_text("no-such-lake")
+
+
+def test_numbers_are_never_rounded_into_a_false_comfort(console):
+    page = console.open_home()
+
+    def run(call):
+        return page.evaluate(f"async () => {{ const f = await import('./console/format.js'); return {call}; }}")
+
+    chances = run("[0, 1e-9, 0.00099, 0.001, 0.0449, 0.26, 0.9949, 0.9996, 1].map(f.chance)")
+    assert chances == ["<0.1%", "<0.1%", "<0.1%", "0.1%", "4.5%", "26%", "99.5%", ">99.9%", ">99.9%"]
+    assert run("[276.9, 0.0012399, 1999999, 0].map(f.roundedDown)") == [276, 0.00123, 1990000, 0]
+    assert run("[0.000123456, 23424.2, -0, 3.2e14].map(f.number)") == ["0.000123", "23,420", "0", "3.20e+14"]
+    assert run("[472.412, 472.448].map(f.formatFor([472.412, 472.448]))") == ["472.41", "472.45"]
+    assert run("[3540.12, 3540.57].map(f.formatFor([3540.12, 3540.57]))") == ["3,540.12", "3,540.57"]
+
+
+def test_the_policy_allows_no_other_host_and_no_inline_script(server):
+    for path in ("/", "/console/index.html", "/console/main.js"):
+        headers = server.client.get(path).raise_for_status().headers
+        policy = dict(rule.split(maxsplit=1) for rule in headers["content-security-policy"].split("; "))
+        assert (policy["default-src"], policy["script-src"], policy["connect-src"]) == ("'none'", "'self'", "'self'")
+        assert not re.search(r"\*|http", headers["content-security-policy"])
+        assert headers["cache-control"] == "no-cache"
