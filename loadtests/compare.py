@@ -96,7 +96,7 @@ def start_peers(stack: ExitStack, scratch: Path, row: list[float]) -> Iterator[C
 
     port, folder = free_port(), scratch / "mlserver"
     ports = {"http_port": port, "grpc_port": free_port(), "metrics_port": free_port()}
-    # Its fastest settings here: no access log, and inference in the serving process.
+    # Both in its favour: no access log, and no hop to another process for so small a network.
     files = {"settings.json": {"host": "127.0.0.1", "debug": False, "parallel_workers": 0, **ports}}
     modes = {"unbatched": {}, "batched": {"max_batch_size": 16, "max_batch_time": 0.002}}
     for mode, batching in modes.items():

@@ -77,7 +77,8 @@ async def measure(server: Server, names: tuple[str, ...], seconds: float, calibr
     rows.append(["Memory in each fifth of the run", ", ".join(f"{size:.0f}" for size in fifths) + " MB"])
     print_table(f"Overload with {', '.join(names)}", ["Figure", "Measured"], rows)
     held = {
-        "only 200 and 503": traffic.seconds.keys() <= {"200", "503"},
+        "only 200 and 503": traffic.seconds.keys() <= {"200", "503", "not sent"},
+        "all the load was sent": "not sent" not in traffic.seconds,
         "80% answered": share >= 0.8,
         "probes answered": np.isfinite(probes).all(),
         "memory flat": fifths[-1] <= 1.05 * max(fifths[:2]),
