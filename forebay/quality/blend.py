@@ -14,6 +14,7 @@ Weights = dict[str, Tensor]
 MEMBERS = ("ridge", "kernel", "network", "trees")
 SPREADS = ("constant", "scaled", "shaped")
 TREE_DEPTH = 4
+_DOUBLING = 0.7
 
 
 def design(weights: Weights, inputs: Tensor) -> tuple[Tensor, Tensor]:
@@ -87,5 +88,15 @@ def blend_curves(weights: Weights, inputs: Tensor) -> Tensor:
     constant, by_size, by_shape = weights["spread_weights"]
     errors = constant * weights["constant.errors"] + by_size * scaled(weights, standard)
     errors = errors + by_shape * shaped(weights, standard)
-    transformed = (base + change + weights["drift"])[:, None] + errors @ weights["joining"]
-    return torch.sinh(transformed.clamp(-50, 50)) * weights["target_scale"]
+    return restore(weights, base + change + weights["drift"], errors @ weights["joining"])
+
+
+def restore(weights: Weights, centre: Tensor, errors: Tensor) -> Tensor:
+    """Back to the target's unit. Past both the record's high values and twice the centre, errors add and no longer
+    multiply: a wide error times a flood would otherwise reach a hundred times anything ever read.
+    """
+    centre = centre.clamp(-40, 40)[:, None]
+    knee = (centre + _DOUBLING).clamp(min=weights["target_high"])
+    transformed = (centre + errors).clamp(min=-50)
+    beyond = torch.relu(transformed - knee)
+    return (torch.sinh(transformed - beyond) + torch.cosh(knee) * beyond) * weights["target_scale"]

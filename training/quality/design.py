@@ -10,6 +10,7 @@ from training.quality.cases import Cases
 
 # How far past the training range a regressor may go, in standard deviations. Beyond it, the forecast stops moving.
 _REACH = 3.0
+_HIGH = 0.99
 
 
 def transform_scale(values: np.ndarray) -> float:
@@ -49,6 +50,7 @@ def design_arrays(cases: Cases, spec: QualitySpec) -> dict[str, np.ndarray]:
     return {
         "input_scale": np.array(scales),
         "target_scale": np.array(target_scale),
+        "target_high": np.arcsinh(np.quantile(cases.observed, _HIGH) / target_scale),
         "design": mix / sd,
         "design_shift": -mean / sd,
         "design_low": (regressors.min(0) - mean) / sd - _REACH,
