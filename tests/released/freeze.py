@@ -1,0 +1,71 @@
+"""Write a store of the current format, with its specs and answers: `python -m tests.released.freeze`.
+
+Run it once when the format's number rises. The folders of earlier formats never change. All records are simulated.
+"""
+
+import json
+import shutil
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from forebay.devices import HOST
+from forebay.kinds import all_routes, load_spec
+from model_store import FORMAT, ModelStore
+from tests.support import ask, sample_names
+from training import pipeline
+from training.samples import write_sample
+from training.trainer import Context
+
+# Beside each sample as it is, the settings that store another shape of state.
+VARIANTS = {
+    "river-turbidity": {
+        "ahead": "use_last_reading = true\nlead_days = 2",
+        **{method: f'method = "{method}"\nuntil = 2020-12-31' for method in ("cqrnn", "qr", "linear", "mars", "knn")},
+    },
+    "upland-reservoir": {"threshold": 'method = "threshold"'},
+    "lake-level": {"copula": 'method = "copula"'},
+    "snow-basins": {"attention": 'method = "attention"', "pcr": 'method = "pcr"'},
+    "seven-rivers": {"ann": 'method = "ann"', "ar": 'method = "ar"'},
+}
+
+
+def specs():
+    for name, sample in sample_names().items():
+        yield sample
+        for variant, keys in VARIANTS.get(name, {}).items():
+            text = sample.spec.replace(f'name = "{name}"', f'name = "{name}-{variant}"\n{keys}')
+            yield replace(sample, name=f"{name}-{variant}", spec=text)
+
+
+def small(example):
+    fields = all_routes()[example.route].question.model_fields
+    fewer = {"traces": 2, "months": 6} if "streamflow" in example.route else {}
+    return example.body | ({"seed": 1} if "seed" in fields else {}) | fewer
+
+
+def main():
+    folder = Path(__file__).parent / f"format_{FORMAT}"
+    (folder / "specs").mkdir(parents=True)
+    store, answers = ModelStore(str(folder / "store")), []
+    for sample in specs():
+        with tempfile.TemporaryDirectory() as scratch:
+            spec_file = write_sample(sample, Path(scratch))[0]
+            draft = pipeline.train(load_spec(spec_file), Context(store=store))
+            shutil.copy(spec_file, folder / "specs")
+        # Reports are most of a version's size, so only their shortest sections are kept.
+        shortest = sorted(draft.sections, key=lambda section: len(section.model_dump_json()))[:2]
+        manifest = store.register(replace(draft, sections=shortest))
+        store.promote(manifest.name, 1, force=True)
+        if manifest.name == "little-nerang":
+            store.promote(manifest.name, store.register(replace(draft, sections=[])).version)
+            store.rollback(manifest.name)
+        model = store.load(manifest, HOST)
+        for example in model.examples():
+            body = small(example)
+            answers.append({"route": example.route, "body": body, "answer": ask(model, body, example.route)})
+    (folder / "answers.json").write_text(json.dumps(answers, separators=(",", ":")))
+
+
+if __name__ == "__main__":
+    main()
