@@ -50,5 +50,7 @@ python:
     - typer>=0.15
     - tzdata
     - uvloop>=0.19; sys_platform != 'win32'
-    - asyncua>=1.1
+    - asyncua>=2.1,<3
+    - cryptography>=42
     - httpx>=0.27
+    - uvicorn>=0.30
