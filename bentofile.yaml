@@ -24,20 +24,20 @@ python:
   lock_packages: false
   # pyproject.toml's dependencies and its extra `scada`, as BentoML reads no extras. A test keeps the two alike.
   packages:
-    - bentoml>=1.4.39,<1.5
+    - bentoml>=1.4.40,<1.5
     - charset-normalizer>=3.3
     - fastapi>=0.115
     - fastapi-offline>=1.7
     - httptools>=0.6
     - lightgbm>=4.4
-    - numpy>=2.0
-    - obstore>=0.7
+    - numpy>=2.3
+    - obstore>=0.12
     - orjson>=3.10
-    - pandas>=2.2
+    - pandas>=3.0
     - platformdirs>=4
     - plotly>=6.3
     - prometheus-client>=0.20
-    - pydantic>=2.9
+    - pydantic>=2.12
     - pydantic-settings>=2.7
     - python-calamine>=0.3
     - pyvinecopulib>=0.7

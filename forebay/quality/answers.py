@@ -38,7 +38,7 @@ def answer_all(model: QualityModel, batch: list[Prepared]) -> list[QualityAnswer
     sizes = [len(one.inputs) for one in batch]
     read = read_out(model.curves(inputs), sizes, [one.question for one in batch], model.bounds)
     outside = model.outside(inputs)
-    beyond = outside.any(1).tolist()
+    beyond = (outside.sum(1) > 0).tolist()
     answers, start = [], 0
     for (question, _, days), size, (quantiles, chances) in zip(batch, sizes, read, strict=True):
         flags, warnings = beyond[start : start + size], list(days.warnings) if days else []

@@ -57,7 +57,7 @@ class QualityModel(Model[QualitySpec]):
         return np.asarray((inputs < self._low) | (inputs > self._high))
 
     def range_warning(self, outside: np.ndarray) -> str:
-        names = [name for name, beyond in zip(self.names, outside.any(0), strict=True) if beyond]
+        names = [self.names[place] for place in np.flatnonzero(outside.any(0))]
         listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
         return f"{outside.any(1).sum()} of {len(outside)} predictions have inputs outside the training range: {listed}"
 

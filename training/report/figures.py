@@ -11,6 +11,11 @@ from forebay.evidence import Chart, Trace
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _GREY = "#59636e"
+_LINES: dict[str, dict[str, Any]] = {
+    "line": {"width": 1.5},
+    "guide": {"width": 1, "dash": "dash"},
+    "faint": {"width": 0.7},
+}
 
 
 def figure(chart: Chart) -> dict[str, Any]:
@@ -52,7 +57,7 @@ def _draw(trace: Trace, colour: str) -> list[dict[str, Any]]:
         size = 3 if len(trace.x) > 300 else 7
         marker = {"color": colour, "size": size, "symbol": "x" if trace.style == "crosses" else "circle"}
         return [at | {"mode": "markers", "marker": marker} | _error_bars(trace)]
-    line = {"line": {"width": 1.5}, "guide": {"width": 1, "dash": "dash"}, "faint": {"width": 0.7}}[trace.style]
+    line = _LINES[trace.style]
     return [at | {"mode": "lines", "line": {**line, "color": colour}, "opacity": 0.35 if trace.style == "faint" else 1}]
 
 
