@@ -35,7 +35,6 @@ class Joint:
 
         A gap is halved until a straight line across it misses by less than `tolerance` of the 90% interval's width.
         """
-        # A gap that bends both ways can pass at its middle, so a fine tolerance starts from narrow gaps.
         shares = np.linspace(0, 1, 2 + int(tolerance**-0.5))
         nodes = np.union1d(np.quantile(forecasts, shares), np.quantile([forecasts.min(), forecasts.max()], shares))
         found = self.quantiles(nodes, KNOTS[_CHECKED])
@@ -43,9 +42,11 @@ class Joint:
         for _ in range(_MOST_HALVINGS):
             if not len(low) or len(nodes) > 2000:
                 break
+            # A gap that bends both ways can pass at its middle, so it is tried at its first quarter too.
             middle = (low + high) / 2
-            exact = self.quantiles(middle, KNOTS[_CHECKED])
-            rough = np.abs(exact - (at_low + at_high) / 2).max(1) > tolerance * (exact[:, -2] - exact[:, 1])
+            exact, early = (self.quantiles(at, KNOTS[_CHECKED]) for at in (middle, (low + middle) / 2))
+            misses = np.hstack([exact - (at_low + at_high) / 2, early - (3 * at_low + at_high) / 4])
+            rough = np.abs(misses).max(1) > tolerance * (exact[:, -2] - exact[:, 1])
             # A middle that passes is kept too, which quarters the miss: room for the points that were not tried.
             nodes = np.union1d(nodes, middle)
             low, high = np.append(low[rough], middle[rough]), np.append(middle[rough], high[rough])
