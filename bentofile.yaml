@@ -40,7 +40,7 @@ python:
     - pydantic>=2.12
     - pydantic-settings>=2.7
     - python-calamine>=0.3
-    - pyvinecopulib>=0.7
+    - pyvinecopulib>=1.0
     - rich>=13
     - safetensors>=0.4
     - scikit-learn>=1.5
