@@ -30,12 +30,12 @@ def read_request(path: Path) -> dict[str, Any] | None:
     return None if body.keys() & {"value", "timeSeries", "features"} else body
 
 
-def ask_about_records(model: Model[Any], path: Path, start: date | None) -> dict[str, Any]:
+def ask_about_records(model: Model[Any], paths: list[Path], start: date | None) -> dict[str, Any]:
     ask = find_kind(model.spec.kind).ask_records
     if ask is None:
         example = json.dumps(model.examples()[0].body)
         raise InputError(f"a model of kind {model.spec.kind} needs a JSON request, such as {example[:600]}")
-    return ask(model, path, start)
+    return ask(model, paths, start)
 
 
 def answer_request(model: Model[Any], body: dict[str, Any], route: str | None = None) -> tuple[Route, Answer]:

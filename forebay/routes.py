@@ -30,6 +30,13 @@ def parse_json(form: type[BodyT], body: bytes | str) -> BodyT:
         raise refusal from None
 
 
+def only_file(paths: list[Path]) -> Path:
+    """For a kind whose records are rows, which cannot be joined on time."""
+    if len(paths) > 1:
+        raise InputError("this kind of model predicts from one file at a time")
+    return paths[0]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Route:
     path: str
@@ -82,5 +89,5 @@ class Kind:
     spec: type[Spec]
     model: type[Model[Any]]
     routes: tuple[Route, ...]
-    # The body (less `model`) that asks the first route about a file of records, from a date on if one is given.
-    ask_records: Callable[[Any, Path, date | None], dict[str, Any]] | None = None
+    # The body (less `model`) that asks the first route about files of records, from a date on if one is given.
+    ask_records: Callable[[Any, list[Path], date | None], dict[str, Any]] | None = None

@@ -23,7 +23,9 @@ def _list_option(help: str) -> Any:
 
 def predict(
     reference: ModelArgument,
-    file: Annotated[Path, typer.Argument(help="A JSON request as the service takes it, or a file of records.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="A JSON request as the service takes it, or records.")
+    ],
     route: Annotated[str | None, typer.Option(help="Such as compliance. By default, the first that fits.")] = None,
     start: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], help="For records: the first date.")] = None,
     levels: Annotated[str | None, _list_option("Non-exceedance probabilities.")] = None,
@@ -35,8 +37,8 @@ def predict(
     from forebay.records import write_csv
 
     model, _ = open_model(reference)
-    request = read_request(file)
-    body = ask_about_records(model, file, start and start.date()) if request is None else request
+    request = read_request(files[0]) if len(files) == 1 else None
+    body = ask_about_records(model, files, start and start.date()) if request is None else request
     given = {"levels": _numbers(levels, "--levels"), "thresholds": _numbers(thresholds, "--thresholds")}
     if start and request is not None:
         raise InputError("it is for a file of records; a request carries its own dates", "--start")

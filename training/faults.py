@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forebay.evidence import Chart, Grid, Section, Trace
+from forebay.specs import UNBOUNDED
 
 _SPIKE_RATIO = 10.0
 _SHORTEST_STUCK = 7
@@ -34,11 +35,19 @@ class Screened:
     sections: list[Section]
 
 
-def screen(series: pd.Series, flow: pd.Series | None, *, drop: bool) -> Screened:
+def screen(
+    series: pd.Series, flow: pd.Series | None, *, drop: bool, bounds: tuple[float, float] | None = None
+) -> Screened:
+    """Readings outside the spec's `bounds` are impossible, not suspect, so they are always left out."""
+    impossible = series.dropna().loc[lambda values: ~values.between(*(bounds or UNBOUNDED))]
+    series, notes = series.mask(series.index.isin(impossible.index)), []
+    if len(impossible):
+        listed = ", ".join(f"{day:%Y-%m-%d} ({value:.6g})" for day, value in impossible.head(_LISTED).items())
+        notes.append(f"{len(impossible)} readings of {series.name} outside `bounds` were left out, such as {listed}.")
     readings = series.dropna()
     faults = sorted([*_spikes(readings, flow), *_stuck(readings)], key=lambda fault: fault.first)
     if not faults:
-        return Screened(series, [], [], [])
+        return Screened(series, [], notes, [])
     suspect = pd.Series(False, index=series.index)
     for fault in faults:
         suspect.loc[fault.first : fault.last] = True
@@ -50,7 +59,9 @@ def screen(series: pd.Series, flow: pd.Series | None, *, drop: bool) -> Screened
         f"{series.name} has {len(faults)} likely sensor faults ({suspect.sum()} readings): "
         f"{'; '.join(map(str, worst))}{'; the report lists the rest' if len(worst) < len(faults) else ''}. {fate}."
     )
-    return Screened(series.mask(suspect) if drop else series, faults, [note], [_section(series, suspect, faults, fate)])
+    return Screened(
+        series.mask(suspect) if drop else series, faults, [*notes, note], [_section(series, suspect, faults, fate)]
+    )
 
 
 def _spikes(readings: pd.Series, flow: pd.Series | None) -> list[Fault]:

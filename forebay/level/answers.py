@@ -13,6 +13,7 @@ from forebay.level.cases import FIRST_DAY, Cases
 from forebay.level.model import LevelModel
 from forebay.level.questions import MOST_FORECASTS, LevelAnswer, LevelQuestion, in_utc
 from forebay.level.tables import as_forecasts, read_forecasts
+from forebay.routes import only_file
 
 _FIRST_DAY = FIRST_DAY.tolist()
 
@@ -63,8 +64,9 @@ def answer_all(model: LevelModel, batch: list[Prepared]) -> list[LevelAnswer]:
     return answers
 
 
-def ask_records(model: LevelModel, path: Path, start: date | None) -> dict[str, Any]:
+def ask_records(model: LevelModel, paths: list[Path], start: date | None) -> dict[str, Any]:
     """Every row that holds a forecast, in the file's order, and the spec's threshold."""
+    path = only_file(paths)
     table = read_forecasts(path, model.spec.records, observed=False).frame.dropna(subset="forecast")
     if start:
         table = table[table["issue_time"] >= np.datetime64(start)]

@@ -58,8 +58,8 @@ def answer_all(model: QualityModel, batch: list[Prepared]) -> list[QualityAnswer
     return answers
 
 
-def ask_records(model: QualityModel, path: Path, start: date | None) -> dict[str, Any]:
-    history = History.from_frame(read_daily(model.spec, [path], model.spec.history_columns, all_days=True).frame)
+def ask_records(model: QualityModel, paths: list[Path], start: date | None) -> dict[str, Any]:
+    history = History.from_frame(read_daily(model.spec, paths, model.spec.history_columns, all_days=True).frame)
     start = start or model.first_day(history)
     # A forecast reaches past the end of the file, and that is the part that matters most.
     return {"history": as_lists(history.extended(model.spec.lead_days)), "start": start.isoformat()}

@@ -46,9 +46,15 @@ class QualityModel(Model[QualitySpec]):
 
     def curves(self, inputs: np.ndarray) -> np.ndarray:
         """Quantile curves (n, knots) from inputs (n, d), in one pass."""
+        if not self.spec.use_last_reading:
+            return self._predictor(inputs)
+        # A reading older than any in training counts as the oldest: a line in its age would run to zero.
+        age = self.names.index(READING_AGE)
+        inputs = inputs.copy()
+        inputs[:, age] = inputs[:, age].clip(max=self._inputs[age].high)
+        old = inputs[:, age] > self.state.settings.get("usual_age", np.inf)
         if self._stale is None:
             return self._predictor(inputs)
-        old = inputs[:, self.names.index(READING_AGE)] > self.state.settings["usual_age"]
         both = np.concatenate([self._predictor(inputs[~old]), self._stale(inputs[old])])
         return both[np.argsort(np.argsort(old, kind="stable"))]
 
@@ -75,11 +81,12 @@ class QualityModel(Model[QualitySpec]):
             raise InputError(
                 f"{first} is outside {history.days[0]} to {last + lead}, which the history covers", "start"
             )
-        history = history.extended(lead if first > last else 0)
+        warnings: list[str] = []
+        history = self._possible(history, warnings).extended(lead if first > last else 0)
         inputs, estimated = self.all_days(history)
         skipped = int((first - history.days[0]).astype(int))
         self._check_memory(history, inputs, skipped)
-        doubtful, warnings = estimated[skipped:], []
+        doubtful = estimated[skipped:]
         if doubtful.any():
             warnings.append(
                 f"on {doubtful.sum()} days a driver had been missing for over {LONGEST_GAP} days, so its usual "
@@ -96,6 +103,12 @@ class QualityModel(Model[QualitySpec]):
                 f"only {skipped} days precede the start; the slow averages need a year, and lean on usual values"
             )
             doubtful = doubtful | (np.arange(skipped, len(inputs)) < _LEAST_MEMORY_DAYS)
+        unseen = ~np.isin(
+            history.days[skipped:].astype("datetime64[M]").astype(int) % 12 + 1, self.state.settings["months"]
+        )
+        if unseen.any():
+            warnings.append(f"{unseen.sum()} days fall in months of the year that had no reading in training")
+            doubtful = doubtful | unseen
         return Days(history.days[skipped:], inputs[skipped:], doubtful, warnings)
 
     def first_day(self, history: History) -> date:
@@ -104,6 +117,17 @@ class QualityModel(Model[QualitySpec]):
         self._check_memory(history, inputs, len(inputs) - 1)
         day: date = history.days[np.isfinite(inputs).all(1).argmax()].item()
         return day
+
+    def _possible(self, history: History, warnings: list[str]) -> History:
+        target, (low, high) = self.spec.target, self.bounds
+        if not self.spec.use_last_reading:
+            return history
+        readings = history.columns[target]
+        if (impossible := (readings < low) | (readings > high)).any():
+            warnings.append(
+                f"{impossible.sum()} readings of {target} lie outside {low:g} to {high:g}, and were not used"
+            )
+        return history.replace(target, np.where(impossible, np.nan, readings))
 
     def _check_memory(self, history: History, inputs: np.ndarray, skipped: int) -> None:
         lacking = [name for name, value in zip(self.names, inputs[skipped], strict=True) if np.isnan(value)]

@@ -81,12 +81,12 @@ def situation(weeks: pd.DataFrame, place: int, memory: int) -> dict[str, Any]:
     return fields | ({"recent_inflow": recent} if memory else {})
 
 
-def ask_records(model: StorageModel, path: Path, start: date | None) -> dict[str, Any]:
+def ask_records(model: StorageModel, paths: list[Path], start: date | None) -> dict[str, Any]:
     """The outlook from `start`, or from the file's last reading of storage."""
-    weeks = weekly_balance(model.spec, read_daily(model.spec, [path], start).frame)
+    weeks = weekly_balance(model.spec, read_daily(model.spec, paths, start).frame)
     place = int(np.flatnonzero(weeks["storage"].notna())[-1])
     if start and weeks.index[place].date() != start:
         raise RecordsError(
-            f"{path.name} has no storage on {start}; the last before it is {weeks.index[place]:%Y-%m-%d}"
+            f"the records have no storage on {start}; the last before it is {weeks.index[place]:%Y-%m-%d}"
         )
     return situation(weeks, place, MEMORY if model.uses_recent_inflow else 0)

@@ -58,12 +58,12 @@ def as_table(answer: Traces) -> pd.DataFrame:
     return table
 
 
-def ask_records(model: StreamflowModel, path: Path, start: date | None) -> dict[str, Any]:
+def ask_records(model: StreamflowModel, paths: list[Path], start: date | None) -> dict[str, Any]:
     """Traces that go on from a file's last month, or from the months before `start`."""
     sites = model.generator.sites
-    frame = read_series([path], sites, step="month", options=model.spec.records).frame.dropna(how="all")
+    frame = read_series(paths, sites, step="month", options=model.spec.records).frame.dropna(how="all")
     if frame.empty:
-        raise RecordsError(f"{path.name} holds no flows")
+        raise RecordsError("the records hold no flows")
     frame.index = pd.DatetimeIndex(frame.index).to_period("M")
     first = pd.Period(start, "M") if start else frame.index[-1] + 1
     recent = frame.reindex(pd.period_range(end=first - 1, periods=REMEMBERED_MONTHS))

@@ -13,6 +13,7 @@ import pandas as pd
 from forebay.errors import InputError, RecordsError, nearest_names
 from forebay.questions import LARGEST
 from forebay.records import Records, read_table
+from forebay.routes import only_file
 from forebay.supply.dates import month_places, months_of
 from forebay.supply.model import SupplyModel
 from forebay.supply.questions import MOST_FORECASTS
@@ -62,9 +63,9 @@ def read_monthly(path: Path, spec: SupplySpec, *, strict: bool) -> Records:
     return read_keyed(path, {"site": "text", "month": "time"}, spec.columns, spec, optional=optional)
 
 
-def ask_records(model: SupplyModel, path: Path, start: date | None) -> dict[str, Any]:
+def ask_records(model: SupplyModel, paths: list[Path], start: date | None) -> dict[str, Any]:
     """Each known site's forecast on the day after its last month; with `start`, on every first of a month since."""
-    spec, first_month = model.spec, model.spec.water_year_start_month
+    spec, first_month, path = model.spec, model.spec.water_year_start_month, only_file(paths)
     frame = read_monthly(path, spec, strict=False).frame.dropna(subset=spec.columns, how="all")
     if frame.empty:
         raise RecordsError(f"{path.name} has no values of {', '.join(spec.columns)}")

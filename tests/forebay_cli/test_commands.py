@@ -120,7 +120,12 @@ def test_predict_takes_a_request_or_records(forebay, samples, monkeypatch):
     printed = forebay(
         "predict", "river-turbidity", records, "--start", "2025-09-29", "--levels", "0.9", "--thresholds", "5"
     )
+    whole = pd.read_csv(records, index_col="date")
+    whole.iloc[:, :2].to_csv("a.csv")
+    whole.iloc[:, 2:].to_csv("b.csv")
+    joined = forebay("predict", "river-turbidity", "a.csv", "b.csv", "--start", "2025-09-29", "--levels", "0.9")
     table = pd.read_csv(io.StringIO(printed.out))
+    assert pd.read_csv(io.StringIO(joined.out))["q0.9"].equals(table["q0.9"])
     assert list(table.columns) == ["date", "extrapolated", "q0.9", "p_above_5"]
     assert table["date"].tolist() == ["2025-09-29", "2025-09-30"]
 

@@ -24,12 +24,14 @@ _FEWEST_YEARS = 5
 
 
 def train(spec: ExtremesSpec, context: Context) -> Trained:
+    # Sensors fail in floods, and the peak of half a day is still a peak.
+    options = spec.records.model_copy(update={"min_coverage": spec.records.min_coverage or 0.0})
     records = read_series(
-        spec.data, [spec.target], step="day", options=spec.records, until=spec.until, aggregate={spec.target: "max"}
+        spec.data, [spec.target], step="day", options=options, until=spec.until, aggregate={spec.target: "max"}
     )
-    if records.frame[spec.target].isna().all():
-        raise RecordsError(f"the column {spec.target!r} holds no readings")
-    screened = screen(records.frame[spec.target], None, drop=spec.drop_faults)
+    screened = screen(records.frame[spec.target], None, drop=spec.drop_faults, bounds=spec.bounds)
+    if screened.series.isna().all():
+        raise RecordsError(f"the column {spec.target!r} holds no readings{' within bounds' if spec.bounds else ''}")
     years = annual_maxima(screened.series, spec.water_year_start_month)
     years["used"] = years["watched"] >= spec.min_coverage
     maxima = np.sort(years.loc[years["used"], "maximum"].to_numpy())

@@ -23,6 +23,8 @@ def annual_maxima(series: pd.Series, start_month: int) -> pd.DataFrame:
     years = pd.RangeIndex(first, last + 1, name="year")
     watched = pd.Series(water_year(watched_days, start_month)).value_counts().reindex(years, fill_value=0)
     by_year = readings.groupby(water_year(days, start_month))
+    if by_year.size().max() == 1:  # a list of annual peaks
+        watched[:] = np.where(years.isin(by_year.size().index), water_year_length(years, start_month), 0)
     columns = {
         "maximum": by_year.max(),
         "date": by_year.idxmax(),

@@ -71,7 +71,9 @@ def train(spec: QualitySpec, context: Context) -> Trained:
 def read(spec: QualitySpec, files: list[Path], *, all_days: bool) -> tuple[History, Summary, Screened]:
     records = read_daily(spec, files, [spec.target, *spec.drivers], all_days=all_days)
     frame = records.frame
-    screened = screen(frame[spec.target], frame[spec.flow] if spec.flow else None, drop=spec.drop_faults)
+    screened = screen(
+        frame[spec.target], frame[spec.flow] if spec.flow else None, drop=spec.drop_faults, bounds=spec.bounds
+    )
     return History.from_frame(frame.assign(**{spec.target: screened.series})), records.summary, screened
 
 
@@ -98,6 +100,7 @@ def build(spec: QualitySpec, history: History, context: Context, *, as_of: np.da
         inputs=[one.model_dump() for one in _inputs(spec, cases, seen)],
         persistence=persistence(unaided.days, unaided.observed, errors.curves),
         baselines=baseline_table(cases),
+        months=np.unique(cases.days.astype("datetime64[M]").astype(int) % 12 + 1).tolist(),
         example=_example(spec, history, cases, fitted),
     )
     return Built(QualityModel(spec, state, context.device), cases, fitted, notes)

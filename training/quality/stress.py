@@ -37,12 +37,20 @@ def stress(model: QualityModel, scenarios: Scenarios, context: Context) -> Surfa
         start = np.datetime64(example["start"]).item()
         warnings.append("only the last year of the training records was replayed; give a file of records for more")
     threshold = example["threshold"] if scenarios.threshold is None else scenarios.threshold
+    recorded = model.days_from(history, start)
+    sound = ~recorded.doubtful
+    if not sound.any():
+        raise InputError(f"no day of the records can be replayed: {'; '.join(recorded.warnings)}")
+    if not sound.all():
+        warnings.append(
+            f"{(~sound).sum()} of {len(sound)} days were left out: long gaps, too short a past, or unsampled months"
+        )
     rows: list[dict[str, float]] = []
     for factor, shift in product(sorted(set(flows)), sorted(set(shifts))):
         context.progress("replaying the record", len(rows) / len(flows) / len(shifts))
         changed = {name: history.columns[name] + shift for name in warm}
         changed |= {spec.flow: history.columns[spec.flow] * factor} if spec.flow else {}
-        inputs = model.days_from(History(history.days, history.columns | changed), start).inputs
+        inputs = model.days_from(History(history.days, history.columns | changed), start).inputs[sound]
         chance = float(exceedance(model.curves(inputs), [threshold], model.bounds).mean())
         row = {"flow_factor": factor, "temperature_shift": shift, "exceedance": chance, "days_a_year": 365.25 * chance}
         rows.append(row | {"extrapolated": float(model.outside(inputs).any(1).mean())})

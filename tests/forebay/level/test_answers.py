@@ -145,7 +145,7 @@ def test_a_file_of_records_becomes_a_request(model, tmp_path):
     lines = ["2026-01-01,24,470,", "2026-01-02,24,,470", "2026-01-03,48,471.5,471"]
     path.write_text("\n".join(["issue_time,lead_hours,forecast,initial", *lines]))
     expected = [row(470, 24, "2026-01-01"), row(471.5, 48, "2026-01-03", initial=471)]
-    assert ask_about_records(model, path, None) == {"forecasts": expected, "thresholds": [SPILLWAY]}
-    assert ask_about_records(model, path, date(2026, 1, 2))["forecasts"] == expected[1:]
+    assert ask_about_records(model, [path], None) == {"forecasts": expected, "thresholds": [SPILLWAY]}
+    assert ask_about_records(model, [path], date(2026, 1, 2))["forecasts"] == expected[1:]
     with pytest.raises(RecordsError, match="no forecast issued on or after 2027-01-01"):
-        ask_about_records(model, path, date(2027, 1, 1))
+        ask_about_records(model, [path], date(2027, 1, 1))

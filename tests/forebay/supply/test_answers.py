@@ -212,13 +212,13 @@ def test_any_day_and_any_values_give_finite_ordered_answers(models, day, random,
 def test_a_monthly_file_asks_about_the_day_after_each_sites_last_month(models, tmp_path):
     monthly, path = RECORDS["monthly"], tmp_path / "new.csv"
     monthly[(monthly["month"] <= "2025-03") & (monthly["site"] == "elk-fork")].to_csv(path, index=False)
-    assert KIND.ask_records(models["auto"], path, None)["forecasts"][0] | {"stations": []} == forecast(
+    assert KIND.ask_records(models["auto"], [path], None)["forecasts"][0] | {"stations": []} == forecast(
         "2025-04-01", stations=[]
     )
-    since = KIND.ask_records(models["auto"], path, date(2025, 1, 15))
+    since = KIND.ask_records(models["auto"], [path], date(2025, 1, 15))
     table = KIND.routes[0].as_table(KIND.routes[0].answer.model_validate(ask(models["auto"], since), strict=False))
     assert table["issue_date"].astype(str).tolist() == ["2025-02-01", "2025-03-01", "2025-04-01"]
     assert {"q0.5", "percent_of_median_q0.5"} <= set(table)
     monthly.assign(site="elk").drop_duplicates("month").to_csv(path, index=False)
     with pytest.raises(RecordsError, match="none of the model's sites"):
-        KIND.ask_records(models["auto"], path, None)
+        KIND.ask_records(models["auto"], [path], None)

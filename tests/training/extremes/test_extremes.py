@@ -82,3 +82,15 @@ def test_levels_and_periods_invert_each_other_and_far_values_stay_finite(samples
     assert answer["extrapolated"]
     with pytest.raises(InputError, match=r"return_periods\.0"):
         ask(model, {"return_periods": [1]})
+
+
+def test_a_list_of_annual_peaks_is_complete():
+    peaks = pd.Series([3.0, 4, 5, 6], pd.to_datetime(["2001-01-05", "2002-12-20", "2003-02-01", "2005-06-01"]))
+    assert annual_maxima(peaks, 1)["watched"].tolist() == [1, 1, 1, 0, 1]
+
+
+def test_a_peak_counts_although_the_sensor_failed_after_it_and_an_impossible_one_does_not(tmp_path):
+    hourly = river(2, 2001, 2006)[["turbidity_ntu"]].resample("h").ffill()
+    hourly.loc[pd.to_datetime(["2003-02-10 10:00", "2004-02-10 10:00"])] = [[900], [5000]]
+    hourly.loc["2003-02-10 11:00":"2003-02-10 23:00"] = np.nan
+    assert trained(spec_for(tmp_path, hourly, "bounds = [0, 1000]"))[0].maxima.max() == 900

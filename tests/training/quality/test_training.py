@@ -91,7 +91,7 @@ def test_a_hindcast_never_sees_its_years_readings(tmp_path):
 def test_a_forecast_reaches_past_the_history_and_widens_as_its_reading_ages(tmp_path):
     frame = river(3, 2016, 2021)
     model = model_for(tmp_path, frame, DRIVERS + "use_last_reading = true\nlead_days = 2")
-    body = ask_about_records(model, tmp_path / "r.csv", None)
+    body = ask_about_records(model, [tmp_path / "r.csv"], None)
     ahead = ask(model, body)["predictions"]
     assert ahead[-1]["date"] == "2021-10-02"
     unpadded = {name: values[:-2] for name, values in body["history"].items()}
@@ -142,3 +142,37 @@ def test_freeport_from_records_to_http(shared_data, tmp_path):
         quantiles = np.array([day["quantiles"] for day in server.post("/v1/quality/predict", body)["predictions"]])
     assert (np.diff(quantiles) >= 0).all()
     assert mean_pinball(frame.loc["2018-10-01":, "turbidity_fnu"].to_numpy(), quantiles, LEVELS) < 1.5
+
+
+def test_impossible_readings_and_unsampled_months(tmp_path):
+    frame = river(3, 2016, 2021)
+    frame.loc["2018-07-04", "turbidity_ntu"] = -35
+    summers = frame.assign(turbidity_ntu=frame["turbidity_ntu"].where(frame.index.month.isin([5, 6, 7, 8, 9])))
+    model, draft = trained(spec_for(tmp_path, summers, DRIVERS + "bounds = [0, inf]\nuse_last_reading = true"))
+    assert "2018-07-04 (-35)" in " ".join(draft.evidence.notes)
+    frame.to_csv(tmp_path / "r.csv")
+    answer = ask(model, ask_about_records(model, [tmp_path / "r.csv"], None))
+    days = {day["date"]: day for day in answer["predictions"]}
+    assert days["2018-07-05"]["quantiles"][0] > 0
+    assert all(day["extrapolated"] for date, day in days.items() if date[5:7] == "11")
+    assert "no reading in training" in " ".join(answer["warnings"])
+
+
+def test_a_published_method_is_not_trusted_long_after_its_last_reading(tmp_path):
+    frame = river(3, 2016, 2021)
+    frame.loc[frame.index.day == 9, "turbidity_ntu"] = np.nan
+    model = model_for(tmp_path, frame, DRIVERS + 'method = "qr"\nuse_last_reading = true')
+    predict, compliance = (example.body for example in model.examples())
+    rows = [predict["rows"][0] | {"last_reading_age_days": age} for age in (2, 60)]
+    fresh, old = ask(model, {"rows": rows})["predictions"]
+    assert (old["quantiles"], old["extrapolated"]) == (fresh["quantiles"], True)
+    with pytest.raises(InputError, match="for compliance, train it without"):
+        ask(model, compliance)
+
+
+def test_stress_leaves_out_days_whose_flow_is_unknown(samples, tmp_path):
+    frame = river(1, 2022, 2025)
+    frame.loc["2023-01-01":"2024-12-31", "flow_m3_s"] = np.nan
+    frame.to_csv(tmp_path / "r.csv")
+    surface = pipeline.stress(samples.model("river-turbidity"), Scenarios(tmp_path / "r.csv", [1], [0]), Context())
+    assert "814 of 1461 days were left out" in surface.warnings[1]

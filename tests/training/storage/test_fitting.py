@@ -254,7 +254,7 @@ def test_verify_and_predict_use_newer_records(keys, days):
 
     # The service's answer to the same question is the forecast that was scored.
     row = found.table.iloc[0]
-    body = ask_about_records(model, given["data"], row["time"].date())
+    body = ask_about_records(model, [given["data"]], row["time"].date())
     weekly = days.set_index("date")[row["time"] :][:42].resample("7D").mean()
     body |= {name: weekly[COLUMNS[name]].tolist() for name in ("withdrawal", "release")}
     assert body["storage"] == row["initial"]
