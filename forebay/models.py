@@ -43,6 +43,10 @@ class Input(BaseModel):
     description: str = ""
     low: float | None = None
     high: float | None = None
+    # The names that it may take, if it is a name.
+    choices: list[str] = []
+    # The list of the request whose rows hold it, where a request has several.
+    within: str = ""
     # Promotion is refused when a version requires an input that the one in production does not.
     required: bool = True
 

@@ -35,17 +35,15 @@ class SupplyModel(Model[SupplySpec]):
         return np.asarray(monthly | _outside(cases.readings, self._reading_range[:, self.archive.links[cases.site]]))
 
     def inputs(self) -> list[Input]:
-        sites = self.archive.sites
-        listed = ", ".join(sites[:30]) + (f" and {len(sites) - 30} more" if len(sites) > 30 else "")
-        found = [Input(name="site", description=f"One of {listed}"), Input(name="issue_date", description="Any day")]
-        for names, (lows, highs), about in (
-            (self.spec.columns, self._monthly_range, "In `monthly`, for each finished month of the water year"),
-            (self.archive.readings, self._reading_range, "In `stations`, at the issue date"),
+        found = [Input(name="site", choices=self.archive.sites), Input(name="issue_date", description="Any day")]
+        for names, (lows, highs), within, about in (
+            (self.spec.columns, self._monthly_range, "monthly", "For each finished month of the water year"),
+            (self.archive.readings, self._reading_range, "stations", "At the issue date"),
         ):
             for name, low, high in zip(names, lows.min(0, initial=np.inf), highs.max(0, initial=-np.inf), strict=True):
                 unit = self.spec.unit if name == self.spec.flow and self.archive.arrays["summed"].any() else ""
                 ends: dict[str, Any] = {"low": _short(low), "high": _short(high)} if low <= high else {}
-                found.append(Input(name=name, unit=unit, description=about, required=False, **ends))
+                found.append(Input(name=name, unit=unit, description=about, within=within, required=False, **ends))
         return found
 
     def examples(self) -> list[Example]:

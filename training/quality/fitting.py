@@ -122,19 +122,23 @@ def _inputs(spec: QualitySpec, cases: Cases, seen: np.ndarray) -> list[Input]:
 
 
 def _example(spec: QualitySpec, history: History, cases: Cases, fitted: Fitted) -> dict[str, Any]:
-    """A day of high water as a row, and the latest year with the history that it needs."""
-    lively = np.argsort(fitted.curves[:, MEDIAN])[int(0.9 * len(cases))]
-    start = max(cases.days[-1] - 364, cases.days[0])
+    """A recent day whose median is near a high limit, as a row; and the year up to it, with the history that it needs."""
+    threshold = float(f"{np.quantile(cases.observed, 0.95):.2g}")
+    recent = (cases.days > cases.days[-1] - 365) & (cases.days >= cases.days[0] + 364)
+    lively = np.where(recent, np.abs(fitted.curves[:, MEDIAN] - threshold), np.inf).argmin()
+    end = cases.days[lively]
+    start = end - 364
     month = spec.water_year_start_month
     needed = water_year_start(water_year(start - spec.lead_days, month) - 1, month)
-    shown = (history.days >= min(needed, start - 366)) & (history.days <= cases.days[-1])
+    shown = (history.days >= min(needed, start - 366)) & (history.days <= end)
     if spec.use_last_reading:
-        first = cases.days.searchsorted(start)
-        shown |= history.days == cases.days[first] - int(cases.column(READING_AGE)[first])
-    recent = History(history.days[shown], {name: history.columns[name][shown] for name in spec.history_columns})
+        # The reading that the first day rests on may be older than the rest.
+        read_by_then = np.isfinite(history.columns[spec.target]) & (history.days <= start - max(spec.lead_days, 1))
+        shown[np.flatnonzero(read_by_then)[-1]] = True
+    kept = History(history.days[shown], {name: history.columns[name][shown] for name in spec.history_columns})
     return {
         "row": {name: float(f"{value:.5g}") for name, value in zip(cases.names, cases.inputs[lively], strict=True)},
-        "threshold": float(f"{np.quantile(cases.observed, 0.95):.2g}"),
-        "history": as_lists(recent),
+        "threshold": threshold,
+        "history": as_lists(kept),
         "start": str(start),
     }

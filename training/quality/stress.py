@@ -35,7 +35,7 @@ def stress(model: QualityModel, scenarios: Scenarios, context: Context) -> Surfa
             np.array(kept["date"], "datetime64[D]"), {name: np.array(kept[name], float) for name in spec.drivers}
         )
         start = np.datetime64(example["start"]).item()
-        warnings.append("only the last year of the training records was replayed; give a file of records for more")
+        warnings.append("only a recent year of the training records was replayed; give a file of records for more")
     threshold = example["threshold"] if scenarios.threshold is None else scenarios.threshold
     recorded = model.days_from(history, start)
     sound = ~recorded.doubtful

@@ -3,7 +3,7 @@
 import { BLUE, Chart, GREY } from "../charts.js";
 import { dayName, monthName, monthOfYear, monthsBefore } from "../dates.js";
 import { aside, el, fill, say, strong } from "../dom.js";
-import { Choice, DateField, NumberField, TextField } from "../fields.js";
+import { Choice, DateField, NumberField } from "../fields.js";
 import { chance, exact, number, percent, titled, withUnit } from "../format.js";
 import { Grid } from "../grid.js";
 import { band, limit, line } from "../layers.js";
@@ -14,14 +14,6 @@ import { bars, table } from "../tables.js";
 const ROUTE = "/v1/supply/predict";
 const LEVELS = [0.1, 0.3, 0.5, 0.7, 0.9];
 const MOST_DRIVERS = 8;
-
-/** The API lists the sites only in words, and only the first thirty. */
-function siteField(model, site) {
-  const { description } = inputOf(model, "site");
-  const names = description.replace(/^One of /, "").split(", ");
-  if (names[0] === site && !/ and \d+ more$/.test(description)) return new Choice("Site", names);
-  return new TextField("Site", site, { hint: `${description}.` });
-}
 
 function drawRange(chart, { quantiles, site_median: normal }, { unit, thresholds }) {
   const across = (low, high, options) => band([low, high], [-1, -1], [1, 1], options);
@@ -70,7 +62,7 @@ export function supply(model) {
   const { spec, unit } = model;
   const example = exampleOf(model, ROUTE);
   const [first] = example.forecasts;
-  const site = siteField(model, first.site);
+  const site = new Choice("Site", inputOf(model, "site").choices);
   const issued = new DateField("Issue date", first.issue_date);
   const needed = new NumberField("Volume needed", null, {
     unit,
@@ -89,9 +81,7 @@ export function supply(model) {
       rowName: (row) => monthName(row.month),
     },
   );
-  const readings = model.inputs.filter(
-    ({ name, description }) => !["site", "issue_date"].includes(name) && description.includes("`stations`"),
-  );
+  const readings = model.inputs.filter(({ within }) => within === "stations");
   const stations = new Grid(
     "Station readings",
     [{ key: "station", label: "Station", text: true }, ...readings.map(column)],

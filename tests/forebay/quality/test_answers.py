@@ -61,7 +61,7 @@ def test_absurd_inputs_get_a_finite_ordered_flagged_answer(model, value):
     ("spoil", "cause"),
     [
         (lambda body: body["history"].pop("precip_mm"), "history.precip_mm: required"),
-        (lambda body: body["history"]["precip_mm"].pop(), "history.precip_mm: it has 730 values for 731"),
+        (lambda body: body["history"]["precip_mm"].pop(), r"history.precip_mm: it has \d+ values for"),
         (lambda body: body["history"]["date"].__setitem__(0, body["start"]), "history.date: .* is repeated"),
         (lambda body: body["history"]["precip_mm"].__setitem__(4, "NaN"), "history.precip_mm.4"),
         (lambda body: body["history"]["precip_mm"].__setitem__(4, float("nan")), "history.precip_mm.4"),

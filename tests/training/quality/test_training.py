@@ -57,9 +57,9 @@ def test_weekly_samples_train_with_the_reports_table_and_importance(tmp_path):
     assert table.loc[("in training", "knn"), "RMSE"] < table.loc[("out of sample", "knn"), "RMSE"]
     assert sum(evidence.details["garson"].values()) == pytest.approx(100)
     assert next(iter(evidence.details["importance"])).startswith("flow")
-    body = model.examples()[1].body
+    history = ask_about_records(model, [tmp_path / "r.csv"], None)["history"]
     with pytest.raises(InputError, match="needs the whole previous water year; this history can start at 2020-10-01"):
-        ask(model, {"history": {name: days[-740:] for name, days in body["history"].items()}, "start": "2020-09-29"})
+        ask(model, {"history": {name: days[-740:] for name, days in history.items()}, "start": "2020-09-29"})
 
 
 def test_records_after_until_are_not_used_and_can_be_verified(tmp_path):
