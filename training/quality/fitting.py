@@ -122,7 +122,7 @@ def _inputs(spec: QualitySpec, cases: Cases, seen: np.ndarray) -> list[Input]:
 
 
 def _example(spec: QualitySpec, history: History, cases: Cases, fitted: Fitted) -> dict[str, Any]:
-    """A recent day whose median is near a high limit, as a row; and the year up to it, with the history that it needs."""
+    """A recent day whose median is near a high limit, as a row; and the year up to it, with its history."""
     threshold = float(f"{np.quantile(cases.observed, 0.95):.2g}")
     recent = (cases.days > cases.days[-1] - 365) & (cases.days >= cases.days[0] + 364)
     lively = np.where(recent, np.abs(fitted.curves[:, MEDIAN] - threshold), np.inf).argmin()
