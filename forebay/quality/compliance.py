@@ -27,12 +27,6 @@ _VALUES_AT_ONCE = 4_000_000
 def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
     spec, warnings = model.spec, list[str]()
     history = History.from_request(question.history, spec.history_columns, warnings)
-    if spec.use_last_reading and spec.method != "auto":
-        raise InputError(
-            f"{spec.method} with use_last_reading has learned nothing of the weeks after a reading; "
-            'for compliance, train it without, or use method "auto"',
-            "model",
-        )
     if spec.use_last_reading:
         # With each day's true predecessor in hand, the simulated days would not be one another's past.
         later = history.days >= np.datetime64(question.start)

@@ -30,7 +30,7 @@ class Days:
 
 
 class QualityModel(Model[QualitySpec]):
-    """State: the part `predictor`; with a last reading, `auto` also has `stale`, for readings older than usual."""
+    """State: the part `predictor`; with a last reading also `stale`, for readings older than usual."""
 
     def __init__(self, spec: QualitySpec, state: State, device: torch.device, version: int = 0) -> None:
         super().__init__(spec, state, device, version)
@@ -46,15 +46,13 @@ class QualityModel(Model[QualitySpec]):
 
     def curves(self, inputs: np.ndarray) -> np.ndarray:
         """Quantile curves (n, knots) from inputs (n, d), in one pass."""
-        if not self.spec.use_last_reading:
+        if self._stale is None:
             return self._predictor(inputs)
         # A reading older than any in training counts as the oldest: a line in its age would run to zero.
         age = self.names.index(READING_AGE)
         inputs = inputs.copy()
         inputs[:, age] = inputs[:, age].clip(max=self._inputs[age].high)
-        old = inputs[:, age] > self.state.settings.get("usual_age", np.inf)
-        if self._stale is None:
-            return self._predictor(inputs)
+        old = inputs[:, age] > self.state.settings["usual_age"]
         both = np.concatenate([self._predictor(inputs[~old]), self._stale(inputs[old])])
         return both[np.argsort(np.argsort(old, kind="stable"))]
 

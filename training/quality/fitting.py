@@ -81,18 +81,20 @@ def build(spec: QualitySpec, history: History, context: Context, *, as_of: np.da
     """The model alone, without its evidence. `as_of` is the first day that it is for, if not after the history."""
     features = features_of(spec, history)
     cases, notes = training_cases(features, history)
-    two_ages = spec.method == "auto" and spec.use_last_reading
-    if spec.method == "auto":
-        fitted = fit_auto(cases, spec, context.stage(0, 0.7 if two_ages else 1), as_of=as_of)
-    else:
-        fitted = fit_published(spec.method, cases, spec, context)
+
+    def fit(cases: Cases, spec: QualitySpec, stage: Context) -> Fitted:
+        if spec.method == "auto":
+            return fit_auto(cases, spec, stage, as_of=as_of)
+        return fit_published(spec.method, cases, spec, stage)
+
+    fitted = fit(cases, spec, context.stage(0, 0.7 if spec.use_last_reading else 1))
     state = State({"usual": features.usual, "lowest": float(np.nanmin(history.columns[spec.target]))})
     state = state.with_part("predictor", fitted.state)
     seen, unaided, errors = cases.inputs, cases, fitted
-    if two_ages:
+    if spec.use_last_reading:
         # Daily readings teach nothing about a week-old one, which is what a forecast from forecast drivers has.
         unaided = with_old_readings(features, history, np.random.default_rng(spec.seed)).keeping(cases.names)
-        errors = fit_auto(unaided, spec.model_copy(update={"effort": "quick"}), context.stage(0.7, 1), as_of=as_of)
+        errors = fit(unaided, spec.model_copy(update={"effort": "quick"}), context.stage(0.7, 1))
         state = state.with_part("stale", errors.state)
         state.settings["usual_age"] = float(np.quantile(cases.column(READING_AGE), 0.95, method="lower"))
         seen = np.vstack([seen, unaided.inputs])

@@ -158,16 +158,13 @@ def test_impossible_readings_and_unsampled_months(tmp_path):
     assert "no reading in training" in " ".join(answer["warnings"])
 
 
-def test_a_published_method_is_not_trusted_long_after_its_last_reading(tmp_path):
+def test_a_published_method_gives_no_false_all_clear_long_after_its_last_reading(tmp_path):
     frame = river(3, 2016, 2021)
     frame.loc[frame.index.day == 9, "turbidity_ntu"] = np.nan
     model = model_for(tmp_path, frame, DRIVERS + 'method = "qr"\nuse_last_reading = true')
-    predict, compliance = (example.body for example in model.examples())
-    rows = [predict["rows"][0] | {"last_reading_age_days": age} for age in (2, 60)]
-    fresh, old = ask(model, {"rows": rows})["predictions"]
-    assert (old["quantiles"], old["extrapolated"]) == (fresh["quantiles"], True)
-    with pytest.raises(InputError, match="for compliance, train it without"):
-        ask(model, compliance)
+    body = model.examples()[1].body | {"threshold": 3}
+    observed = (frame.loc[body["start"] : body["history"]["date"][-1], "turbidity_ntu"] > 3).sum()
+    assert ask(model, body)["expected_days"] == pytest.approx(observed, rel=0.4)
 
 
 def test_stress_leaves_out_days_whose_flow_is_unknown(samples, tmp_path):
