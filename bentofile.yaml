@@ -37,6 +37,7 @@ python:
     - platformdirs>=4
     - plotly>=6.3
     - prometheus-client>=0.20
+    - psutil>=6
     - pydantic>=2.12
     - pydantic-settings>=2.7
     - python-calamine>=0.3
@@ -49,8 +50,8 @@ python:
     - torch>=2.6,<2.14
     - typer>=0.15
     - tzdata
+    - uvicorn>=0.58
     - uvloop>=0.19; sys_platform != 'win32'
     - asyncua>=2.1,<3
     - cryptography>=42
     - httpx>=0.27
-    - uvicorn>=0.30

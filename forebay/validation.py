@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
@@ -11,7 +13,12 @@ _LONGEST_NAME = 80
 
 def faults(error: ValidationError) -> list[tuple[str, str]]:
     """The first few (field, complaint) pairs. The field is a dotted path, empty for a fault of the whole document."""
-    found = error.errors(include_url=False, include_input=False)
+    # A large body can hold a million faults, and as Python objects they would take a gigabyte. So only some are read.
+    text, place = error.json(include_url=False, include_input=False, include_context=False), 0
+    found: list[ErrorDetails] = []
+    for _ in range(min(error.error_count(), 1000)):
+        fault, place = json.JSONDecoder().raw_decode(text, place + 1)
+        found.append(fault)
     # A misspelt key also makes the right one "missing"; the misspelling is the cause, so it comes first.
     found.sort(key=lambda fault: fault["type"] != "extra_forbidden")
     return list(dict.fromkeys((_field(fault), _complaint(fault)) for fault in found[:_MOST_SHOWN]))
