@@ -51,7 +51,7 @@ class QualityModel(Model[QualitySpec]):
         # A reading older than any in training counts as the oldest: a line in its age would run to zero.
         age = self.names.index(READING_AGE)
         inputs = inputs.copy()
-        inputs[:, age] = inputs[:, age].clip(max=self._inputs[age].high)
+        inputs[:, age] = inputs[:, age].clip(max=self.state.settings["inputs"][age]["high"])
         old = inputs[:, age] > self.state.settings["usual_age"]
         both = np.concatenate([self._predictor(inputs[~old]), self._stale(inputs[old])])
         return both[np.argsort(np.argsort(old, kind="stable"))]
