@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import shlex
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -40,10 +41,14 @@ def demo(port: PortOption = 3000) -> None:
 
     listener = Listener.checked("127.0.0.1", port, allow_no_keys=False)
     os.environ["FOREBAY_STORE"] = store = str(user_data_path("forebay") / f"demo-{forebay.__version__}")
-    from training.samples import stock_demo
+    # Importing the trainers, only to find nothing to do, would double the time of a later start.
+    if not (stocked := Path(store) / "stocked").exists():
+        from training.samples import stock_demo
 
-    with working() as context:
-        stock_demo(open_store(), context)
+        note("Training the examples takes about a minute, this once.")
+        with working() as context:
+            stock_demo(open_store(), context)
+        stocked.touch()
 
     def ready() -> None:
         body = {"model": "little-nerang", "storage": 5800, "withdrawal": 30, "release": 3, "levels": [0.1, 0.5, 0.9]}
