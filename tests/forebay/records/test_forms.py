@@ -154,8 +154,9 @@ def test_other_cells_settle_a_doubtful_mark(content, expected, read):
         ("date,flow\n2024-01-01,1 cfs\n2024-01-02,2 MGD\n", "several units"),
         ("date,flaw\n2024-01-01,1\n", "no column 'flow'.*'flaw'"),
         ("date flow toc\n2024-01-01 1 2\n2024-01-02 1 2\n2024-01-03   2\n", "line 4.*missing"),
-        (zipped(a_csv=CLEAN, b_csv=CLEAN), "2 files"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        # Archives hold the time they were made, and every test process must give a case the same name.
+        pytest.param(zipped(a_csv=CLEAN, b_csv=CLEAN), "2 files", id="two files zipped"),
+        pytest.param(gzip.compress(CLEAN.encode())[:-9], "cut short", id="gzip cut short"),
         ("<!DOCTYPE html><html></html>", "web page"),
     ],
 )
