@@ -1,5 +1,6 @@
 """Files and series in, clean tables out."""
 
+from forebay.records.describing import narrowed
 from forebay.records.options import ReadOptions
 from forebay.records.reading import read_content, read_series
 from forebay.records.summary import Records, Summary
@@ -11,6 +12,7 @@ __all__ = [
     "Records",
     "Summary",
     "column_names",
+    "narrowed",
     "read_content",
     "read_series",
     "read_table",

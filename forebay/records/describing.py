@@ -12,7 +12,7 @@ import pandas as pd
 from forebay.records.log import Log, shown
 from forebay.records.options import Step
 from forebay.records.series import period_numbers, spelled
-from forebay.records.summary import SeriesSummary, Summary
+from forebay.records.summary import Records, SeriesSummary, Summary
 from forebay.records.zones import DAY, SECOND
 
 MOST_SERIES_DESCRIBED = 100
@@ -99,6 +99,12 @@ def _span(length: int) -> str:
     name, size = next((span for span in _SPANS if length >= span[1]), _SPANS[-1])
     count = round(length / size, 1 if length >= SECOND else 6)
     return f"{count:,g} {name}{'' if count == 1 else 's'}"
+
+
+def narrowed(table: Records, kept: np.ndarray) -> Records:
+    """Some rows of what `read_table` gave. The summary counts and hashes those alone."""
+    frame = table.frame[kept]
+    return Records(frame, table.summary.model_copy(update={"rows": len(frame), "sha256": _digest(frame)}))
 
 
 def _digest(frame: pd.DataFrame) -> str:
