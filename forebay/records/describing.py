@@ -102,9 +102,10 @@ def _span(length: int) -> str:
 
 
 def narrowed(table: Records, kept: np.ndarray) -> Records:
-    """Some rows of what `read_table` gave. The summary counts and hashes those alone."""
-    frame = table.frame[kept]
-    return Records(frame, table.summary.model_copy(update={"rows": len(frame), "sha256": _digest(frame)}))
+    """Some rows of what `read_table` gave. The summary counts, dates and hashes those alone."""
+    frame, whole = table.frame[kept], table.summary
+    summary = summarise(frame, whole.files, [], Log())
+    return Records(frame, summary.model_copy(update={"remarks": whole.remarks, "findings": whole.findings}))
 
 
 def _digest(frame: pd.DataFrame) -> str:
