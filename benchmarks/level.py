@@ -21,7 +21,7 @@ from forebay import curves, scores
 from forebay.level import KIND
 from forebay.level.cases import Cases, season_names, seasons_of_days
 from forebay.level.questions import LevelQuestion
-from training.level.pairs import read_pairs
+from training.level.records import read_pairs
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 LEAD = 168.0

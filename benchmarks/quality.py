@@ -24,7 +24,8 @@ from forebay.quality.spec import QualitySpec
 from forebay.scores import coverage, mean_pinball
 from training.quality.baselines import baseline_quantiles, baseline_table
 from training.quality.cases import Cases, cases_of, features_of
-from training.quality.fitting import build, read
+from training.quality.methods import fit
+from training.quality.records import read_history
 from training.quality.rivals import quantile_line
 from training.trainer import Context
 
@@ -44,13 +45,13 @@ def site_spec(site: str, **keys: Any) -> QualitySpec:
 class Split:
     def __init__(self, site: str, **keys: Any) -> None:
         self.spec = site_spec(site, **keys)
-        self.past, self.whole = (read(self.spec, self.spec.data, all_days=every)[0] for every in (False, True))
+        self.past, self.whole = (read_history(self.spec, self.spec.data, all_days=every)[0] for every in (False, True))
         readings = self.whole.columns[self.spec.target]
         self.scored = (self.whole.days > np.datetime64(UNTIL[site])) & np.isfinite(readings)
         self.observed = readings[self.scored]
 
     def product(self, method: str) -> tuple[QualityModel, np.ndarray]:
-        model = build(self.spec.model_copy(update={"method": method}), self.past, Context()).model
+        model = fit(self.spec.model_copy(update={"method": method}), self.past, Context()).model
         return model, at_levels(model.curves(model.all_days(self.whole)[0][self.scored]), LEVELS, model.bounds)
 
     def peers(self) -> dict[str, np.ndarray]:

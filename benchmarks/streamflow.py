@@ -23,8 +23,9 @@ from forebay.streamflow.spec import StreamflowSpec
 from training.folds import year_folds
 from training.streamflow.likeness import nearest_years
 from training.streamflow.methods import METHODS, fit
-from training.streamflow.record import Record, read_record
-from training.streamflow.verification import LEVELS, cross_validate
+from training.streamflow.records import Record, read_record
+from training.streamflow.scoring import LEVELS
+from training.streamflow.verification import cross_validate
 from training.trainer import Context
 
 _BASINS = ("colorado_upper", "colorado_desert")

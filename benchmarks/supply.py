@@ -23,13 +23,13 @@ from forebay.curves import MEDIAN, at_levels
 from forebay.scores import coverage, mean_pinball
 from forebay.supply.archive import Cases
 from forebay.supply.model import SupplyModel
+from forebay.supply.questions import LEVELS
 from forebay.supply.spec import SupplySpec
 from forebay.tables import quantiles_in
 from model_store import Draft, ModelStore
 from tests.support import Server
 from training import pipeline
-from training.supply.panel import read_panel
-from training.supply.scoring import LEVELS
+from training.supply.records import read_panel
 from training.trainer import Context
 
 _CHANNELS = ["swe_in", "swe_end_in", "precip_in", "tavg_f", "tmin_f", "tmax_f"]

@@ -22,7 +22,7 @@ import torch
 
 from benchmarks.common import print_table, train
 from forebay.specs import read_toml
-from forebay.streamflow.starting import read_outset
+from forebay.streamflow.requests import read_outset
 from forebay.system.answers import risk, tally_of
 from forebay.system.questions import RiskQuestion
 from training.samples import write_sample

@@ -42,6 +42,13 @@ def at_levels(curves: np.ndarray, levels: Sequence[float], bounds: tuple[float, 
     return np.minimum(np.maximum(low + share * (curves[:, left + 1] - low), bounds[0]), bounds[1])
 
 
+def joining(levels: Sequence[float] | np.ndarray, scores: np.ndarray = SCORES) -> np.ndarray:
+    """The matrix that takes quantiles at a few rising `levels` to values at normal `scores`, by default a curve."""
+    left, share = _place(scores, ndtri(levels))
+    identity = np.eye(len(levels))
+    return np.asarray(identity[:, left] * (1 - share) + identity[:, left + 1] * share)
+
+
 def scores_of(curves: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Normal score of P(X <= value), for values of shape (cases, m). Infinite beyond a flat end of the curve."""
     passed = (curves[:, None, :] <= values[:, :, None]).sum(-1)
@@ -102,9 +109,9 @@ def read_out(
             )
 
 
-def _place(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    left = np.clip(np.searchsorted(SCORES, scores, side="right") - 1, 0, len(KNOTS) - 2)
-    return left, (scores - SCORES[left]) / (SCORES[left + 1] - SCORES[left])
+def _place(scores: np.ndarray, known: np.ndarray = SCORES) -> tuple[np.ndarray, np.ndarray]:
+    left = np.clip(np.searchsorted(known, scores, side="right") - 1, 0, len(known) - 2)
+    return left, (scores - known[left]) / (known[left + 1] - known[left])
 
 
 @lru_cache(maxsize=256)

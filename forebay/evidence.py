@@ -11,6 +11,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
+from forebay.wording import rounded
+
 
 class _Stored(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
@@ -73,19 +75,12 @@ class Evidence(_Stored):
         return said
 
 
-def show_number(value: Any) -> str:
-    """A table's cell as people read it."""
-    if isinstance(value, float):
-        return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
-    return "" if value is None else str(value)
-
-
 def _plain(values: Any) -> Any:
     """Arrays and series as JSON lists: dates as text, NaN as null, nine significant digits."""
     if isinstance(values, list | tuple):
         return [_plain(value) for value in values]
     if isinstance(values, float):
-        return float(f"{values:.9g}") if np.isfinite(values) else None
+        return rounded(values, 9) if np.isfinite(values) else None
     if isinstance(values, date):
         return values.isoformat().removesuffix("T00:00:00")
     if hasattr(values, "__array__"):

@@ -13,13 +13,16 @@ from pydantic import BaseModel
 from forebay.questions import ModelVersion
 from forebay.specs import Spec
 
+Arrays = dict[str, np.ndarray]
+Weights = dict[str, torch.Tensor]
+
 
 @dataclass(frozen=True)
 class State:
     """Everything that training learned: JSON values (finite numbers only) and named arrays."""
 
     settings: dict[str, Any] = field(default_factory=dict)
-    arrays: dict[str, np.ndarray] = field(default_factory=dict)
+    arrays: Arrays = field(default_factory=dict)
 
     def part(self, prefix: str) -> State:
         """The state that `with_part` put under `prefix`."""
@@ -31,7 +34,7 @@ class State:
         arrays = {f"{prefix}.{name}": array for name, array in part.arrays.items()}
         return State(self.settings | {prefix: part.settings}, self.arrays | arrays)
 
-    def tensors(self, device: torch.device) -> dict[str, torch.Tensor]:
+    def tensors(self, device: torch.device) -> Weights:
         return {name: torch.tensor(np.array(array, order="C"), device=device) for name, array in self.arrays.items()}
 
 

@@ -13,6 +13,9 @@ from forebay.names import REFERENCE_PATTERN
 # Far above any volume in any unit, and small enough that squares and sums of inputs stay finite in float32.
 LARGEST = 1e15
 
+# What an answer holds when its caller names no levels, unless the kind's own field has others.
+USUAL_LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
+
 
 def _whole(value: Any) -> Any:
     """JSON has one kind of number, and SCADA systems write 6 as 6.0."""

@@ -15,6 +15,12 @@ def quantile_columns(levels: Sequence[float], quantiles: Any) -> dict[str, np.nd
     return {f"q{float(level)!r}": values[:, column] for column, level in enumerate(levels)}
 
 
+def exceedance_columns(thresholds: Sequence[float], chances: Any) -> dict[str, np.ndarray]:
+    """`p_above_5`, ... from chances of shape (cases, thresholds)."""
+    values = np.asarray(chances, dtype=float)
+    return {f"p_above_{threshold:.12g}": values[:, column] for column, threshold in enumerate(thresholds)}
+
+
 def quantiles_in(table: pd.DataFrame) -> tuple[list[float], np.ndarray]:
     """The levels and quantiles that `quantile_columns` wrote."""
     names = [name for name in table.columns if name.startswith("q0.")]
@@ -28,6 +34,5 @@ def prediction_table(answer: Any) -> pd.DataFrame:
     columns: dict[str, Any] = {name: [row[name] for row in rows] for name in single}
     columns = {name: values for name, values in columns.items() if any(value is not None for value in values)}
     columns |= quantile_columns(answer.levels, [row["quantiles"] for row in rows])
-    for column, threshold in enumerate(answer.thresholds):
-        columns[f"p_above_{threshold:.12g}"] = [row["exceedance"][column] for row in rows]
+    columns |= exceedance_columns(answer.thresholds, [row["exceedance"] for row in rows])
     return pd.DataFrame(columns)

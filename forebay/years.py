@@ -1,10 +1,19 @@
-"""Water years, named by the calendar year in which they end."""
+"""Days, months and water years. A water year is named by the calendar year in which it ends."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
+
+
+def as_days(times: Any) -> np.ndarray:
+    return np.asarray(times).astype("datetime64[D]")
+
+
+def month_places(days: Any, start_month: int = 1) -> np.ndarray:
+    """The place of each day's month, from 0, in a year that starts with `start_month`."""
+    return np.asarray((np.asarray(days, dtype="datetime64[M]").astype(np.int64) + 1 - start_month) % 12)
 
 
 def water_year(days: Any, start_month: int = 10) -> np.ndarray:

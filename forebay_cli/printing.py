@@ -20,7 +20,7 @@ def note(text: str) -> None:
 
 
 def say_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    from forebay.evidence import show_number
+    from forebay.wording import show_number
 
     lines = [[show_number(cell) for cell in row] for row in [columns, *rows]]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

@@ -12,6 +12,9 @@ import pandas as pd
 from forebay.evidence import Check, Coverage, Evidence
 from forebay.scores import mean_pinball
 
+# The levels that a kind is scored at, unless its own field has others.
+SCORED_LEVELS = [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]
+
 # Too narrow an interval misleads, and too wide a one is only less useful, so the limits differ.
 _MAY_FALL_SHORT, _MAY_EXCEED = 0.07, 0.10
 _MOST_EXCUSED = 0.15
@@ -50,8 +53,16 @@ def assess(
         coverage=coverage,
         cases=len(observed),
         period=period,
-        checks=[beats, _coverage_check(coverage, standard_error(inside, blocks), on_an_end)],
+        checks=[beats, _coverage_check(coverage, _standard_error(inside, blocks), on_an_end)],
     )
+
+
+def allowed_loss(own: np.ndarray, rival: np.ndarray, blocks: np.ndarray, tolerated: float) -> float:
+    """The highest mean loss that is not clearly worse than the rival's, from each case's losses.
+
+    Clearly worse is worse by more than the share `tolerated`, and by more than two standard errors.
+    """
+    return float(rival.mean() + max(tolerated * rival.mean(), 2 * _standard_error(own - rival, blocks)))
 
 
 def period_of(times: Any) -> tuple[date, date]:
@@ -71,7 +82,7 @@ def _coverage_check(coverage: Coverage, error: float, on_an_end: float) -> Check
     )
 
 
-def standard_error(values: np.ndarray, blocks: np.ndarray) -> float:
+def _standard_error(values: np.ndarray, blocks: np.ndarray) -> float:
     """Of the mean of `values`, with blocks as the independent units."""
     totals = np.bincount(np.unique(blocks, return_inverse=True)[1], values - values.mean())
     return float(np.sqrt((totals**2).sum() * len(totals) / max(len(totals) - 1, 1)) / len(values))

@@ -11,7 +11,7 @@ from forebay.scores import pinball
 from forebay.specs import Spec
 from forebay.tables import quantiles_in
 from model_store import ModelStore
-from training.assessment import standard_error
+from training.assessment import allowed_loss
 from training.pipeline import hindcast, verify
 from training.trainer import Context, Hindcast, find_trainer
 
@@ -38,16 +38,15 @@ def challenge(spec: Spec, store: ModelStore, context: Context) -> list[Check]:
 
 
 def compare(candidate: Hindcast, incumbent: Hindcast, label: str) -> Check:
-    """Clearly worse is more than 2% worse, and by more than two standard errors, with months as independent units."""
+    """On the cases that both hold, with months as independent units."""
     both = pd.concat([_losses(candidate), _losses(incumbent)], axis=1, join="inner")
     if both.empty:
         raise RecordsError(f"no case that is newer than {label} can be scored for both versions")
     new, old = both.to_numpy().T
     months = both.index.get_level_values("time").to_numpy().astype("datetime64[M]")
-    error = standard_error(new - old, months)
     return Check(
         name=_NAME,
-        passed=bool(new.mean() - old.mean() <= max(2 * error, _TOLERATED * old.mean())),
+        passed=bool(new.mean() <= allowed_loss(new, old, months, _TOLERATED)),
         detail=f"on {len(both):,} newer cases its loss is {new.mean():.4g}, against {old.mean():.4g} for {label}",
     )
 

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 import torch
 
+from forebay.wording import MONTHS
+
 # Days count from 0 in a leap year, so that a date has the same number in every year.
 MONTH_OF_DAY = np.repeat(np.arange(1, 13), [calendar.monthrange(2000, month)[1] for month in range(1, 13)])
 FIRST_DAY = np.searchsorted(MONTH_OF_DAY, np.arange(13))
@@ -50,12 +52,7 @@ def seasons_of_days(start_months: Sequence[int]) -> np.ndarray:
 
 def season_names(start_months: Sequence[int]) -> list[str]:
     ends = [(month - 2) % 12 + 1 for month in [*start_months[1:], start_months[0]]]
-    return [f"{month_name(first)}-{month_name(last)}" for first, last in zip(start_months, ends, strict=True)]
-
-
-def month_name(month: int) -> str:
-    """In English whatever the locale, since stored notes and warnings hold these names."""
-    return "JanFebMarAprMayJunJulAugSepOctNovDec"[3 * month - 3 : 3 * month]
+    return [f"{MONTHS[first - 1]}-{MONTHS[last - 1]}" for first, last in zip(start_months, ends, strict=True)]
 
 
 def between(leads: np.ndarray, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

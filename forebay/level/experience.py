@@ -6,8 +6,7 @@ import numpy as np
 
 from forebay.level.cases import Cases, between, season_names, seasons_of_days
 from forebay.models import State
-
-_MOST_LISTED = 6
+from forebay.wording import listing
 
 
 class Experience:
@@ -60,8 +59,7 @@ class Experience:
         return [f"There are too few pairs for {self._listed(cells)}: a pooled model answers there."] if cells else []
 
     def _listed(self, cells: list[tuple[float, int]]) -> str:
-        named = ", ".join(f"{lead:g} hours in {self._names[season]}" for lead, season in cells[:_MOST_LISTED])
-        return named + (f" and {len(cells) - _MOST_LISTED:,} more" if len(cells) > _MOST_LISTED else "")
+        return listing([f"{lead:g} hours in {self._names[season]}" for lead, season in cells])
 
 
 def _outside(values: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@ from __future__ import annotations
 import numpy as np
 import torch
 
-from forebay.level.blend import Blend
+from forebay.level.auto import Blend
 from forebay.level.cases import Cases
 from forebay.level.experience import Experience
 from forebay.level.members import Members

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from forebay.questions import Answer, Levels, Number, Part, Question, Thresholds
+from forebay.questions import USUAL_LEVELS, Answer, Levels, Number, Part, Question, Thresholds
 
 LONGEST_LEAD = 24 * 366 * 5
 MOST_FORECASTS = 100_000
@@ -48,8 +48,8 @@ class Forecast(Part):
 
 class LevelQuestion(Question):
     forecasts: list[Forecast] = Field(min_length=1, max_length=MOST_FORECASTS)
-    levels: Levels = Field(default=[0.05, 0.25, 0.5, 0.75, 0.95])
-    thresholds: Thresholds = Field(default=[])
+    levels: Levels = Field(USUAL_LEVELS)
+    thresholds: Thresholds = Field([])
 
 
 class LevelPrediction(Part):

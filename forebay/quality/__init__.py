@@ -1,9 +1,11 @@
 """How turbid, or how rich in carbon, will the raw water be on each day?"""
 
-from forebay.quality.answers import answer_all, ask_records, prepare
+from forebay.quality.answers import answer_all
 from forebay.quality.compliance import as_table, compliance
 from forebay.quality.model import QualityModel
 from forebay.quality.questions import Compliance, ComplianceQuestion, QualityAnswer, QualityQuestion
+from forebay.quality.records import ask_records
+from forebay.quality.requests import prepare
 from forebay.quality.spec import QualitySpec
 from forebay.routes import BatchedRoute, Kind, SimulationRoute
 from forebay.tables import prediction_table

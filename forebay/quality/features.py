@@ -15,7 +15,7 @@ import numpy as np
 from forebay.quality.history import History
 from forebay.quality.memory import dry_spell, lagged, latest, smoothed, water_year_totals
 from forebay.quality.spec import QualitySpec
-from forebay.years import season_angle
+from forebay.years import month_places, season_angle
 
 LONGEST_GAP = 7
 LAST_READING, READING_AGE = "last_reading", "last_reading_age_days"
@@ -65,7 +65,7 @@ class Features:
         values = history.columns[name]
         source = latest(np.isfinite(values))
         long = (source < 0) | (np.arange(len(values)) - source > LONGEST_GAP)
-        usual = np.array(self.usual[name])[history.days.astype("datetime64[M]").astype(int) % 12]
+        usual = np.array(self.usual[name])[month_places(history.days)]
         return np.where(long, usual, np.nan_to_num(values) if name == self.spec.precipitation else values[source]), long
 
     def _published(self, drivers: dict[str, np.ndarray], days: np.ndarray) -> Iterator[Derived]:

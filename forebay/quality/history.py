@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from forebay.errors import InputError
 from forebay.quality.questions import MOST_DAYS, HistoryColumns
-from forebay.quality.spec import QualitySpec
-from forebay.records import Records, read_series
+from forebay.years import as_days
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class History:
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> History:
-        days = frame.index.to_numpy().astype("datetime64[D]")
+        days = as_days(frame.index)
         return cls(days, {name: frame[name].to_numpy(dtype=float, copy=True) for name in frame.columns})
 
     @classmethod
@@ -59,8 +58,7 @@ class History:
         return History(self.days[0] + np.arange(len(self.days) + days), padded)
 
 
-def read_daily(spec: QualitySpec, files: Sequence[Path], columns: Sequence[str], *, all_days: bool) -> Records:
-    """Records as the spec reads them. Training stops at `until`, and everything else takes `all_days`."""
-    rules = {spec.precipitation: "total"} if spec.precipitation else {}
-    until = None if all_days else spec.until
-    return read_series(files, columns, step="day", options=spec.records, until=until, aggregate=rules)  # type: ignore[arg-type]
+def as_lists(history: History) -> dict[str, list[Any]]:
+    """A history as requests carry it."""
+    columns = {name: np.where(np.isnan(values), None, values).tolist() for name, values in history.columns.items()}  # type: ignore[call-overload]
+    return {"date": history.days.astype(str).tolist(), **columns}

@@ -13,6 +13,8 @@ from forebay.quality.history import History
 from forebay.quality.predictor import Predictor
 from forebay.quality.questions import LEVELS
 from forebay.quality.spec import QualitySpec
+from forebay.wording import listing
+from forebay.years import month_places
 
 # An input counts as outside the training range when it is past it by this share of the range.
 _MARGIN = 0.02
@@ -61,8 +63,7 @@ class QualityModel(Model[QualitySpec]):
         return np.asarray((inputs < self._low) | (inputs > self._high))
 
     def range_warning(self, outside: np.ndarray) -> str:
-        names = [self.names[place] for place in np.flatnonzero(outside.any(0))]
-        listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+        listed = listing([self.names[place] for place in np.flatnonzero(outside.any(0))])
         return f"{outside.any(1).sum()} of {len(outside)} predictions have inputs outside the training range: {listed}"
 
     def all_days(self, history: History) -> tuple[np.ndarray, np.ndarray]:
@@ -101,9 +102,7 @@ class QualityModel(Model[QualitySpec]):
                 f"only {skipped} days precede the start; the slow averages need a year, and lean on usual values"
             )
             doubtful = doubtful | (np.arange(skipped, len(inputs)) < _LEAST_MEMORY_DAYS)
-        unseen = ~np.isin(
-            history.days[skipped:].astype("datetime64[M]").astype(int) % 12 + 1, self.state.settings["months"]
-        )
+        unseen = ~np.isin(month_places(history.days[skipped:]) + 1, self.state.settings["months"])
         if unseen.any():
             warnings.append(f"{unseen.sum()} days fall in months of the year that had no reading in training")
             doubtful = doubtful | unseen

@@ -9,7 +9,7 @@ import torch
 
 from forebay.curves import KNOTS
 from forebay.models import State
-from forebay.quality.blend import blend_curves
+from forebay.quality.auto import blend_curves
 from forebay.quality.published import published_curves
 from forebay.stopping import checkpoint
 

@@ -10,7 +10,6 @@ import pandas as pd
 import torch
 
 from forebay.storage.balance import route
-from forebay.storage.checking import Run, above_record, prepare, weekly_totals
 from forebay.storage.model import StorageModel
 from forebay.storage.questions import (
     Final,
@@ -22,6 +21,7 @@ from forebay.storage.questions import (
     StorageOdds,
     Week,
 )
+from forebay.storage.requests import Run, above_record, prepare, weekly_totals
 from forebay.storage.tally import Tally
 from forebay.tables import quantile_columns
 

@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from forebay.questions import Amount, Part
+from forebay.wording import rounded
 
 
 def _ascending(pair: list[float]) -> list[float]:
@@ -27,7 +28,7 @@ class Limits(Part):
     @classmethod
     def usual(cls, capacity: float) -> Limits:
         """Little Nerang's limits as rounded shares of the capacity."""
-        unusable, *rest = (float(f"{share * capacity:.6g}") for share in (0.2, 0.7, 0.99, 0.001, 0.15))
+        unusable, *rest = (rounded(share * capacity, 6) for share in (0.2, 0.7, 0.99, 0.001, 0.15))
         return cls(capacity=capacity, unusable=unusable, volume=rest[:2], spill=rest[2:])
 
     def changed(self, unusable: float | None, volume: list[float] | None, spill: list[float] | None) -> Limits:

@@ -5,9 +5,9 @@ from typing import Any
 import torch
 
 from forebay.models import Example, Input, Model, State
+from forebay.storage.auto import SeasonalCatchment
 from forebay.storage.catchment import Catchment
 from forebay.storage.limits import Limits
-from forebay.storage.seasonal import SeasonalCatchment
 from forebay.storage.spec import StorageSpec
 from forebay.storage.threshold import ThresholdCatchment
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Discriminator, Field, Tag
 
-from forebay.questions import WHOLE, Amount, Answer, Day, Levels, Number, Part, Question, Seed
+from forebay.questions import USUAL_LEVELS, WHOLE, Amount, Answer, Day, Levels, Number, Part, Question, Seed
 from forebay.storage.limits import Limits, Pair
 
 VERIFIED_WEEKS = 8
@@ -86,7 +86,7 @@ class Situation(Question):
     unusable: Amount | None = Field(None, description="Ending any week below this is depletion.")
     volume_limits: Pair | None = Field(None, description="Divide final storage into low, medium and high.")
     spill_limits: Pair | None = Field(None, description="Divide total spill into none, medium and high.")
-    levels: Levels = Field([0.05, 0.25, 0.5, 0.75, 0.95])
+    levels: Levels = Field(USUAL_LEVELS)
     seed: Seed | None = None
 
 

@@ -15,6 +15,7 @@ from forebay.records import Records, read_series
 from forebay.storage.inflow import MEMORY
 from forebay.storage.model import StorageModel
 from forebay.storage.spec import StorageSpec
+from forebay.wording import rounded
 
 OUTFLOWS = ["withdrawal", "release", "spill"]
 _FEWEST_DAYS = 4
@@ -71,13 +72,13 @@ def weekly_balance(spec: StorageSpec, daily: pd.DataFrame) -> pd.DataFrame:
 def situation(weeks: pd.DataFrame, place: int, memory: int) -> dict[str, Any]:
     """An outlook's fields on the day at `place`, with the outflows of the week before going on as they were."""
     before = weeks.iloc[place % 7 : place : 7]
-    recent = [None if np.isnan(total) else float(f"{total:.6g}") for total in before["inflow"].iloc[-memory:]]
+    recent = [None if np.isnan(total) else rounded(total, 6) for total in before["inflow"].iloc[-memory:]]
     fields = {"date": f"{weeks.index[place]:%Y-%m-%d}", "storage": float(weeks["storage"].iloc[place])}
     for name in ("withdrawal", "release"):
         totals = before[name].iloc[-4:].dropna()
         if totals.empty:
             raise RecordsError(f"the records hold no whole week of {name} in the month before {fields['date']}")
-        fields[name] = float(f"{max(totals.iloc[-1], 0) / 7:.6g}")
+        fields[name] = rounded(max(totals.iloc[-1], 0) / 7, 6)
     return fields | ({"recent_inflow": recent} if memory else {})
 
 

@@ -12,9 +12,9 @@ import torch
 from forebay.stopping import checkpoint
 from forebay.storage.answers import sampling_error, summarise
 from forebay.storage.balance import critical_withdrawal, route
-from forebay.storage.checking import Run, check_volume, prepare
 from forebay.storage.model import StorageModel
 from forebay.storage.questions import SafeWithdrawal, SafeWithdrawalQuestion, TradeoffPoint
+from forebay.storage.requests import Run, check_volume, prepare
 
 _CURVE_POINTS = 21
 # Expected spill needs a run for each point of the curve, so it is taken from the first paths only.

@@ -1,9 +1,10 @@
 """What might the rivers bring in the months and years to come?"""
 
 from forebay.routes import Kind, SimulationRoute
-from forebay.streamflow.answers import as_table, ask_records, generate
+from forebay.streamflow.answers import as_table, generate
 from forebay.streamflow.model import StreamflowModel
 from forebay.streamflow.questions import GenerateQuestion, Traces
+from forebay.streamflow.records import ask_records
 from forebay.streamflow.spec import StreamflowSpec
 
 KIND = Kind(

@@ -1,20 +1,14 @@
 from __future__ import annotations
 
-from datetime import date
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from forebay.errors import InputError, RecordsError
+from forebay.errors import InputError
 from forebay.questions import seed_or_new
-from forebay.records import read_series
 from forebay.stopping import checkpoint
-from forebay.streamflow.generator import REMEMBERED_MONTHS
 from forebay.streamflow.model import StreamflowModel
 from forebay.streamflow.questions import GenerateQuestion, Traces
-from forebay.streamflow.starting import month_labels, read_outset
+from forebay.streamflow.requests import month_labels, read_outset
 
 # Each month of a trace is a list, which takes as much memory as two more flows.
 _MOST_VALUES = 10_000_000
@@ -56,15 +50,3 @@ def as_table(answer: Traces) -> pd.DataFrame:
     table.insert(0, "month", np.tile(answer.months, len(answer.flows)), allow_duplicates=True)
     table.insert(0, "trace", np.repeat(np.arange(len(answer.flows)), len(answer.months)), allow_duplicates=True)
     return table
-
-
-def ask_records(model: StreamflowModel, paths: list[Path], start: date | None) -> dict[str, Any]:
-    """Traces that go on from a file's last month, or from the months before `start`."""
-    sites = model.generator.sites
-    frame = read_series(paths, sites, step="month", options=model.spec.records).frame.dropna(how="all")
-    if frame.empty:
-        raise RecordsError("the records hold no flows")
-    frame.index = pd.DatetimeIndex(frame.index).to_period("M")
-    first = pd.Period(start, "M") if start else frame.index[-1] + 1
-    recent = frame.reindex(pd.period_range(end=first - 1, periods=REMEMBERED_MONTHS))
-    return {"start": str(first), "recent": recent.astype(object).where(recent.notna(), None).to_dict("list")}

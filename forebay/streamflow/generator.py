@@ -13,7 +13,7 @@ from forebay import curves
 from forebay.devices import make_generator
 from forebay.models import State
 from forebay.stopping import checkpoint
-from forebay.streamflow import network
+from forebay.streamflow import ann
 from forebay.streamflow.dynamics import Dynamics, Memory, square_root
 from forebay.streamflow.marginals import GRID, to_flows, to_scores
 
@@ -81,7 +81,7 @@ class Generator:
             states.append(mean)
             spreads.append(((covariance @ weights[month]) * weights[month]).sum(0) + (noise[month] ** 2).sum(0))
         if self._network:
-            centre = network.predict(self._network, self._tensor(np.array(states))).cpu().numpy()
+            centre = ann.predict(self._network, self._tensor(np.array(states))).cpu().numpy()
             spread = np.linalg.norm(self.state.arrays["network.noise"], axis=0)
         else:
             centre = np.array([state @ weights[month] for state, month in zip(states, calendar, strict=True)])
@@ -114,7 +114,7 @@ class Generator:
 
     def _advance(self, state: torch.Tensor, month: int, noise: torch.Tensor) -> torch.Tensor:
         if self._network:
-            scores = network.predict(self._network, state).addmm_(noise, self._network["noise"])
+            scores = ann.predict(self._network, state).addmm_(noise, self._network["noise"])
             return (state @ self._carry).addmm_(scores, self._intake)
         return (state @ self._steps[month]).addmm_(noise, self._shocks[month])
 

@@ -4,8 +4,8 @@ import torch
 
 from forebay.models import Example, Input, Model, State
 from forebay.streamflow.generator import Generator
+from forebay.streamflow.requests import after_the_record, recent_inputs
 from forebay.streamflow.spec import StreamflowSpec
-from forebay.streamflow.starting import after_the_record, recent_inputs
 
 
 class StreamflowModel(Model[StreamflowSpec]):

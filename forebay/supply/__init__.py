@@ -2,9 +2,9 @@
 
 from forebay.routes import BatchedRoute, Kind
 from forebay.supply.answers import answer_all, as_table
-from forebay.supply.files import ask_records
 from forebay.supply.model import SupplyModel
 from forebay.supply.questions import SupplyAnswer, SupplyQuestion
+from forebay.supply.records import ask_records
 from forebay.supply.requests import prepare
 from forebay.supply.spec import SupplySpec
 

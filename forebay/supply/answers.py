@@ -10,8 +10,9 @@ from forebay.supply.dates import months_of
 from forebay.supply.forecaster import season_so_far
 from forebay.supply.model import SupplyModel
 from forebay.supply.questions import Importance, Prediction, SupplyAnswer
-from forebay.supply.requests import Prepared, listing
+from forebay.supply.requests import Prepared
 from forebay.tables import prediction_table
+from forebay.wording import listing
 
 # Some station is nearly always silent, so only a larger loss of inputs is worth a warning.
 _NOTABLY_LACKING = 0.1

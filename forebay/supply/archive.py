@@ -6,13 +6,14 @@ and any pattern of gaps gets a model fitted to just that, and an interval from t
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from forebay.columns import Columns
 from forebay.devices import HOST
 from forebay.models import State
 from forebay.supply.dates import PER_MONTH, SLOTS
@@ -25,7 +26,7 @@ _CHUNK_VALUES = 600_000
 
 
 @dataclass(frozen=True)
-class Cases:
+class Cases(Columns):
     """Forecasts to make. NaN is missing."""
 
     site: np.ndarray
@@ -34,13 +35,6 @@ class Cases:
     onward: np.ndarray
     monthly: np.ndarray  # (cases, months, columns)
     readings: np.ndarray  # (cases, the site's stations, readings)
-
-    @classmethod
-    def join(cls, parts: Sequence[Cases]) -> Cases:
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
-
-    def take(self, chosen: np.ndarray) -> Cases:
-        return Cases(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from forebay.years import water_year_start
+from forebay.years import month_places, water_year_start
 
 PER_MONTH = 4
 SLOTS = 12 * PER_MONTH
-
-
-def month_places(days: Any, start_month: int) -> np.ndarray:
-    return np.asarray((np.asarray(days, dtype="datetime64[M]").astype(np.int64) + 1 - start_month) % 12)
 
 
 def months_of(years: Any, places: Any, start_month: int) -> np.ndarray:

@@ -6,11 +6,12 @@ one pass gives both the forecast and the leave-one-year-out errors that set its 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
+from forebay.columns import Columns
 from forebay.supply.archive import FEWEST_YEARS, Batch
 
 # A monthly column gives its mean over the last month, the last three and the year so far.
@@ -22,7 +23,7 @@ _TINY = 1e-30
 
 
 @dataclass(frozen=True)
-class Design:
+class Design(Columns):
     slot: Tensor  # (cases,)
     years: Tensor  # (cases, rows)
     # The rows to learn from.
@@ -35,9 +36,6 @@ class Design:
     # The season's flow so far, and the scale, mean and deviation that lead from `target` back to the rest.
     known: Tensor  # (cases, rows)
     scaling: Tensor  # (cases, 3)
-
-    def take(self, chosen: Tensor) -> Design:
-        return Design(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     def volumes(self, targets: Tensor) -> Tensor:
         """Seasonal volumes from values of `target`, of shape (cases, the first rows, any)."""

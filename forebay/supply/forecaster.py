@@ -13,9 +13,9 @@ from forebay.models import State
 from forebay.specs import UNBOUNDED
 from forebay.stopping import checkpoint
 from forebay.supply.archive import Archive, Batch, Cases
-from forebay.supply.blend import Blend
+from forebay.supply.attention import Attention
+from forebay.supply.auto import Blend
 from forebay.supply.dates import PER_MONTH
-from forebay.supply.network import Attention
 from forebay.supply.pcr import Components
 from forebay.supply.spec import SupplySpec
 

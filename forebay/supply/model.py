@@ -10,6 +10,7 @@ from forebay.supply.archive import Cases
 from forebay.supply.dates import PER_MONTH, months_of, slot_days
 from forebay.supply.forecaster import Forecaster
 from forebay.supply.spec import SupplySpec
+from forebay.wording import rounded
 
 # Each station breaks its own record now and then. Only a value this share of its range beyond it is flagged.
 _MARGIN = 0.1
@@ -76,7 +77,7 @@ def _outside(values: np.ndarray, ends: np.ndarray) -> np.ndarray:
 
 def _short(value: float) -> float:
     """Inputs are stored in single precision, whose last digits are noise."""
-    return float(f"{value:.7g}")
+    return rounded(value, 7)
 
 
 def _rows(key: str, names: list[str], columns: list[str], values: np.ndarray) -> list[dict[str, Any]]:

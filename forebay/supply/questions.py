@@ -6,6 +6,7 @@ from pydantic import ConfigDict, Field
 
 from forebay.questions import Answer, Day, Levels, Number, Part, Question, Thresholds
 
+LEVELS = [0.1, 0.5, 0.9]
 MOST_FORECASTS = 20_000
 Name = Annotated[str, Field(max_length=200)]
 
@@ -36,7 +37,7 @@ class Forecast(Part):
 
 class SupplyQuestion(Question):
     forecasts: list[Forecast] = Field(min_length=1, max_length=MOST_FORECASTS)
-    levels: Levels = Field([0.1, 0.5, 0.9])
+    levels: Levels = Field(LEVELS)
     thresholds: Thresholds = Field([])
     explain: bool = Field(False, description="Whether to say which inputs each prediction rests on.")
 

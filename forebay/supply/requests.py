@@ -14,10 +14,10 @@ from forebay.supply.archive import Cases
 from forebay.supply.dates import PER_MONTH, months_of, slots_of
 from forebay.supply.model import SupplyModel
 from forebay.supply.questions import Forecast, SupplyQuestion
+from forebay.wording import listing
 from forebay.years import water_year
 
 _MOST_EXPLAINED = 500_000
-_MOST_NAMED = 6
 # The things that each warning is about. Dictionaries keep their order, and list each thing once.
 _Ignored = defaultdict[str, dict[str, None]]
 
@@ -49,12 +49,6 @@ def prepare(model: SupplyModel, question: SupplyQuestion) -> Prepared:
     ):
         raise InputError(f"{count:,} inputs would be ranked, and the limit is {_MOST_EXPLAINED:,}", "explain")
     return Prepared(question, cases, years, [f"{reason}: {listing(list(names))}" for reason, names in ignored.items()])
-
-
-def listing(names: list[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + (
-        f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    )
 
 
 def _site(model: SupplyModel, name: str, place: int) -> int:

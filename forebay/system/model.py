@@ -9,9 +9,10 @@ import torch
 from forebay import curves
 from forebay.models import Example, Input, Model, State
 from forebay.streamflow.generator import Generator
-from forebay.streamflow.starting import after_the_record, recent_inputs
+from forebay.streamflow.requests import after_the_record, recent_inputs
 from forebay.system.network import Network, Outcome
 from forebay.system.spec import SystemSpec
+from forebay.wording import rounded
 
 # The example starts after a dry half year, with this share of each reservoir's live storage.
 _DRY_LEVEL, _DRY_MONTHS, _LOW_STORAGE = 0.2, 6, 0.3
@@ -55,13 +56,11 @@ class SystemModel(Model[SystemSpec]):
         usual = self.generator.state.arrays["climatology"][(month + np.arange(-_DRY_MONTHS, 0)) % 12]
         dry = curves.at_levels(usual.reshape(-1, usual.shape[-1]), [_DRY_LEVEL]).reshape(usual.shape[:2])
         storage = {
-            name: _rounded(lake.dead_storage[month] + _LOW_STORAGE * (lake.capacity[month] - lake.dead_storage[month]))
+            name: rounded(
+                lake.dead_storage[month] + _LOW_STORAGE * (lake.capacity[month] - lake.dead_storage[month]), 4
+            )
             for name, lake in self.spec.reservoirs.items()
         }
         body = {"model": self.spec.name, "months": 24, "traces": 500, "seed": 1, "storage": storage}
-        outset = after_the_record(self.generator, np.vectorize(_rounded)(dry))
+        outset = after_the_record(self.generator, np.vectorize(rounded)(dry, 4))
         return [Example(route="/v1/system/risk", body=body | outset)]
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.4g}")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from forebay.questions import WHOLE, Amount, Answer, Levels, Part, Question, Seed
+from forebay.questions import USUAL_LEVELS, WHOLE, Amount, Answer, Levels, Part, Question, Seed
 from forebay.streamflow.questions import Month, Recent
 from forebay.system.spec import MOST_NODES
 
@@ -19,7 +19,7 @@ class RiskQuestion(Question):
     seed: Seed | None = None
     storage: dict[str, Amount] = Field({}, max_length=MOST_NODES, description="Of every reservoir, as `start` begins.")
     recent: Recent = Field({})
-    levels: Levels = Field([0.05, 0.25, 0.5, 0.75, 0.95])
+    levels: Levels = Field(USUAL_LEVELS)
     inflow_factor: Factor = Field(1.0, description="Multiplies every inflow to come; `recent` stays as measured.")
     demand_factor: Factor = Field(1.0, description="Multiplies every demand, but no minimum flow.")
 

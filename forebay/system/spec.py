@@ -9,7 +9,7 @@ from forebay.errors import InputError
 from forebay.names import Reference
 from forebay.questions import LARGEST
 from forebay.specs import Spec, Table
-from forebay.system.checks import check_network
+from forebay.system.topology import check_network
 
 MOST_NODES = 300
 

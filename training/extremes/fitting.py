@@ -15,7 +15,7 @@ from forebay.models import State
 from forebay.records import read_series
 from training.assessment import period_of
 from training.extremes.bootstrap import replicates
-from training.extremes.maxima import annual_maxima, hazen_positions
+from training.extremes.records import annual_maxima, hazen_positions
 from training.extremes.report import sections
 from training.faults import screen
 from training.trainer import Context, Trained

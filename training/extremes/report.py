@@ -6,7 +6,8 @@ import pandas as pd
 from forebay.evidence import Chart, Grid, Section, Trace
 from forebay.extremes.distributions import FAMILIES, Fit, l_kurtosis, l_moments, solve
 from forebay.extremes.model import ExtremesModel
-from training.extremes.maxima import hazen_positions
+from forebay.wording import with_unit
+from training.extremes.records import hazen_positions
 from training.report.parts import grid
 
 _PERIODS = np.array([2.0, 5, 10, 25, 50, 100])
@@ -72,7 +73,7 @@ def _years(model: ExtremesModel, years: pd.DataFrame) -> Section:
         [year, row.maximum, None if pd.isna(row.date) else row.date, f"{row.watched:.0%}", "yes" if row.used else "no"]
         for year, row in zip(years.index.astype(str), years.itertuples(), strict=True)
     ]
-    columns = ["water year", f"maximum {model.spec.unit}".strip(), "date", "watched", "used"]
+    columns = ["water year", with_unit("maximum", model.spec.unit), "date", "watched", "used"]
     return Section(title="Annual maxima", tables=[Grid(columns=columns, rows=rows)])
 
 

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 
-from forebay.level.blend import Blend
 from forebay.level.model import LevelModel
+from forebay.level.records import as_forecasts
 from forebay.level.spec import LevelSpec
-from forebay.level.tables import as_forecasts
 from forebay.models import State
-from training.level.crossing import Crossed, cross
-from training.level.members import fit_members, member_names, parts_of
-from training.level.pairs import training_pairs
-from training.level.pooling import pools
+from forebay.questions import USUAL_LEVELS
+from training.level.auto import cross
+from training.level.members import member_names, parts_of
+from training.level.methods import fit
+from training.level.records import training_pairs
 from training.level.report import sections
 from training.level.scoring import Scored, threshold_of
 from training.trainer import Context, Trained
@@ -49,21 +48,6 @@ def train(spec: LevelSpec, context: Context) -> Trained:
     return Trained(state, evidence, pairs.summaries, sections(scored, evidence, threshold))
 
 
-def fit(
-    spec: LevelSpec, table: pd.DataFrame, crossed: Crossed | None, device: torch.device, *, served: bool = False
-) -> tuple[State, dict[str, float]]:
-    """The state, and each member's weight. `auto` needs `crossed`; a part that earns no weight is left out."""
-    parts = parts_of(spec)
-    if spec.method == "copula" or crossed is None:
-        return fit_members(spec, table, parts, device, served=served), {"copula": 1.0}
-    blend = crossed.blend(np.array([pool.lead for pool in pools(table, spec.season_start_months)[0]]))
-    weights = dict(zip(member_names(parts), blend.weights.T, strict=True))
-    parts = [part for part in parts if any(weights[name].any() for name in member_names([part]))]
-    kept = Blend(np.column_stack([weights[name] for name in member_names(parts)]), blend.scores)
-    state = fit_members(spec, table, parts, device).with_part("blend", State({}, kept._asdict()))
-    return state, {name: round(float(weight[1]), 4) for name, weight in weights.items()}
-
-
 def _example(table: pd.DataFrame, state: State, threshold: float) -> dict[str, Any]:
     """All the leads of one issue time: of those with the most, the one that rises to nearest below the threshold."""
     issues = table.groupby("issue_time")["forecast"].agg(["size", "first", "last"])
@@ -72,7 +56,7 @@ def _example(table: pd.DataFrame, state: State, threshold: float) -> dict[str, A
     appeal = (recent["last"] - recent["first"]) - 4 * (recent["last"] - threshold).abs()
     rows = table[table["issue_time"] == appeal.idxmax()].head(_MOST_EXAMPLE_ROWS)
     forecasts = as_forecasts(rows if state.settings["uses_initial"] else rows.assign(initial=np.nan))
-    return {"forecasts": forecasts, "levels": [0.05, 0.25, 0.5, 0.75, 0.95], "thresholds": [threshold]}
+    return {"forecasts": forecasts, "levels": USUAL_LEVELS, "thresholds": [threshold]}
 
 
 def _notes(model: LevelModel, table: pd.DataFrame) -> list[str]:

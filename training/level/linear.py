@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.curves import KNOTS, SCORES
+from training.assessment import SCORED_LEVELS
 from training.calibration import empirical_curve
 
-_LEVELS = np.array([0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95])
-_FITTED = np.searchsorted(KNOTS, _LEVELS)
+_FITTED = np.searchsorted(KNOTS, SCORED_LEVELS)
 
 
 def quantile_lines(x: np.ndarray, y: np.ndarray, levels: np.ndarray, rounds: int = 60) -> np.ndarray:
@@ -27,7 +27,7 @@ def quantile_lines(x: np.ndarray, y: np.ndarray, levels: np.ndarray, rounds: int
 def tabulate_lines(forecast: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Nodes over the range of the forecasts, and the curve of the error at each."""
     centre, deviation, size = forecast.mean(), forecast.std() or 1.0, np.abs(error).mean() or 1.0
-    intercepts, slopes = quantile_lines((forecast - centre) / deviation, error / size, _LEVELS)
+    intercepts, slopes = quantile_lines((forecast - centre) / deviation, error / size, np.array(SCORED_LEVELS))
     nodes = np.unique(np.quantile(forecast, np.linspace(0, 1, 21)))
     fitted = size * np.sort(intercepts + slopes * ((nodes - centre) / deviation)[:, None], axis=1)
     found = np.array([np.interp(SCORES, SCORES[_FITTED], row) for row in fitted])

@@ -7,10 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from scipy.interpolate import make_interp_spline
-from scipy.special import ndtri
 
-from forebay.curves import SCORES
+from forebay.curves import joining
 from forebay.devices import make_generator
 from forebay.level.cases import Cases, Rows
 from forebay.level.lookup import lookup_state
@@ -97,8 +95,7 @@ def fit_networks(pools: Sequence[Pool], features: State, *, quick: bool, seed: i
     errors = torch.tensor(np.concatenate([pool.error for pool in pools]), device=device).float()[:, None] / unit
     each, steps = (1, 250) if quick else (3, 800)
     weights = _train(inputs, torch.cat([errors, unit, height], 1), each, steps, make_generator(seed, device))
-    to_knots = make_interp_spline(ndtri(LEVELS), np.eye(len(LEVELS)), k=1)(SCORES).T
-    state = State({"groups": len(GROUPS)}, {"to_knots": np.ascontiguousarray(to_knots, dtype="f4")})
+    state = State({"groups": len(GROUPS)}, {"to_knots": np.ascontiguousarray(joining(LEVELS), dtype="f4")})
     arrays = {name: tensor.detach().cpu().numpy() for name, tensor in weights.items()}
     return state.with_part("features", features).with_part("weights", State({}, arrays))
 

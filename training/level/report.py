@@ -5,8 +5,9 @@ import numpy as np
 from forebay import curves, scores
 from forebay.evidence import Chart, Evidence, Grid, Section, Trace
 from forebay.level.cases import Cases
+from forebay.wording import with_unit
+from training.assessment import SCORED_LEVELS
 from training.level.copula import Joint
-from training.level.crossing import LEVELS
 from training.level.scoring import RAW, Scored
 from training.report.parts import bands, baselines_section, calibration_section, over_time, pit_chart, reliability_chart
 
@@ -56,12 +57,14 @@ def _scatter(scored: Scored, own: np.ndarray, season: str, lead: float, threshol
         Trace(style="guide", name="no error", x=x[[0, -1]], y=x[[0, -1]]),
         Trace(style="faint", name=f"{threshold:.12g}", x=x[[0, -1]], y=[threshold, threshold]),
     ]
-    unit = f", {model.spec.unit}" if model.spec.unit else ""
-    return Chart(title=f"Issued in {season}", x_label=f"forecast{unit}", y_label=f"observed{unit}", traces=traces)
+    x_label, y_label = (with_unit(name, model.spec.unit) for name in ("forecast", "observed"))
+    return Chart(title=f"Issued in {season}", x_label=x_label, y_label=y_label, traces=traces)
 
 
 def _skill(scored: Scored) -> Section:
-    loss, raw = (scores.pinball(scored.observed, q, LEVELS).mean(1) for q in (scored.quantiles, scored.baselines[RAW]))
+    loss, raw = (
+        scores.pinball(scored.observed, q, SCORED_LEVELS).mean(1) for q in (scored.quantiles, scored.baselines[RAW])
+    )
     traces = []
     for season in np.unique(scored.seasons).tolist():
         own = (scored.seasons == season) & (raw > 0)

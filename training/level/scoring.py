@@ -15,8 +15,7 @@ from forebay.level.model import LevelModel
 from forebay.level.spec import LevelSpec
 from forebay.tables import quantile_columns
 from forebay.years import water_year
-from training.assessment import assess
-from training.level.crossing import LEVELS
+from training.assessment import SCORED_LEVELS, assess
 from training.trainer import Hindcast
 
 RAW = "the raw forecast"
@@ -43,7 +42,7 @@ class Scored:
 
     @cached_property
     def quantiles(self) -> np.ndarray:
-        return curves.at_levels(self.curves, LEVELS, self.model.bounds)
+        return curves.at_levels(self.curves, SCORED_LEVELS, self.model.bounds)
 
     @cached_property
     def means(self) -> np.ndarray:
@@ -51,9 +50,9 @@ class Scored:
 
     @cached_property
     def baselines(self) -> dict[str, np.ndarray]:
-        raw = np.repeat(self.table["forecast"].to_numpy()[:, None], len(LEVELS), axis=1)
+        raw = np.repeat(self.table["forecast"].to_numpy()[:, None], len(SCORED_LEVELS), axis=1)
         return {RAW: raw} | {
-            name: curves.at_levels(own, LEVELS, self.model.bounds) for name, own in self.rivals.items()
+            name: curves.at_levels(own, SCORED_LEVELS, self.model.bounds) for name, own in self.rivals.items()
         }
 
     @cached_property
@@ -89,7 +88,7 @@ class Scored:
         found = assess(
             self.observed,
             self.quantiles,
-            LEVELS,
+            SCORED_LEVELS,
             baselines=self.baselines,
             blocks=self.blocks,
             validation=validation,
@@ -113,7 +112,7 @@ class Scored:
         for group in np.unique(groups).tolist():
             own = groups == group
             observed, quantiles = self.observed[own], self.quantiles[own]
-            loss, raw = (scores.mean_pinball(observed, q, LEVELS) for q in (quantiles, self.baselines[RAW][own]))
+            loss, raw = (scores.mean_pinball(observed, q, SCORED_LEVELS) for q in (quantiles, self.baselines[RAW][own]))
             skill = f"{1 - loss / raw:.0%}" if raw else None
             held = f"{scores.coverage(observed, quantiles[:, 0], quantiles[:, -1]):.0%}"
             accuracy = [None if figure is None else round(figure, 4) for figure in self.accuracy(own).values()]
@@ -129,7 +128,7 @@ class Scored:
         pit = scores.pit(self.observed, self.curves, rng, bounds)
         chance = curves.exceedance(self.curves, [threshold], bounds)[:, 0]
         table = self.table[["issue_time", "lead_hours", "forecast", "observed"]].rename(columns={"issue_time": "time"})
-        columns = {"mean": self.means, **quantile_columns(LEVELS, self.quantiles)}
+        columns = {"mean": self.means, **quantile_columns(SCORED_LEVELS, self.quantiles)}
         columns |= {"pit": pit, f"p_above_{threshold:.12g}": chance}
         shares = np.histogram(pit, bins=10, range=(0, 1))[0] / len(pit)
         tenths = [f"to {tenth / 10:g}" for tenth in range(1, 11)]

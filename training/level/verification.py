@@ -14,10 +14,10 @@ from forebay.level.model import LevelModel
 from forebay.level.spec import LevelSpec
 from forebay.years import water_year
 from training.folds import years_to_hold_out
-from training.level.crossing import cross
-from training.level.fitting import fit
+from training.level.auto import cross
 from training.level.members import LINEAR, fit_members, parts_of
-from training.level.pairs import apart_from, folds_of, read_pairs, training_pairs
+from training.level.methods import fit
+from training.level.records import apart_from, folds_of, read_pairs, training_pairs
 from training.level.scoring import Scored, threshold_of
 from training.trainer import Context, Hindcast, Years
 

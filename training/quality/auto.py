@@ -10,10 +10,10 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
-from forebay.curves import KNOTS, MEDIAN, scores_of
+from forebay.curves import KNOTS, MEDIAN, joining, scores_of
 from forebay.devices import HOST
-from forebay.models import State
-from forebay.quality import blend
+from forebay.models import Arrays, State, Weights
+from forebay.quality import auto as blend
 from forebay.quality.predictor import Predictor
 from forebay.quality.questions import LEVELS
 from forebay.quality.spec import QualitySpec
@@ -24,11 +24,8 @@ from training.quality import members, spread
 from training.quality.cases import Cases
 from training.quality.design import design_arrays
 from training.quality.fitted import Fitted
-from training.quality.rivals import joining
 from training.trainer import Context
 
-Arrays = dict[str, np.ndarray]
-# A few years cannot settle the weights, so they are drawn towards these.
 _MEMBER_PRIOR, _SPREAD_PRIOR = np.array([0.1, 0.3, 0.3, 0.3]), np.array([0.2, 0.6, 0.2])
 
 
@@ -46,7 +43,7 @@ def fit_auto(cases: Cases, spec: QualitySpec, context: Context, *, as_of: np.dat
     # An error in the logarithm matters more where the value is high. The root keeps one flood from deciding all.
     stakes = np.sqrt(np.cosh(base + changes.mean(1)))
     for fit, own in zip(fits, rows, strict=True):
-        fit["member_weights"] = _weights(changes.T[:, own, None], change[own], [0.5], stakes[own], _MEMBER_PRIOR, 0.75)
+        fit["member_weights"] = _weights(changes.T[:, own, None], change[own], [0.5], stakes[own], _MEMBER_PRIOR, 0.25)
     blended = (changes * np.array([fit["member_weights"] for fit in fits])[folds]).sum(1)
     errors = change - blended
 
@@ -60,9 +57,9 @@ def fit_auto(cases: Cases, spec: QualitySpec, context: Context, *, as_of: np.dat
     constant = np.array([fit["constant.errors"] for fit in fits])[folds]
     spreads = np.array([constant, *(_held_out(model, fits, folds, clues) for model in (blend.scaled, blend.shaped))])
     for fit, own in zip(fits, rows, strict=True):
-        fit["spread_weights"] = _weights(spreads[:, own], errors[own], LEVELS, stakes[own], _SPREAD_PRIOR, 0.25)
-        curves = np.tensordot(fit["spread_weights"], spreads[:, own], 1) @ joining()
-        fit["joining"] = joining(_calibrated_scores(curves, errors[own], folds[own]))
+        fit["spread_weights"] = _weights(spreads[:, own], errors[own], LEVELS, stakes[own], _SPREAD_PRIOR, 0.75)
+        curves = np.tensordot(fit["spread_weights"], spreads[:, own], 1) @ joining(LEVELS)
+        fit["joining"] = joining(LEVELS, _calibrated_scores(curves, errors[own], folds[own]))
         fit["drift"] = np.array(0.0)
     before = slice(None) if as_of is None else cases.days < as_of
     fits[-1]["drift"] = np.array(drift(errors[before], cases.years[before]))
@@ -119,10 +116,12 @@ def _fit_members(
 
 
 def _weights(
-    forecasts: np.ndarray, truth: np.ndarray, levels: list[float], stakes: np.ndarray, prior: np.ndarray, pull: float
+    forecasts: np.ndarray, truth: np.ndarray, levels: list[float], stakes: np.ndarray, prior: np.ndarray, trust: float
 ) -> np.ndarray:
-    chosen = blend_weights(forecasts, lambda mixed: float(pinball(truth, mixed, levels).sum(1) @ stakes))
-    return np.asarray(pull * prior + (1 - pull) * chosen)
+    def loss(mixed: np.ndarray) -> float:
+        return float(pinball(truth, mixed, levels).sum(1) @ stakes)
+
+    return blend_weights(forecasts, loss, trust=trust, prior=prior)
 
 
 def _calibrated_scores(curves: np.ndarray, errors: np.ndarray, folds: np.ndarray) -> np.ndarray:
@@ -134,12 +133,12 @@ def _calibrated_scores(curves: np.ndarray, errors: np.ndarray, folds: np.ndarray
 
 
 def _held_out(
-    model: Callable[[blend.Weights, torch.Tensor], torch.Tensor], fits: list[Arrays], folds: np.ndarray, x: np.ndarray
+    model: Callable[[Weights, torch.Tensor], torch.Tensor], fits: list[Arrays], folds: np.ndarray, x: np.ndarray
 ) -> np.ndarray:
     """Folds are runs of consecutive cases, so their outputs join in order."""
     parts = [model(_tensors(fit), torch.from_numpy(x[folds == fold])) for fold, fit in enumerate(fits[:-1])]
     return torch.cat(parts).numpy()
 
 
-def _tensors(arrays: Arrays) -> blend.Weights:
+def _tensors(arrays: Arrays) -> Weights:
     return State(arrays=arrays).tensors(HOST)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from forebay.columns import joined
 from forebay.quality.features import LAST_READING
 from forebay.quality.questions import LEVELS
 from training.quality.cases import Cases
@@ -27,10 +28,6 @@ def baseline_quantiles(table: dict[str, list[float]], cases: Cases) -> dict[str,
     elif "difference" in table:
         found["persistence"] = cases.column(LAST_READING)[:, None] + table["difference"]
     return found
-
-
-def joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def held_out_baselines(cases: Cases, folds: np.ndarray) -> dict[str, np.ndarray]:

@@ -10,7 +10,7 @@ from forebay.errors import RecordsError
 from forebay.quality.features import READING_AGE, Derived, Features
 from forebay.quality.history import History
 from forebay.quality.spec import QualitySpec
-from forebay.years import water_year
+from forebay.years import month_places, water_year
 from training.folds import year_folds
 
 _FEWEST_CASES, _FEWEST_DAYS = 40, 365
@@ -55,7 +55,7 @@ class Cases:
 
 
 def features_of(spec: QualitySpec, history: History) -> Features:
-    months = history.days.astype("datetime64[M]").astype(int) % 12
+    months = month_places(history.days)
     usual = {}
     for name in (spec.target, *spec.drivers):
         values = history.columns[name]

@@ -11,7 +11,8 @@ from torch import Tensor
 
 from forebay.curves import SCORES
 from forebay.devices import make_generator
-from forebay.quality.published import Weights, monotone_network
+from forebay.models import Weights
+from forebay.quality.published import monotone_network
 from forebay.quality.questions import LEVELS
 from training.quality.descent import descend, pinball
 

@@ -24,7 +24,7 @@ def transform_scale(values: np.ndarray) -> float:
 
 
 def design_arrays(cases: Cases, spec: QualitySpec) -> dict[str, np.ndarray]:
-    """What `forebay.quality.blend.design` needs."""
+    """What `forebay.quality.auto.design` needs."""
     names, target_scale = cases.names, transform_scale(cases.observed)
     scales = []
     for one, values in zip(cases.described, cases.inputs.T, strict=True):

@@ -2,47 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 
-from forebay.curves import MEDIAN, at_levels
-from forebay.models import Input, State
-from forebay.quality.answers import as_lists
-from forebay.quality.features import READING_AGE
-from forebay.quality.history import History, read_daily
-from forebay.quality.model import QualityModel
+from forebay.curves import at_levels
 from forebay.quality.questions import LEVELS
 from forebay.quality.spec import QualitySpec
-from forebay.records import Summary
-from forebay.years import water_year, water_year_start
 from training.assessment import assess, period_of
-from training.faults import Screened, screen
 from training.quality import report
-from training.quality.auto import fit_auto
-from training.quality.baselines import baseline_table, held_out_baselines
-from training.quality.cases import Cases, features_of, training_cases, with_old_readings
+from training.quality.baselines import held_out_baselines
 from training.quality.comparison import compare
-from training.quality.fitted import Fitted
 from training.quality.importance import correlated, importance
-from training.quality.persistence import persistence
-from training.quality.published import fit_published
+from training.quality.methods import fit
+from training.quality.records import read_history
 from training.trainer import Context, Trained
 
 
-@dataclass(frozen=True)
-class Built:
-    model: QualityModel
-    cases: Cases
-    fitted: Fitted
-    notes: list[str]
-
-
 def train(spec: QualitySpec, context: Context) -> Trained:
-    history, summary, screened = read(spec, spec.data, all_days=False)
-    built = build(spec, history, context.stage(0, 0.6))
+    history, summary, screened = read_history(spec, spec.data, all_days=False)
+    built = fit(spec, history, context.stage(0, 0.6))
     model, cases, fitted = built.model, built.cases, built.fitted
     blocks = fitted.folds.max() + 1
     evidence = assess(
@@ -66,81 +43,3 @@ def train(spec: QualitySpec, context: Context) -> Trained:
     evidence.details |= fitted.choices | {"importance": ranking} | comparison.details()
     sections = report.sections(model, cases, fitted, evidence, comparison, ranking)
     return Trained(model.state, evidence, [summary], [*sections, *screened.sections])
-
-
-def read(spec: QualitySpec, files: list[Path], *, all_days: bool) -> tuple[History, Summary, Screened]:
-    records = read_daily(spec, files, [spec.target, *spec.drivers], all_days=all_days)
-    frame = records.frame
-    screened = screen(
-        frame[spec.target], frame[spec.flow] if spec.flow else None, drop=spec.drop_faults, bounds=spec.bounds
-    )
-    return History.from_frame(frame.assign(**{spec.target: screened.series})), records.summary, screened
-
-
-def build(spec: QualitySpec, history: History, context: Context, *, as_of: np.datetime64 | None = None) -> Built:
-    """The model alone, without its evidence. `as_of` is the first day that it is for, if not after the history."""
-    features = features_of(spec, history)
-    cases, notes = training_cases(features, history)
-
-    def fit(cases: Cases, spec: QualitySpec, stage: Context) -> Fitted:
-        if spec.method == "auto":
-            return fit_auto(cases, spec, stage, as_of=as_of)
-        return fit_published(spec.method, cases, spec, stage)
-
-    fitted = fit(cases, spec, context.stage(0, 0.7 if spec.use_last_reading else 1))
-    state = State({"usual": features.usual, "lowest": float(np.nanmin(history.columns[spec.target]))})
-    state = state.with_part("predictor", fitted.state)
-    seen, unaided, errors = cases.inputs, cases, fitted
-    if spec.use_last_reading:
-        # Daily readings teach nothing about a week-old one, which is what a forecast from forecast drivers has.
-        unaided = with_old_readings(features, history, np.random.default_rng(spec.seed)).keeping(cases.names)
-        errors = fit(unaided, spec.model_copy(update={"effort": "quick"}), context.stage(0.7, 1))
-        state = state.with_part("stale", errors.state)
-        state.settings["usual_age"] = float(np.quantile(cases.column(READING_AGE), 0.95, method="lower"))
-        seen = np.vstack([seen, unaided.inputs])
-    state.settings.update(
-        inputs=[one.model_dump() for one in _inputs(spec, cases, seen)],
-        persistence=persistence(unaided.days, unaided.observed, errors.curves),
-        baselines=baseline_table(cases),
-        months=np.unique(cases.days.astype("datetime64[M]").astype(int) % 12 + 1).tolist(),
-        example=_example(spec, history, cases, fitted),
-    )
-    return Built(QualityModel(spec, state, context.device), cases, fitted, notes)
-
-
-def _inputs(spec: QualitySpec, cases: Cases, seen: np.ndarray) -> list[Input]:
-    units = spec.units | {spec.target: spec.unit}
-    earlier = f", as known {spec.lead_days} days before the day predicted" if spec.lead_days else ""
-    return [
-        Input(
-            name=one.name,
-            unit=units.get(one.source, "") if one.same_unit else "",
-            description=one.description + (earlier if one.source in spec.drivers else ""),
-            low=-1.0 if one.source == "season" else low,
-            high=1.0 if one.source == "season" else high,
-        )
-        for one, low, high in zip(cases.described, seen.min(0).tolist(), seen.max(0).tolist(), strict=True)
-    ]
-
-
-def _example(spec: QualitySpec, history: History, cases: Cases, fitted: Fitted) -> dict[str, Any]:
-    """A recent day whose median is near a high limit, as a row; and the year up to it, with its history."""
-    threshold = float(f"{np.quantile(cases.observed, 0.95):.2g}")
-    recent = (cases.days > cases.days[-1] - 365) & (cases.days >= cases.days[0] + 364)
-    lively = np.where(recent, np.abs(fitted.curves[:, MEDIAN] - threshold), np.inf).argmin()
-    end = cases.days[lively]
-    start = end - 364
-    month = spec.water_year_start_month
-    needed = water_year_start(water_year(start - spec.lead_days, month) - 1, month)
-    shown = (history.days >= min(needed, start - 366)) & (history.days <= end)
-    if spec.use_last_reading:
-        # The reading that the first day rests on may be older than the rest.
-        read_by_then = np.isfinite(history.columns[spec.target]) & (history.days <= start - max(spec.lead_days, 1))
-        shown[np.flatnonzero(read_by_then)[-1]] = True
-    kept = History(history.days[shown], {name: history.columns[name][shown] for name in spec.history_columns})
-    return {
-        "row": {name: float(f"{value:.5g}") for name, value in zip(cases.names, cases.inputs[lively], strict=True)},
-        "threshold": threshold,
-        "history": as_lists(kept),
-        "start": str(start),
-    }

@@ -1,4 +1,4 @@
-"""The four regressions that give `auto` its centre. Each returns the arrays that `forebay.quality.blend` reads.
+"""The four regressions that give `auto` its centre. Each returns the arrays that `forebay.quality.auto` reads.
 
 All use a loss that is linear for large errors, so that a sensor's spike does not bend them.
 """
@@ -14,10 +14,10 @@ from torch import Tensor
 from torch.nn.functional import silu, smooth_l1_loss
 
 from forebay.devices import make_generator
-from forebay.quality.blend import TREE_DEPTH, similarity
+from forebay.models import Arrays
+from forebay.quality.auto import TREE_DEPTH, similarity
 from training.quality.descent import descend
 
-Arrays = dict[str, np.ndarray]
 _NETWORKS, _NEURONS = 4, 24
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.curves import KNOTS, MEDIAN, at_levels
-from forebay.models import State
+from forebay.models import Arrays, State
 from forebay.quality.predictor import Predictor
 from forebay.quality.questions import LEVELS
 from forebay.quality.spec import QualitySpec
@@ -14,7 +14,7 @@ from training.calibration import empirical_curve
 from training.quality.cases import Cases
 from training.quality.cqrnn import fit_ensembles
 from training.quality.fitted import Fitted
-from training.quality.rivals import RIVALS, Arrays
+from training.quality.rivals import RIVALS
 from training.trainer import Context
 
 METHODS = ("cqrnn", *RIVALS)

@@ -7,6 +7,7 @@ from forebay.curves import at_levels, exceedance
 from forebay.evidence import Chart, Evidence, Grid, Section, Trace
 from forebay.quality.model import QualityModel
 from forebay.quality.questions import LEVELS
+from forebay.wording import with_unit
 from training.quality.baselines import held_out_baselines
 from training.quality.cases import Cases
 from training.quality.comparison import Comparison
@@ -25,7 +26,7 @@ def sections(
     importance: dict[str, float],
 ) -> list[Section]:
     observed, quantiles = cases.observed, at_levels(fitted.curves, LEVELS, model.bounds)
-    label = f"{model.spec.target}, {model.spec.unit}".removesuffix(", ")
+    label = with_unit(model.spec.target, model.spec.unit)
     log = bool(observed.min() >= 0 and observed.max() > 10 * np.median(observed))
     by_year = parts.scores_by(
         "water year", cases.years, observed, quantiles, LEVELS, baselines=held_out_baselines(cases, fitted.folds)

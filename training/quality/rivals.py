@@ -5,25 +5,15 @@ from __future__ import annotations
 import numpy as np
 import torch
 from scipy.optimize import linprog
-from scipy.special import ndtri
 
-from forebay.curves import SCORES
+from forebay.curves import joining
 from forebay.errors import RecordsError
+from forebay.models import Arrays
 from forebay.quality.published import nearest_average
 from forebay.quality.questions import LEVELS
 
-Arrays = dict[str, np.ndarray]
 _NEIGHBOURS = (3, 5, 9, 15, 25, 40)
 _KNOTS_EACH = 15
-
-
-def joining(scores: np.ndarray = SCORES) -> np.ndarray:
-    """The matrix that takes quantiles at the five `LEVELS` to values at normal `scores`, along straight lines."""
-    anchors = ndtri(LEVELS)
-    left = np.clip(np.searchsorted(anchors, scores) - 1, 0, len(anchors) - 2)
-    share = (scores - anchors[left]) / (anchors[left + 1] - anchors[left])
-    identity = np.eye(len(anchors))
-    return np.asarray(identity[:, left] * (1 - share) + identity[:, left + 1] * share)
 
 
 def quantile_line(inputs: np.ndarray, targets: np.ndarray, counts: np.ndarray, level: float) -> np.ndarray:
@@ -44,7 +34,7 @@ def fit_qr(inputs: np.ndarray, targets: np.ndarray, bags: np.ndarray) -> Arrays:
         rows, counts = np.unique(bag, return_counts=True)
         lines.append([quantile_line(inputs[rows], targets[rows], counts, level) for level in LEVELS])
     mean = np.mean(lines, axis=0).T
-    return {"slopes": mean[:-1], "intercept": mean[-1], "joining": joining()}
+    return {"slopes": mean[:-1], "intercept": mean[-1], "joining": joining(LEVELS)}
 
 
 def fit_linear(inputs: np.ndarray, targets: np.ndarray, bags: np.ndarray) -> Arrays:

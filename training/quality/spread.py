@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from forebay.devices import make_generator
+from forebay.models import Arrays
 from forebay.quality.questions import LEVELS
 from training.quality.descent import descend, pinball
 
-Arrays = dict[str, np.ndarray]
 _NEURONS = 24
 # How the four gaps add up to the five quantiles, counted from the median.
 _STACKING = np.array([[-1, 0, 0, 0, 0], [-1, -1, 0, 0, 0], [0, 0, 0, 1, 1], [0, 0, 0, 0, 1]], dtype=float)

@@ -9,8 +9,9 @@ import pandas as pd
 
 from forebay.curves import exceedance
 from forebay.errors import InputError, nearest_names
-from forebay.quality.history import History, read_daily
+from forebay.quality.history import History
 from forebay.quality.model import QualityModel
+from forebay.quality.records import read_daily
 from training.stress import Scenarios, Surface
 from training.trainer import Context
 

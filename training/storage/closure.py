@@ -12,6 +12,7 @@ from forebay.evidence import Check
 from forebay.storage.inflow import harmonics
 from forebay.storage.records import OUTFLOWS
 from forebay.storage.spec import StorageSpec
+from forebay.years import as_days
 
 _NAME = "the water balance closes"
 # A factor past the first is suspect, and past the second it cannot be anything but a mistake.
@@ -79,7 +80,7 @@ def _wrong_unit(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[str, float] | N
     """The column, and the factor on it, that would let inflow explain the balance clearly better."""
     inflow = weeks["inflow"].to_numpy()
     trust = 1 / (np.abs(inflow) + (np.abs(inflow).mean() or 1.0))
-    season = harmonics(weeks.index.to_numpy().astype("datetime64[D]"), 1)
+    season = harmonics(as_days(weeks.index), 1)
     terms = np.column_stack([inflow, np.maximum(inflow - np.quantile(inflow, 0.85), 0), season]) * trust[:, None]
     terms /= np.maximum(np.linalg.norm(terms, axis=0), 1e-300)
     columns = weeks[["change", *OUTFLOWS]].to_numpy() * trust[:, None]

@@ -13,12 +13,15 @@ from forebay.storage.limits import Limits
 from forebay.storage.model import catchment_of
 from forebay.storage.records import situation
 from forebay.storage.spec import StorageSpec
+from forebay.wording import rounded
+from forebay.years import as_days
 from training.folds import year_folds
 from training.storage import report
-from training.storage.cases import LEVELS, Forecasts, past_gains
+from training.storage.coefficients import from_coefficients, limits_of
+from training.storage.forecasts import LEVELS, Forecasts, past_gains
 from training.storage.inflow import HORIZON
-from training.storage.methods import fit_method, read_record
-from training.storage.published import from_coefficients, limits_of, rounded
+from training.storage.methods import fit
+from training.storage.records import read_record
 from training.storage.threshold import REGRESSION_PARAMETERS
 from training.storage.verification import case_years, cross_validate, cross_validated
 from training.trainer import Context, Trained
@@ -38,7 +41,7 @@ def train(spec: StorageSpec, context: Context) -> Trained:
     scored = cross_validated(spec, record, found, "run of years")
 
     context.progress("fitting all the years", 0.85)
-    method = fit_method(spec, weeks)
+    method = fit(spec, weeks)
     settings = {
         "limits": limits.model_dump(),
         "ranges": _ranges(weeks),
@@ -56,8 +59,8 @@ def train(spec: StorageSpec, context: Context) -> Trained:
     details.update(_fit_scores(balance), seasonal_inflow=seasons.dropna().to_dict("records"))
     details.update(method.settings.get("threshold") or method.settings["seasonal"])
     error = f"{details['rmse']:.4g} {spec.unit}".rstrip()
-    fit = f"The weekly balance has an adjusted R2 of {details['adjusted_r2']:.3f} and an RMSE of {error}."
-    scored.evidence.notes.append(fit)
+    note = f"The weekly balance has an adjusted R2 of {details['adjusted_r2']:.3f} and an RMSE of {error}."
+    scored.evidence.notes.append(note)
     sections = [
         *report.outlook_sections(spec, limits, found, scored),
         report.balance_section(spec, catchment, balance, details),
@@ -81,7 +84,7 @@ def seasonal_table(weeks: pd.DataFrame) -> pd.DataFrame:
 
 def _balance(catchment: Catchment, weeks: pd.DataFrame) -> pd.DataFrame:
     whole = weeks[["inflow", "gain"]].dropna()
-    days = whole.index.to_numpy().astype("datetime64[D]")
+    days = as_days(whole.index)
     return whole.assign(fitted=catchment.gain(whole["inflow"].to_numpy(), days))
 
 

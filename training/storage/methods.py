@@ -1,59 +1,17 @@
-"""From a spec's records to weeks that are fit to use, and from weeks to either method's state."""
+"""Fit either method to a record's weeks."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from forebay.errors import RecordsError
-from forebay.evidence import Check
 from forebay.models import State
-from forebay.records import Summary
-from forebay.storage.records import read_daily, weekly_balance
 from forebay.storage.spec import StorageSpec
-from training.storage.closure import check_balance, check_capacity
-from training.storage.seasonal import fit_seasonal
+from training.storage.auto import fit_seasonal
 from training.storage.threshold import fit_threshold
 
-_FEWEST_INFLOW_WEEKS, _FEWEST_BALANCE_WEEKS = 100, 20
 
-
-@dataclass(frozen=True)
-class Record:
-    weeks: pd.DataFrame
-    summary: Summary
-    checks: list[Check]
-    notes: list[str]
-
-
-def read_record(spec: StorageSpec) -> Record:
-    records = read_daily(spec, spec.data or [], spec.until)
-    check_capacity(spec, records.frame["storage"])
-    weeks = weekly_balance(spec, records.frame)
-    with_inflow, balanced = weeks["inflow"].count() // 7, len(weeks.dropna()) // 7
-    if with_inflow < _FEWEST_INFLOW_WEEKS or balanced < _FEWEST_BALANCE_WEEKS:
-        raise RecordsError(
-            f"the record is too short: it has {with_inflow} weeks of inflow and {balanced} with a whole balance, and "
-            f"{_FEWEST_INFLOW_WEEKS} and {_FEWEST_BALANCE_WEEKS} are needed. A week needs storage at both ends and "
-            f"each flow on four days{'' if spec.spill else ', and with no spill column it must stay below capacity'}"
-        )
-    if not (weeks["inflow"] > 0).any():
-        raise RecordsError(f"the inflow ({spec.inflow or 'computed from the balance'}) is never above zero")
-    checks, notes = check_balance(spec, weeks)
-    if (share := len(weeks.dropna()) / len(weeks)) < 0.9:
-        notes.append(f"{share:.0%} of the weeks have a whole balance; the rest were left out of its fit, not filled.")
-    return Record(weeks, records.summary, checks, notes)
-
-
-def can_fit(weeks: pd.DataFrame) -> bool:
-    """Whether what is left of a record, once years are held out, is enough to fit at all."""
-    whole = weeks.dropna()
-    return weeks["inflow"].count() >= 250 and len(whole) >= 50 and bool((whole["inflow"] > 0).any())
-
-
-def fit_method(spec: StorageSpec, weeks: pd.DataFrame) -> State:
+def fit(spec: StorageSpec, weeks: pd.DataFrame) -> State:
     if spec.method == "threshold":
         return State({"threshold": fit_threshold(weeks)})
     return State().with_part("seasonal", fit_seasonal(weeks, np.random.default_rng(spec.seed)))

@@ -9,15 +9,16 @@ import pandas as pd
 
 from forebay import curves
 from forebay.evidence import Chart, Grid, Section, Trace
+from forebay.storage.auto import SeasonalCatchment
 from forebay.storage.catchment import Catchment
 from forebay.storage.inflow import DAYS, day_of_year
 from forebay.storage.limits import Limits
-from forebay.storage.seasonal import SeasonalCatchment
 from forebay.storage.spec import StorageSpec
 from forebay.storage.threshold import ThresholdCatchment
-from forebay.years import water_year
+from forebay.wording import with_unit
+from forebay.years import as_days, water_year
 from training.report import parts
-from training.storage.cases import LEVELS, Forecasts
+from training.storage.forecasts import LEVELS, Forecasts
 from training.storage.inflow import HORIZON
 from training.trainer import Hindcast
 
@@ -57,8 +58,8 @@ def balance_section(spec: StorageSpec, catchment: Catchment, balance: pd.DataFra
     fitted = np.mean([catchment.gain(inflow, np.full(len(inflow), day)) for day in year], axis=0)
     chart = Chart(
         title="What the lake gains from a week's inflow",
-        x_label=f"inflow {spec.unit}",
-        y_label=f"gain {spec.unit}",
+        x_label=with_unit("inflow", spec.unit),
+        y_label=with_unit("gain", spec.unit),
         traces=[
             Trace(style="points", name="weeks", x=shown["inflow"], y=shown["gain"]),
             Trace(style="line", name="fitted", x=inflow, y=fitted),
@@ -81,7 +82,7 @@ def inflow_section(
     shown = inflow.dropna().iloc[:: max(7, len(inflow) // _MOST_POINTS)]
     tables = [parts.grid(seasons, "Weekly inflow by season")]
     if isinstance(catchment, SeasonalCatchment):
-        season = day_of_year(shown.index.to_numpy().astype("datetime64[D]")) + 1
+        season = day_of_year(as_days(shown.index)) + 1
         quantiles = curves.at_levels(catchment.inflow.curves, LEVELS)
         traces = parts.bands(np.arange(DAYS) + 1, quantiles, LEVELS)
         traces.append(Trace(style="points", name="weeks", x=season, y=shown))

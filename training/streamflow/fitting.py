@@ -12,9 +12,10 @@ from training.assessment import period_of
 from training.streamflow.correlations import pairwise
 from training.streamflow.likeness import Likeness, compare
 from training.streamflow.methods import METHODS, Fitted, fit
-from training.streamflow.record import Record, read_record
+from training.streamflow.records import Record, read_record
 from training.streamflow.report import sections
-from training.streamflow.verification import CROSS_VALIDATED, cross_validate, evidence_of
+from training.streamflow.scoring import evidence_of
+from training.streamflow.verification import CROSS_VALIDATED, cross_validate
 from training.trainer import Context, Trained
 
 _MOST_MEAN_ERROR = 0.25

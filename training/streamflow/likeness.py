@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from forebay.columns import joined
 from forebay.scores import droughts
 from forebay.streamflow.generator import Generator, Outset
-from training.streamflow.record import Record
+from training.streamflow.records import Record
 
 _VALUES_AT_ONCE = 1_000_000
 _TRACES_KEPT = 20
@@ -66,7 +67,7 @@ def compare(generator: Generator, record: Record, traces: int, seed: int) -> Lik
         if not done:
             kept = some[:_TRACES_KEPT].copy()
     recorded = droughts.statistics(flows, flows)
-    made = {name: np.concatenate([part[name] for part in parts]) for name in recorded}
+    made = joined(parts)
     return Likeness(droughts.rrmse(recorded, made), recorded, made, kept, nearest_years(flows, kept))
 
 

@@ -11,8 +11,8 @@ from forebay.models import State
 from forebay.streamflow.generator import Generator
 from forebay.streamflow.marginals import to_scores
 from forebay.streamflow.spec import StreamflowSpec
-from training.streamflow import marginals, published, seasonal
-from training.streamflow.record import Record
+from training.streamflow import auto, marginals, published
+from training.streamflow.records import Record
 
 METHODS = ("auto", "ann", "ar")
 _LATEST_MONTHS = 3
@@ -34,7 +34,7 @@ def fit(method: str, record: Record, spec: StreamflowSpec, device: torch.device)
     scores[variances > 0.99] = np.nan
     state, residuals, doubt = State(), None, np.zeros(len(record.sites))
     if method == "auto":
-        dynamics, repaired = seasonal.fit(scores, spec.lags)
+        dynamics, repaired = auto.fit(scores, spec.lags)
         tables = marginals.stretched(tables, dynamics.spreads())
         # A month-ahead forecast rests on the place and the width of two months' distributions. Each of the four is
         # estimated with a variance of about 1 / years.

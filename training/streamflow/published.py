@@ -7,7 +7,7 @@ import torch
 
 from forebay.devices import HOST, make_generator
 from forebay.models import State
-from forebay.streamflow import network
+from forebay.streamflow import ann
 from forebay.streamflow.dynamics import MOST_PERSISTENCE, Dynamics, Memory
 from training.streamflow.correlations import between_sites, fill, repair
 
@@ -56,7 +56,7 @@ def grown_network(
         if sizes[-1] >= lagged.shape[1] + _SIZES_AT_ONCE:
             losses.append(np.inf)
     chosen = rivals[enough[0]]
-    residuals = targets - network.predict(chosen, inputs).cpu().numpy()
+    residuals = targets - ann.predict(chosen, inputs).cpu().numpy()
     noise, repaired = _noise(residuals)
     arrays = {name: layer.cpu().numpy() for name, layer in chosen.items()} | {"noise": noise}
     return State({"hidden_nodes": enough[0] + 1}, arrays), repaired, residuals
@@ -84,7 +84,7 @@ def train_networks(
         parts = zip(shapes.items(), weights.split(lengths, 1), strict=True)
         layers = {name: part.view(count, *shape) for (name, shape), part in parts}
         layers["output"] = layers["output"] * present[..., None]
-        losses = ((network.predict(layers | {"scale": scale}, inputs) - wanted) * known).square().mean((1, 2))
+        losses = ((ann.predict(layers | {"scale": scale}, inputs) - wanted) * known).square().mean((1, 2))
         if step < steps:
             direction = torch.autograd.grad(losses.sum(), weights)[0].sign()
             turned = direction * before < 0

@@ -1,20 +1,20 @@
 from __future__ import annotations
 
-import calendar
-
 import numpy as np
 import pandas as pd
 
 from forebay.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay.questions import USUAL_LEVELS
 from forebay.scores import coverage, mean_pinball
 from forebay.streamflow.spec import StreamflowSpec
+from forebay.wording import MONTHS
+from training.assessment import SCORED_LEVELS
 from training.report.parts import bands, baselines_section, calibration_section, grid
 from training.streamflow.likeness import Likeness
-from training.streamflow.record import Record
-from training.streamflow.verification import LEVELS, Forecasts, by_site
+from training.streamflow.records import Record
+from training.streamflow.scoring import Forecasts, by_site
 
 _SITES_DRAWN = 2
-_BAND_LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 
 
 def sections(
@@ -51,11 +51,11 @@ def _among_traces(spec: StreamflowSpec, record: Record, likeness: Likeness) -> S
         totals.append(Trace(style="line", name="record", x=record.years, y=record.flows[..., site].sum(1)))
         charts.append(Chart(title=f"{name}: annual totals", y_label=spec.unit, traces=totals))
         for statistic, x, x_label, y_label in (
-            ("mean", calendar.month_abbr[1:], "", spec.unit),
-            ("standard deviation", calendar.month_abbr[1:], "", spec.unit),
-            ("correlogram", list(range(1, 13)), "lag, months", "correlation"),
+            ("mean", MONTHS, "", spec.unit),
+            ("standard deviation", MONTHS, "", spec.unit),
+            ("correlogram", tuple(range(1, 13)), "lag, months", "correlation"),
         ):
-            drawn = bands(x, np.quantile(likeness.made[statistic][:, site], _BAND_LEVELS, axis=0).T, _BAND_LEVELS)
+            drawn = bands(x, np.quantile(likeness.made[statistic][:, site], USUAL_LEVELS, axis=0).T, USUAL_LEVELS)
             drawn.append(Trace(style="points", name="record", x=x, y=likeness.recorded[statistic][site]))
             charts.append(Chart(title=f"{name}: {statistic}", x_label=x_label, y_label=y_label, traces=drawn))
     text = f"The largest rivers, with traces by {spec.method} that are as long as the record."
@@ -78,7 +78,7 @@ def _novelty(spec: StreamflowSpec, likenesses: dict[str, Likeness], forecasts: F
     rows = []
     for method, found in likenesses.items():
         quantiles = forecasts.quantiles(method)
-        loss = mean_pinball(forecasts.observed, quantiles, LEVELS)
+        loss = mean_pinball(forecasts.observed, quantiles, SCORED_LEVELS)
         held = coverage(forecasts.observed, quantiles[:, 0], quantiles[:, -1])
         rows.append([method, found.novelty, f"{found.spread:.1%}", f"{found.record_inside:.0%}", loss, f"{held:.0%}"])
     columns = [

@@ -9,7 +9,7 @@ from forebay.models import State
 from forebay.supply.archive import FEWEST_YEARS, Archive
 from forebay.supply.dates import PER_MONTH
 from forebay.supply.spec import SupplySpec
-from training.supply.panel import Panel
+from training.supply.records import Panel
 
 # Older years add little, and come from another climate.
 KEPT_YEARS = 50

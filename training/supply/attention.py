@@ -9,10 +9,10 @@ import torch
 from torch import Tensor
 
 from forebay.devices import make_generator
-from forebay.models import State
+from forebay.models import State, Weights
 from forebay.supply.archive import Archive
+from forebay.supply.attention import LEVELS, SITE_CHANNELS, attend, matrices, new_weights, top
 from forebay.supply.dates import PER_MONTH
-from forebay.supply.network import LEVELS, SITE_CHANNELS, Weights, attend, matrices, new_weights, top
 from forebay.supply.spec import SupplySpec
 from training.supply.archiving import site_weights
 from training.trainer import Context

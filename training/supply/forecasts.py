@@ -3,40 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
+from forebay.columns import Columns
 from forebay.curves import KNOTS
 from forebay.specs import UNBOUNDED
 from forebay.supply.archive import Archive
 from forebay.supply.design import Design, lay_out
 from forebay.supply.forecaster import Forecaster, least_volumes
 from forebay.supply.spec import SupplySpec
-from training.supply.panel import Panel
+from training.supply.records import Panel
 
 
 @dataclass(frozen=True)
-class Forecasts:
+class Forecasts(Columns):
     site: np.ndarray  # names
     year: np.ndarray
     slot: np.ndarray
     observed: np.ndarray
     curves: np.ndarray
 
-    @classmethod
-    def join(cls, parts: Sequence[Forecasts]) -> Forecasts:
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
-
-    def take(self, chosen: np.ndarray) -> Forecasts:
-        return Forecasts(*(getattr(self, field.name)[chosen] for field in fields(self)))
-
 
 def forecast_years(forecaster: Forecaster, panel: Panel, years: list[int]) -> Forecasts:
     """Every issue date of `years`, asked as a request would ask it."""
     cases, year, observed = panel.cases(forecaster.archive, years)
     curves = forecaster.forecast(cases)[0] if len(year) else np.empty((0, len(KNOTS)))
-    return Forecasts(np.array(forecaster.archive.sites, object)[cases.site], year, cases.slot, observed, curves)
+    return Forecasts(np.array(forecaster.archive.sites)[cases.site], year, cases.slot, observed, curves)
 
 
 def past_designs(
@@ -59,6 +53,4 @@ def rows_as_forecasts(
     least = least_volumes(spec, archive, site, design.known.cpu().numpy()[case, row])
     bounded = np.clip(curves[case, row], least[:, None], (spec.bounds or UNBOUNDED)[1])
     year, slot = design.years.cpu().numpy()[case, row], design.slot.cpu().numpy()[case]
-    return Forecasts(
-        np.array(archive.sites, object)[site], year, slot, archive.arrays["volumes"][site, row - 1], bounded
-    )
+    return Forecasts(np.array(archive.sites)[site], year, slot, archive.arrays["volumes"][site, row - 1], bounded)

@@ -5,8 +5,10 @@ import numpy as np
 from forebay.evidence import Chart, Evidence, Grid, Section, Trace
 from forebay.supply.archive import Archive
 from forebay.supply.dates import PER_MONTH
+from forebay.supply.questions import LEVELS
+from forebay.wording import with_unit
 from training.report.parts import bands, baselines_section, calibration_section
-from training.supply.scoring import LEVELS, Scored
+from training.supply.scoring import Scored
 
 _SITES_DRAWN, _MOST_CALIBRATION_CASES = 3, 30_000
 
@@ -33,7 +35,7 @@ def _through_the_season(scored: Scored, by_date: Grid) -> Section:
         Trace(style="line", name="this model", x=dates, y=model),
         Trace(style="guide", name="climatology", x=dates, y=baseline),
     ]
-    chart = Chart(x_label="issue date", y_label=f"quantile score, {scored.spec.unit}".strip(", "), traces=traces)
+    chart = Chart(x_label="issue date", y_label=with_unit("quantile score", scored.spec.unit), traces=traces)
     return Section(title="Skill through the season", charts=[chart], tables=[by_date])
 
 

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import calendar
-
 import numpy as np
 import pandas as pd
 
 from forebay import curves
 from forebay.evidence import Evidence, Grid
 from forebay.supply.dates import PER_MONTH, slot_days
+from forebay.supply.questions import LEVELS
 from forebay.supply.spec import SupplySpec
 from forebay.tables import quantile_columns
+from forebay.wording import MONTHS
 from training.assessment import assess, period_of
 from training.report.parts import scores_by
 from training.supply.archiving import KEPT_YEARS
 from training.supply.forecasts import Forecasts
-from training.supply.panel import Panel
+from training.supply.records import Panel
 from training.trainer import Hindcast
-
-LEVELS = (0.1, 0.5, 0.9)
 
 
 def climatology(panel: Panel, forecasts: Forecasts) -> np.ndarray:
@@ -61,7 +59,7 @@ class Scored:
 
         def day(slot: int) -> str:
             month, week = divmod(slot, PER_MONTH)
-            return f"{1 + 7 * week} {calendar.month_abbr[(month + start - 1) % 12 + 1]}"
+            return f"{1 + 7 * week} {MONTHS[(month + start - 1) % 12]}"
 
         found = []
         for name, groups, label in (

@@ -19,13 +19,14 @@ from forebay.supply.archive import FEWEST_YEARS
 from forebay.supply.dates import slot_days
 from forebay.supply.forecaster import Forecaster
 from forebay.supply.model import SupplyModel
+from forebay.supply.questions import LEVELS
 from forebay.supply.spec import SupplySpec
 from training.folds import years_to_hold_out
 from training.supply.archiving import KEPT_YEARS, served_sites
-from training.supply.fitting import fit
 from training.supply.forecasts import Forecasts, forecast_years
-from training.supply.panel import Panel, read_panel, with_monthly, with_readings, with_volumes
-from training.supply.scoring import LEVELS, Scored, climatology
+from training.supply.methods import fit
+from training.supply.records import Panel, read_panel, with_monthly, with_readings, with_volumes
+from training.supply.scoring import Scored, climatology
 from training.trainer import Context, Hindcast, Years
 
 

@@ -12,9 +12,9 @@ from forebay.models import State
 from forebay.names import Reference
 from forebay.records import Summary
 from forebay.streamflow.spec import StreamflowSpec
-from forebay.system.checks import doubts
 from forebay.system.model import SystemModel
 from forebay.system.spec import SystemSpec
+from forebay.system.topology import doubts
 from training import streamflow
 from training.system.report import sections
 from training.trainer import Context, Trained

@@ -7,6 +7,7 @@ from forebay.evidence import Chart, Grid, Section, Trace
 from forebay.system.answers import risk
 from forebay.system.model import SystemModel
 from forebay.system.questions import RiskQuestion
+from forebay.wording import rounded
 from training.report.parts import bands
 
 _RESERVOIRS_DRAWN = 8
@@ -58,7 +59,7 @@ def _network(model: SystemModel) -> Section:
     claims |= {name: ("reservoir", max(lake.capacity)) for name, lake in spec.reservoirs.items()}
     ranked = sorted([priority, name, *claims[name]] for name, priority in spec.priorities.items())
     usual = dict(zip(generator.sites, generator.state.arrays["climatology"].swapaxes(0, 1), strict=True))
-    inflows = [[name, at.site, float(f"{curves.mean(usual[at.site]).sum():.2g}")] for name, at in spec.inflows.items()]
+    inflows = [[name, at.site, rounded(curves.mean(usual[at.site]).sum(), 2)] for name, at in spec.inflows.items()]
     links = [[link.source, link.to, max(link.capacity) if link.capacity else "no limit"] for link in spec.links]
     return Section(
         title="The network",

@@ -8,9 +8,9 @@ from benchmarks import storage_numpy
 from forebay.curves import SCORES
 from forebay.devices import HOST
 from forebay.models import State
+from forebay.storage.auto import SeasonalCatchment
 from forebay.storage.catchment import Scenario
 from forebay.storage.inflow import DAYS, MEMORY, WEEKS, SeasonalInflow, normal_scores
-from forebay.storage.seasonal import SeasonalCatchment
 from tests.support import ask
 
 START = np.datetime64("2023-12-20")

@@ -4,7 +4,7 @@ import torch
 from scipy.linalg import solve_discrete_lyapunov
 from scipy.stats import truncnorm
 
-from forebay.streamflow import network
+from forebay.streamflow import ann
 from forebay.streamflow.dynamics import Dynamics, Memory
 from forebay.streamflow.marginals import GRID, to_flows, to_scores
 
@@ -59,6 +59,6 @@ def test_network_is_the_papers_equation():
         "output_bias": [[-0.1]],
         "scale": [2],
     }
-    found = network.predict({name: torch.tensor(value) for name, value in weights.items()}, torch.tensor([[1.0, -2]]))
+    found = ann.predict({name: torch.tensor(value) for name, value in weights.items()}, torch.tensor([[1.0, -2]]))
     hidden = 2 / (1 + np.exp(-(0.25 + 1 + 0.2))) - 1
     assert found.item() == pytest.approx(2 * (2 / (1 + np.exp(-(3 * hidden - 0.1))) - 1))

@@ -12,8 +12,8 @@ from forebay.supply import KIND
 from forebay.supply.model import SupplyModel
 from tests.forebay.supply.basins import request, spec_on, tables
 from tests.support import ask
-from training.supply.fitting import fit
-from training.supply.panel import read_panel
+from training.supply.methods import fit
+from training.supply.records import read_panel
 from training.trainer import Context
 
 RECORDS = tables(1991, ("granite-creek", "elk-fork", "larch-river", "juniper-wash"))

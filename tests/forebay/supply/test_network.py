@@ -4,7 +4,7 @@ import torch
 
 from forebay.devices import HOST, make_generator
 from forebay.supply.archive import Batch
-from forebay.supply.network import attend, matrices, new_weights, top
+from forebay.supply.attention import attend, matrices, new_weights, top
 from tests.support import one_device
 from training.supply.attention import corrupt
 

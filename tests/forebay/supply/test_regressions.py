@@ -10,7 +10,7 @@ from sklearn.decomposition import PCA
 from sklearn.linear_model import Ridge
 
 from forebay.supply.archive import Batch
-from forebay.supply.blend import fill, leave_one_out
+from forebay.supply.auto import fill, leave_one_out
 from forebay.supply.design import lay_out
 from forebay.supply.pcr import Components, regress
 from tests.support import one_device

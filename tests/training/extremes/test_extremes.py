@@ -8,7 +8,7 @@ from forebay.extremes.distributions import FAMILIES, FAMILY_OF, Fit, fit
 from tests.support import ask, trained
 from training.extremes.bootstrap import replicates
 from training.extremes.fitting import compare
-from training.extremes.maxima import annual_maxima, hazen_positions
+from training.extremes.records import annual_maxima, hazen_positions
 from training.simulated import river
 
 

@@ -16,7 +16,7 @@ from training.level.copula import Joint, fit_joint
 from training.level.linear import quantile_lines
 from training.level.marginals import choose_marginal, fit_families, fit_mixture
 from training.level.members import fit_members
-from training.level.pairs import training_pairs
+from training.level.records import training_pairs
 
 BB1 = pv.Bicop(pv.BicopFamily.bb1, 0, np.array([[0.8], [2.0]]))
 LAKE = {"family": "mixture", "parameters": [[0.7, 0.3], [468.0, 472.5], [1.8, 0.35]]}

@@ -13,7 +13,7 @@ from forebay.tables import quantiles_in
 from tests.support import ask
 from training import pipeline
 from training.level import network
-from training.level.crossing import Crossed
+from training.level.auto import Crossed
 from training.level.samples import lake
 from training.trainer import Context
 

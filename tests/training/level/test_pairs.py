@@ -4,8 +4,8 @@ import pytest
 from pydantic import ValidationError
 
 from forebay.errors import RecordsError
-from training.level.pairs import apart_from, folds_of, read_pairs, training_pairs
 from training.level.pooling import pools
+from training.level.records import apart_from, folds_of, read_pairs, training_pairs
 
 
 def daily(days, leads=(24,), start="2010-10-01"):

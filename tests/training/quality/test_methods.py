@@ -10,7 +10,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from forebay.curves import KNOTS, MEDIAN, SCORES, at_levels
 from forebay.devices import HOST, make_generator
 from forebay.models import State
-from forebay.quality import blend
+from forebay.quality import auto as blend
 from forebay.quality.predictor import Predictor
 from forebay.quality.published import monotone_network
 from forebay.quality.questions import LEVELS

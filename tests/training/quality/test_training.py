@@ -10,7 +10,8 @@ from forebay.scores import mean_pinball
 from model_store import ModelStore
 from tests.support import Server, ask, trained
 from training import pipeline
-from training.quality.fitting import build, read
+from training.quality.methods import fit
+from training.quality.records import read_history
 from training.simulated import river
 from training.stress import Scenarios
 from training.trainer import Context
@@ -27,7 +28,7 @@ def spec_for(folder, frame, keys=DRIVERS):
 
 def model_for(*arguments):
     spec = load_spec(spec_for(*arguments))
-    return build(spec, read(spec, spec.data, all_days=False)[0], Context()).model
+    return fit(spec, read_history(spec, spec.data, all_days=False)[0], Context()).model
 
 
 @pytest.mark.parametrize("method", ["auto", "cqrnn", "qr", "linear", "mars", "knn"])

@@ -21,7 +21,7 @@ from training import pipeline
 from training.simulated import persistent_noise
 from training.storage.fitting import seasonal_table
 from training.storage.inflow import fit_inflow
-from training.storage.methods import read_record
+from training.storage.records import read_record
 from training.storage.samples import reservoir
 from training.storage.seasons import choose_curves, local_curves, standardised_curves
 from training.storage.threshold import choose_distribution, fit_regression, fit_threshold

@@ -10,11 +10,11 @@ from forebay.streamflow.generator import Outset
 from forebay.streamflow.spec import StreamflowSpec
 from tests.support import one_device
 from training.simulated import persistent_noise
-from training.streamflow import published, seasonal
+from training.streamflow import auto, published
 from training.streamflow.correlations import between_sites, repair
 from training.streamflow.likeness import compare, nearest_years
 from training.streamflow.methods import METHODS, fit
-from training.streamflow.record import Record, read_record
+from training.streamflow.records import Record, read_record
 from training.streamflow.simulated import basin
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -64,14 +64,12 @@ def test_nested_penalties_are_one_large_ridge_regression():
     rng = np.random.default_rng(0)
     x, y = rng.standard_normal((2, 12, 5, 3)), rng.standard_normal((2, 12, 5, 1))
     rows = [
-        np.kron(
-            np.r_[1 / np.sqrt(seasonal._BASIN_PENALTY), np.eye(2)[site] / 3, np.eye(24)[12 * site + month] / 2], case
-        )
+        np.kron(np.r_[1 / np.sqrt(auto._BASIN_PENALTY), np.eye(2)[site] / 3, np.eye(24)[12 * site + month] / 2], case)
         for site, month in np.ndindex(2, 12)
         for case in x[site, month]
     ]
     expected = Ridge(alpha=1, fit_intercept=False).fit(rows, y.ravel()).predict(rows)
-    np.testing.assert_allclose((x @ seasonal._solve(x.mT @ x, x.mT @ y, 4, 9)).ravel(), expected, atol=1e-9)
+    np.testing.assert_allclose((x @ auto._solve(x.mT @ x, x.mT @ y, 4, 9)).ravel(), expected, atol=1e-9)
 
 
 def test_auto_keeps_dependence_that_changes_with_the_season():

@@ -9,7 +9,7 @@ from forebay.errors import InputError, RecordsError, SpecError
 from forebay.supply.spec import SupplySpec
 from tests.forebay.supply.basins import request, spec_on, tables, train
 from tests.support import ask
-from training.supply.panel import read_panel
+from training.supply.records import read_panel
 
 
 def median(model, forecast):

@@ -11,10 +11,10 @@ import pandas as pd
 from forebay.errors import RecordsError, SpecError, nearest_names
 from forebay.records import Summary, column_names, read_table
 from forebay.supply.archive import Archive, Cases
-from forebay.supply.dates import PER_MONTH, SLOTS, issue_slots, month_places, months_of, slots_of
-from forebay.supply.files import read_keyed, read_monthly
+from forebay.supply.dates import PER_MONTH, SLOTS, issue_slots, months_of, slots_of
+from forebay.supply.records import read_keyed, read_monthly
 from forebay.supply.spec import SupplySpec
-from forebay.years import water_year
+from forebay.years import as_days, month_places, water_year
 
 _SEASON = ["season_start_month", "season_end_month"]
 _STATION_KEYS = ("station", "issue_date")
@@ -129,7 +129,7 @@ def with_readings(spec: SupplySpec, panel: Panel, path: Path, columns: list[str]
         path, {"station": "text", "issue_date": "time"}, columns, spec, optional=() if strict else columns
     )
     frame = keys.frame.sort_values("issue_date")
-    days = frame["issue_date"].to_numpy().astype("datetime64[D]")
+    days = as_days(frame["issue_date"])
     slot, onward = slots_of(days, start)
     slot = slot + (onward > 0)
     station, year = pd.Index(panel.stations).get_indexer(frame["station"]), water_year(days, start)

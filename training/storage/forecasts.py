@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import torch
 
+from forebay.columns import Columns
 from forebay.curves import KNOTS
+from forebay.questions import USUAL_LEVELS
 from forebay.storage.balance import Paths, route
 from forebay.storage.catchment import Catchment, Scenario
 from forebay.storage.draws import LONGEST_ROW, Draws
 from forebay.storage.inflow import MEMORY
 from forebay.storage.limits import Limits
 from forebay.storage.questions import VERIFIED_WEEKS
+from forebay.years import as_days
 from training.storage.inflow import HORIZON, ahead
 
-LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+LEVELS = USUAL_LEVELS
 REPLAYED = range(4, VERIFIED_WEEKS + 1)
 _REPLAY_PATHS = 200
 _CASES_AT_ONCE = LONGEST_ROW // _REPLAY_PATHS // 4
 
 
 @dataclass(frozen=True)
-class Forecasts:
+class Forecasts(Columns):
     """Each array has a row for each case. What could not be observed is NaN."""
 
     days: np.ndarray
@@ -38,10 +41,6 @@ class Forecasts:
     curves: np.ndarray
     # (cases, REPLAYED, with and without error, volume and spill): the share of paths in the class that happened.
     replay: np.ndarray
-
-    @staticmethod
-    def joined(parts: list[Forecasts]) -> Forecasts:
-        return Forecasts(*(np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(Forecasts)))
 
 
 def case_places(weeks: pd.DataFrame) -> np.ndarray:
@@ -74,7 +73,7 @@ def forecast(
     seed: int,
 ) -> list[Forecasts]:
     """Outlooks from `places` in `weeks`, given the true withdrawal and release, and the inflow up to then."""
-    days = weeks.index.to_numpy().astype("datetime64[D]")
+    days = as_days(weeks.index)
     inflow, storage, coming = weeks["inflow"].to_numpy(), weeks["storage"].to_numpy(), np.arange(VERIFIED_WEEKS)
     parts = []
     for some in np.array_split(places, -(-len(places) // _CASES_AT_ONCE)):

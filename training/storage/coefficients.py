@@ -12,6 +12,7 @@ from forebay.models import State
 from forebay.storage.limits import Limits
 from forebay.storage.spec import Coefficients, StorageSpec
 from forebay.storage.threshold import Distribution, Regression
+from forebay.wording import rounded, with_unit
 from training.trainer import Trained
 
 _TABLE_LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99, 0.999])
@@ -21,19 +22,15 @@ def limits_of(spec: StorageSpec) -> Limits:
     return Limits.usual(spec.capacity).changed(spec.unusable, spec.volume_limits, spec.spill_limits)
 
 
-def rounded(value: float, digits: int = 3) -> float:
-    return float(f"{value:.{digits}g}")
-
-
 def from_coefficients(spec: StorageSpec, given: Coefficients) -> Trained:
     regression = Regression(**given.model_dump(include=set(Regression.__dataclass_fields__)))
     distribution = Distribution("exponential", 0.0, 1 / given.inflow_rate, 0.0)
     limits, capacity = limits_of(spec), spec.capacity
     # With no records, the ranges only mark what must be a mistake, such as a wrong unit.
-    emptying = [0.0, rounded(capacity / 42)]
+    emptying = [0.0, rounded(capacity / 42, 3)]
     ranges = {
-        "storage": [0.0, rounded(1.1 * capacity)],
-        "inflow": [0.0, rounded(float(distribution.quantile(np.array(0.9999))))],
+        "storage": [0.0, rounded(1.1 * capacity, 3)],
+        "inflow": [0.0, rounded(float(distribution.quantile(np.array(0.9999))), 3)],
         "withdrawal": emptying,
         "release": emptying,
     }
@@ -72,8 +69,8 @@ def _section(regression: Regression, distribution: Distribution, unit: str) -> S
     inflow = np.linspace(0, table[-1], 400)
     chart = Chart(
         title="What the lake gains from a week's inflow",
-        x_label=f"inflow {unit}",
-        y_label=f"gain {unit}",
+        x_label=with_unit("inflow", unit),
+        y_label=with_unit("gain", unit),
         traces=[Trace(style="line", name="regression", x=inflow, y=regression(inflow))],
     )
     rows = np.stack([_TABLE_LEVELS, table, regression(table)], axis=1)

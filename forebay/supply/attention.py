@@ -11,7 +11,7 @@ from torch.nn import functional
 
 from forebay.curves import SCORES
 from forebay.devices import HOST, make_generator
-from forebay.models import State
+from forebay.models import State, Weights
 from forebay.supply.archive import FEWEST_YEARS, Batch
 
 LEVELS = (0.1, 0.5, 0.9)
@@ -19,7 +19,6 @@ _SCORE_OF_90 = 1.2815515655446004
 _BLOCKS, _HEADS, _WIDTH, _INNER, _LAST, _PARAMETERS = 2, 2, 32, 64, 112, 94_000
 # The site's mean and standard deviation follow the spec's columns.
 SITE_CHANNELS = 2
-Weights = dict[str, Tensor]
 
 
 @dataclass(frozen=True)

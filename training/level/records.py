@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from forebay.errors import RecordsError
+from forebay.level.records import read_forecasts
 from forebay.level.spec import LevelSpec
-from forebay.level.tables import read_forecasts
 from forebay.records import Summary
 from forebay.specs import UNBOUNDED
 from forebay.years import water_year

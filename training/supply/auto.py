@@ -12,7 +12,7 @@ from torch import Tensor
 from forebay.curves import KNOTS
 from forebay.models import State
 from forebay.supply.archive import Archive
-from forebay.supply.blend import MEMBERS, Blend, fill, subsets
+from forebay.supply.auto import Blend, fill, subsets
 from forebay.supply.dates import PER_MONTH, issue_slots
 from forebay.supply.design import Design
 from forebay.supply.spec import SupplySpec
@@ -158,9 +158,8 @@ class Pool:
         counts = gather([self._row_weights(piece.sites, piece.design) for piece in self._pieces])
         trust = len(years) / (len(years) + _PRIOR_YEARS)
         weights = blend_weights(
-            np.ascontiguousarray(members.T), lambda blended: float(counts @ np.abs(target - blended))
+            np.ascontiguousarray(members.T), lambda blended: float(counts @ np.abs(target - blended)), trust=trust
         )
-        weights = trust * weights + (1 - trust) / len(MEMBERS)
         spread = gather([piece.design.spread(piece.values @ self._put(weights)) for piece in self._pieces])
         errors = empirical_curve((target - members @ weights) / spread, counts)
         return weights, trust * errors + (1 - trust) * student.ppf(KNOTS, max(len(years), 4))

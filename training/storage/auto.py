@@ -9,7 +9,8 @@ import pandas as pd
 from scipy.optimize import lsq_linear, nnls
 
 from forebay.models import State
-from forebay.storage.seasonal import gain_terms
+from forebay.storage.auto import gain_terms
+from forebay.years import as_days
 from training.storage.inflow import HORIZON, ahead, fit_inflow
 
 _LOGISTIC_MEAN_SIZE, _LOGISTIC_DEVIATION = 2 * math.log(2), math.pi / math.sqrt(3)
@@ -17,7 +18,7 @@ _MOST_SHARED = 0.8
 
 
 def fit_seasonal(weeks: pd.DataFrame, rng: np.random.Generator) -> State:
-    days = weeks.index.to_numpy().astype("datetime64[D]")
+    days = as_days(weeks.index)
     inflow, gain = weeks["inflow"].to_numpy(), weeks["gain"].to_numpy()
     known = np.isfinite(inflow) & np.isfinite(gain)
     bends = np.quantile(inflow[known], [0.4, 0.85])

@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 
 from forebay.curves import KNOTS, SCORES
-from forebay.level.blend import Blend
+from forebay.level.auto import Blend
 from forebay.level.cases import Cases, between
 from forebay.level.members import Members
 from forebay.level.model import CHUNK
 from forebay.level.spec import LevelSpec
 from forebay.scores import pinball
+from training.assessment import SCORED_LEVELS
 from training.blending import blend_weights
 from training.calibration import recalibration
 from training.level.members import fit_members
-from training.level.pairs import apart_from, folds_of
 from training.level.pooling import FEWEST
+from training.level.records import apart_from, folds_of
 from training.trainer import Context
 
-LEVELS = [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]
-_AT_LEVELS = np.searchsorted(KNOTS, LEVELS)
+_AT_LEVELS = np.searchsorted(KNOTS, SCORED_LEVELS)
 # Every pair is learned from. Past these counts, scoring and weighing more of them costs much and tells little.
 _MOST_SCORED, _MOST_WEIGHED = 80_000, 8000
 # How much of the measured correction each knot takes. The members are fitted to their quantiles, so what held-out
@@ -99,7 +99,9 @@ def _weights(quantiles: np.ndarray, outcome: np.ndarray, lead: np.ndarray) -> np
     used = _some(len(outcome), _MOST_WEIGHED)
     unit = (width + usual + 1e-3 * (width.mean() or 1.0))[used]
     scaled = outcome[used] / unit
-    return blend_weights(quantiles[:, used] / unit[:, None], lambda blend: float(pinball(scaled, blend, LEVELS).mean()))
+    return blend_weights(
+        quantiles[:, used] / unit[:, None], lambda blend: float(pinball(scaled, blend, SCORED_LEVELS).mean())
+    )
 
 
 def _some(count: int, most: int) -> np.ndarray:

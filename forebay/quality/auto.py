@@ -10,7 +10,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import silu
 
-Weights = dict[str, Tensor]
+from forebay.models import Weights
+
 MEMBERS = ("ridge", "kernel", "network", "trees")
 SPREADS = ("constant", "scaled", "shaped")
 TREE_DEPTH = 4

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from forebay.errors import RecordsError
-from forebay.level.questions import LONGEST_LEAD
+from forebay.level.model import LevelModel
+from forebay.level.questions import LONGEST_LEAD, MOST_FORECASTS
 from forebay.questions import LARGEST
 from forebay.records import ReadOptions, Records, read_table
 from forebay.records.writing import time_texts
+from forebay.routes import only_file
 
 
 def read_forecasts(path: Path, options: ReadOptions, *, observed: bool) -> Records:
@@ -41,3 +44,18 @@ def as_forecasts(table: pd.DataFrame) -> list[dict[str, Any]]:
             time_texts(table["issue_time"].to_numpy()).tolist(), *columns, strict=True
         )
     ]
+
+
+def ask_records(model: LevelModel, paths: list[Path], start: date | None) -> dict[str, Any]:
+    """Every row that holds a forecast, in the file's order, and the spec's threshold."""
+    path = only_file(paths)
+    table = read_forecasts(path, model.spec.records, observed=False).frame.dropna(subset="forecast")
+    if start:
+        table = table[table["issue_time"] >= np.datetime64(start)]
+    if table.empty:
+        raise RecordsError(f"{path.name} holds no forecast{f' issued on or after {start}' if start else ''}")
+    if len(table) > MOST_FORECASTS:
+        limit = f"the limit is {MOST_FORECASTS:,}. Split the file, or give --start"
+        raise RecordsError(f"{path.name} holds {len(table):,} forecasts, and {limit}")
+    threshold = model.spec.threshold
+    return {"forecasts": as_forecasts(table), "thresholds": [] if threshold is None else [threshold]}

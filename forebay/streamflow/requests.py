@@ -10,6 +10,7 @@ import numpy as np
 from forebay.errors import InputError, nearest_names
 from forebay.models import Input
 from forebay.streamflow.generator import REMEMBERED_MONTHS, Generator, Outset
+from forebay.wording import listing
 
 
 def month_labels(start: str, months: int) -> list[str]:
@@ -31,7 +32,7 @@ def read_outset(
     last = flows[-12:]
     calendar = (month + np.arange(-len(last), 0)) % 12
     outside = (last < generator.state.arrays["least"][calendar]) | (last > generator.state.arrays["most"][calendar])
-    names = ", ".join(sites[place] for place in np.flatnonzero(outside.any(0)))
+    names = listing([sites[place] for place in np.flatnonzero(outside.any(0))])
     warning = f"recent flows at {names} lie outside the record of their calendar month; check their unit and order"
     return Outset(month, flows), [warning] if names else []
 

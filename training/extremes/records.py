@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from forebay.years import water_year, water_year_length
+from forebay.years import as_days, water_year, water_year_length
 
 
 def annual_maxima(series: pd.Series, start_month: int) -> pd.DataFrame:
@@ -14,7 +14,7 @@ def annual_maxima(series: pd.Series, start_month: int) -> pd.DataFrame:
     A reading watches the days until the next is due, at the series' usual spacing: weekly samples can cover a year.
     """
     readings = series.dropna()
-    days = readings.index.to_numpy().astype("datetime64[D]")
+    days = as_days(readings.index)
     gaps = np.diff(days).astype(int)
     usual = int(np.median(gaps)) if len(gaps) else 1
     reach = np.minimum(np.append(gaps, usual), usual + usual // 2)

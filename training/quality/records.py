@@ -1,0 +1,20 @@
+"""A target and its drivers by day, screened for faults."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from forebay.quality.history import History
+from forebay.quality.records import read_daily
+from forebay.quality.spec import QualitySpec
+from forebay.records import Summary
+from training.faults import Screened, screen
+
+
+def read_history(spec: QualitySpec, files: list[Path], *, all_days: bool) -> tuple[History, Summary, Screened]:
+    records = read_daily(spec, files, [spec.target, *spec.drivers], all_days=all_days)
+    frame = records.frame
+    screened = screen(
+        frame[spec.target], frame[spec.flow] if spec.flow else None, drop=spec.drop_faults, bounds=spec.bounds
+    )
+    return History.from_frame(frame.assign(**{spec.target: screened.series})), records.summary, screened

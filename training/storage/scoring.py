@@ -1,0 +1,73 @@
+"""Scores of past outlooks, our way and the paper's."""
+
+from __future__ import annotations
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from forebay.evidence import Evidence, Grid
+from forebay.scores import coverage, mean_pinball
+from forebay.storage.questions import VERIFIED_WEEKS
+from forebay.storage.spec import StorageSpec
+from forebay.tables import quantile_columns
+from forebay.years import water_year
+from training.assessment import assess
+from training.report.parts import scores_by
+from training.storage.forecasts import LEVELS, REPLAYED, Forecasts
+from training.storage.inflow import HORIZON
+from training.trainer import Hindcast
+
+BASELINE = "same weeks of past years"
+_GIVEN = (
+    "Each was given the true withdrawal and release and the inflow so far, and is scored on storage after six weeks."
+)
+
+
+def as_hindcast(spec: StorageSpec, found: Forecasts, validation: str, period: tuple[date, date]) -> Hindcast:
+    observed, quantiles = found.observed[:, HORIZON - 1], found.quantiles[:, HORIZON - 1]
+    baselines, years = {BASELINE: found.baseline[:, HORIZON - 1]}, water_year(found.days, 1)
+    evidence = assess(
+        observed,
+        quantiles,
+        LEVELS,
+        baselines=baselines,
+        blocks=years,
+        validation=f"{validation} {_GIVEN}",
+        period=period,
+    )
+    columns = {"time": found.days, "valid_time": found.days + 7 * HORIZON, "initial": found.start, "observed": observed}
+    table = pd.DataFrame(columns | quantile_columns(LEVELS, quantiles))
+    by_year = scores_by("year", years, observed, quantiles, LEVELS, baselines=baselines)
+    return Hindcast(table, evidence, tables=[_by_lead(found), _replay(spec, found, evidence), by_year])
+
+
+def _by_lead(found: Forecasts) -> Grid:
+    rows = []
+    for week in range(VERIFIED_WEEKS):
+        scored = np.isfinite(found.observed[:, week])
+        if scored.any():
+            observed, forecasts = (
+                found.observed[scored, week],
+                (found.quantiles[scored, week], found.baseline[scored, week]),
+            )
+            losses = [mean_pinball(observed, quantiles, LEVELS) for quantiles in forecasts]
+            held = [f"{coverage(observed, quantiles[:, 0], quantiles[:, -1]):.0%}" for quantiles in forecasts]
+            rows.append([week + 1, len(observed), *losses, *held])
+    columns = ["weeks ahead", "cases", "loss", BASELINE, "90% interval held", "the baseline's held"]
+    return Grid(title="Scores by weeks ahead", columns=columns, rows=rows)
+
+
+def _replay(spec: StorageSpec, found: Forecasts, evidence: Evidence) -> Grid:
+    """The paper's Table 4. Its figures also go into the evidence's details."""
+    names = ["volume, with error", "spill, with error", "volume, no error", "spill, no error"]
+    shares = pd.DataFrame(found.replay.reshape(len(found.days), -1)).mean().to_numpy().reshape(len(REPLAYED), -1)
+    table = pd.DataFrame(shares, index=list(REPLAYED), columns=names)
+    table = (table if spec.spill else table[names[::2]]).dropna()
+    evidence.details["right_class_with_known_inflow"] = {
+        f"{weeks} weeks": row.to_dict() for weeks, row in table.iterrows()
+    }
+    rows = [[weeks, *(f"{share:.0%}" for share in row)] for weeks, row in table.iterrows()]
+    title = "Replay with known inflow: share of paths in the right class"
+    return Grid(title=title, columns=["weeks ahead", *table.columns], rows=rows)

@@ -1,0 +1,71 @@
+"""Month-ahead forecasts with their outcomes, and their scores."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from forebay import curves
+from forebay.evidence import Check, Evidence, Grid
+from forebay.scores import pinball
+from forebay.tables import quantile_columns
+from training.assessment import SCORED_LEVELS, allowed_loss, assess, period_of
+from training.report.parts import scores_by
+from training.trainer import Hindcast
+
+_TOLERATED = 0.03
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """Cases (`time`, `site`, `observed`), and the curves that each method and `climatology` gave them."""
+
+    cases: pd.DataFrame
+    curves: dict[str, np.ndarray]
+
+    @property
+    def observed(self) -> np.ndarray:
+        return self.cases["observed"].to_numpy()
+
+    @property
+    def years(self) -> np.ndarray:
+        return np.asarray(pd.DatetimeIndex(self.cases["time"]).year)
+
+    def quantiles(self, name: str) -> np.ndarray:
+        return curves.at_levels(self.curves[name], SCORED_LEVELS)
+
+
+def evidence_of(forecasts: Forecasts, method: str, validation: str) -> Evidence:
+    quantiles = forecasts.quantiles(method)
+    baselines = {name: forecasts.quantiles(name) for name in forecasts.curves if name != method}
+    evidence = assess(
+        forecasts.observed,
+        quantiles,
+        SCORED_LEVELS,
+        baselines=baselines,
+        blocks=forecasts.years,
+        validation=validation,
+        period=period_of(forecasts.cases["time"]),
+    )
+    # A river without memory cannot be forecast, and its traces may still be right.
+    own, usual = (pinball(forecasts.observed, q, SCORED_LEVELS).mean(1) for q in (quantiles, baselines["climatology"]))
+    allowed = allowed_loss(own, usual, forecasts.years, _TOLERATED)
+    evidence.checks[0] = Check(
+        name="no worse than climatology",
+        passed=bool(own.mean() <= allowed),
+        detail=f"its month-ahead loss is {own.mean():.4g}, against {usual.mean():.4g}; up to {allowed:.4g} passes",
+    )
+    return evidence
+
+
+def by_site(forecasts: Forecasts, method: str) -> Grid:
+    baselines = {name: forecasts.quantiles(name) for name in forecasts.curves if name != method}
+    sites = forecasts.cases["site"].to_numpy(dtype=str)
+    return scores_by("site", sites, forecasts.observed, forecasts.quantiles(method), SCORED_LEVELS, baselines=baselines)
+
+
+def as_hindcast(forecasts: Forecasts, method: str, validation: str) -> Hindcast:
+    table = forecasts.cases.assign(**quantile_columns(SCORED_LEVELS, forecasts.quantiles(method)))
+    return Hindcast(table, evidence_of(forecasts, method, validation), ("site",), [by_site(forecasts, method)])
