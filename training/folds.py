@@ -2,15 +2,46 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from forebay.errors import InputError
+from forebay.years import as_days
+
+_FEWEST_YEARS, _FEWEST_DAYS, _MOST_STRETCHES = 3, 900, 5
+_FEWEST_INDEPENDENT_YEARS = 5
 
 
 def year_folds(years: np.ndarray, most: int) -> np.ndarray:
     """The fold (0, 1, ...) of each case: at most `most` runs of consecutive years, of about equal numbers of years."""
     distinct, place = np.unique(years, return_inverse=True)
     return np.asarray(place * min(most, len(distinct)) // len(distinct))
+
+
+def record_folds(times: Any, years: np.ndarray, most: int, *, length: int = 1) -> tuple[np.ndarray, str]:
+    """The fold of each case in a record of any length, and what a fold is, in words. `times` rise.
+
+    A fold is `length` water years where that gives from three to `most` folds. A stub of a year joins its neighbour,
+    and a record of under three years is cut into stretches of days.
+    """
+    days = as_days(times).astype(int)
+    distinct, firsts = np.unique(years, return_index=True)
+    spans = np.maximum.reduceat(days, firsts) - days[firsts]
+    whole = distinct[spans >= spans.max() / 4]
+    if len(whole) < _FEWEST_YEARS or np.ptp(days) < _FEWEST_DAYS:
+        folds = year_folds(np.asarray(times), min(most, _MOST_STRETCHES))
+        return folds, f"each of {folds.max() + 1} stretches of the record"
+    place = np.maximum(np.searchsorted(whole, years, side="right") - 1, 0)
+    length = length if len(whole) >= _FEWEST_YEARS * length else 1
+    if len(whole) > length * most:
+        return year_folds(place, most), f"each of {most} runs of water years"
+    return place // length, "each water year" if length == 1 else f"each run of {length} water years"
+
+
+def independent_blocks(times: Any, years: np.ndarray) -> np.ndarray:
+    """The units that resampling may treat as independent: years, or months where there are too few of those."""
+    return years if len(np.unique(years)) >= _FEWEST_INDEPENDENT_YEARS else as_days(times).astype("datetime64[M]")
 
 
 def years_to_hold_out(years: np.ndarray, asked: tuple[int, int] | None) -> list[int]:

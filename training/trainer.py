@@ -34,11 +34,11 @@ class Context:
     # Where a long hindcast may keep its finished folds. It may not exist yet, and is removed after success.
     resume: Path | None = None
 
-    def stage(self, start: float, end: float) -> Context:
+    def stage(self, start: float, end: float, prefix: str = "") -> Context:
         """The context for a part of the job, whose own 0 to 1 is this one's `start` to `end`."""
 
         def progress(doing: str, done: float) -> None:
-            self.progress(doing, start + done * (end - start))
+            self.progress(prefix + doing, start + done * (end - start))
 
         return Context(self.device, progress, self.store, self.resume)
 

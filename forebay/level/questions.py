@@ -30,7 +30,7 @@ def _issue_time(text: str) -> str:
     return text
 
 
-class Forecast(Part):
+class LevelForecast(Part):
     issue_time: Annotated[
         str,
         Field(
@@ -47,7 +47,7 @@ class Forecast(Part):
 
 
 class LevelQuestion(Question):
-    forecasts: list[Forecast] = Field(min_length=1, max_length=MOST_FORECASTS)
+    forecasts: list[LevelForecast] = Field(min_length=1, max_length=MOST_FORECASTS)
     levels: Levels = Field(USUAL_LEVELS)
     thresholds: Thresholds = Field([])
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg.blas import dtbsv
 
 from forebay.years import water_year, water_year_start
 
@@ -20,7 +20,9 @@ def lagged(values: np.ndarray, days: int, first: float = np.nan) -> np.ndarray:
 def smoothed(values: np.ndarray, half_life: float, start: float) -> np.ndarray:
     """An average whose weights halve every `half_life` steps into the past, and which was `start` before the first."""
     keep = 0.5 ** (1 / half_life)
-    return np.asarray(lfilter([1 - keep], [1, -keep], values, zi=[keep * start])[0])
+    # y[t] - keep y[t - 1] = (1 - keep) x[t] is a banded system. scipy.signal's filter would slow every worker's start.
+    band = np.full((2, len(values) + 1), -keep, order="F")
+    return np.asarray(dtbsv(1, band, np.append(start, (1 - keep) * values), lower=1, diag=1)[1:])
 
 
 def dry_spell(dry: np.ndarray) -> np.ndarray:

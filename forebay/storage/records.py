@@ -15,7 +15,7 @@ from forebay.records import Records, read_series
 from forebay.storage.inflow import MEMORY
 from forebay.storage.model import StorageModel
 from forebay.storage.spec import StorageSpec
-from forebay.wording import rounded
+from forebay.wording import listing, rounded
 
 OUTFLOWS = ["withdrawal", "release", "spill"]
 _FEWEST_DAYS = 4
@@ -37,7 +37,10 @@ def read_daily(spec: StorageSpec, files: Sequence[Path], until: date | None) -> 
     )
     daily = pd.DataFrame({role: records.frame[name] for role, name in names.items()})
     low, high = spec.bounds or (0.0, np.inf)
-    daily["storage"] = daily["storage"].where(daily["storage"].between(low, high))
+    if (impossible := (daily["storage"] < low) | (daily["storage"] > high)).any():
+        days = listing([f"{day:%Y-%m-%d}" for day in daily.index[impossible]])
+        records.summary.remarks.append(f"Storage outside {low:g} to {high:g} was left out: {days}.")
+    daily["storage"] = daily["storage"].mask(impossible)
     for role, name in names.items():
         if daily[role].isna().all():
             raise RecordsError(f"the column {name!r} holds no usable readings{f' up to {until}' if until else ''}")

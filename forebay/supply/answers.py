@@ -9,7 +9,7 @@ from forebay.supply.archive import Cases
 from forebay.supply.dates import months_of
 from forebay.supply.forecaster import season_so_far
 from forebay.supply.model import SupplyModel
-from forebay.supply.questions import Importance, Prediction, SupplyAnswer
+from forebay.supply.questions import Importance, SupplyAnswer, SupplyPrediction
 from forebay.supply.requests import Prepared
 from forebay.tables import prediction_table
 from forebay.wording import listing
@@ -46,7 +46,7 @@ def _answer(
     outside = model.extrapolated(cases)
     importance = _importance(model, prepared) if question.explain else None
     predictions = [
-        Prediction(
+        SupplyPrediction(
             site=forecast.site,
             issue_date=forecast.issue_date,
             water_year=int(prepared.years[place]),

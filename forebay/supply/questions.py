@@ -28,7 +28,7 @@ class StationRow(_Row):
     station: Name
 
 
-class Forecast(Part):
+class SupplyForecast(Part):
     site: Name
     issue_date: Day
     monthly: list[MonthRow] = Field(default=[], max_length=2400, description="Of the issue date's water year.")
@@ -36,7 +36,7 @@ class Forecast(Part):
 
 
 class SupplyQuestion(Question):
-    forecasts: list[Forecast] = Field(min_length=1, max_length=MOST_FORECASTS)
+    forecasts: list[SupplyForecast] = Field(min_length=1, max_length=MOST_FORECASTS)
     levels: Levels = Field(LEVELS)
     thresholds: Thresholds = Field([])
     explain: bool = Field(False, description="Whether to say which inputs each prediction rests on.")
@@ -52,7 +52,7 @@ class Importance(Part):
     effect: float = Field(description="About how far this input's departure from its normal moves the median.")
 
 
-class Prediction(Part):
+class SupplyPrediction(Part):
     site: str
     issue_date: Day
     water_year: int
@@ -68,4 +68,4 @@ class Prediction(Part):
 class SupplyAnswer(Answer):
     levels: list[float]
     thresholds: list[float]
-    predictions: list[Prediction]
+    predictions: list[SupplyPrediction]

@@ -13,7 +13,7 @@ from forebay.errors import InputError, nearest_names
 from forebay.supply.archive import Cases
 from forebay.supply.dates import PER_MONTH, months_of, slots_of
 from forebay.supply.model import SupplyModel
-from forebay.supply.questions import Forecast, SupplyQuestion
+from forebay.supply.questions import SupplyForecast, SupplyQuestion
 from forebay.wording import listing
 from forebay.years import water_year
 
@@ -60,7 +60,7 @@ def _site(model: SupplyModel, name: str, place: int) -> int:
 
 
 def _read_months(
-    model: SupplyModel, forecast: Forecast, place: int, first: int, cases: Cases, ignored: _Ignored
+    model: SupplyModel, forecast: SupplyForecast, place: int, first: int, cases: Cases, ignored: _Ignored
 ) -> None:
     columns = model.spec.columns
     over, last = int(cases.slot[place]) // PER_MONTH, int(model.archive.season[cases.site[place], 1])
@@ -80,7 +80,7 @@ def _read_months(
             cases.monthly[place, month] = values
 
 
-def _read_stations(model: SupplyModel, forecast: Forecast, place: int, cases: Cases, ignored: _Ignored) -> None:
+def _read_stations(model: SupplyModel, forecast: SupplyForecast, place: int, cases: Cases, ignored: _Ignored) -> None:
     archive, own = model.archive, model.station_places[cases.site[place]]
     if not forecast.stations:
         return

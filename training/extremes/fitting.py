@@ -12,31 +12,16 @@ from forebay.extremes.distributions import FAMILY_OF, Fit, fit, l_kurtosis, l_mo
 from forebay.extremes.model import ExtremesModel
 from forebay.extremes.spec import ExtremesSpec
 from forebay.models import State
-from forebay.records import read_series
 from training.assessment import period_of
 from training.extremes.bootstrap import replicates
-from training.extremes.records import annual_maxima, hazen_positions
+from training.extremes.records import hazen_positions, read_years
 from training.extremes.report import sections
-from training.faults import screen
 from training.trainer import Context, Trained
-
-_FEWEST_YEARS = 5
 
 
 def train(spec: ExtremesSpec, context: Context) -> Trained:
-    # Sensors fail in floods, and the peak of half a day is still a peak.
-    options = spec.records.model_copy(update={"min_coverage": spec.records.min_coverage or 0.0})
-    records = read_series(
-        spec.data, [spec.target], step="day", options=options, until=spec.until, aggregate={spec.target: "max"}
-    )
-    screened = screen(records.frame[spec.target], None, drop=spec.drop_faults, bounds=spec.bounds)
-    if screened.series.isna().all():
-        raise RecordsError(f"the column {spec.target!r} holds no readings{' within bounds' if spec.bounds else ''}")
-    years = annual_maxima(screened.series, spec.water_year_start_month)
-    years["used"] = years["watched"] >= spec.min_coverage
+    years, summary, screened = read_years(spec)
     maxima = np.sort(years.loc[years["used"], "maximum"].to_numpy())
-    _check_record(spec, maxima, len(years))
-
     context.progress("fitting distributions", 0.2)
     fits = {name: found for name in FAMILY_OF if (found := fit(name, maxima))}
     table = compare(fits, maxima)
@@ -54,13 +39,13 @@ def train(spec: ExtremesSpec, context: Context) -> Trained:
         metric="distance on the L-moment ratio diagram",
         score=float(table.loc[chosen, "distance"]),
         cases=len(maxima),
-        period=period_of(records.frame.index),
+        period=period_of(screened.series.index),
         checks=_checks(best, maxima),
         notes=[*_year_notes(years, maxima), *screened.notes],
         details={"distribution": chosen, "incomplete_years": years.index[~years["used"]].tolist()},
     )
     report = sections(ExtremesModel(spec, state, context.device), years, fits, table)
-    return Trained(state, evidence, [records.summary], [*report, *screened.sections])
+    return Trained(state, evidence, [summary], [*report, *screened.sections])
 
 
 def compare(fits: dict[str, Fit], maxima: np.ndarray) -> pd.DataFrame:
@@ -78,16 +63,6 @@ def compare(fits: dict[str, Fit], maxima: np.ndarray) -> pd.DataFrame:
         }
     table = pd.DataFrame.from_dict(rows, orient="index")
     return table.sort_values(["allows the peak", "distance"], ascending=[False, True], kind="stable")
-
-
-def _check_record(spec: ExtremesSpec, maxima: np.ndarray, years: int) -> None:
-    if len(maxima) < _FEWEST_YEARS:
-        raise RecordsError(
-            f"the record of {spec.target!r} is too short: {len(maxima)} of its {years} water years are at least "
-            f"{spec.min_coverage:.0%} complete, and {_FEWEST_YEARS} are needed. Add records, or lower min_coverage"
-        )
-    if len(np.unique(maxima)) < 3:
-        raise RecordsError(f"the annual maxima of {spec.target!r} hardly vary; is the sensor at its limit?")
 
 
 def _checks(best: Fit, maxima: np.ndarray) -> list[Check]:

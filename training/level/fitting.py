@@ -39,7 +39,7 @@ def train(spec: LevelSpec, context: Context) -> Trained:
     errors = members.pop("copula") if spec.method == "copula" else crossed.blended(model.members.leads)
     rivals = {name: forecast + found for name, found in members.items() if not name.endswith("network")}
     scored = Scored(model, crossed.table, forecast + errors, rivals, crossed.folds)
-    validation = f"Forecasts of {crossed.held_out} at a time, by models fitted to the rest."
+    validation = f"Forecasts of {crossed.held_out} in turn, by models fitted to the rest."
     if spec.method == "auto":
         validation += " The blend's weights and calibration came from the rest too."
     evidence = scored.evidence(validation, pairs.table)

@@ -13,7 +13,8 @@ from forebay.devices import make_generator
 from forebay.level.cases import Cases, Rows
 from forebay.level.lookup import lookup_state
 from forebay.level.network import INITIAL, LEVELS, SEASON, Features, forward, spill
-from forebay.models import State
+from forebay.models import State, Weights
+from training.descent import Adam, pinball
 from training.level.pooling import Pool
 
 # The weight decay of each group, and whether it sees the season. A record holds few floods, and a network with little
@@ -100,9 +101,7 @@ def fit_networks(pools: Sequence[Pool], features: State, *, quick: bool, seed: i
     return state.with_part("features", features).with_part("weights", State({}, arrays))
 
 
-def _train(
-    inputs: torch.Tensor, outcomes: torch.Tensor, each: int, steps: int, generator: torch.Generator
-) -> dict[str, torch.Tensor]:
+def _train(inputs: torch.Tensor, outcomes: torch.Tensor, each: int, steps: int, generator: torch.Generator) -> Weights:
     """The columns of `outcomes` are the error in its unit, that unit, and the forecast's height."""
     device, count, width = inputs.device, each * len(GROUPS), inputs.shape[1]
 
@@ -126,25 +125,19 @@ def _train(
     seen *= (inputs != 0).any(0)[:, None]
     learned["weight1"] *= seen
     levels = inputs.new_tensor(LEVELS)
-    optimiser = torch.optim.Adam([tensor.requires_grad_() for tensor in learned.values()], fused=True)
+    adam = Adam(learned, decay=dict.fromkeys(("weight1", "weight2", "weight3"), decay))
     for step in range(steps):
-        optimiser.param_groups[0]["lr"] = rate = _RATE * min((step + 1) / 20, 1) * (1 - step / steps)
         rows = torch.randint(len(inputs), (count, _BATCH), generator=generator, device=device)
         batch = (inputs[rows] + noise * normal(_BATCH, width)) * seen.mT
         batch[..., INITIAL] *= torch.rand(count, _BATCH, 1, generator=generator, device=device) > _HIDDEN_INITIAL
         errors, unit, height = outcomes[rows].split(1, -1)
         quantiles = spill(weights, forward(weights, batch) * unit, height) / unit
-        optimiser.zero_grad()
-        # The pinball loss's own gradient.
-        quantiles.backward(((errors < quantiles).float() - levels) / _BATCH)
-        optimiser.step()
-        with torch.no_grad():
-            for name in ("weight1", "weight2", "weight3"):
-                learned[name] *= 1 - rate * decay
+        rate = _RATE * min((step + 1) / 20, 1) * (1 - step / steps)
+        adam.step(pinball(errors - quantiles, levels).sum() / _BATCH, rate)
     return weights
 
 
-def _overall(errors: torch.Tensor) -> dict[str, torch.Tensor]:
+def _overall(errors: torch.Tensor) -> Weights:
     """The errors' median, and the matrix that sums stretched gaps into each level's distance from it."""
     quantiles, middle = np.quantile(errors.cpu().numpy(), LEVELS), len(LEVELS) // 2
     passed = np.arange(len(LEVELS) - 1)[:, None] < np.arange(len(LEVELS))

@@ -13,10 +13,10 @@ import pandas as pd
 from forebay.errors import RecordsError
 from forebay.level.records import read_forecasts
 from forebay.level.spec import LevelSpec
-from forebay.records import Summary
+from forebay.records import Records, Summary, narrowed
 from forebay.specs import UNBOUNDED
-from forebay.years import water_year
-from training.folds import year_folds
+from forebay.years import as_days, water_year
+from training.folds import record_folds
 
 _KEY, _VALUES = ["issue_time", "lead_hours"], ["forecast", "observed", "initial"]
 _FEWEST_PAIRS, _FEWEST_ISSUES, _FEWEST_TO_FIT = 30, 10, 10
@@ -32,15 +32,9 @@ class Pairs:
 
 
 def read_pairs(spec: LevelSpec, files: Sequence[Path], until: date | None) -> Pairs:
-    read = [read_forecasts(path, spec.records, observed=True) for path in files]
+    read = [_valid_by(read_forecasts(path, spec.records, observed=True), until) for path in files]
     table = pd.concat([found.frame for found in read], keys=[path.name for path in files])
-    table["valid_time"] = table["issue_time"] + pd.to_timedelta(
-        table["lead_hours"].where(table["forecast"].notna()), "h"
-    )
-    if until is not None:
-        table = table[
-            table["valid_time"].fillna(table["issue_time"]).to_numpy().astype("M8[D]") <= np.datetime64(until)
-        ]
+    table["valid_time"] = _valid_times(table)
     whole = table.dropna(subset=["forecast", "observed"])
     possible = whole[whole["observed"].between(*(spec.bounds or UNBOUNDED))]
     distinct = _distinct(possible)
@@ -71,16 +65,8 @@ def training_pairs(spec: LevelSpec) -> Pairs:
 
 
 def folds_of(table: pd.DataFrame, most: int) -> tuple[np.ndarray, str]:
-    """The fold of each pair, and what a fold is, in words. Two water years make one where the record allows."""
-    years = water_year(table["issue_time"])
-    count = len(np.unique(years))
-    if count < 3 or np.ptp(table["issue_time"].to_numpy()) < np.timedelta64(900, "D"):
-        folds = year_folds(table["issue_time"].to_numpy(), min(most, 5))
-        return folds, f"each of {folds.max() + 1} consecutive stretches of the record"
-    length = 1 if count < 6 else 2
-    if count > length * most:
-        return year_folds(years, most), f"each of {most} runs of water years"
-    return np.unique(years, return_inverse=True)[1] // length, "each water year" if length == 1 else "two water years"
+    """The paper leaves out two years at a time."""
+    return record_folds(table["issue_time"], water_year(table["issue_time"]), most, length=2)
 
 
 def apart_from(table: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
@@ -93,6 +79,17 @@ def apart_from(table: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
             "pairs are left to learn from. Add past forecasts, or leave out the longest leads"
         )
     return apart
+
+
+def _valid_times(table: pd.DataFrame) -> pd.Series:
+    return table["issue_time"] + pd.to_timedelta(table["lead_hours"].where(table["forecast"].notna()), "h")
+
+
+def _valid_by(records: Records, until: date | None) -> Records:
+    if until is None:
+        return records
+    days = as_days(_valid_times(records.frame).fillna(records.frame["issue_time"]))
+    return narrowed(records, days <= np.datetime64(until))
 
 
 def _distinct(table: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,15 @@ from forebay.wording import with_unit
 from training.assessment import SCORED_LEVELS
 from training.level.copula import Joint
 from training.level.scoring import RAW, Scored
-from training.report.parts import bands, baselines_section, calibration_section, over_time, pit_chart, reliability_chart
+from training.report.parts import (
+    bands,
+    baselines_section,
+    calibration_section,
+    over_time,
+    pit_chart,
+    reliability_chart,
+    weights_table,
+)
 
 _BANDS = [0.025, 0.25, 0.5, 0.75, 0.975]
 _MOST_POINTS = 1500
@@ -86,22 +94,21 @@ def _calibration(scored: Scored, threshold: float) -> Section:
     section = calibration_section(
         scored.observed, scored.curves, scored.blocks, rng, bounds=bounds, threshold=threshold
     )
-    section.tables.append(scored.reliability(threshold, rng))
     seasons = np.unique(scored.seasons).tolist()
     for season in seasons if len(seasons) > 1 else []:
         own = scored.seasons == season
         observed, found = scored.observed[own], scored.curves[own]
-        chance, event = curves.exceedance(found, [threshold], bounds)[:, 0], f"above {threshold:.6g}, {season}"
+        chance, event = curves.exceedance(found, [threshold], bounds)[:, 0], f"above {threshold:.12g}, {season}"
         section.charts.append(pit_chart(scores.pit(observed, found, rng, bounds), f"PIT, {season}"))
-        section.charts.append(reliability_chart(observed > threshold, chance, scored.blocks[own], rng, event))
+        reliability = scores.reliability(observed > threshold, chance, scored.blocks[own], rng)
+        section.charts.append(reliability_chart(reliability, event))
     return section
 
 
 def _method(scored: Scored, evidence: Evidence) -> Section:
     tables = []
     if scored.model.spec.method == "auto":
-        weights = [[name, f"{weight:.0%}"] for name, weight in evidence.details["weights"].items()]
-        tables.append(Grid(title="The blend", columns=["member", "weight"], rows=weights))
+        tables.append(weights_table(evidence.details["weights"], "The blend"))
     rows = []
     for fit in evidence.details["fits"]:
         joint = Joint.from_described(fit)

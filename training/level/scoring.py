@@ -13,9 +13,11 @@ from forebay.evidence import Evidence, Grid
 from forebay.level.cases import Cases, season_names, seasons_of_days
 from forebay.level.model import LevelModel
 from forebay.level.spec import LevelSpec
-from forebay.tables import quantile_columns
+from forebay.tables import exceedance_columns, quantile_columns
 from forebay.years import water_year
 from training.assessment import SCORED_LEVELS, assess
+from training.folds import independent_blocks
+from training.report.parts import pit_table, reliability_table
 from training.trainer import Hindcast
 
 RAW = "the raw forecast"
@@ -68,10 +70,7 @@ class Scored:
 
     @cached_property
     def blocks(self) -> np.ndarray:
-        """The units that resampling treats as independent: water years, or months in a short record."""
-        times = self.table["issue_time"].to_numpy()
-        years = water_year(times)
-        return years if len(np.unique(years)) >= 5 else times.astype("datetime64[M]")
+        return independent_blocks(self.table["issue_time"], water_year(self.table["issue_time"]))
 
     @cached_property
     def periods(self) -> np.ndarray:
@@ -129,23 +128,11 @@ class Scored:
         chance = curves.exceedance(self.curves, [threshold], bounds)[:, 0]
         table = self.table[["issue_time", "lead_hours", "forecast", "observed"]].rename(columns={"issue_time": "time"})
         columns = {"mean": self.means, **quantile_columns(SCORED_LEVELS, self.quantiles)}
-        columns |= {"pit": pit, f"p_above_{threshold:.12g}": chance}
-        shares = np.histogram(pit, bins=10, range=(0, 1))[0] / len(pit)
-        tenths = [f"to {tenth / 10:g}" for tenth in range(1, 11)]
-        histogram = Grid(title="PIT histogram", columns=tenths, rows=[[f"{share:.1%}" for share in shares]])
-        tables = [*self.tables(), histogram, self.reliability(threshold, rng)]
+        columns |= {"pit": pit, **exceedance_columns([threshold], chance[:, None])}
+        reliability = scores.reliability(self.observed > threshold, chance, self.blocks, rng)
+        tables = [*self.tables(), pit_table(pit), reliability_table(reliability, f"above {threshold:.12g}")]
         evidence = self.evidence(validation, self.table)
         return Hindcast(table.assign(**columns).reset_index(drop=True), evidence, ("lead_hours",), tables)
-
-    def reliability(self, threshold: float, rng: np.random.Generator) -> Grid:
-        chance = curves.exceedance(self.curves, [threshold], self.model.bounds)[:, 0]
-        found = scores.reliability(self.observed > threshold, chance, self.blocks, rng)
-        shares = np.column_stack([found.forecast, found.observed, found.lower, found.upper])
-        rows = [
-            [*(f"{share:.1%}" for share in row), int(count)] for row, count in zip(shares, found.count, strict=True)
-        ]
-        columns = ["chance given", "happened", "95% interval from", "to", "pairs"]
-        return Grid(title=f"Reliability: above {threshold:.12g}", columns=columns, rows=rows)
 
 
 def _ratio(top: float, bottom: float) -> float | None:

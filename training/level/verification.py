@@ -12,6 +12,7 @@ from forebay.errors import RecordsError
 from forebay.level.cases import Cases
 from forebay.level.model import LevelModel
 from forebay.level.spec import LevelSpec
+from forebay.models import Arrays
 from forebay.years import water_year
 from training.folds import years_to_hold_out
 from training.level.auto import cross
@@ -19,6 +20,7 @@ from training.level.members import LINEAR, fit_members, parts_of
 from training.level.methods import fit
 from training.level.records import apart_from, folds_of, read_pairs, training_pairs
 from training.level.scoring import Scored, threshold_of
+from training.resuming import in_turn, span_of
 from training.trainer import Context, Hindcast, Years
 
 _INNER_FOLDS = 3
@@ -31,22 +33,23 @@ def hindcast(spec: LevelSpec, context: Context, years: Years | None) -> Hindcast
     folds, held_out = folds_of(table, len(table))
     year = water_year(table["issue_time"])
     asked = np.isin(year, years_to_hold_out(year, years))
-    wanted = np.unique(folds[asked])
-    found, lines = [], []
-    for place, fold in enumerate(wanted):
-        stage = context.stage(place / len(wanted), (place + 1) / len(wanted))
-        stage.progress(f"hindcast {place + 1} of {len(wanted)}", 0)
-        rest = apart_from(table, table[folds == fold])
+
+    def without(rows: np.ndarray, stage: Context) -> Arrays:
+        rest = apart_from(table, table[folds == folds[rows[0]]])
         crossed = cross(spec, rest, parts_of(spec), _INNER_FOLDS, stage) if spec.method == "auto" else None
-        model = LevelModel(spec, fit(spec, rest, crossed, context.device)[0], context.device)
-        linear = LevelModel(spec, fit_members(spec, rest, ["linear"], context.device), context.device)
-        cases = Cases.of(table[asked & (folds == fold)])
-        found.append(model.curves(cases))
-        lines.append(linear.curves(cases))
+        states = {
+            "curves": fit(spec, rest, crossed, context.device)[0],
+            LINEAR: fit_members(spec, rest, ["linear"], context.device),
+        }
+        cases = Cases.of(table.iloc[rows])
+        return {name: LevelModel(spec, state, context.device).curves(cases) for name, state in states.items()}
+
+    held = [np.flatnonzero(asked & (folds == fold)) for fold in np.unique(folds[asked])]
+    found = in_turn(spec, pairs.summaries, [(span_of(year[rows]), rows) for rows in held], without, context)
     # The last fold's model may lack a lead or a negative value that the record has.
     whole = LevelModel(spec, fit_members(spec, table, [], context.device), context.device)
-    scored = Scored(whole, table[asked], np.concatenate(found), {LINEAR: np.concatenate(lines)}, folds[asked])
-    validation = f"Forecasts of {held_out} at a time, by a model that was trained on the rest alone."
+    scored = Scored(whole, table[asked], found["curves"], {LINEAR: found[LINEAR]}, folds[asked])
+    validation = f"Forecasts of {held_out} in turn, by a model that was trained on the rest alone."
     result = scored.hindcast(validation, threshold_of(spec, table))
     result.evidence.notes = [*pairs.notes, *whole.experience.notes()]
     return result

@@ -11,7 +11,7 @@ from forebay.quality.features import READING_AGE, Derived, Features
 from forebay.quality.history import History
 from forebay.quality.spec import QualitySpec
 from forebay.years import month_places, water_year
-from training.folds import year_folds
+from training.folds import record_folds
 
 _FEWEST_CASES, _FEWEST_DAYS = 40, 365
 # The averages start from usual values, so the first days say little about their own past.
@@ -45,13 +45,7 @@ class Cases:
         return replace(self, described=[self.described[place] for place in places], inputs=self.inputs[:, places])
 
     def folds(self, most: int) -> np.ndarray:
-        """Runs of whole water years. A record of under three years is cut into four runs of days instead."""
-        years, counts = np.unique(self.years, return_counts=True)
-        whole = years[counts >= counts.max() / 4]
-        if len(whole) < 3:
-            return np.arange(len(self)) * 4 // len(self)
-        # A stub of a year joins its neighbour.
-        return year_folds(np.maximum(np.searchsorted(whole, self.years, side="right") - 1, 0), most)
+        return record_folds(self.days, self.years, most)[0]
 
 
 def features_of(spec: QualitySpec, history: History) -> Features:

@@ -14,7 +14,7 @@ from forebay.devices import make_generator
 from forebay.models import Weights
 from forebay.quality.published import monotone_network
 from forebay.quality.questions import LEVELS
-from training.quality.descent import descend, pinball
+from training.descent import descend, pinball
 
 _BATCH = 256
 
@@ -42,7 +42,7 @@ def fit_networks(
     def step_loss() -> Tensor:
         return losses(samples[:, torch.randint(samples.shape[1], (_BATCH,), generator=generator, device=device)]).sum()
 
-    descend(weights.values(), step_loss, steps, rate=0.04)
+    descend(weights, step_loss, steps, rate=0.04)
     final = torch.stack([losses(rows) for rows in samples.split(4096, dim=1)]).sum(0)
     return weights | {"used": used}, final / samples.shape[1] / len(LEVELS)
 

@@ -16,7 +16,7 @@ from torch.nn.functional import silu, smooth_l1_loss
 from forebay.devices import make_generator
 from forebay.models import Arrays
 from forebay.quality.auto import TREE_DEPTH, similarity
-from training.quality.descent import descend
+from training.descent import descend
 
 _NETWORKS, _NEURONS = 4, 24
 
@@ -96,7 +96,7 @@ def fit_networks(
         misfit = smooth_l1_loss(output, y.gather(1, drawn)[:, :, None].expand_as(output), beta=0.3, reduction="sum")
         return misfit / drawn.shape[1] + 0.006 * (w.square().sum() + v.square().sum())
 
-    descend([w, b, v, c], loss, steps, rate=0.03)
+    descend({"w": w, "b": b, "v": v, "c": c}, loss, steps, rate=0.03)
     first, bias, second, offset = (tensor.double().cpu().numpy() for tensor in (w, b, v, c))
     return [
         {

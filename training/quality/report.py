@@ -98,14 +98,16 @@ def _importance(importance: dict[str, float], garson: dict[str, float], fitted: 
         ranked = sorted(garson, key=lambda name: -garson[name])
         bars = Trace(style="bars", x=ranked, y=[garson[name] for name in ranked])
         charts.append(Chart(title="Garson's importance in the published network", y_label="%", traces=[bars]))
-    rows = [
-        [choice, ", ".join(f"{k}: {v:.3g}" for k, v in value.items()) if isinstance(value, dict) else str(value)]
-        for choice, value in fitted.choices.items()
+    tables = [
+        parts.weights_table(chosen, name.capitalize()) for name, chosen in fitted.choices.items() if "weights" in name
     ]
+    if tried := fitted.choices.get("loss by neurons"):
+        title = f"The network has {fitted.choices['neurons']} neurons"
+        tables.append(Grid(title=title, columns=["neurons", "loss on the folds"], rows=list(tried.items())))
     return Section(
         title="Importance",
         text="Permutation asks what the forecasts lose without an input. Garson's measure reads the network's weights, "
         "so it also credits inputs that only help it to memorise.",
         charts=charts,
-        tables=[Grid(title="Chosen on the folds", columns=["choice", "result"], rows=rows)] if rows else [],
+        tables=tables,
     )

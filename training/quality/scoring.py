@@ -2,45 +2,46 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
-from forebay.columns import joined
 from forebay.curves import at_levels
+from forebay.models import Arrays
 from forebay.quality.model import QualityModel
 from forebay.quality.questions import LEVELS
 from forebay.scores import crps
 from forebay.tables import quantile_columns
 from training.assessment import assess, period_of
+from training.folds import independent_blocks
 from training.quality.baselines import baseline_quantiles
 from training.quality.cases import Cases
 from training.report.parts import scores_by
 from training.trainer import Hindcast
 
 
-def forecast(model: QualityModel, cases: Cases) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
+def forecast(model: QualityModel, cases: Cases) -> Arrays:
+    """The cases with their `quantiles` and `crps`, and the quantiles of each baseline under its name."""
     curves = model.curves(cases.inputs)
-    columns = {"time": cases.days, "observed": cases.observed}
-    columns |= quantile_columns(LEVELS, at_levels(curves, LEVELS, model.bounds))
-    columns |= {"water_year": cases.years, "crps": crps(cases.observed, curves, model.bounds)}
-    return pd.DataFrame(columns), baseline_quantiles(model.state.settings["baselines"], cases)
+    found = {"time": cases.days, "water_year": cases.years, "observed": cases.observed}
+    found |= {"quantiles": at_levels(curves, LEVELS, model.bounds), "crps": crps(cases.observed, curves, model.bounds)}
+    return found | baseline_quantiles(model.state.settings["baselines"], cases)
 
 
-def as_hindcast(parts: list[tuple[pd.DataFrame, dict[str, np.ndarray]]], validation: str) -> Hindcast:
-    table, baselines = pd.concat([part for part, _ in parts], ignore_index=True), joined([part for _, part in parts])
-    observed, years, quantiles = table["observed"].to_numpy(), table["water_year"], table.filter(like="q0.").to_numpy()
-    # With a year or two, months are the only blocks to be had.
-    blocks = years.to_numpy() if years.nunique() > 3 else table["time"].to_numpy().astype("datetime64[M]")
+def as_hindcast(found: Arrays, validation: str) -> Hindcast:
+    days, years, observed, quantiles = (found[name] for name in ("time", "water_year", "observed", "quantiles"))
+    baselines: Arrays = {name: found[name] for name in ("climatology", "persistence") if name in found}
     evidence = assess(
         observed,
         quantiles,
         LEVELS,
         baselines=baselines,
-        blocks=blocks,
+        blocks=independent_blocks(days, years),
         validation=validation,
-        period=period_of(table["time"]),
+        period=period_of(days),
     )
-    evidence.details["crps"] = float(table["crps"].mean())
+    evidence.details["crps"] = float(found["crps"].mean())
     evidence.notes.append(f"The mean CRPS is {evidence.details['crps']:.4g}.")
+    table = pd.DataFrame(
+        {"time": days, "observed": observed, **quantile_columns(LEVELS, quantiles), "water_year": years}
+    )
     by_year = scores_by("water year", years, observed, quantiles, LEVELS, baselines=baselines)
-    return Hindcast(table.drop(columns="crps"), evidence, tables=[by_year])
+    return Hindcast(table, evidence, tables=[by_year])

@@ -9,7 +9,7 @@ from torch import Tensor
 from forebay.devices import make_generator
 from forebay.models import Arrays
 from forebay.quality.questions import LEVELS
-from training.quality.descent import descend, pinball
+from training.descent import descend, pinball
 
 _NEURONS = 24
 # How the four gaps add up to the five quantiles, counted from the median.
@@ -75,7 +75,7 @@ def fit_shaped(
         misfit = (pinball(y.gather(1, drawn)[:, :, None] - quantiles, levels) * care).mean(2) * stake[drawn]
         return misfit.mean(1).sum() + 0.006 * (w.square().sum() + v.square().sum())
 
-    descend([w, b, v, c], loss, steps, rate=0.03)
+    descend({"w": w, "b": b, "v": v, "c": c}, loss, steps, rate=0.03)
     first, bias, second, offset = (tensor.double().cpu().numpy() for tensor in (w, b, v, c))
     return [
         {"shaped.w": first[fit], "shaped.b": bias[fit, 0], "shaped.v": second[fit], "shaped.c": offset[fit, 0]}

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from forebay.errors import RecordsError
+from forebay.models import Arrays
 from forebay.quality.model import QualityModel
 from forebay.quality.spec import QualitySpec
 from forebay.years import water_year
@@ -16,6 +17,7 @@ from training.quality.cases import cases_of, features_of, training_cases
 from training.quality.methods import fit
 from training.quality.records import read_history
 from training.quality.scoring import as_hindcast, forecast
+from training.resuming import in_turn, span_of
 from training.trainer import Context, Hindcast, Years
 
 _MOST_FITS = 10
@@ -23,24 +25,24 @@ _MOST_FITS = 10
 
 def hindcast(spec: QualitySpec, context: Context, asked: Years | None) -> Hindcast:
     """The whole training is repeated without each block's readings, its choices and calibration included."""
-    history, _, _ = read_history(spec, spec.data, all_days=False)
+    history, summary, _ = read_history(spec, spec.data, all_days=False)
     years = np.array(years_to_hold_out(training_cases(features_of(spec, history), history)[0].years, asked))
     blocks = year_folds(years, _MOST_FITS)
-    count, parts = blocks.max() + 1, []
-    for block in range(count):
-        held = years[blocks == block]
+    runs = [years[blocks == block] for block in np.unique(blocks)]
+
+    def without(held: np.ndarray, stage: Context) -> Arrays:
         hidden = np.isin(water_year(history.days, spec.water_year_start_month), held)
         rest = history.replace(spec.target, np.where(hidden, np.nan, history.columns[spec.target]))
         try:
-            model = fit(
-                spec, rest, context.stage(block / count, (block + 1) / count), as_of=history.days[hidden][0]
-            ).model
+            model = fit(spec, rest, stage, as_of=history.days[hidden][0]).model
         except RecordsError as error:
             raise RecordsError(f"without water year {held[0]}, {error}") from None
         cases = cases_of(model.features, history).keeping(model.names)
-        parts.append(forecast(model, cases[np.isin(cases.years, held)]))
-    what = "Each water year" if count == len(years) else f"Each of {count} blocks of water years"
-    return as_hindcast(parts, f"{what} was predicted by a model trained without it.")
+        return forecast(model, cases[np.isin(cases.years, held)])
+
+    found = in_turn(spec, [summary], [(span_of(run), run) for run in runs], without, context)
+    what = "Each water year" if len(runs) == len(years) else f"Each of {len(runs)} blocks of water years"
+    return as_hindcast(found, f"{what} was predicted by a model trained without it.")
 
 
 def verify(model: QualityModel, files: list[Path], after: date | None) -> Hindcast:
@@ -53,6 +55,6 @@ def verify(model: QualityModel, files: list[Path], after: date | None) -> Hindca
             f"no reading of {model.spec.target!r} after {after}, when training ended, has the history that its inputs "
             "need; give records that run past that day and start a year or two before it"
         )
-    found = as_hindcast([forecast(model, cases)], f"The stored version predicted the days after {after}.")
+    found = as_hindcast(forecast(model, cases), f"The stored version predicted the days after {after}.")
     found.evidence.notes += screened.notes
     return found

@@ -44,19 +44,32 @@ def baselines_section(evidence: Evidence, tables: Sequence[Grid] = ()) -> Sectio
     return Section(title="Comparison with baselines", text=evidence.validation, charts=[chart], tables=list(tables))
 
 
+def weights_table(weights: Mapping[str, float], title: str) -> Grid:
+    """Of a blend."""
+    return Grid(title=title, columns=["member", "weight"], rows=[[name, f"{one:.0%}"] for name, one in weights.items()])
+
+
 def pit_chart(pit: np.ndarray, title: str = "Where outcomes fell in their forecasts (PIT)") -> Chart:
-    shares = np.histogram(pit, bins=10, range=(0, 1))[0] / len(pit)
     traces = [
-        Trace(style="bars", name="observed", x=np.arange(0.05, 1, 0.1), y=shares),
+        Trace(style="bars", name="observed", x=np.arange(0.05, 1, 0.1), y=_tenths(pit)),
         Trace(style="guide", name="calibrated", x=[0.0, 1.0], y=[0.1, 0.1]),
     ]
     return Chart(title=title, x_label="level of the outcome", y_label="share of cases", traces=traces)
 
 
-def reliability_chart(
-    happened: np.ndarray, chance: np.ndarray, blocks: np.ndarray, rng: np.random.Generator, event: str
-) -> Chart:
-    found = scores.reliability(happened, chance, blocks, rng)
+def pit_table(pit: np.ndarray) -> Grid:
+    tenths = [f"to {tenth / 10:g}" for tenth in range(1, 11)]
+    return Grid(title="PIT histogram", columns=tenths, rows=[[f"{share:.1%}" for share in _tenths(pit)]])
+
+
+def reliability_table(found: scores.Reliability, event: str) -> Grid:
+    shares = np.column_stack([found.forecast, found.observed, found.lower, found.upper])
+    rows = [[*(f"{share:.1%}" for share in row), int(count)] for row, count in zip(shares, found.count, strict=True)]
+    columns = ["chance given", "happened", "95% interval from", "to", "cases"]
+    return Grid(title=f"Reliability: {event}", columns=columns, rows=rows)
+
+
+def reliability_chart(found: scores.Reliability, event: str) -> Chart:
     name = "observed, with 95% interval"
     traces = [
         Trace(style="guide", name="calibrated", x=[0.0, 1.0], y=[0.0, 1.0]),
@@ -75,10 +88,12 @@ def calibration_section(
     threshold: float | None = None,
 ) -> Section:
     """The PIT histogram, the coverage of central intervals, and the reliability of passing `threshold`."""
-    charts = [pit_chart(scores.pit(observed, forecasts, rng, bounds))]
+    charts, tables = [pit_chart(scores.pit(observed, forecasts, rng, bounds))], []
     if threshold is not None:
         chance = curves.exceedance(forecasts, [threshold], bounds)[:, 0]
-        charts.append(reliability_chart(observed > threshold, chance, blocks, rng, f"above {threshold:.6g}"))
+        found, event = scores.reliability(observed > threshold, chance, blocks, rng), f"above {threshold:.12g}"
+        charts.append(reliability_chart(found, event))
+        tables.append(reliability_table(found, event))
     rows = []
     for promised in (0.5, 0.8, 0.9, 0.95):
         low, high = curves.at_levels(forecasts, [(1 - promised) / 2, (1 + promised) / 2], bounds).T
@@ -87,7 +102,7 @@ def calibration_section(
         title="Calibration",
         text="Honest forecasts give a flat histogram. A U means that intervals are too narrow, a hump too wide.",
         charts=charts,
-        tables=[Grid(columns=["interval", "outcomes held", "mean width"], rows=rows)],
+        tables=[Grid(columns=["interval", "outcomes held", "mean width"], rows=rows), *tables],
     )
 
 
@@ -111,3 +126,7 @@ def scores_by(
         rows.append([str(group), int(own.sum()), *losses, f"{held:.0%}"])
     columns = [name, "cases", "loss", *baselines, f"{levels[-1] - levels[0]:.0%} interval held"]
     return Grid(title=f"Scores by {name}", columns=columns, rows=rows)
+
+
+def _tenths(pit: np.ndarray) -> np.ndarray:
+    return np.asarray(np.histogram(pit, bins=10, range=(0, 1))[0] / len(pit))

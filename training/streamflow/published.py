@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from forebay.devices import HOST, make_generator
-from forebay.models import State
+from forebay.models import State, Weights
 from forebay.streamflow import ann
 from forebay.streamflow.dynamics import MOST_PERSISTENCE, Dynamics, Memory
 from training.streamflow.correlations import between_sites, fill, repair
@@ -46,7 +46,7 @@ def grown_network(
     inputs, wanted = (torch.tensor(part, dtype=torch.float32, device=device) for part in (lagged, targets))
     # The record's widest score stays clear of the ends of the sigmoid, which no input can reach.
     scale = torch.tensor([max(float(np.abs(lagged).max()), 1.0) / 0.9], device=device)
-    rivals: list[dict[str, torch.Tensor]] = []
+    rivals: list[Weights] = []
     losses: list[float] = []
     while not (enough := [at for at in range(len(losses) - 1) if losses[at + 1] >= (1 - _WORTHWHILE) * losses[at]]):
         sizes = range(len(rivals) + 1, len(rivals) + 1 + _SIZES_AT_ONCE)
@@ -64,7 +64,7 @@ def grown_network(
 
 def train_networks(
     inputs: torch.Tensor, wanted: torch.Tensor, scale: torch.Tensor, sizes: range, steps: int, seed: int
-) -> tuple[dict[str, torch.Tensor], torch.Tensor]:
+) -> tuple[Weights, torch.Tensor]:
     """A network of each size, trained side by side by resilient back-propagation. Returns their layers and losses."""
     device, sites, widest, count = inputs.device, wanted.shape[1], sizes[-1], len(sizes)
     shapes = {
@@ -94,7 +94,7 @@ def train_networks(
     return {name: layer.detach() for name, layer in layers.items()}, losses.detach()
 
 
-def _cut(layers: dict[str, torch.Tensor], place: int, size: int) -> dict[str, torch.Tensor]:
+def _cut(layers: Weights, place: int, size: int) -> Weights:
     return {
         "hidden": layers["hidden"][place, :, :size],
         "hidden_bias": layers["hidden_bias"][place, :, :size],

@@ -14,6 +14,7 @@ from forebay.supply.archive import Archive
 from forebay.supply.attention import LEVELS, SITE_CHANNELS, attend, matrices, new_weights, top
 from forebay.supply.dates import PER_MONTH
 from forebay.supply.spec import SupplySpec
+from training.descent import Adam, pinball
 from training.supply.archiving import site_weights
 from training.trainer import Context
 
@@ -49,19 +50,16 @@ def fit_network(spec: SupplySpec, archive: Archive, context: Context) -> State:
     chances = rows.weight * ~stopping
 
     fresh = new_weights(archive.months, rows.values.shape[2], spec.seed)
-    weights = {name: weight.to(device).requires_grad_() for name, weight in fresh.items()}
+    weights = {name: weight.to(device) for name, weight in fresh.items()}
     # Single steps are noisy, so it is a running average of the weights that is judged and kept.
     average = {name: weight.detach().clone() for name, weight in weights.items()}
-    optimiser = torch.optim.AdamW(weights.values(), _RATE, weight_decay=_DECAY, fused=True)
+    adam = Adam(weights, decay=dict.fromkeys(weights, _DECAY))
     steps = _QUICK_STEPS if spec.quick else _STEPS
     every = int(np.clip(len(rows.year) // 20, 10, 50))
     best, least, stale = average, np.inf, 0
     for step in range(1, steps + 1):
         values, present, target = _draw(rows, chances, _BATCH, generator)
-        loss = _loss(weights, *corrupt(values, present, generator), target)
-        optimiser.zero_grad()
-        loss.backward()
-        optimiser.step()
+        adam.step(_loss(weights, *corrupt(values, present, generator), target), _RATE)
         with torch.no_grad():
             for name, weight in weights.items():
                 average[name].lerp_(weight, max(1 / every, 1 / step))
@@ -119,4 +117,4 @@ def _draw(rows: _Years, chances: Tensor, count: int, generator: torch.Generator)
 
 def _loss(weights: Weights, values: Tensor, present: Tensor, target: Tensor) -> Tensor:
     error = target[:, None] - top(weights, attend(weights, values, present), present)
-    return (error * (error.new_tensor(LEVELS) - (error < 0).float())).mean()
+    return pinball(error, error.new_tensor(LEVELS)).mean()

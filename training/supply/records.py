@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from forebay.errors import RecordsError, SpecError, nearest_names
-from forebay.records import Summary, column_names, read_table
+from forebay.records import Summary, column_names, narrowed, read_table
+from forebay.specs import UNBOUNDED
 from forebay.supply.archive import Archive, Cases
 from forebay.supply.dates import PER_MONTH, SLOTS, issue_slots, months_of, slots_of
 from forebay.supply.records import read_keyed, read_monthly
 from forebay.supply.spec import SupplySpec
+from forebay.wording import listing
 from forebay.years import as_days, month_places, water_year
 
 _SEASON = ["season_start_month", "season_end_month"]
@@ -89,30 +91,40 @@ def read_panel(spec: SupplySpec) -> Panel:
 def with_volumes(spec: SupplySpec, sites: list[str], season: np.ndarray, path: Path) -> Panel:
     """A panel that has no inputs yet."""
     records = read_keyed(path, {"site": "text", "water_year": "number"}, [spec.target], spec)
-    frame = records.frame.dropna()
+    records = narrowed(records, records.frame.notna().all(axis=1).to_numpy())
+    frame = records.frame
     if (odd := (frame["water_year"] % 1 != 0) | ~frame["water_year"].between(1800, 2200)).any():
         raise RecordsError(f"{path.name}, line {odd.idxmax()}: water_year must be a year such as 2024")
     site, year = pd.Index(sites).get_indexer(frame["site"]), frame["water_year"].to_numpy(int)
     if (site < 0).all():
         raise RecordsError(f"{path.name} has no {spec.target} at any of the sites, such as {sites[0]!r}")
-    kept = (site >= 0) & _by_until(spec, months_of(year, season[site, 1] + 1, spec.water_year_start_month))
-    if not kept.any():
+    ended = _by_until(spec, months_of(year, season[site, 1] + 1, spec.water_year_start_month))
+    if not (ended & (site >= 0)).any():
         raise RecordsError(f"no season in {path.name} had ended by {spec.until}; set a later `until`")
+    possible = frame[spec.target].between(*(spec.bounds or UNBOUNDED)).to_numpy()
+    kept = ended & (site >= 0) & possible
+    if not kept.any():
+        raise RecordsError(f"{path.name} has no {spec.target} within `bounds`")
     years = np.arange(year[kept].min(), year[kept].max() + 1)
     volumes = np.full((len(sites), len(years)), np.nan)
     volumes[site[kept], year[kept] - years[0]] = frame[spec.target].to_numpy()[kept]
     monthly = np.full((*volumes.shape, 12, len(spec.columns)), np.nan, np.float32)
     links, readings = np.empty((len(sites), 0), int), np.empty((0, len(years), SLOTS, 0), np.float32)
-    notes = _strangers(path, frame["site"][site < 0])
-    return Panel(sites, [], [], years, season, links, volumes, monthly, readings, [records.summary], notes)
+    notes = _strangers(path, frame["site"][ended & (site < 0)])
+    if len(lines := frame.index[ended & ~possible]):
+        notes.append(f"Volumes outside `bounds` were left out: {path.name}, line {listing(list(map(str, lines)))}.")
+    return Panel(
+        sites, [], [], years, season, links, volumes, monthly, readings, [narrowed(records, ended).summary], notes
+    )
 
 
 def with_monthly(spec: SupplySpec, panel: Panel, path: Path, *, strict: bool) -> Panel:
     records, start = read_monthly(path, spec, strict=strict), spec.water_year_start_month
+    records = narrowed(records, _by_until(spec, records.frame["month"].to_numpy().astype("datetime64[M]") + 1))
     frame = records.frame
     months = frame["month"].to_numpy().astype("datetime64[M]")
     site, year = pd.Index(panel.sites).get_indexer(frame["site"]), water_year(months, start)
-    kept = (site >= 0) & np.isin(year, panel.years) & _by_until(spec, months + 1)
+    kept = (site >= 0) & np.isin(year, panel.years)
     monthly = panel.monthly.copy()
     monthly[site[kept], year[kept] - panel.years[0], month_places(months[kept], start)] = frame.loc[kept, spec.columns]
     empty = [name for name, none in zip(spec.columns, np.isnan(monthly).all((0, 1, 2)), strict=True) if none]
@@ -128,12 +140,13 @@ def with_readings(spec: SupplySpec, panel: Panel, path: Path, columns: list[str]
     keys = read_keyed(
         path, {"station": "text", "issue_date": "time"}, columns, spec, optional=() if strict else columns
     )
+    keys = narrowed(keys, _by_until(spec, as_days(keys.frame["issue_date"]) + 1))
     frame = keys.frame.sort_values("issue_date")
     days = as_days(frame["issue_date"])
     slot, onward = slots_of(days, start)
     slot = slot + (onward > 0)
     station, year = pd.Index(panel.stations).get_indexer(frame["station"]), water_year(days, start)
-    kept = (station >= 0) & (slot < SLOTS) & np.isin(year, panel.years) & _by_until(spec, days + 1)
+    kept = (station >= 0) & (slot < SLOTS) & np.isin(year, panel.years)
     shape = (len(panel.stations), len(panel.years), SLOTS)
     cell = np.ravel_multi_index((station[kept], year[kept] - panel.years[0], slot[kept]), shape)
     latest = frame.loc[kept, columns].groupby(cell).last()

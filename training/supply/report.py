@@ -7,7 +7,7 @@ from forebay.supply.archive import Archive
 from forebay.supply.dates import PER_MONTH
 from forebay.supply.questions import LEVELS
 from forebay.wording import with_unit
-from training.report.parts import bands, baselines_section, calibration_section
+from training.report.parts import bands, baselines_section, calibration_section, weights_table
 from training.supply.scoring import Scored
 
 _SITES_DRAWN, _MOST_CALIBRATION_CASES = 3, 30_000
@@ -24,7 +24,7 @@ def sections(scored: Scored, evidence: Evidence, archive: Archive) -> list[Secti
         calibration_section(some.observed, some.curves, some.year, rng),
     ]
     if "weights" in evidence.details:
-        table = Grid(columns=["member", "weight"], rows=list(evidence.details["weights"].items()))
+        table = weights_table(evidence.details["weights"], "")
         found.append(Section(title="The blend", text="Weights come from leave-one-year-out errors.", tables=[table]))
     return [*found, Section(title="Scores by year and site", tables=[by_year, by_site])]
 

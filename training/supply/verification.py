@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
-import zipfile
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -12,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from forebay import __version__
 from forebay.errors import RecordsError
+from forebay.models import Arrays
 from forebay.records import column_names
 from forebay.supply.archive import FEWEST_YEARS
 from forebay.supply.dates import slot_days
@@ -22,10 +19,11 @@ from forebay.supply.model import SupplyModel
 from forebay.supply.questions import LEVELS
 from forebay.supply.spec import SupplySpec
 from training.folds import years_to_hold_out
+from training.resuming import in_turn, span_of
 from training.supply.archiving import KEPT_YEARS, served_sites
 from training.supply.forecasts import Forecasts, forecast_years
 from training.supply.methods import fit
-from training.supply.records import Panel, read_panel, with_monthly, with_readings, with_volumes
+from training.supply.records import read_panel, with_monthly, with_readings, with_volumes
 from training.supply.scoring import Scored, climatology
 from training.trainer import Context, Hindcast, Years
 
@@ -35,20 +33,13 @@ def hindcast(spec: SupplySpec, context: Context, years: Years | None) -> Hindcas
     panel = read_panel(spec)
     scorable = panel.years[~np.isnan(panel.volumes[served_sites(spec, panel)]).all(0)]
     chosen = years_to_hold_out(scorable if years else scorable[-KEPT_YEARS:], years)
-    folds = [chosen[first : first + spec.fold_years] for first in range(0, len(chosen), spec.fold_years)]
-    key, found = _fingerprint(spec, panel), []
-    for place, fold in enumerate(folds):
-        label = f"{fold[0]}-{fold[-1]}" if len(fold) > 1 else str(fold[0])
-        file = context.resume and context.resume / f"{key}-{label}.npz"
-        forecasts = _recall(file) if file else None
-        if forecasts is None:
-            stage = context.stage(place / len(folds), (place + 1) / len(folds))
-            forecasts = _without(spec, panel, fold, _labelled(stage, f"without {label}"))
-            if file:
-                _keep(file, forecasts)
-        context.progress(f"{label} is done", (place + 1) / len(folds))
-        found.append(forecasts)
-    forecasts = Forecasts.join(found)
+    runs = np.split(np.array(chosen), range(spec.fold_years, len(chosen), spec.fold_years))
+
+    def without(held: np.ndarray, stage: Context) -> Arrays:
+        state, _ = fit(spec, panel.without(held.tolist()), stage.stage(0, 0.9))
+        return vars(forecast_years(Forecaster(spec, state, context.device), panel, held.tolist()))
+
+    forecasts = Forecasts(**in_turn(spec, panel.summaries, [(span_of(run), run) for run in runs], without, context))
     if not len(forecasts.year):
         raise RecordsError(f"no site keeps {FEWEST_YEARS} years of volumes when those years are left out; add records")
     held_out = "Each water year" if spec.fold_years == 1 else f"Each run of {spec.fold_years} water years"
@@ -77,41 +68,6 @@ def verify(model: SupplyModel, files: list[Path], after: date | None) -> Hindcas
     found = scored.hindcast(f"The stored version forecast the seasons after {after}, four times a month.")
     found.evidence.notes = notes
     return found
-
-
-def _without(spec: SupplySpec, panel: Panel, years: list[int], context: Context) -> Forecasts:
-    context.progress("training", 0.0)
-    state, _ = fit(spec, panel.without(years), context.stage(0, 0.9))
-    return forecast_years(Forecaster(spec, state, context.device), panel, years)
-
-
-def _labelled(context: Context, label: str) -> Context:
-    return replace(context, progress=lambda doing, done: context.progress(f"{label}: {doing}", done))
-
-
-def _fingerprint(spec: SupplySpec, panel: Panel) -> str:
-    """Changes with anything that could change a fold's forecasts."""
-    digest = hashlib.sha256(json.dumps([__version__, spec.as_json(), panel.sites, panel.columns]).encode())
-    for array in (panel.years, panel.season, panel.links, panel.volumes, panel.monthly, panel.readings):
-        digest.update(str(array.shape).encode() + array.tobytes())
-    return digest.hexdigest()[:24]
-
-
-def _keep(file: Path, forecasts: Forecasts) -> None:
-    file.parent.mkdir(parents=True, exist_ok=True)
-    unfinished = file.with_suffix(".part")
-    with unfinished.open("wb") as target:
-        np.savez(target, **vars(replace(forecasts, site=forecasts.site.astype(str))))
-    unfinished.replace(file)
-
-
-def _recall(file: Path) -> Forecasts | None:
-    """A finished fold. One that is absent or damaged is simply made again."""
-    try:
-        with file.open("rb") as source, np.load(source, allow_pickle=False) as kept:
-            return Forecasts(**dict(kept) | {"site": kept["site"].astype(object)})
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-        return None
 
 
 def _roles(spec: SupplySpec, files: list[Path]) -> dict[str, Path]:

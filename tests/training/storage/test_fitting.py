@@ -207,6 +207,13 @@ def test_a_doubtful_balance_fails_its_check(keys, days):
     assert "cfs and ML a day" in check.detail
 
 
+def test_storage_below_zero_is_left_out_and_named(keys, days):
+    days.loc[10, COLUMNS["storage"]] = -40
+    records = read_daily(spec := StorageSpec(**keys(days)), spec.data, None)
+    assert records.frame["storage"].isna().sum() == 1
+    assert "Storage outside 0 to inf was left out: 2016-10-11." in records.summary.notes()
+
+
 def test_a_short_record_is_refused(keys, days):
     with pytest.raises(RecordsError, match="too short: it has 56 weeks of inflow"):
         train(**keys(days[:400]))

@@ -85,10 +85,20 @@ def test_records_after_until_change_nothing(tmp_path):
     records, changed = tables(), tables()
     changed["targets"].loc[changed["targets"]["water_year"] >= 2021, "volume_hm3"] = -5
     changed["monthly"].loc[changed["monthly"]["month"] >= "2021-06", "snow_mm"] = 1e4
+    changed["stations"] = changed["stations"][changed["stations"]["issue_date"] < "2023"]
     first, second = (train(spec_on(tmp_path, some, until=date(2021, 6, 15)))[1] for some in (records, changed))
     np.testing.assert_equal(first.state.arrays, second.state.arrays)
     assert first.evidence == second.evidence
+    assert first.records == second.records
     assert first.evidence.period == (date(2005, 10, 1), date(2020, 7, 31))
+
+
+def test_a_volume_outside_the_bounds_is_left_out_and_named(tmp_path):
+    records = tables()
+    records["targets"].loc[3, "volume_hm3"] = -5
+    draft = train(spec_on(tmp_path, records, bounds=(0, np.inf)))[1]
+    assert np.nanmin(draft.state.arrays["archive.volumes"]) > 0
+    assert any("outside `bounds`" in note and "line 5." in note for note in draft.evidence.notes)
 
 
 @pytest.mark.parametrize("method", ["auto", "pcr"])

@@ -19,7 +19,10 @@ def test_pairs_that_are_valid_after_until_are_not_used(spec_of):
     table = daily(60, (24, 47, 168))
     # Not even to be refused.
     table = pd.concat([table, table.tail(1).assign(observed=1.0)])
-    used = training_pairs(spec_of(table, until="2010-11-10")).table
+    pairs = training_pairs(spec_of(table, until="2010-11-10"))
+    used, shorter = pairs.table, training_pairs(spec_of(table.head(-20), until="2010-11-10"))
+    assert pairs.summaries[0].sha256 == shorter.summaries[0].sha256
+    assert (pairs.summaries[0].rows, pairs.summaries[0].end) == (len(used), "2010-11-09")
     last = used.groupby("lead_hours")["issue_time"].max().dt.strftime("%m-%d").to_dict()
     assert last == {24: "11-09", 47: "11-09", 168: "11-03"}
 
