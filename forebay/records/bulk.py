@@ -39,7 +39,7 @@ _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if pd.__version__.spl
 
 @dataclass
 class _Body:
-    """Row `i` is `text[ends[i] + 1 : ends[i + 1]]`."""
+    """Row `i` is `text[ends[i] + 1 : ends[i + 1]]`, after any blank lines."""
 
     text: bytes
     ends: np.ndarray
@@ -54,13 +54,14 @@ class _Body:
 
     @cached_property
     def whole(self) -> Rows:
-        return split_text(self.text[self.ends[0] + 1 : self.ends[-1]], self.separator, self.limits, Log())[0]
+        rows = split_text(self.text[self.ends[0] + 1 : self.ends[-1]], self.separator, self.limits, Log())[0]
+        return rows if len(rows) == len(self.ends) - 1 else rows.take(rows.widths > 1)
 
     def split(self, rows: np.ndarray) -> Rows:
         if len(rows) > max(1000, len(self.ends) / 10) or not len(rows):
             return self.whole.take(rows)
         spans = zip(self.ends[rows].tolist(), self.ends[rows + 1].tolist(), strict=True)
-        lines = b"\n".join([self.text[start + 1 : end] for start, end in spans])
+        lines = b"\n".join([self.text[start + 1 : end].lstrip(b"\n") for start, end in spans])
         return split_text(lines + b"\n", self.separator, self.limits, Log())[0]
 
 
@@ -140,12 +141,17 @@ def bulk_grid(text: bytes, separator: str | None, wanted: Sequence[str], limits:
         return None
     first, width = int(grids[0].rows.lines[0]), len(grids[0].names)
     start = sum(len(line) + 1 for line in head.split(b"\n", first - 1)[:-1])
-    ends = _line_ends(text, start, separator, width)
-    if ends is None or width < 2:
+    ends, separators = _line_ends(text, start, separator)
+    lines = np.arange(first, first + len(ends) - 1, dtype=np.int32)
+    if separators != len(lines) * (width - 1):
+        filled = np.diff(ends) > 1
+        ends, lines = ends[np.r_[True, filled]], lines[filled]
+    # pandas refuses long rows, so with as many separators as full rows need, none is short.
+    if separators != len(lines) * (width - 1) or width < 2:
         return None
     limits.check_cells(len(ends) * width, log)
     body, numbers = _Body(text, ends, separator, limits, {}), np.arange(len(ends) - 1, dtype=np.int32)
-    rows = _BulkRows(text, ends, numbers, np.broadcast_to(width, numbers.shape), numbers + first, body, True)
+    rows = _BulkRows(text, ends, numbers, np.broadcast_to(width, numbers.shape), lines, body, True)
     try:
         parsed = _parsed(replace(grids[0], rows=rows), text, start)
     except (ValueError, IndexError, OverflowError, TypeError, RecordsError):
@@ -156,8 +162,8 @@ def bulk_grid(text: bytes, separator: str | None, wanted: Sequence[str], limits:
     return replace(find_grids(split_text(head, separator, limits, log)[0], log, separator, wanted)[0], rows=rows)
 
 
-def _line_ends(text: bytes, start: int, separator: str, width: int) -> np.ndarray | None:
-    """None unless there are as many separators as full rows need. pandas refuses long rows, so none is short."""
+def _line_ends(text: bytes, start: int, separator: str) -> tuple[np.ndarray, int]:
+    """Where each line ends, and how many separators they hold."""
     letters = np.frombuffer(text, np.uint8)[: len(text) - 1000 + len(text[-1000:].rstrip(b"\n"))]
     kind = np.int32 if len(text) < 2**31 else np.int64
     parts, separators = [np.array([start - 1], kind)], 0
@@ -165,8 +171,7 @@ def _line_ends(text: bytes, start: int, separator: str, width: int) -> np.ndarra
         block = letters[at : at + _BLOCK]
         parts.append((np.flatnonzero(block == ord("\n")) + at).astype(kind))
         separators += int(np.count_nonzero(block == ord(separator)))
-    ends = np.concatenate([*parts, np.array([len(letters)], kind)])
-    return ends if separators == (len(ends) - 1) * (width - 1) else None
+    return np.concatenate([*parts, np.array([len(letters)], kind)]), separators
 
 
 def _parsed(grid: Grid, text: bytes, start: int) -> dict[int, Any] | None:

@@ -21,6 +21,7 @@ from forebay.records.timeline import Timeline, usual_kinds
 from forebay.records.vocabulary import is_unit, key, matches, roles, unit_in
 
 _NEVER_LISTED = ("counter", "comment", "zone", "unit", "limit", "clock")
+_CONTROL = re.compile("blank|spike|^(?:msd?|lcsd?|[mfet]b)$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,10 @@ def offers(line: Timeline, options: ReadOptions, wanted: Sequence[str]) -> list[
             aliases = (column, *(f"{alias} {column}" for alias in group.aliases))
             aliases += group.aliases if value in (place, None) else ()
             unit = (group.unit if place == value else "") or grid.units[place] or unit_in(column)
-            result.append(Offer(name, aliases, unit, line, place, flags, group.rows, listed))
+            if grid.title:
+                name, aliases = f"{grid.title} {name}", (name, grid.title, *aliases)
+            source = table.holder(group.rows) if place == value else place
+            result.append(Offer(name, aliases, unit, line, source, flags, group.rows, listed))
     return result
 
 
@@ -113,13 +117,23 @@ class _Table:
         own = roles(self.grid.names[place])
         if place in self.flags or own.intersection(_NEVER_LISTED) or self.usual[place] in (Kind.DATE, Kind.CLOCK):
             return False
-        if own & {"year", "water_year"} or (own & {"month", "day", "day_of_year"} and self.grid.having("year")):
+        dating = own & {"month", "day", "day_of_year"} and self.grid.names[place] != "mm"
+        if own & {"year", "water_year"} or (dating and self.grid.having("year")):
             return False
         if own & {"site", "tag", "variant"} and "identifier" in own:
             return False
         if own & {"position", "site", "label", "variant"}:
             return len(self.grid.sample().column(place).distinct()[1]) > 1
         return True
+
+    def holder(self, rows: np.ndarray | None) -> int:
+        """The column of a tag's values. A historian's database keeps whole numbers in one of their own."""
+        value = self.value or 0
+        for place in self.grid.having("whole_value"):
+            own = self.grid if rows is None else self.grid.take(rows)
+            if Kind.NUMBER not in kinds(own.column(value)) and Kind.NUMBER in kinds(own.column(place)):
+                return place
+        return value
 
     def only_unit(self) -> str:
         units = self._units()
@@ -236,7 +250,7 @@ class _Table:
             codes, texts = self.grid.column(place).distinct()
             if "sample_type" in roles(self.grid.names[place]):
                 # A laboratory's blanks and spikes must not be averaged with the samples beside them.
-                texts = [" ".join(re.findall("blank|spike", text.lower())) for text in texts]
+                texts = [" ".join(_CONTROL.findall(text.lower())) for text in texts]
             labels = [" ".join(re.sub(r"^https?://.*/(?=.)", "", text[:300]).split()) for text in texts]
             if "unit" not in roles(self.grid.names[place]):
                 # Historians and people alike take "Intake" and "INTAKE", or 60 and 60.0, for one name.

@@ -11,6 +11,9 @@ from forebay.records.options import ReadOptions
 from forebay.records.spellings import number_form
 
 _OTHER = {".": ",", ",": "."}
+# Above a table, 2.1 may be a version; a coordinate or a code such as -999.000 is a number.
+_SURELY_DECIMAL = re.compile(r"(?<![\w.,])(?:-9{3,}(?=[.,]0+(?![\d.,]))|\d+(?=[.,]\d{5,}(?![\d.,])))([.,])")
+_CONTINENTAL = re.compile(r"(?<![\w.,])(\d+,\d\d?|\d{1,3}(\.\d{3})+,\d+|\d\d\.\d\d\.\d{4})(?![\d.,])")
 
 
 def decimal_mark(
@@ -28,13 +31,19 @@ def decimal_mark(
         return options.decimal
     if len(points) == 1 and not (grouped and mark in points):
         return min(points)
+    above = "\n".join(text[:300] for text in whole.preamble)
+    if not points and not grouped and set(_SURELY_DECIMAL.findall(above)) == {mark}:
+        return mark
     dotted = any(re.match(r"\d\d?\.\d\d?\.\d{4}", text) for texts in columns for text in texts[:3])
-    continental = whole.separator == ";" or dotted
+    continental = whole.separator == ";" or dotted or bool(_CONTINENTAL.search(above))
     if not points and (mark == "," or continental) and (grouped or any(_grouped(texts, mark) for texts in columns)):
         return _OTHER[mark]
     if mark == "." and "," not in points and not continental and not (grouped and not points):
         if not points:
-            grid.log.remark(f"points in {grid.names[place]!r} were taken to mark decimals; decimal overrides that.")
+            grid.log.remark(
+                f"points in {grid.names[place]!r}, as in {shown(grid.column(place).text(row))}, were taken to mark "
+                'decimals. If they mark thousands, set decimal = ",".'
+            )
         return "."
     text, remedy = grid.column(place).text(row), setting('decimal = "." or ","')
     message = f"{shown(text)!r} is ambiguous: {mark!r} could mark decimals or thousands. Set {remedy}."

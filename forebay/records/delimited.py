@@ -53,7 +53,10 @@ def _sniff(head: list[str]) -> str:
         found = [{kind_of(cell.strip()) for cell in row[:30]} for row in rows]
         dated = [row for row, seen in zip(rows, found, strict=True) if Kind.DATE in seen]
         if mark == " ":
-            return sum(Kind.NUMBER in seen and Kind.OTHER not in seen for seen in found)
+            return sum(
+                Kind.NUMBER in seen and (Kind.OTHER not in seen or (Kind.DATE in seen and not present))
+                for seen in found
+            )
         widths = Counter(map(len, dated if len(dated) > 5 else rows))
         usual = max(widths, key=widths.__getitem__, default=0)
         return 2 * len(dated) + sum(len(row) == usual for row in rows)
@@ -67,8 +70,9 @@ def _tabbed(text: bytes, head: list[str]) -> bytes:
     """Columns lined up with spaces. A date and its time stay one cell if the header has one name for both."""
     checkpoint()
     text = b"\n".join(b"\t".join(line.split()) for line in text.replace(b"# ", b"#").split(b"\n"))
-    last = len(head[-1].split()) if head else 0
-    named = any(len(cells := line.split()) == last and kind_of(cells[0]) == Kind.WORD for line in head if line.strip())
+    widths = Counter(len(line.split()) for line in head[: len(head) // 2 - 1 : -1] or head)
+    usual = max(widths, key=widths.__getitem__, default=0)
+    named = any(len(cells := line.split()) == usual and kind_of(cells[0]) == Kind.WORD for line in head if line.strip())
     return text if named else _DATE_THEN_CLOCK.sub(b" ", text)
 
 

@@ -1,7 +1,8 @@
-"""Time series in XML and JSON (Delft-FEWS PI, WaterML, lists of records), as a long table."""
+"""Time series in XML, JSON and keyword blocks (Delft-FEWS PI, WaterML, lists of records, ZRXP), as a long table."""
 
 from __future__ import annotations
 
+import io
 import json
 import re
 from collections.abc import Iterator
@@ -30,17 +31,27 @@ _HEADERS = {
 _SERIES = {"series", "timeSeries", "OM_Observation"}
 _FEWS_FLAGS = dict.fromkeys("012", "") | dict.fromkeys("345", "doubtful") | dict.fromkeys("678", "unreliable")
 _FEWS_FLAGS["9"] = "missing"
+_ZRXP = {
+    "site": ("SANR", "SNAME"), "parameter": ("CNAME", "REXCHANGE", "TSPATH"), "variant": ("TSPATH", "REXCHANGE"),
+    "unit": ("CUNIT",), "timezone": ("TZ",), "nodata": ("RINVAL",),
+}  # fmt: skip
+_ZRXP_FIELD = re.compile(f"(LAYOUT|{'|'.join(name for names in _ZRXP.values() for name in names)})(.*)")
 _BLOCK = 1 << 20
 
 
 def read_document(text: bytes, limits: Limits, log: Log) -> Grid | None:
-    """None if the text is neither XML nor JSON."""
+    """None if the text is in none of these forms."""
     start = text[:200].lstrip()
     if re.match(rb"<[?!]|<[\w:]+(\s+[\w:]+=|>\s*<)", start):
         return _XmlReader(limits, log).read(text.lstrip())
     if re.match(rb'\{\s*["}]|\[\s*[\[{\]]', start):
         limits.in_memory().check_size(len(text), log)
         return _read_json(text, limits, log.of(log.file, "record"))
+    if re.match(rb"\s*(##.*\n\s*)*#[A-Z].*[|;]\*[|;]", text[:4096]):
+        limits.in_memory().check_size(len(text), log)
+        lines: list[int] = []
+        rows = Rows.of(_zrxp_rows(text, lines, limits, log))
+        return _long(replace(rows, lines=np.array(lines)), log)
     return None
 
 
@@ -149,6 +160,30 @@ class _XmlReader:
             _note(self.header, tag, label)
         self.text.clear()
         self.attributes = {}
+
+
+def _zrxp_rows(text: bytes, lines: list[int], limits: Limits, log: Log) -> Iterator[list[str]]:
+    """Each block of readings follows lines of keywords, which run straight into their values: `#CUNITm|*|`."""
+    said: dict[str, str] = {}
+    header: dict[str, str] = {}
+    layout: list[str] = []
+    for number, raw in enumerate(io.BytesIO(text), 1):
+        line = raw.decode(errors="replace").strip()
+        if line.startswith("#") and not line.startswith("##"):
+            said, header = {} if header else said, {}
+            fields = (_ZRXP_FIELD.match(field.strip()) for field in re.split(r"[|;]\*[|;]", line[1:]))
+            said |= {field[1]: field[2].strip()[:200] for field in fields if field}
+        elif line and not line.startswith("#"):
+            if not header:
+                header = {role: next(filter(None, map(said.get, keys)), "") for role, keys in _ZRXP.items()}
+                header["nodata"] = header["nodata"] or "-777"
+                layout = re.findall(r"\w+", said.get("LAYOUT", "timestamp value status").lower())
+            cells = dict(zip(layout, line.split(), strict=False))
+            # In a forecast, the timestamp is that of its issue.
+            time = cells.get("forecast") or cells.get("timestamp", "")
+            lines.append(number)
+            limits.in_memory().check_cells(len(lines) * len(_NAMES), log)
+            yield _row(time, cells.get("value", ""), cells.get("status", ""), header)
 
 
 def _read_json(text: bytes, limits: Limits, log: Log) -> Grid:

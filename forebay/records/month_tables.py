@@ -1,4 +1,4 @@
-"""Yearbook tables, with a row for each year and a column for each month."""
+"""Tables with time across the top: yearbooks with a column for each month, lab sheets with one for each sample."""
 
 from __future__ import annotations
 
@@ -10,10 +10,34 @@ import numpy as np
 from forebay.records.cells import Rows
 from forebay.records.layout import Grid
 from forebay.records.rows import check_widths
-from forebay.records.spellings import MONTHS
-from forebay.records.vocabulary import bare, key, matches
+from forebay.records.spellings import MONTHS, Kind, kind_of
+from forebay.records.timeline import usual_kinds
+from forebay.records.vocabulary import bare, key, matches, roles
 
 _MOST_ROWS = 100_000
+
+
+def by_date(grid: Grid) -> Grid:
+    """A table with a row for each series and a column for each date, as a long one; any other as it is."""
+    dates = {place: bare(name) for place, name in enumerate(grid.names) if kind_of(bare(name)) == Kind.DATE}
+    if len(dates) < 2 or 0 in dates or len(grid.rows) * len(grid.names) > 12 * _MOST_ROWS:
+        return grid
+    usual = usual_kinds(grid)
+    if Kind.DATE in usual or usual[0] not in (Kind.WORD, Kind.OTHER) or grid.having("year", "water_year"):
+        return grid
+    check_widths(grid)
+    labels = [place for place in range(min(dates)) if grid.names[place] or not place]
+    names = [grid.names[place] for place in labels]
+    if not any("tag" in roles(name) for name in names):
+        names[0] = "parameter"
+    melted, lines = [], []
+    for number in range(len(grid.rows)):
+        row = grid.rows.row(number) + [""] * len(grid.names)
+        for place in (place for place in dates if row[place]):
+            melted.append([dates[place], *(row[label] for label in labels), row[place]])
+            lines.append(grid.rows.lines[number])
+    rows = replace(Rows.of(melted), lines=np.array(lines, int))
+    return replace(grid, names=["date", *names, "value"], units=[""] * (len(names) + 2), rows=rows) if lines else grid
 
 
 def by_month(grid: Grid, wanted: Sequence[str]) -> Grid:

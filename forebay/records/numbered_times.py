@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from forebay.records.cells import Cells
@@ -13,6 +15,7 @@ from forebay.records.vocabulary import key
 from forebay.records.zones import DAY, NO_TIME, SECOND
 
 _SERIAL_OF_1970 = 25569
+_MONTH_AND_YEAR = re.compile(r"(?<!\d[ ./-])\b([^\W\d_]{3,12})[ ,]+(?:year:? +)?((?:19|20)\d\d)\b", re.IGNORECASE)
 
 
 def plain_numbers(cells: Cells) -> np.ndarray:
@@ -50,6 +53,16 @@ def numbered_stamps(cells: Cells, name: str) -> Stamps:
     return Stamps(np.where(known, _to_the_minute(seconds) * SECOND, NO_TIME), clocked=bool((seconds % 86_400).any()))
 
 
+def all_compact_dates(cells: Cells) -> bool:
+    """20240131 or 202401311430, and not one number throughout, as a station's would be."""
+    numbers = plain_numbers(cells)
+    known = np.flatnonzero(np.isfinite(numbers))
+    if len(np.unique(numbers[known])) < 2 or not re.fullmatch(r"(1[89]|20)\d{6}(\d\d){0,3}", cells.text(known[0])):
+        return False
+    stamps = numbered_stamps(cells.take(known), "")
+    return stamps.offset is None and bool((stamps.wall != NO_TIME).all())
+
+
 def numbered_clock(cells: Cells, *, hours: bool) -> np.ndarray:
     """A time of day as a fraction of a day, as hours, or as hhmm or hhmmss."""
     values = plain_numbers(cells)
@@ -74,6 +87,21 @@ def calendar_parts(grid: Grid) -> dict[str, int]:
     if "year" in parts:
         parts.pop("water_year", None)
     return parts if parts.keys() & {"year", "water_year"} else {}
+
+
+def days_of_titled_month(grid: Grid) -> Stamps | None:
+    """A monthly report numbers its days, and names its month above the table."""
+    if not grid.having("day") or grid.having("year", "water_year", "month") or len(grid.rows) > 60:
+        return None
+    found = _MONTH_AND_YEAR.findall(" ".join(text[:300] for text in grid.preamble))
+    named = {(int(year), MONTHS[key(word)]) for word, year in found if key(word) in MONTHS}
+    days = plain_numbers(grid.column(grid.having("day")[0]))
+    known = days[np.isfinite(days)]
+    if len(named) != 1 or not len(known) or not np.isin(known, range(1, 32)).all() or (np.diff(known) <= 0).any():
+        return None
+    (year, month), ones = named.pop(), np.ones(len(days), np.int64)
+    grid.log.remark(f"its days were placed in {year}-{month:02}, the month named above the table.")
+    return Stamps(midnights(year * ones, month * ones, np.nan_to_num(days).astype(np.int64)))
 
 
 def stamps_from_parts(grid: Grid, parts: dict[str, int]) -> Stamps:

@@ -16,7 +16,7 @@ from forebay.records.choosing import choose
 from forebay.records.describing import MOST_SERIES_DESCRIBED, describe_series, summarise
 from forebay.records.limits import FILES, UPLOADS, Limits
 from forebay.records.log import Log, shown
-from forebay.records.month_tables import by_month
+from forebay.records.month_tables import by_date, by_month
 from forebay.records.options import ReadOptions, Rule, Step
 from forebay.records.series import Series, check_zones, joined, period_numbers, period_starts, read_offer
 from forebay.records.side_by_side import apart
@@ -68,7 +68,7 @@ def _offers(
     read: Callable[[], bytes], wanted: list[str], options: ReadOptions, until: date | None, limits: Limits, log: Log
 ) -> list[Offer]:
     grids = [grid for grid in load(read(), options, wanted, limits, log) if len(grid.rows)]
-    lines = [find_timeline(part, options, until) for grid in grids for part in apart(by_month(grid, wanted))]
+    lines = [find_timeline(part, options, until) for grid in grids for part in apart(by_month(by_date(grid), wanted))]
     if not any(len(line.wall) for line in lines) and (until is None or not grids):
         raise log.error("it has no rows of data. Export the records again.")
     return [offer for line in lines if len(line.wall) for offer in offers(line, options, wanted)]

@@ -80,12 +80,15 @@ _ZONE = (
 )
 _HALF = r"(?: ?(?P<half>[ap])\.? ?m\b\.?)"
 _CLOCKS = [
+    # An interval such as 08:00-09:00 stands for its start; its end is no offset from UTC.
+    re.compile(r"^(?P<hour>00?):(?P<minute>00) ?[-\u2013] ?00?:00(?P<zone>)(?P<sign>)$"),
     re.compile(
         rf"(?<!0)(?P<hour>00?)[:h](?P<minute>00)(?::(?P<second>00)(?:[.,:](?P<fraction>0+))?)?(?!0){_HALF}?(?: "
         rf"uhr)?{_ZONE}"
     ),
-    re.compile(rf"(?<=0)[t _]+(?P<hour>00|0(?=\.|00$))\.?(?P<minute>00)(?:\.?(?P<second>00))?{_ZONE}$"),
+    re.compile(rf"(?<=0)[t _/]+(?P<hour>00|0(?=\.|00$))\.?(?P<minute>00)(?:\.?(?P<second>00))?{_ZONE}$"),
     re.compile(rf"(?<=0)[t ]+(?P<hour>00?){_HALF}?{_ZONE}$"),
+    re.compile(rf"^(?P<hour>00?){_HALF}{_ZONE}$"),
 ]  # fmt: skip
 
 
@@ -95,7 +98,9 @@ def number_form(shape: str) -> NumberForm | None:
     parts = found and _GROUPED.fullmatch(found["body"])
     if not found or not parts or (parts["group"] and parts["group"] == parts["point"]):
         return None
-    suffix = "" if found["suffix"] in ("e", "E", "*") else found["suffix"]
+    # Agencies and laboratories mark an estimate with E, * or J, and a limit under which nothing was found with U.
+    undetected = found["suffix"] in ("U", "UJ")
+    suffix = "" if undetected or found["suffix"] in ("e", "E", "*", "J") else found["suffix"]
     if (suffix and not (is_unit(suffix) and suffix[0] not in "-/:.")) or (found["sign"] and found["minus"]):
         return None
     doubtful = re.fullmatch(r"0{1,3}([.,])000", found["body"])
@@ -105,7 +110,7 @@ def number_form(shape: str) -> NumberForm | None:
     doubt = doubtful[1] if doubtful and found["power"] is None else ""
     return NumberForm(
         negative=found["sign"] in ("-", "\u2013") or bool(found["minus"]),
-        censor={"\u2264": "<", "\u2265": ">"}.get(found["censor"], (found["censor"] or "")[:1]),
+        censor={"\u2264": "<", "\u2265": ">"}.get(found["censor"], (found["censor"] or "<" * undetected)[:1]),
         digits=found["body"].count("0"),
         decimals=3 if doubtful else len(parts["decimals"] or ""),
         exponent_sign=0 if found["power"] is None else int(f"{found['power']}1"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -22,12 +22,16 @@ _MONTH_STARTS = np.arange(f"{_FIRST_YEAR}-01", f"{_LAST_YEAR + 1}-02", dtype="M8
 
 @dataclass
 class Stamps:
-    """`wall` is NO_TIME where a cell holds none. `closing`: 24:00 occurs, so times mark the ends of intervals."""
+    """`wall` is NO_TIME where a cell holds none. `closing`: 24:00 occurs, so times mark the ends of intervals.
+
+    `months` are the rows that name a month and no day.
+    """
 
     wall: np.ndarray
     offset: np.ndarray | None = None
     clocked: bool = False
     closing: bool = False
+    months: list[np.ndarray] = field(default_factory=list)
 
 
 def midnights(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
@@ -57,7 +61,7 @@ def parse_stamps(grid: Grid, place: int, options: ReadOptions, *, dated: bool = 
         return Stamps(wall, offset, clocked=":" in cells.text(0))
     stamps = Stamps(np.full(len(cells), NO_TIME))
     unordered: list[tuple[np.ndarray, ...]] = []
-    dotted = True
+    dotted, yearless = True, False
     for shape, rows, digits in cells.by_shape():
         form = time_form(shape)
         if form is None or (dated and not form.dated) or (not dated and form.dated and "hour" not in form.fields):
@@ -80,6 +84,9 @@ def parse_stamps(grid: Grid, place: int, options: ReadOptions, *, dated: bool = 
             dotted &= form.dotted
             continue
         day = parts.get("day", ones)
+        if "day" not in parts:
+            stamps.months.append(rows)
+            yearless |= len(digits) == 2
         if form.fields["year"].stop - form.fields["year"].start == 2:
             year, day = (day, year) if options.year_first and "day" in parts else (year, day)
             year = full_years(year)
@@ -90,7 +97,33 @@ def parse_stamps(grid: Grid, place: int, options: ReadOptions, *, dated: bool = 
         days = _Order(grid, place, cells, rows, options).midnights(a, b, year, dotted)
         stamps.wall[rows] = added(days, stamps.wall[rows])
         _check_half_converted(stamps.wall, rows, grid, place)
+    if yearless:
+        _check_years(stamps.wall, grid, place)
+    if stamps.offset is not None and _are_ends(stamps.offset, stamps.wall):
+        grid.log.remark("its times are intervals, each of which was placed at its start.")
+        stamps.offset = None
     return stamps
+
+
+def _check_years(wall: np.ndarray, grid: Grid, place: int) -> None:
+    """Jan-02 is a month to a spreadsheet, but after Jan-01 it is more likely a day."""
+    rows = np.flatnonzero(wall != NO_TIME)
+    years = (wall[rows].view("M8[us]").astype("M8[Y]").view(np.int64) + 1970) % 100
+    if len(rows) > 2 and np.isin(years, range(1, 32)).all() and np.mean(np.abs(np.diff(years)) == 1) > 0.5:
+        message = f"{grid.column(place).text(rows[0])!r} could be a day without its year. Write years with four digits."
+        raise grid.log.error(message, grid.rows.lines[rows[0]], grid.names[place])
+
+
+def _are_ends(offset: np.ndarray, wall: np.ndarray) -> bool:
+    """Whether what looks like offsets from UTC, as in 2024-01-31 08:00-09:00, moves in step with the clock."""
+    stride = len(wall) // 1000 | 1
+    offset, wall = offset[::stride], wall[::stride]
+    known = (offset != NO_OFFSET) & (wall != NO_TIME)
+    ends = -offset[known].astype(np.int64) * SECOND
+    if not len(ends) or ends.min() < 0:
+        return False
+    lengths = (ends - wall[known]) % DAY
+    return bool(ends.max() > 14 * 3600 * SECOND or (len(np.unique(ends)) > 2 and np.ptp(lengths) == 0))
 
 
 def _clock(form: TimeForm, parts: dict[str, np.ndarray], digits: np.ndarray) -> np.ndarray:

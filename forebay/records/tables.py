@@ -23,7 +23,7 @@ from forebay.records.spellings import Kind, kind_of, kinds
 from forebay.records.summary import Records
 from forebay.records.timeline import clock_columns, column_stamps, not_a_time, usual_kinds, zoned
 from forebay.records.values import converted, read_values
-from forebay.records.vocabulary import matches, unit_in
+from forebay.records.vocabulary import SHEET_ERROR, matches, unit_in
 from forebay.records.zones import NO_OFFSET, NO_TIME, SECOND, to_utc
 
 _LONGEST_FOOTER = 50
@@ -104,7 +104,7 @@ def _data_rows(grid: Grid) -> Grid:
         filled = [cell for cell in cells if cell]
         misfit = usual[0] in (Kind.DATE, Kind.NUMBER) and kind_of(cells[0]) in (Kind.WORD, Kind.OTHER)
         prose = len(cells) < len(usual) or misfit or ":" in cells[0]
-        if not (
+        if SHEET_ERROR.fullmatch(cells[0]) or not (
             is_summary(cells)
             or (len(filled) <= min(1 + misfit, len(usual) - 1) and prose and (misfit or " " in cells[0]))
         ):

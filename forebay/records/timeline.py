@@ -13,7 +13,9 @@ from forebay.errors import nearest_names
 from forebay.records.layout import Grid
 from forebay.records.log import setting, shown
 from forebay.records.numbered_times import (
+    all_compact_dates,
     calendar_parts,
+    days_of_titled_month,
     numbered_clock,
     numbered_stamps,
     plain_numbers,
@@ -23,10 +25,10 @@ from forebay.records.options import ReadOptions, parse_zone
 from forebay.records.rows import check_widths, is_summary
 from forebay.records.spellings import Kind, kind_of, kinds
 from forebay.records.stamps import Stamps, added, parse_stamps, zone_offset
-from forebay.records.vocabulary import matches, roles
-from forebay.records.zones import DAY, NO_OFFSET, NO_TIME, SECOND, offsets_at, zone_named, zone_stated
+from forebay.records.vocabulary import key, matches, roles
+from forebay.records.zones import DAY, NO_OFFSET, NO_TIME, SECOND, changes_clocks, offsets_at, zone_named, zone_stated
 
-_ZONE_LINE = re.compile(r"(?:time ?zone|time offset|zeitzone)(.*)", re.IGNORECASE)
+_ZONE_LINE = re.compile(r"(?:time ?zone|(?:time|utc|gmt)[ _]offset|zeitzone)(.*)", re.IGNORECASE)
 OTHER_TIMES = re.compile(
     r"max|(?<![a-z:])min(imum)?(?![a-z])|peak|(?<![a-z])end|run|total|since|elapsed|tm[xn]$", re.IGNORECASE
 )
@@ -63,13 +65,16 @@ def usual_kinds(grid: Grid) -> list[Kind]:
 
 def find_timeline(grid: Grid, options: ReadOptions, until: date | None) -> Timeline:
     usual = usual_kinds(grid)
-    place = _time_column(grid, usual, options)
-    if place is None:
+    if not options.time_column and Kind.DATE not in usual and (titled := days_of_titled_month(grid)):
+        stamps, places = titled, grid.having("day")[:1]
+    elif (place := _time_column(grid, usual, options)) is None:
         parts = calendar_parts(grid)
         stamps, places = stamps_from_parts(grid, parts), list(parts.values())
     else:
         stamps, places = column_stamps(grid, place, options), [place]
-    line = zoned(grid, stamps, places, options, clock_columns(grid, usual, places))
+        grid, stamps = _without_months(grid, stamps)
+    clock = clock_columns(grid, usual, places)
+    line = zoned(grid, stamps, places, options, clock)
     undated = np.flatnonzero(line.wall == NO_TIME)
     keep = line.wall != NO_TIME
     if until is not None:
@@ -79,10 +84,25 @@ def find_timeline(grid: Grid, options: ReadOptions, until: date | None) -> Timel
             # A row without a time is as late as its neighbour.
             dated = np.flatnonzero(line.wall != NO_TIME)
             undated = undated[keep[dated[np.maximum(np.searchsorted(dated, undated) - 1, 0)]]]
-    _account_for(grid, undated, places, line.wall)
+    _account_for(grid, undated, [*places, *clock], line.wall)
     line = line if keep.all() else line.take(keep)
     check_widths(line.grid)
     return line
+
+
+def _without_months(grid: Grid, stamps: Stamps) -> tuple[Grid, Stamps]:
+    """Among days, a row dated "Jan 2024" holds that month's total or mean."""
+    months = np.sort(np.concatenate(stamps.months)) if stamps.months else np.empty(0, int)
+    if not 0 < len(months) < len(stamps.wall) / 2:
+        return grid, stamps
+    rest = np.delete(np.arange(len(stamps.wall)), months)
+    days = stamps.wall[rest].view("M8[us]").astype("M8[D]")
+    if len(np.unique(days)) < 2 * len(np.unique(days.astype("M8[M]"))):
+        return grid, stamps
+    what = "row(s) for a whole month, among rows for days, skipped"
+    grid.log.add(what, grid.rows.lines[months], examples=map(grid.rows.line_text, months[:3]))
+    offset = None if stamps.offset is None else stamps.offset[rest]
+    return grid.take(rest), replace(stamps, wall=stamps.wall[rest], offset=offset, months=[])
 
 
 def column_stamps(grid: Grid, place: int, options: ReadOptions) -> Stamps:
@@ -119,10 +139,15 @@ def clock_columns(grid: Grid, usual: list[Kind], dates: list[int]) -> list[int]:
             continue
         if usual[place] == Kind.CLOCK and (named or beside or "hour" in roles(name)):
             return [place]
+        if beside and name == f"column_{place + 1}" and usual[place] == Kind.NUMBER:
+            texts = grid.sample().column(place).distinct()[1]
+            if all(re.fullmatch(r"([01]\d|2[0-4])[0-5]\d[0-5]\d|", text) for text in texts) and min(texts) < "1":
+                return [place]
         if "clock" in roles(name) and (usual[place] in (Kind.DATE, Kind.EMPTY) or counts_time(place)):
             return [place]
     found = [place for place in grid.having("hour")[:1] if counts_time(place)]
-    for role in ("minute", "second"):
+    # Beside "Max", "Min" is no minute.
+    for role in ("minute", "second") if "max" not in map(key, grid.names) else ():
         found += [place for place in grid.having(role) if found and place == found[-1] + 1]
     return found
 
@@ -133,8 +158,9 @@ def zoned(grid: Grid, stamps: Stamps, places: list[int], options: ReadOptions, c
     def at_midnight() -> bool:
         return not any((wall[wall != NO_TIME] % DAY).any() for wall in (stamps.wall[:100], stamps.wall))
 
+    used = places
     if clock and not stamps.closing and at_midnight():
-        stamps = _with_clock(grid, stamps, places[0], clock, options)
+        stamps, used = _with_clock(grid, stamps, places[0], clock, options), [*places, *clock]
     places, chosen = [*places, *clock], parse_zone(options.timezone) if options.timezone else None
     closing = stamps.clocked and (options.stamped == "end" if options.stamped else stamps.closing)
     if stamps.offset is None and at_midnight():
@@ -143,14 +169,14 @@ def zoned(grid: Grid, stamps: Stamps, places: list[int], options: ReadOptions, c
     for place in grid.having("zone")[:1]:
         codes, texts = grid.column(place).distinct()
         dated = np.flatnonzero(stamps.wall != NO_TIME)
-        used, firsts = np.unique(codes[dated], return_index=True)
+        present, firsts = np.unique(codes[dated], return_index=True)
         offsets = np.full(len(texts), NO_OFFSET, np.int32)
-        if len(used) == 1 and "/" in texts[used[0]] and (zone := zone_named(texts[used[0]])):
+        if len(present) == 1 and "/" in texts[present[0]] and (zone := zone_named(texts[present[0]])):
             continue
-        for code, row in zip(used, dated[firsts], strict=True):
+        for code, row in zip(present, dated[firsts], strict=True):
             offsets[code] = zone_offset(texts[code], options, grid, place, row)
         offset = offsets[codes] if offset is None else np.where(offset == NO_OFFSET, offsets[codes], offset)
-    zone = zone or _zone_in_header(grid, places, chosen)
+    zone = zone or _zone_in_header(grid, used, chosen)
     if zone is not None and offset is None and (fixed := zone.utcoffset(None)) is not None:
         offset = np.full(len(stamps.wall), fixed.total_seconds(), np.int32)
     wall = stamps.wall
@@ -167,6 +193,10 @@ def _zone_in_header(grid: Grid, places: list[int], chosen: tzinfo | None) -> tzi
     stated = [f"{grid.names[place]} {grid.units[place]}" for place in places]
     stated += [found[1] for text in grid.preamble if (found := _ZONE_LINE.search(text))]
     for text in stated:
+        if changes_clocks(text):
+            if chosen is None:
+                grid.log.remark("its header names both winter and summer time, so times stay as written; see timezone.")
+            return None
         # Windows writes "(UTC-05:00) Eastern Time" all year round, so that offset is wrong in summer.
         if not re.search(r"\((UTC|GMT)[-+\d:]*\) +(?!Coordinated)[A-Z]", text) and (zone := zone_stated(text, chosen)):
             grid.log.remark(f"its header puts its times in {zone}.")
@@ -184,6 +214,11 @@ def _with_clock(grid: Grid, stamps: Stamps, dates: int, places: list[int], optio
     found = kinds(cells)
     if not clock.clocked:
         clock.wall = numbered_clock(cells, hours="hour" in roles(grid.names[places[0]]))
+    elif Kind.NUMBER in found and len(typed := np.flatnonzero(plain_numbers(cells) >= 100)):
+        # People leave the colon out now and then.
+        clock.wall[typed] = numbered_clock(cells.take(typed), hours=False)
+    if places[0] + 1 < len(grid.names):
+        clock.wall = _by_half_days(clock.wall, grid, places[0] + 1)
     for place, size in zip(places[1:], (60 * SECOND, SECOND), strict=False):
         part = plain_numbers(grid.column(place))
         clock.wall = added(clock.wall, np.where(part < 60, np.rint(part * size), NO_TIME).astype(np.int64))
@@ -196,6 +231,16 @@ def _with_clock(grid: Grid, stamps: Stamps, dates: int, places: list[int], optio
         stamps.wall = stamps.wall[np.maximum.accumulate(np.where(later, 0, np.arange(len(later))))]
     offset = stamps.offset if clock.offset is None else clock.offset
     return Stamps(added(stamps.wall, np.where(bare, 0, clock.wall)), offset, not bare.all(), closing)
+
+
+def _by_half_days(clock: np.ndarray, grid: Grid, place: int) -> np.ndarray:
+    """Times of day, after the column at `place` if that holds their AM and PM."""
+    if not {"am", "pm"} & set(map(key, grid.sample().column(place).distinct()[1])):
+        return clock
+    codes, texts = grid.column(place).distinct()
+    halves, half = np.array([key(text) for text in texts])[codes], DAY // 2
+    twelve = (clock != NO_TIME) & (clock < half + 3600 * SECOND) & np.isin(halves, ["am", "pm"])
+    return np.where(twelve, clock % half + half * (halves == "pm"), clock)
 
 
 def _time_column(grid: Grid, usual: list[Kind], options: ReadOptions) -> int | None:
@@ -221,6 +266,8 @@ def _time_column(grid: Grid, usual: list[Kind], options: ReadOptions) -> int | N
         best = max(dated + numbered, key=merit)
         if options.time_column:
             grid.log.remark(f"it has no column {options.time_column!r}, so times come from {grid.names[best]!r}.")
+        elif len(dated) > 1 and not merit(best)[2]:
+            grid.log.remark(f"times come from {grid.names[best]!r}, of several columns; time_column overrides that.")
         # "date" beside "dateTime": the one that has the time of day.
         fuller = [place for place in dated if all(merit(place)[:3]) and ":" in sample.column(place).text(0)]
         if merit(best)[0] or not calendar_parts(grid):
@@ -233,6 +280,10 @@ def _time_column(grid: Grid, usual: list[Kind], options: ReadOptions) -> int | N
         return parts["month"] if whole and "day" not in parts else None
     if named := grid.having("time"):
         return named[0]
+    for place in range(len(usual)) if not options.time_column else ():
+        if usual[place] == Kind.NUMBER and all_compact_dates(sample.column(place)):
+            grid.log.remark(f"times come from {grid.names[place]!r}, whose numbers are all dates.")
+            return place
     hint = nearest_names(options.time_column or "date", [shown(name) for name in grid.names if name])
     raise grid.log.error(f"no column of dates was found. Name it with {setting('time_column')}.{hint}")
 
@@ -249,7 +300,7 @@ def _account_for(grid: Grid, undated: np.ndarray, places: list[int], wall: np.nd
     for row in np.flatnonzero(
         (numbers > 0) & (when != Kind.EMPTY) & (when != Kind.WORD) | (none_dated & ~blank)
     ).tolist():
-        text = " ".join(rest.column(place).text(row) for place in places)
+        text = " ".join(rest.column(place).text(row) for place in places).strip()
         if none_dated or not (
             text.startswith("#") or is_summary(rest.rows.row(row)) or rest.rows.widths[row] < len(grid.names) / 2
         ):

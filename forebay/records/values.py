@@ -20,8 +20,13 @@ from forebay.records.units import conversion, known_unit
 
 # Codes that could not be readings, and codes that count only when no reading comes near them.
 _SURE_CODES = [-9999, -9998, -99999, -999999, -9999999, -9999.9, -9999.99, -99999.9, -999.9, -999.99, -888.88, -32768]
+_SURE_CODES += [998877, 999999999]
 _LIKELY_CODES = [-99, -99.9, -99.99, -999, -6999, -7999, -8888, -32767, 9999, 9999.9, 99999, 999999]
-_NO_VALUE = re.compile(r"#.*|[-.*?/_]+|n/?a|nan|null|none|nil|missing|m|no ?data|[-+]?inf(inity)?", re.IGNORECASE)
+# These are also where instruments' ranges end, so recurring does not give them away.
+_LONE_CODES = (99.99, 999, 999.9, 6999, 7999)
+_NO_VALUE = re.compile(
+    r"#.*|[-.*?/_]+|n/?a|nan|\(?null\)?|none|nil|missing|m|no ?data|[-+]?inf(inity)?|\[-\d+\] .*|err:\d+", re.IGNORECASE
+)
 _NOT_DETECTED = re.compile(
     r"n\.?d\.?|bdl|bql|<\D*|not? detect(ed)?|non-?detect|below .*(limit|detection)", re.IGNORECASE
 )
@@ -161,6 +166,8 @@ def _words(grid: Grid, place: int, name: str, numbers: Numbers, named: list[str]
             f"{shown(cells.text(row))!r} is not a number, like {len(unread):,} of the column's {len(cells):,} cells. "
             f"Correct them, or list what means no value with {setting('missing')}."
         )
+        if count > len(unread):
+            grid.log.remark(f"{name!r} was left out: on {grid.log.place} {lines[row]}, {message}")
         raise NotNumbersError(str(grid.log.error(message, lines[row], column)))
     numbers.values[rows["trace"]] = 0
     grid.log.add("trace amount(s) kept as zero", lines[rows["trace"]], name)
@@ -187,6 +194,10 @@ def _is_code(values: np.ndarray, named: list[str]) -> np.ndarray:
             usual = np.unique(rest[np.abs(rest - code) < abs(code) / 2], return_counts=True)[1].max(initial=0)
             if len(near) <= (2 if code <= -999 else 0) or times >= 5 * max(1, usual):
                 found[rows[far == code]] = True
+    rest = values[~found] if found.any() else values
+    top = np.fmax.reduce(rest, initial=-np.inf)
+    if top in _LONE_CODES and 0 < np.max(rest[rest < top], initial=0) < top / 10:
+        found |= values == top
     return found
 
 

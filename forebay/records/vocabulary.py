@@ -12,8 +12,11 @@ from forebay.records.units import known_unit
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _DATE = "date|datum|fecha|data|dato|datetime|timestamp|zeitstempel|zeitpunkt|tidspunkt|horodatage|дата|日付|日期|日時"
 _CLOCK = "time|zeit|uhrzeit|heure|hora|ora|tijd|tid|klokkeslett|время|时间|時刻"
-_SITE = "site|station|location|monitoringlocation|gauge|gage|well|plant|reservoir|samplingpoint|samplepoint|messstelle"
-_ID = "id|identifier|no|number|num|nr|code|cd"
+_SITE = (
+    "site|station|location|monitoringlocation|gauge|gage|well|plant|reservoir|samplingpoint|samplepoint|messstelle"
+    "|estacion|estacao|stazione|stasjon|meetpunt|poste"
+)
+_ID = "id|identifier|no|number|num|nr|code|cd|nummer|identificatie"
 _ZONE = "(utc|gmt|local|lst|[a-z]{1,2}[sd]t)?[0-9_]*"
 
 # Matched against the whole of a name's key, less anything in brackets.
@@ -21,7 +24,8 @@ _ROLES = {
     "time": "(sample|sampling|obs|observation|reading|activitystart|start|collection|local|utc|event|issue"
     "|valid|result)?"
     f"({_DATE}|{_CLOCK}|({_DATE})(and|und|et|y)?({_CLOCK})|dt|ts|tmstamp|timetime|tm|day|month|yearmonth|period|epoch"
-    f"|unixtime|t|sampled|collected|tstamp|yyyymm(dd)?(hh)?(mm)?|messdatum){_ZONE}",
+    f"|unixtime|t|(sampled|collected)(on|at)?|tstamp|yyyymm(dd)?(hh)?(mm)?|aaaamm(jj)?(hh)?|messdatum"
+    f"|date(time)?(of|de)?(sampled?|sampling|collected|collection|obs|observation|mesure|prelevement)){_ZONE}",
     "aside": ".*(modified|updated|created|retrieved|received|loaded|exported|analys[ie]|approv|enddate|endtime).*",
     "clock": f"(sample|obs|activitystart|start|collection|local)?({_CLOCK}|timetime|tm|hhmm|hrmn|hourminute"
     f"|timeofday){_ZONE}",
@@ -36,31 +40,33 @@ _ROLES = {
     "zone": "tz|tzcd|.*timezone(code)?|utcoffset|.*timedatumcd",
     "value": "value|values|val|v|result|resultva|result(measure)?value|resultmeasure|reading|measurement|measuredvalue"
     "|datavalue|numericvalue|tagvalue|varvalue|floatvalue|valuevaleur|wert|messwert|valeur|valor|valore|waarde"
-    "|verdi|varde",
+    "|verdi|varde|numeriekewaarde",
+    "whole_value": "int(eger)?value",
     "tag": "(tag|parameter|param|parm|variable|characteristic|analyte|determinand|constituent|measure|metric"
     "|signal|point"
     f"|item|channel|sensor|series|timeseries|attribute|element|datatype|field|node)(name|label|type|path|index|{_ID})?"
     "|observedproperty|resultcharacteristic|varname|test(name)?|kanal|parametre|parametro|messgrosse"
-    "|parameterparametre|usgspcode",
+    "|parameterparametre|usgspcode|grandeur(hydro(elab)?)?|tsname",
     "quantity": f"(tag|parameter|variable|characteristic|analyte|determinand)(name|{_ID})?",
-    "identifier": f".+({_ID}|index)",
-    "label": f"name|description|key|path|source|{_ID}",
-    "site": f"(sample)?({_SITE})(name|label|notation|{_ID})?|climateid|usgsid|nrcsid|staid|stationsid|stn",
+    "identifier": f".+({_ID}|index)|({_ID})({_SITE})",
+    "label": f"name|description|key|path|(data)?source|{_ID}",
+    "site": f"(sample)?({_SITE})(s?(name|namn|{_ID})|label|notation)?|({_ID}|nom|libelle)({_SITE})"
+    "|climateid|usgsid|nrcsid|staid|stn",
     "variant": "statistic(id)?|statcd|statisticalbasecode|.*fraction(text)?|duration|.*depth.*measurevalue|sampledepth"
     "|lead(time|hours|days)|(ensemble)?member(index)?|scenario|variant",
     "depth": "depth(m|ft)?",
     "sample_type": "activitytypecode|sampletype",
     "unit": "units?|uom|unitof(measure|measurement)|(eng|engineering|result|determinand)units?|unitname|einheit|unite"
-    "|resultmeasure(measure)?unit(code)?",
+    "|resultmeasure(measure)?unit(code)?|unitsabbreviation|determinandunitlabel|eenheid(code)?|enhet|unidad",
     "limit": "(detection|reporting|quantitation|quantification)+limit(measure)?(measurevalue|value|a)?|mdl|lod"
     "|loq|rl|rptlevva",
     "limit_unit": ".*limit.*unit(code|a)?",
     "flag": "(data|result|measure|opc|value|approval|qa|qc)?(flags?|quality|qual|qualifiers?|status|qc|qa|symbol|grade"
     "|validity|qualitat|qualite|detectioncondition|censor(ed)?)(code|cd|detail|text|identifier|flag|notation)?"
-    "|remarkcd|qcode|dataintegrity|resultresultdetectioncondition|symbolsymbole|sym",
+    "|remarkcd|qcode|dataintegrity|resultresultdetectioncondition|symbolsymbole|sym|(is)?good|kvalitet",
     "counter": "millitm|timems|agencycd|record|recnbr|row|index|objectid|interpolationtype|serial(number)?|productcode"
-    "|.*stationnumber",
-    "position": "lat|latitude|lon|long|longitude|x|y|z|elevation|altitude|easting|northing",
+    "|.*stationnumber|approvallevel",
+    "position": "lat|latitude?|lon|long|longitude?|x|y|z|elevation|altitude|easting|northing",
     "circumstance": ".*(by|operator|analyst|user|sampler|initials|technician|weather|method|lab(oratory)?|shift|day)",
     "comment": "comments?|remarks?|notes?|bemerkung(en)?",
 }  # fmt: skip
@@ -72,9 +78,10 @@ _UNITLIKE = re.compile(
     r"|m?v|volts?|units?|text|ts|rn|avg|smp|tot|min|max|feet|inch(es)?|met(er|re)s?|ml|mg|utc|gmt",
     re.IGNORECASE,
 )
+SHEET_ERROR = re.compile(r"#(?:N/A|N/D|NV|DIV/0!|[A-Z¡¿]{3,8}[!?])", re.IGNORECASE)
 SUMMARY_ROW = re.compile(
     r"(grand |sub-?)?(totals?|sum|summe|gesamt|mean|average|avg|mittel(wert)?|moyenne|median|min(imum)?"
-    r"|max(imum)?|count)"
+    r"|max(imum)?|count|\d\d?(st|nd|rd|th|%)? ?(percentile|%ile))"
     r"( \d{4})?:?",
     re.IGNORECASE,
 )

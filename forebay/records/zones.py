@@ -49,8 +49,16 @@ def zone_named(text: str) -> tzinfo | None:
         return None
 
 
+def changes_clocks(text: str) -> bool:
+    """Whether the text names a pair such as EST/EDT, of which neither holds all year."""
+    pairs = re.findall(r"\b([A-Z]{3,4}) ?(?:[/,&]|or|and) ?([A-Z]{3,4})\b", text[:300])
+    return any(one in _HOURS and other in _HOURS and abs(_HOURS[one] - _HOURS[other]) == 1 for one, other in pairs)
+
+
 def zone_stated(text: str, zone: tzinfo | None) -> tzinfo | None:
     """The zone that a column's name or a line above the table mentions."""
+    if alone := re.fullmatch(r"[\s:=]*([-+]\d\d?:(?:00|30|45))(?::00)?\s*", text):
+        return zone_named(alone[1])
     for found in _STATED.findall(text[:300]):
         offset = offset_of(found, zone)
         if offset is not None:

@@ -24,6 +24,8 @@ def table(odd=None, lines=LINES, header="time,a,b"):
 
 SHORT_CUT = {
     "plain": table(),
+    "blank": table(""),
+    "double spaced": table("{},Ice,-9999").replace("\n", "\r\r\n"),
     "titled": f"Report\n\n# note\n{table(header='time,a,b' + chr(10) + ',mg/L,cfs')}\n\n",
     "newest first": table(lines=LINES[::-1]),
     "continental": table().replace(",", ";").replace(".", ","),
@@ -40,7 +42,8 @@ SHORT_CUT = {
     ),
 }
 IRREGULAR = {
-    "blank": table(""),
+    "spaces alone": table("  "),
+    "separators alone": table(",,"),
     "short": table("{},1"),
     "overfull": table("{},1,234,5"),
     "short and overfull": table(f"{{}},1\n{TIMES[0]},1,2,3"),

@@ -1,0 +1,145 @@
+"""Which of a file's first rows is its header, and what that calls the columns."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import accumulate
+
+from forebay.records.spellings import Kind, kind_of
+from forebay.records.vocabulary import SHEET_ERROR, is_unit, key, matches, roles
+
+DATING = {"time", "year", "water_year"}
+_NO_VALUE = re.compile(f"n/?a|nan|null|{SHEET_ERROR.pattern}", re.IGNORECASE)
+
+
+def find_header(head: list[list[str]], comments: list[bool], wanted: Sequence[str]) -> tuple[int | None, int, int]:
+    """The header's row, the first row of data, and the column that tells data from the rest."""
+    found = [[] if comment else list(map(kind_of, row)) for row, comment in zip(head, comments, strict=True)]
+    anchor, telling = _anchor(found)
+    is_data = [anchor < len(row) and row[anchor] in telling for row in found]
+    data = [row for row, yes in zip(found, is_data, strict=True) if yes]
+    filled = sorted(sum(kind != Kind.EMPTY for kind in row) for row in data or found)
+    usual = filled[len(filled) // 2] if data else filled[-1]
+
+    def merit(place: int) -> tuple[bool, int, bool, bool, bool, bool, bool] | None:
+        row = [cell for cell in head[place] if cell]
+        named = sum(bool(matches(name, head[place])) for name in wanted[:20])
+        dating = any(roles(cell) & DATING for cell in (head[place][anchor:][:1] if Kind.DATE in telling else row))
+        wide = len(row) >= usual - (not head[place][0])
+        if not named and (_is_data_gone_wrong(found[place], anchor) or len(row) < min(2, usual - (not head[place][0]))):
+            return None
+        if not named and any(_NO_VALUE.fullmatch(cell) for cell in head[place][anchor:][:1]):
+            return None
+        if comments[place] and not (wide and (dating or named or len(row) == usual)):
+            return None
+        wordy = 2 * sum(map(is_unit, row)) <= len(row)
+        dating = dating and Kind.DATE not in found[place] and 2 * len(row) >= usual
+        across = Kind.DATE not in telling and 2 * found[place].count(Kind.DATE) >= max(usual, 4) and wide
+        return dating and Kind.DATE in telling, named, dating, not comments[place], wordy or across, wide, across
+
+    merits = {place: merit(place) for place in range(len(head)) if not is_data[place]}
+    seen = list(accumulate(is_data))
+    # A header has data below it, and above it at most a few dated lines, such as the day of the export.
+    able = {place: m for place, m in merits.items() if m and (not data or seen[place] < min(len(data), 12))}
+    able = {place: m for place, m in able.items() if not seen[place] or any(m[:3]) or Kind.DATE not in telling}
+    # Details of an export, such as its last date, run right down to the data where there is no header.
+    details = data and Kind.DATE in found[is_data.index(True) - 1] and not any(any(m[:3]) for m in able.values())
+    if not able or (details and Kind.DATE in telling and not is_data[0] and len(able) > 2):
+        return (None, is_data.index(True), anchor) if data else (0, 1, anchor)
+    # Of equals, the one nearest above the first data; in a table without numbers or dates, the top one.
+    header = max(able, key=lambda place: (able[place], -seen[place], place if data and not able[place][1] else -place))
+    if sum("position" in roles(cell) for cell in head[header]) > 1:
+        # A short table of where the station stood, and when, may come before that of its readings.
+        later = (place for place, m in merits.items() if m and place > header and 0 < seen[place] < min(len(data), 12))
+        header = next((p for p in later if head[p] != head[header] and could_head_times(head[p], anchor)), header)
+    if comments[header] and merits.get(header - 1) == merits[header] and any(map(is_unit, head[header])):
+        # Names, then their units, both as comments.
+        header -= sum(map(is_unit, head[header - 1])) < sum(map(is_unit, head[header]))
+    start = header + 1
+    while (
+        start < len(head) and data and not is_data[start] and is_subheading(head[start], found[start], anchor, telling)
+    ):
+        start += 1
+    return header, start, anchor
+
+
+def could_head_times(row: list[str], place: int) -> bool:
+    """A row of words alone, whose cell at `place` speaks of a date or time."""
+    found = [kind_of(cell) for cell in row if cell]
+    worded = len(found) > 1 and {Kind.NUMBER, Kind.DATE, Kind.CLOCK}.isdisjoint(found)
+    return worded and any("time" in roles(word) for cell in row[place:][:1] for word in re.split(r"\W+", cell)[:6])
+
+
+def _anchor(found: list[list[Kind]]) -> tuple[int, set[Kind]]:
+    # A few dates with no number beside them, above rows of numbers, tell when the file was made.
+    last = max((place for place, row in enumerate(found) if Kind.NUMBER in row), default=0)
+    lone = [place for place, row in enumerate(found[:last]) if Kind.DATE in row and Kind.NUMBER not in row]
+    if len(lone) <= 5:
+        found = [row for place, row in enumerate(found) if place not in lone]
+    dates = Counter(place for row in found for place, kind in enumerate(row) if kind == Kind.DATE)
+    numbers = Counter(place for row in found for place, kind in enumerate(row) if kind == Kind.NUMBER)
+    if dates and 2 * max(dates.values()) >= max(numbers.values(), default=0):
+        most = max(dates.values())
+        full = [place for place, count in dates.items() if count >= 0.7 * most]
+        return min(full), {Kind.DATE}
+    most = max(numbers.values(), default=0)
+    return min((place for place, count in numbers.items() if count >= 0.6 * most), default=0), {Kind.NUMBER}
+
+
+def _is_data_gone_wrong(row: list[Kind], anchor: int) -> bool:
+    return Kind.NUMBER in row and row[anchor:][:1] in ([Kind.OTHER], [Kind.NUMBER]) and Kind.WORD not in row[:anchor]
+
+
+def is_subheading(row: list[str], found: list[Kind], anchor: int, telling: set[Kind]) -> bool:
+    cells = [cell for cell in row if cell]
+    if any(map(SHEET_ERROR.fullmatch, cells)):
+        return False
+    if not found or 2 * sum(map(is_unit, cells)) >= len(cells):
+        return Kind.NUMBER not in found or all(re.fullmatch(r"\d+[sdn]|\D*", cell) for cell in cells)
+    # Without dates, a row of words could be a site that lacks its numbers.
+    worded = Kind.NUMBER not in found and Kind.DATE not in found
+    return worded and (Kind.DATE in telling or not row[0])
+
+
+def names_and_units(head: list[list[str]], header: int, start: int) -> tuple[list[str], list[str]]:
+    names = [" ".join(name.split()) for name in head[header]]
+    names[0] = names[0].lstrip("# ") or names[0]
+
+    def beside(place: int) -> list[str]:
+        return (head[place] + [""] * len(names))[: len(names)]
+
+    below = beside(header + 1) if header + 1 < start and not head[header + 1][0].startswith("#") else [""] * len(names)
+    units = ["" if re.fullmatch(r"\d+[sdn]|-+", unit) else unit.strip("()[]") for unit in below]
+    repeated = {name for name, count in Counter(map(key, filter(None, names))).items() if count > 1}
+    above = [beside(place) for place in range(header - 1, max(header - 6, -1), -1) if sum(map(bool, head[place])) > 1]
+    spanning = any(lower and not name for name, lower in zip(names[1:], below[1:], strict=True))
+    if spanning and not all(map(is_unit, filter(None, below[1:]))):
+        return _apart(_stacked(names, below), above), [""] * len(names)
+    if repeated and header and sum(map(bool, head[header - 1])) > 1 and not head[header - 1][0].startswith("#"):
+        both = _stacked(beside(header - 1), names)
+    else:
+        both = [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=True)]
+    unique = [key(name) in repeated and "flag" not in roles(name) for name in names]
+    chosen = [long if need else name for name, long, need in zip(names, both, unique, strict=True)]
+    return _apart(chosen, above), units
+
+
+def _apart(names: list[str], above: list[list[str]]) -> list[str]:
+    """Twins are told apart by a row above them, such as one of sites, or else by their places."""
+    counts = Counter(names)
+    twins = {place for place, name in enumerate(names) if name and counts[name] > 1 and "flag" not in roles(name)}
+    for upper in above if twins else ():
+        stacked = _stacked(upper, names)
+        if upper[min(twins)] and len({stacked[place] for place in twins}) == len(twins):
+            names = [stacked[place] if place in twins else name for place, name in enumerate(names)]
+            counts = Counter(names)
+            break
+    return [f"{name} (column {place})" if name and counts[name] > 1 else name for place, name in enumerate(names, 1)]
+
+
+def _stacked(upper: list[str], lower: list[str]) -> list[str]:
+    """Names under group names, each of which stands for the columns up to the next."""
+    spread = [next(filter(None, upper[place::-1]), "") for place in range(len(upper))]
+    return [f"{group} {name}".strip() if name else own for own, group, name in zip(upper, spread, lower, strict=True)]
