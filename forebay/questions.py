@@ -42,7 +42,6 @@ def _probabilities(levels: list[float]) -> list[float]:
 WHOLE = BeforeValidator(_whole)
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
-Probability = Annotated[float, Field(ge=0, le=1)]
 Day = Annotated[date, AfterValidator(_plausible)]
 Seed = Annotated[int, Field(ge=0, lt=2**63, description="Repeats an answer on the same version and device."), WHOLE]
 Levels = Annotated[

@@ -11,13 +11,13 @@ from training.calibration import empirical_curve
 _FITTED = np.searchsorted(KNOTS, SCORED_LEVELS)
 
 
-def quantile_lines(x: np.ndarray, y: np.ndarray, levels: np.ndarray, rounds: int = 60) -> np.ndarray:
+def quantile_lines(x: np.ndarray, y: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Intercepts and slopes, (2, levels), by majorisation (Hunter and Lange, 2000). x and y are of order one."""
     design = np.column_stack([np.ones(len(x)), x])
     products = np.column_stack([design, x, x**2, y, x * y])
     lines = np.column_stack([np.quantile(y, levels), np.zeros(len(levels))])
     tilt = (2 * levels - 1)[:, None] * design.sum(0)
-    for smoothing in np.geomspace(0.1, 1e-4, rounds):
+    for smoothing in np.geomspace(0.1, 1e-4, 60):
         sums = (1 / (np.abs(y - lines @ design.T) + smoothing)) @ products
         normal = sums[:, :4].reshape(-1, 2, 2) + 1e-6 * np.eye(2)
         lines = np.linalg.solve(normal, (sums[:, 4:] + tilt)[:, :, None])[:, :, 0]

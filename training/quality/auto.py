@@ -13,7 +13,7 @@ import torch
 from forebay.curves import KNOTS, MEDIAN, joining, scores_of
 from forebay.devices import HOST
 from forebay.models import Arrays, State, Weights
-from forebay.quality import auto as blend
+from forebay.quality import auto
 from forebay.quality.predictor import Predictor
 from forebay.quality.questions import LEVELS
 from forebay.quality.spec import QualitySpec
@@ -35,11 +35,11 @@ def fit_auto(cases: Cases, spec: QualitySpec, context: Context, *, as_of: np.dat
     # The last set of rows is all of them, for the final fit.
     rows = [np.flatnonzero(folds != fold) for fold in range(folds.max() + 2)]
     shared = design_arrays(cases, spec)
-    regressors, base = (part.numpy() for part in blend.design(_tensors(shared), torch.from_numpy(cases.inputs.copy())))
+    regressors, base = (part.numpy() for part in auto.design(_tensors(shared), torch.from_numpy(cases.inputs.copy())))
     change = np.arcsinh(cases.observed / shared["target_scale"]) - base
 
     fits = _fit_members(regressors, change, cases.days, rows, spec, context.stage(0, 0.85))
-    changes = _held_out(blend.members, fits, folds, regressors)
+    changes = _held_out(auto.members, fits, folds, regressors)
     # An error in the logarithm matters more where the value is high. The root keeps one flood from deciding all.
     stakes = np.sqrt(np.cosh(base + changes.mean(1)))
     for fit, own in zip(fits, rows, strict=True):
@@ -48,14 +48,14 @@ def fit_auto(cases: Cases, spec: QualitySpec, context: Context, *, as_of: np.dat
     errors = change - blended
 
     context.progress("auto: modelling the errors", 0.85)
-    clues = blend.clues(*map(torch.from_numpy, (regressors, changes, blended, base))).numpy()
+    clues = auto.clues(*map(torch.from_numpy, (regressors, changes, blended, base))).numpy()
     shared |= {"clue_mean": clues.mean(0), "clue_sd": clues.std(0) + 1e-9}
     clues = ((clues - shared["clue_mean"]) / shared["clue_sd"]).clip(-5, 5)
     shapes = spread.fit_shaped(clues, errors, stakes, rows, 60 if spec.quick else 150, spec.seed, context.device)
     for fit, own, shape in zip(fits, rows, shapes, strict=True):
         fit |= spread.fit_constant(errors[own]) | spread.fit_scaled(clues[own], errors[own]) | shape
     constant = np.array([fit["constant.errors"] for fit in fits])[folds]
-    spreads = np.array([constant, *(_held_out(model, fits, folds, clues) for model in (blend.scaled, blend.shaped))])
+    spreads = np.array([constant, *(_held_out(model, fits, folds, clues) for model in (auto.scaled, auto.shaped))])
     for fit, own in zip(fits, rows, strict=True):
         fit["spread_weights"] = _weights(spreads[:, own], errors[own], LEVELS, stakes[own], _SPREAD_PRIOR, 0.75)
         curves = np.tensordot(fit["spread_weights"], spreads[:, own], 1) @ joining(LEVELS)
@@ -70,8 +70,8 @@ def fit_auto(cases: Cases, spec: QualitySpec, context: Context, *, as_of: np.dat
     for fold, predictor in enumerate(predictors):
         held_out[folds == fold] = predictor(cases.inputs[folds == fold])
     choices = {
-        "weights of the centre": dict(zip(blend.MEMBERS, fits[-1]["member_weights"].round(3).tolist(), strict=True)),
-        "weights of the spread": dict(zip(blend.SPREADS, fits[-1]["spread_weights"].round(3).tolist(), strict=True)),
+        "weights of the centre": dict(zip(auto.MEMBERS, fits[-1]["member_weights"].round(3).tolist(), strict=True)),
+        "weights of the spread": dict(zip(auto.SPREADS, fits[-1]["spread_weights"].round(3).tolist(), strict=True)),
     }
     return Fitted(states[-1], folds, held_out, lambda fold, inputs: predictors[fold](inputs), choices)
 

@@ -8,15 +8,14 @@ _FEWEST_SHARED = 12
 _LEAST_EIGENVALUE = 1e-6
 
 
-def pairwise(values: np.ndarray, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+def pairwise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Correlations about zero of `values` (cases, sites), each over the cases that its pair shares, and their count."""
     known = np.isfinite(values).astype(float)
     filled = np.nan_to_num(values)
-    weight = np.ones((len(values), 1)) if weights is None else weights[:, None]
-    power = (weight * filled**2).T @ known
-    correlations = (weight * filled).T @ filled / np.maximum(np.sqrt(power * power.T), 1e-300)
+    power = (filled**2).T @ known
+    correlations = filled.T @ filled / np.maximum(np.sqrt(power * power.T), 1e-300)
     np.fill_diagonal(correlations, 1)
-    return correlations, (weight * known).T @ known
+    return correlations, known.T @ known
 
 
 def between_sites(values: np.ndarray) -> np.ndarray:

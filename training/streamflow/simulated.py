@@ -39,7 +39,7 @@ def basin(seed: int, years: int, sites: int, *, aridity: float = 0.0) -> np.ndar
     return np.asarray(runoff / runoff.mean(0))
 
 
-def as_records(flows: np.ndarray, sites: list[str], last_year: int = 2025) -> pd.DataFrame:
-    """Flows (months, sites) that end with `last_year`, indexed by `date`."""
-    months = pd.date_range(end=f"{last_year}-12-01", periods=len(flows), freq="MS", name="date")
+def as_records(flows: np.ndarray, sites: list[str]) -> pd.DataFrame:
+    """Flows (months, sites) that end with 2025, indexed by `date`."""
+    months = pd.date_range(end="2025-12-01", periods=len(flows), freq="MS", name="date")
     return pd.DataFrame(flows, index=months, columns=sites)

@@ -10,7 +10,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from forebay.curves import KNOTS, MEDIAN, SCORES, at_levels
 from forebay.devices import HOST, make_generator
 from forebay.models import State
-from forebay.quality import auto as blend
+from forebay.quality import auto
 from forebay.quality.predictor import Predictor
 from forebay.quality.published import monotone_network
 from forebay.quality.questions import LEVELS
@@ -90,7 +90,7 @@ def test_mars_finds_a_knot_and_leaves_noise_out():
 
 def test_trees_on_tensors_against_lightgbm():
     booster = members.boost(X, Y, 40, seed=0)
-    found = blend.trees(State(arrays=members.tree_arrays(booster)).tensors(HOST), torch.tensor(X))
+    found = auto.trees(State(arrays=members.tree_arrays(booster)).tensors(HOST), torch.tensor(X))
     np.testing.assert_allclose(found, booster.predict(X), atol=1e-12)
 
 
