@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from html import escape
 from importlib.resources import files
 from typing import Any
@@ -20,7 +21,8 @@ h1 { margin-bottom: 0 } h2 { margin-top: 2.2rem; border-bottom: 1px solid #d5dae
 .charts { display: flex; flex-wrap: wrap; gap: 1rem } figure { flex: 1 1 420px; min-width: 0; margin: .5rem 0 }
 figure.wide { flex-basis: 100% } figure > div { height: 340px }
 figcaption, caption { font-weight: 600; text-align: left }
-.scroll { overflow-x: auto } table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
+.scroll { overflow-x: auto }
+table { border-collapse: collapse; margin: 1rem 0; min-width: 18rem; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .8rem; border-bottom: 1px solid #e3e7eb; text-align: left; vertical-align: top }
 .number { text-align: right } pre { white-space: pre-wrap; overflow-wrap: anywhere } figure, tr { break-inside: avoid }
 """
@@ -75,7 +77,7 @@ def _chart(chart: Chart) -> str:
 
 
 def _table(grid: Grid) -> str:
-    numeric = [any(isinstance(row[at], int | float) for row in grid.rows) for at in range(len(grid.columns))]
+    numeric = [any(_is_number(row[at]) for row in grid.rows) for at in range(len(grid.columns))]
 
     def cells(tag: str, values: list[Any]) -> str:
         classes = (' class="number"' if number else "" for number in numeric)
@@ -84,6 +86,10 @@ def _table(grid: Grid) -> str:
 
     body = cells("th", grid.columns) + "".join(cells("td", row) for row in grid.rows)
     return f'<div class="scroll"><table><caption>{escape(grid.title)}</caption>{body}</table></div>'
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, int | float) or bool(re.fullmatch(r"-?[0-9.]+%", str(cell)))
 
 
 def _provenance(manifest: Manifest) -> str:
