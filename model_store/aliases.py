@@ -37,9 +37,8 @@ def objections(candidate: Manifest, current: Manifest | None) -> list[str]:
     new = [item.name for item in candidate.inputs if item.required and item.name not in given]
     if new:
         found.append(f"it needs request inputs that {current.label} does not: {', '.join(new)}")
-    units = candidate.spec.get("unit"), current.spec.get("unit")
-    if all(units) and units[0] != units[1]:
-        found.append(f"it answers in {units[0]}, and {current.label} in {units[1]}")
+    if candidate.unit and current.unit and candidate.unit != current.unit:
+        found.append(f"it answers in {candidate.unit}, and {current.label} in {current.unit}")
     return found
 
 

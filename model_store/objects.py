@@ -42,7 +42,8 @@ class Objects:
 
     def require(self) -> None:
         if self._folder and not self._folder.is_dir():
-            raise StoreError(f"cannot use the store at {self.location}: there is no such folder")
+            cause = "it is a file, not a folder" if self._folder.exists() else "there is no such folder"
+            raise StoreError(f"cannot use the store at {self.location}: {cause}")
 
     def read(self, key: str) -> bytes | None:
         with self._errors(), suppress(FileNotFoundError):

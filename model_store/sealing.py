@@ -12,6 +12,8 @@ from forebay.errors import DamagedVersionError, NewerFormatError
 from forebay.validation import describe
 
 FORMAT = 1
+# What is wrong with one record, as opposed to an outage of the whole store.
+UNUSABLE = (DamagedVersionError, NewerFormatError)
 RecordT = TypeVar("RecordT", bound=BaseModel)
 
 

@@ -79,9 +79,8 @@ class ModelStore:
         move = self._last_move(reference.name, reference.alias)[1]
         if move is None:
             name, latest = reference.name, self.known_numbers(reference.name)[-1]
-            raise UnknownModelError(
-                f"model {name!r} has no {reference.alias} version; ask for {name}:{latest}, or promote a version"
-            )
+            lack = "production version" if reference.alias == PRODUCTION else f"alias {reference.alias!r}"
+            raise UnknownModelError(f"model {name!r} has no {lack}; ask for {name}:{latest}, or promote a version")
         return move.version
 
     def for_reading(self, reference: Reference) -> Reference:

@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 from forebay.devices import HOST
 from forebay.errors import DamagedVersionError, NewerFormatError, StoreError, UnknownModelError
 from forebay.names import Reference
-from model_store.sealing import seal
+from model_store.sealing import UNUSABLE, seal
 from model_store.store import ModelStore, move_key, version_key
 from model_store.versions import Manifest, Pruned
 
 # Files without a manifest may belong to a writer that is still at work.
 _ABANDONED_AFTER = timedelta(days=1)
-_UNUSABLE = (DamagedVersionError, NewerFormatError)
 
 
 class Version(NamedTuple):
@@ -41,7 +40,7 @@ def _versions(store: ModelStore, name: str) -> Iterator[Version]:
             yield Version(name, number, store.manifest(Reference(name, version=number)), None)
         except UnknownModelError:
             continue
-        except _UNUSABLE as error:
+        except UNUSABLE as error:
             yield Version(name, number, None, error)
 
 
@@ -49,7 +48,7 @@ def overview(store: ModelStore, name: str) -> Iterator[dict[str, Any]]:
     """A row for each version. A damaged one is a row too, so that it does not hide the others."""
     try:
         aliases = store.aliases(name)
-    except _UNUSABLE:  # `check` reports it
+    except UNUSABLE:  # `check` reports it
         aliases = {}
     for _, number, manifest, fault in _versions(store, name):
         row: dict[str, Any] = {"name": name, "version": number, "kind": None, "method": None, "created": None}
@@ -71,7 +70,7 @@ def check(store: ModelStore, name: str) -> Iterator[tuple[str, str | None]]:
             try:
                 store.sections(version.manifest)
                 store.load(version.manifest, HOST)
-            except _UNUSABLE as error:
+            except UNUSABLE as error:
                 fault = error
         yield version.label, str(fault) if fault else None
     for alias in store.alias_names(name):
@@ -79,7 +78,7 @@ def check(store: ModelStore, name: str) -> Iterator[tuple[str, str | None]]:
             if store.history(name, alias):
                 store.manifest(Reference(name, alias))
                 yield f"{name}@{alias}", None
-        except (*_UNUSABLE, UnknownModelError) as error:
+        except (*UNUSABLE, UnknownModelError) as error:
             yield f"{name}@{alias}", str(error)
 
 
@@ -107,7 +106,7 @@ def copy(source: ModelStore, target: ModelStore, name: str) -> int:
             if number in live:
                 _copy_files(source, target, live[number])
             copied += _copy_record(source, target, version_key(name, number))
-        except _UNUSABLE as error:
+        except UNUSABLE as error:
             faults[number] = str(error)
     for alias, (_, history) in aliases.items():
         # An alias stops at its last move to a version that is across.

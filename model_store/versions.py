@@ -59,9 +59,14 @@ class Manifest(BaseModel):
     def label(self) -> str:
         return f"{self.name}:{self.version}"
 
+    @property
+    def unit(self) -> str:
+        """The unit of its answers. A system that names none has that of its flows, which its inputs state."""
+        return self.spec["unit"] or (self.inputs[0].unit if self.kind == "system" else "")
+
     def described(self) -> dict[str, Any]:
         """What users are shown, as JSON values."""
-        headline = {key: self.spec[key] for key in ("method", "unit", "description")}
+        headline = {"method": self.spec["method"], "unit": self.unit, "description": self.spec["description"]}
         shown = self.model_dump(mode="json", exclude={"folder", "files"})
         shown["evidence"] |= {"accepted": not self.evidence.failures, "verdict": " ".join(self.evidence.verdict())}
         shown["evidence"]["skill"] = self.evidence.skill

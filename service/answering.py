@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import io
 from collections.abc import Callable
 from functools import partial
@@ -79,10 +80,15 @@ class Answerer:
 
     async def _handle(self, route: Route, exchange: Exchange) -> Reply:
         render = partial(_as_csv, route) if _wants_csv(exchange.headers.get(b"accept", b"")) else _as_json
-        return await self.answer(route, partial(route.parse, exchange.body), render, exchange)
+        return await self.answer(route, partial(route.parse, _text(exchange)), render, exchange)
 
     async def _read_upload(self, exchange: Exchange) -> Reply:
-        return Reply(await self._uploads.run(partial(uploads.read, exchange.body), exchange))
+        return Reply(await self._uploads.run(partial(uploads.read, _text(exchange)), exchange))
+
+
+def _text(exchange: Exchange) -> bytes:
+    """Notepad and PowerShell begin a file with a byte-order mark, which nobody can see in the error that it causes."""
+    return exchange.body.removeprefix(codecs.BOM_UTF8)
 
 
 def _is_small(question: Question, exchange: Exchange) -> bool:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import asyncio
+from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
 import orjson
@@ -11,12 +13,12 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
 
-from forebay.errors import ForebayError, nearest_names
+from forebay.errors import ForebayError
 from forebay.routes import Route
-from service import catalogue, inference, metrics, pages
+from service import catalogue, inference, metrics, pages, uploads
 from service.answering import Answerer
 from service.document import api_document
-from service.exchange import JSON, Exchange, RefusalError, Reply, exchange_of, response_of
+from service.exchange import JSON, Exchange, RefusalError, exchange_of, response_of
 from service.listening import STOPPING
 from service.problems import reply_to
 from service.registry import Registry
@@ -29,13 +31,16 @@ def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route]) 
     )
     api.openapi = api_document  # type: ignore[method-assign]
 
-    @api.get("/livez")
-    @api.get("/v2/health/live")
+    # Load balancers and uptime monitors often ask with HEAD.
+    probe = partial(api.api_route, methods=["GET", "HEAD"])
+
+    @probe("/livez")
+    @probe("/v2/health/live")
     async def live() -> dict[str, bool]:
         return {"live": True}
 
-    @api.get("/readyz")
-    @api.get("/v2/health/ready")
+    @probe("/readyz")
+    @probe("/v2/health/ready")
     async def ready() -> dict[str, bool]:
         if not registry.ready:
             raise RefusalError(503, "the models are not loaded yet")
@@ -61,20 +66,23 @@ def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route]) 
     inference.add_routes(api, answerer, routes)
     pages.add_routes(api)
 
+    paths = [*routes, uploads.PATH, "/v1/models", "/livez", "/readyz", "/metrics", "/docs", "/openapi.json", "/v2"]
+
     async def problem(request: Request, error: Any) -> Response:
         exchange = exchange_of(request)
-        return response_of(
-            _routing_error(error, exchange, routes) if isinstance(error, HTTPException) else reply_to(error, exchange)
-        )
+        if isinstance(error, HTTPException):
+            error = _refusal(error, exchange, paths)
+        return response_of(reply_to(error, exchange))
 
     for family in (HTTPException, ForebayError, Exception):
         api.add_exception_handler(family, problem)
     return api
 
 
-def _routing_error(error: HTTPException, exchange: Exchange, routes: dict[str, Route]) -> Reply:
+def _refusal(error: HTTPException, exchange: Exchange, paths: list[str]) -> RefusalError:
     detail = f"this path does not take {exchange.method}"
     if error.status_code != 405:
-        detail = f"there is no such route.{nearest_names(exchange.path[:100], routes)}"
+        close = get_close_matches(exchange.path[:100], paths, n=1)
+        detail = f"there is no such route. {f'Did you mean {close[0]!r}?' if close else '/docs lists them.'}"
     headers = [(name.lower().encode(), value.encode()) for name, value in (error.headers or {}).items()]
-    return reply_to(RefusalError(error.status_code, detail, headers), exchange)
+    return RefusalError(error.status_code, detail, headers)

@@ -61,8 +61,8 @@ def details(loaded: Loaded, reference: str) -> Details:
 def _entry(manifest: Manifest) -> dict[str, Any]:
     evidence = manifest.evidence
     return {
-        **{key: getattr(manifest, key) for key in ("name", "kind", "version", "created")},
-        **{key: manifest.spec[key] for key in ("method", "unit", "description")},
+        **{key: getattr(manifest, key) for key in ("name", "kind", "version", "unit", "created")},
+        **{key: manifest.spec[key] for key in ("method", "description")},
         "accepted": not evidence.failures,
         "verified": evidence.verified,
         "verdict": " ".join(evidence.verdict()),

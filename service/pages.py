@@ -35,7 +35,7 @@ def add_routes(api: FastAPI) -> None:
     assert plotly and plotly.origin
     script = Path(plotly.origin).parent / "package_data" / "plotly.min.js"
 
-    @api.get("/")
+    @api.api_route("/", methods=["GET", "HEAD"])
     async def console() -> FileResponse:
         headers = {"Content-Security-Policy": _POLICY, "Referrer-Policy": "no-referrer", "Cache-Control": "no-cache"}
         return FileResponse(_FOLDER / "index.html", headers=headers)

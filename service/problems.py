@@ -8,13 +8,8 @@ from http import HTTPStatus
 import orjson
 from pydantic import BaseModel, Field, ValidationError
 
-from forebay.errors import (
-    DamagedVersionError,
-    ForebayError,
-    NewerFormatError,
-    StoreError,
-    UnknownModelError,
-)
+from forebay.errors import ForebayError, StoreError, UnknownModelError
+from model_store import UNUSABLE
 from service import logs
 from service.exchange import Exchange, RefusalError, Reply
 
@@ -40,7 +35,7 @@ def reply_to(error: Exception, exchange: Exchange) -> Reply:
         return Reply(orjson.dumps({"error": detail}), status=400 if status == 422 else status, headers=headers)
     title = "Client Closed Request" if status == 499 else HTTPStatus(status).phrase
     problem = {"type": "about:blank", "title": title, "status": status, "detail": detail, "request_id": exchange.id}
-    field = getattr(error, "field", None)
+    field = "model" if isinstance(error, UnknownModelError) else getattr(error, "field", None)
     return Reply(orjson.dumps(problem | {"field": field} if field else problem), PROBLEM, status, headers)
 
 
@@ -49,7 +44,7 @@ def _explain(error: Exception, exchange: Exchange) -> tuple[int, str]:
         return error.status, str(error)
     if isinstance(error, UnknownModelError):
         return 404, f"model: {error}"
-    if isinstance(error, DamagedVersionError | NewerFormatError):
+    if isinstance(error, UNUSABLE):
         return 503, str(error)
     if isinstance(error, StoreError):
         # Where the store lies is the operator's business, and is in the log.

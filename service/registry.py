@@ -14,20 +14,14 @@ from typing import Any
 
 import torch
 
-from forebay.errors import (
-    DamagedVersionError,
-    NewerFormatError,
-    StoreError,
-    UnknownModelError,
-)
+from forebay.errors import DamagedVersionError, StoreError, UnknownModelError
 from forebay.models import Model
 from forebay.names import PRODUCTION, Reference
-from model_store import Manifest, ModelStore
+from model_store import UNUSABLE, Manifest, ModelStore
 from service import logs, metrics
 from service.metrics import labelled
 
 _RETRY_S = 5.0
-_UNUSABLE = (DamagedVersionError, NewerFormatError)
 
 
 @dataclass
@@ -40,7 +34,7 @@ class Loaded:
 
 class Registry:
     def __init__(self, store: ModelStore, device: torch.device, memory_mb: float) -> None:
-        self.store = store
+        self._store = store
         self.ready = False
         self.store_up: bool | None = None
         self._device = device
@@ -68,7 +62,7 @@ class Registry:
             return self._version(reference.name, reference.version)
         # Resolving inside the lock keeps a slow thread from putting back what an alias used to mean.
         with self._loading:
-            loaded = self._version(reference.name, self.store.resolve(reference))
+            loaded = self._version(reference.name, self._store.resolve(reference))
             before = self._meaning.get(str(reference))
             self._meaning[str(reference)] = loaded
         if before and before is not loaded:
@@ -81,7 +75,7 @@ class Registry:
     def preload(self) -> None:
         """Load the models in production, as far as memory allows. Ready means that the store has answered."""
         try:
-            for name in self.store.objects.folders("models"):
+            for name in self._store.objects.folders("models"):
                 if self.megabytes() < 0.8 * self._memory_mb:
                     self._try(Reference(name))
             self.relist()
@@ -94,7 +88,7 @@ class Registry:
         """Follow the aliases in use."""
         try:
             # Without an alias to follow, this alone tells whether the store is there.
-            self.store.objects.read("models/.probe")
+            self._store.objects.read("models/.probe")
             for text in list(self._meaning):
                 if text in self._meaning:
                     self._try(Reference.parse(text))
@@ -105,12 +99,12 @@ class Registry:
     def note_silence(self, seconds: float) -> None:
         """A lost network volume gives no error: its calls never return. So another thread has to notice."""
         if time.monotonic() - self._heard > seconds:
-            self._note_store(StoreError(f"the store at {self.store.objects.location} has stopped answering"))
+            self._note_store(StoreError(f"the store at {self._store.objects.location} has stopped answering"))
 
     def relist(self) -> None:
         """Ask the store what is in production. During an outage, what it last said stands."""
         try:
-            found = {name: self._in_production(name) for name in self.store.objects.folders("models")}
+            found = {name: self._in_production(name) for name in self._store.objects.folders("models")}
             self._listed = {name: manifest for name, manifest in found.items() if manifest}
         except StoreError:
             if not self.ready:
@@ -126,20 +120,23 @@ class Registry:
         if name in self._meaning:
             return known
         try:
-            version = self.store.resolve(Reference(name))
+            version = self._store.resolve(Reference(name))
             if known and known.version == version:
                 return known
-            return self.store.manifest(Reference(name, version=version))
-        except (UnknownModelError, *_UNUSABLE):
+            return self._store.manifest(Reference(name, version=version))
+        except (UnknownModelError, *UNUSABLE):
             return None
 
     def _try(self, reference: Reference) -> None:
         """Whatever is wrong with one model, the others go on. Only an outage is raised."""
         try:
             self.load(reference)
-        except (UnknownModelError, *_UNUSABLE) as error:
-            # A failed version is counted where it is read. This counts an alias that cannot be followed.
-            if str(reference) in self._meaning and not any(str(error) == why for _, why in list(self._failed.values())):
+            self._failed.pop(str(reference), None)
+        except (UnknownModelError, *UNUSABLE) as error:
+            # A failed version is counted where it is read. This counts an alias that cannot be followed, and in every
+            # round, because the alert waits for a count that keeps rising.
+            counted = (why for label, (_, why) in list(self._failed.items()) if ":" in label)
+            if str(reference) in self._meaning and str(error) not in counted:
                 self._note_failure(reference.name, str(reference), str(error))
         self._heard = time.monotonic()
 
@@ -159,9 +156,9 @@ class Registry:
 
     def _open(self, name: str, version: int) -> Loaded:
         try:
-            manifest = self.store.manifest(Reference(name, version=version))
-            model = self.store.load(manifest, self._device)
-        except _UNUSABLE as error:
+            manifest = self._store.manifest(Reference(name, version=version))
+            model = self._store.load(manifest, self._device)
+        except UNUSABLE as error:
             self._note_failure(name, f"{name}:{version}", str(error))
             raise
         # The state, its copy on the device, and what a model derives from them.

@@ -47,6 +47,11 @@ def read(body: bytes) -> bytes:
     frame = records.frame
     if frame.size > _MOST_VALUES:
         raise InputError(f'it holds {frame.size:,} values, past the limit of {_MOST_VALUES:,}; set "step"', "content")
+    if "date" in frame.columns:
+        remedy = "rename it, or name it as the time_column"
+        raise InputError(
+            f"{upload.name} has a series called 'date', which a history keeps for its dates; {remedy}", "content"
+        )
     history = {str(name): frame[name].tolist() for name in frame.columns}
     history = {"date": time_texts(frame.index.to_numpy()).tolist()} | history
     # orjson writes NaN as null, which is how a history says "missing".

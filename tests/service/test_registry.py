@@ -72,3 +72,19 @@ def test_a_store_that_falls_silent_counts_as_down_until_it_answers(store):
     assert not registry.store_up
     registry.refresh()
     assert registry.store_up
+
+
+def test_an_alias_that_cannot_be_followed_is_counted_for_as_long_as_it_lasts(store):
+    store.promote("stuck", store.register(draft(name="stuck")).version)
+    registry = Registry(store, HOST, memory_mb=10)
+    registry.preload()
+
+    def failures_after_a_round():
+        registry.refresh()
+        return REGISTRY.get_sample_value("forebay_reload_failures_total", {"model": "stuck"})
+
+    store.objects.create(move_key("stuck", "production", 2), b"")
+    assert [failures_after_a_round() for _ in range(3)] == [1, 2, 3]
+    assert registry.find("stuck").manifest.version == 1
+    store.objects.delete(move_key("stuck", "production", 2))
+    assert failures_after_a_round() == 3

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import json
 import re
 import select
 import socket
@@ -61,6 +62,37 @@ def test_an_upload_comes_back_as_a_history_and_its_name_opens_no_file(guarded):
     on_disk = Path(guarded.store.objects.location).with_name("flow.csv")
     on_disk.write_bytes(base64.b64decode(text))
     assert problem(upload("", str(on_disk)), 422).startswith("content:")
+
+
+def test_a_series_called_date_cannot_take_the_place_of_the_dates(guarded):
+    content = base64.b64encode(b"time,date\n2024-01-01,5\n2024-01-02,6\n").decode()
+    body = {"name": "flow.csv", "content": content, "records": {"time_column": "time"}}
+    assert "a series called 'date'" in problem(guarded.client.post("/v1/records/read", json=body), 422)
+
+
+def test_a_body_may_begin_with_a_byte_order_mark(guarded):
+    content = json.dumps(QUICK).encode("utf-8-sig")
+    response = guarded.client.post(ESTIMATE, content=content, headers={"Content-Type": "application/json"})
+    assert response.json() == guarded.post(ESTIMATE, QUICK)
+
+
+@pytest.mark.parametrize("path", ["/", "/livez", "/readyz"])
+def test_monitors_may_ask_with_head(guarded, path):
+    assert guarded.client.head(path).status_code == 200
+
+
+def test_a_404_points_to_what_was_meant(guarded):
+    assert problem(guarded.client.get("/v1/models/"), 404).endswith("Did you mean '/v1/models'?")
+    assert problem(guarded.client.get("/nothing/like/it"), 404).endswith("/docs lists them.")
+    unknown = guarded.client.post(ESTIMATE, json=QUICK | {"model": "peaks@trial"})
+    assert "has no alias 'trial'" in problem(unknown, 404)
+    assert unknown.json()["field"] == "model"
+
+
+def test_a_system_is_listed_in_the_unit_of_its_answers(server, samples):
+    assert not samples.manifest("river-system").spec["unit"]
+    unit = server.post(*example_of(server, "river-system"))["unit"]
+    assert server.client.get("/v1/models/river-system").json()["unit"] == unit == "hm3"
 
 
 def test_the_documented_client_retries_what_may_pass_and_nothing_else(guarded, monkeypatch):
