@@ -13,7 +13,7 @@ import typer
 
 from forebay.errors import InputError
 from forebay_cli.opening import JsonOption, ModelArgument, check_output, open_model, write_file
-from forebay_cli.printing import note, say_evidence, say_table
+from forebay_cli.printing import note, say, say_evidence, say_table
 from forebay_cli.training import working
 
 
@@ -26,11 +26,17 @@ def predict(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="A JSON request as the service takes it, or records.")
     ],
-    route: Annotated[str | None, typer.Option(help="Such as compliance. By default, the first that fits.")] = None,
-    start: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], help="For records: the first date.")] = None,
+    route: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Such as compliance. By default, the one that fits best.")
+    ] = None,
+    start: Annotated[
+        datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="For records: the first date.")
+    ] = None,
     levels: Annotated[str | None, _list_option("Non-exceedance probabilities.")] = None,
     thresholds: Annotated[str | None, _list_option("Values whose chance of being passed is asked.")] = None,
-    csv: Annotated[bool | None, typer.Option("--csv/--json", help="By default records get CSV.")] = None,
+    csv: Annotated[
+        bool | None, typer.Option("--csv/--json", help="By default, records get CSV and a request JSON.")
+    ] = None,
 ) -> None:
     """Answer as the service would, without it."""
     from forebay.offline import answer_request, ask_about_records, read_request
@@ -74,13 +80,14 @@ def verify(
 def stress(
     reference: ModelArgument,
     file: Annotated[
-        Path | None, typer.Argument(help="Quality: the records to replay. System: a risk request, or its example.")
+        Path | None, typer.Argument(metavar="[FILE]", help="Quality: records to replay. System: a risk request.")
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV; its picture is FILE.svg.")] = Path("stress.csv"),
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV. An SVG is drawn beside it.")] = Path("stress.csv"),
     flow: Annotated[str | None, _list_option("Factors on flow.")] = None,
     temperature: Annotated[str | None, _list_option("Quality: shifts, in the unit of the columns.")] = None,
     temperature_column: Annotated[
-        list[str] | None, typer.Option(help="Quality: a column to shift. By default, those with 'temp' in the name.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Quality: a column to shift. By default, those with 'temp' in the name."),
     ] = None,
     threshold: Annotated[float | None, typer.Option(help="Quality: the limit whose exceedance is mapped.")] = None,
     demand: Annotated[str | None, _list_option("System: factors on demand.")] = None,
@@ -105,6 +112,7 @@ def stress(
         surface = pipeline.stress(model, scenarios, context)
     write_file(out, surface.table)
     write_file(drawing, picture(surface))
+    say(surface.title)
     say_table(list(surface.table.columns), surface.table.to_numpy().tolist())
     for warning in surface.warnings:
         note(f"warning: {warning}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import sys
 from typing import Annotated
@@ -9,11 +10,18 @@ from typing import Annotated
 import typer
 
 import forebay
-from forebay.errors import ForebayError, PromotionError, StoreError
+from forebay.errors import ForebayError, PromotionError, StoreError, UnknownModelError
 from forebay_cli import asking, bridge, models, read, serving, training
+from forebay_cli.opening import open_store
 from forebay_cli.printing import note
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 for command in (
     serving.demo,
     training.init,
@@ -29,6 +37,9 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(models.app, name="models")
+for listed in (*app.registered_commands, *models.app.registered_commands):
+    # Left to itself, the list of commands cuts each summary off at the end of the line.
+    listed.short_help = (inspect.getdoc(listed.callback) or "").partition("\n")[0]
 
 
 def _show_version(asked: bool) -> None:
@@ -53,6 +64,9 @@ def main() -> None:
         app(prog_name="forebay")
     except ForebayError as error:
         note(f"error: {error}")
+        if isinstance(error, UnknownModelError):
+            # The usual cause is another store than the one meant: the demo has its own.
+            note(f"The store is {open_store().objects.location}; FOREBAY_STORE chooses another.")
         sys.exit(3 if isinstance(error, PromotionError) else 1 if isinstance(error, StoreError) else 2)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -8,13 +8,13 @@ from typing import Annotated
 
 import typer
 
-from forebay.errors import DamagedVersionError, InputError, NewerFormatError, StoreError, UnknownModelError
+from forebay.errors import DamagedVersionError, InputError, StoreError, UnknownModelError
 from forebay.names import PRODUCTION, Reference
 from forebay_cli.opening import JsonOption, ModelArgument, check_output, open_store, write_file
 from forebay_cli.printing import note, say, say_evidence, say_table
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="List, promote and look after stored models.")
-AliasOption = Annotated[str, typer.Option(help="The alias to move.")]
+AliasOption = Annotated[str, typer.Option(metavar="NAME", help="The alias to move.")]
 NamesArgument = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="By default, every model.")]
 
 
@@ -24,7 +24,7 @@ def list_models(names: NamesArgument = None, as_json: JsonOption = False) -> Non
     from model_store import upkeep
 
     store = open_store()
-    rows = [row for name in names or store.names() for row in upkeep.overview(store, name)]
+    rows = [row for name in _bare(names) or store.names() for row in upkeep.overview(store, name)]
     if as_json:
         print(json.dumps(rows, indent=2))
     elif rows:
@@ -44,7 +44,8 @@ def show(reference: ModelArgument, as_json: JsonOption = False) -> None:
         print(json.dumps(manifest.described() | {"history": history}, indent=2))
         return
     say(f"{manifest.label}: {manifest.kind}, {manifest.spec['method']}, trained {manifest.created:%Y-%m-%d %H:%M} UTC")
-    for text in [manifest.spec["description"], *(text for summary in manifest.records for text in summary.notes())]:
+    notes = [text for summary in manifest.records for text in summary.notes()]
+    for text in filter(None, [manifest.spec["description"], *notes]):
         say(text)
     say()
     say_evidence(manifest.evidence)
@@ -74,8 +75,11 @@ def promote(
 
 
 @app.command()
-def rollback(name: str, alias: AliasOption = PRODUCTION) -> None:
+def rollback(name: Annotated[str, typer.Argument(metavar="NAME")], alias: AliasOption = PRODUCTION) -> None:
     """Undo the latest promotion. Repeat it to go further back."""
+    if Reference.parse(name).version is not None:
+        raise InputError(f"a rollback takes a name alone; to choose the version, run: forebay models promote {name}")
+    (name,) = _bare([name])
     say(f"{name}@{alias} is version {open_store().rollback(name, alias=alias).version} again.")
 
 
@@ -103,7 +107,7 @@ def check(names: NamesArgument = None) -> None:
     store = open_store()
     store.objects.require()
     faults = 0
-    for name in names or store.names():
+    for name in _bare(names) or store.names():
         for label, fault in upkeep.check(store, name):
             say(f"ok       {label}" if fault is None else f"DAMAGED  {fault}")
             faults += fault is not None
@@ -113,19 +117,21 @@ def check(names: NamesArgument = None) -> None:
 
 @app.command()
 def copy(
-    target: Annotated[str, typer.Argument(help="The other store: a folder or an s3:// URL.")],
+    target: Annotated[str, typer.Argument(metavar="TARGET", help="The other store: a folder or an s3:// URL.")],
     names: NamesArgument = None,
 ) -> None:
-    """Copy models to another store, with their numbers and history. Repeating it copies only what is new."""
-    from model_store import ModelStore, upkeep
+    """Copy what is new to another store, with its numbers and history."""
+    from model_store import UNUSABLE, ModelStore, upkeep
 
     store, other = open_store(), ModelStore(target)
     store.objects.require()
+    if Path(other.objects.location).resolve() == Path(store.objects.location).resolve():
+        raise InputError(f"{target} is the store itself; give another folder or bucket")
     failed = []
-    for name in names or store.names():
+    for name in _bare(names) or store.names():
         try:
             say(f"{name}: {upkeep.copy(store, other, name)} new records")
-        except (DamagedVersionError, NewerFormatError, UnknownModelError) as error:
+        except (*UNUSABLE, UnknownModelError) as error:
             note(f"{name}: {error}")
             failed.append(name)
     if failed:
@@ -135,12 +141,25 @@ def copy(
 @app.command()
 def prune(
     names: NamesArgument = None,
-    keep: Annotated[int, typer.Option(min=1, help="How many of each model's newest versions stay.")] = 5,
+    keep: Annotated[int, typer.Option(min=1, metavar="N", help="How many of each model's newest versions stay.")] = 5,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list what would go.")] = False,
 ) -> None:
     """Remove old versions, but never one that an alias names or a rollback could return to."""
     from model_store import upkeep
 
     store, remove = open_store(), upkeep.prunable if dry_run else upkeep.prune
-    gone = [manifest.label for name in names or store.names() for manifest in remove(store, name, keep)]
-    say(f"{'Would remove' if dry_run else 'Removed'} {', '.join(gone) or 'nothing'}.")
+    verb, untouched = "Would remove" if dry_run else "Removed", True
+    # A model at a time, so that an error further on cannot hide what has gone.
+    for name in _bare(names) or store.names():
+        if gone := remove(store, name, keep):
+            say(f"{verb} {', '.join(version.label for version in gone)}.")
+            untouched = False
+    if untouched:
+        say(f"{verb} nothing.")
+
+
+def _bare(names: list[str] | None) -> list[str]:
+    for text in names or []:
+        if (name := Reference.parse(text).name) != text:
+            raise InputError(f"this command takes a model's name alone: {name}, not {text}")
+    return names or []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -44,6 +45,8 @@ def check_output(path: Path, inputs: list[Path]) -> None:
         raise InputError(
             f"{path} is a folder" if path.is_dir() else f"the folder {path.parent} does not exist", "--out"
         )
+    if not os.access(path if _in_place(path) else path.parent, os.W_OK):
+        raise InputError(f"{path} cannot be written: there is no permission", "--out")
     if any(path.resolve() == given.resolve() for given in inputs):
         raise InputError(f"{path} is one of the inputs, and would be overwritten", "--out")
 
@@ -55,12 +58,20 @@ def write_file(path: Path, content: str | pd.DataFrame) -> None:
     if not isinstance(content, str):
         write_csv(content, text := io.StringIO())
         content = text.getvalue()
-    if path.exists() and (path.is_symlink() or not path.is_file()):  # such as /dev/stdout
+    if _in_place(path):
         path.write_bytes(content.encode())
         return
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         partial.write_bytes(content.encode())
         partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
+
+
+def _in_place(path: Path) -> bool:
+    """A link or a device, such as /dev/stdout, must be written to and not replaced."""
+    return path.exists() and (path.is_symlink() or not path.is_file())

@@ -14,22 +14,23 @@ from forebay_cli.opening import open_store
 from forebay_cli.printing import note, say
 from forebay_cli.training import working
 
-PortOption = Annotated[int, typer.Option(min=1, max=65535)]
+PortOption = Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The port to listen on.")]
 
 
 def serve(
-    host: Annotated[str | None, typer.Option(help="By default FOREBAY_HOST, or 127.0.0.1.")] = None,
+    host: Annotated[str | None, typer.Option(metavar="ADDRESS", help="By default FOREBAY_HOST, or 127.0.0.1.")] = None,
     port: PortOption = 3000,
-    workers: Annotated[int | None, typer.Option(min=1, max=64, help="Processes; 1 by default.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, max=64, metavar="N", help="Processes; 1 by default.")] = None,
     allow_no_keys: Annotated[
         bool, typer.Option("--allow-no-keys", help="Listen beyond loopback although FOREBAY_API_KEYS is not set.")
     ] = False,
 ) -> None:
     """Serve the store's models over HTTP."""
+    from forebay.settings import Settings
     from service.launch import Listener, run
 
     listener = Listener.checked(host, port, allow_no_keys=allow_no_keys)
-    run(listener, workers, lambda: note(f"Forebay is ready at {listener.url}"))
+    run(listener, workers, lambda: note(f"Forebay is ready at {listener.url} with the store {Settings.load().store}"))
 
 
 def demo(port: PortOption = 3000) -> None:
@@ -52,7 +53,7 @@ def demo(port: PortOption = 3000) -> None:
 
     def ready() -> None:
         body = {"model": "little-nerang", "storage": 5800, "withdrawal": 30, "release": 3, "levels": [0.1, 0.5, 0.9]}
-        key = ' -H "Authorization: Bearer $KEY"' if os.environ.get("FOREBAY_API_KEYS") else ""
+        key = ' -H "Authorization: Bearer $FOREBAY_API_KEY"' if os.environ.get("FOREBAY_API_KEYS") else ""
         say(f"The demo is ready at {listener.url} (Ctrl-C stops it). Its API is described at {listener.url}/docs.")
         say("Its records are simulated; little-nerang is a published model. Try:\n")
         say(f"  curl {listener.url}/v1/storage/outlook -H 'Content-Type: application/json'{key} \\")

@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,8 @@ import pandas as pd
 import pytest
 
 from forebay.kinds import KINDS, load_spec
+from model_store import ModelStore
+from tests.model_store.drafts import draft
 from tests.support import ask, environment
 from training.simulated import river
 
@@ -27,6 +30,11 @@ def test_help_imports_nothing_heavy(tmp_path):
     imported = {line.rsplit("|", 1)[-1].strip() for line in shown.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"torch", "numpy", "pandas", "pydantic", "bentoml"}
+
+
+def test_help_gives_each_commands_whole_summary(forebay):
+    for group in ([], ["models"]):
+        assert "..." not in forebay(*group, "-h").out.partition("Commands:")[2]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -99,6 +107,9 @@ def test_hindcast_and_verify_write_quantile_columns(forebay):
         ('flow = "flow_m3_s"', ["hindcast", "s.toml", "--out", "r.csv"], "would be overwritten"),
         ('flow = "flow_m3_s"', ["hindcast", "s.toml", "--out", "h.csv", "--years", "1990"], "2017 to 2021 only"),
         ("", ["predict", "absent", "r.csv"], "unknown model 'absent'"),
+        ("", ["models", "show", "absent"], "store; FOREBAY_STORE chooses another"),
+        ("", ["models", "list", "intake:1"], "name alone: intake, not intake:1"),
+        ("", ["models", "rollback", "intake:1"], "run: forebay models promote intake:1"),
         ("", ["models", "show", "../x"], "is not NAME"),
         ("", ["init", "qualty", "x"], "Did you mean 'quality'"),
     ],
@@ -134,7 +145,8 @@ def test_predict_takes_a_request_or_records(forebay, samples, monkeypatch):
 def test_stress_writes_a_table_and_a_picture(forebay, samples, monkeypatch, name, other):
     samples.manifest(name)
     monkeypatch.setenv("FOREBAY_STORE", samples.location)
-    forebay("stress", name, "--flow", "0.8,1", other, "1,2")
+    title = forebay("stress", name, "--flow", "0.8,1", other, "1,2").out.splitlines()[0]
+    assert title in Path("stress.svg").read_text()
     assert len(pd.read_csv("stress.csv")) == 4
     assert Path("stress.svg").read_text().count("%</text>") == 4
 
@@ -145,3 +157,29 @@ def test_a_description_cannot_steer_the_terminal(forebay):
     spec.write_text(spec.read_text().replace("Annual peaks", r"\u001b[2J[red]"))
     forebay("train", spec)
     assert r"\x1b[2J[red]" in forebay("models", "show", "turbidity-peaks").out
+
+
+@pytest.fixture
+def stocked(forebay):
+    for _ in range(3):
+        ModelStore("store").register(draft())
+
+
+def test_prune_says_what_it_removed_before_an_error(forebay, stocked):
+    assert forebay("models", "prune", "peaks", "absent", "--keep", "1", code=2).out == "Removed peaks:1, peaks:2.\n"
+    assert forebay("models", "prune", "--keep", "1").out == "Removed nothing.\n"
+
+
+def test_a_copy_onto_the_store_itself_or_a_file_is_not_taken_for_a_backup(forebay, stocked):
+    Path("link").symlink_to("store")
+    assert "the store itself" in forebay("models", "copy", "link", code=2).err
+    Path("file").touch()
+    assert "it is a file, not a folder" in forebay("models", "copy", "file", code=1).err
+
+
+def test_a_file_that_cannot_be_written_is_named(forebay, stocked, monkeypatch):
+    # Its own name is allowed, and that of the partial file beside it is too long.
+    name = "x" * 254
+    assert f"error: {name}: " in forebay("models", "report", "peaks", "--out", name, code=1).err
+    monkeypatch.setattr(os, "access", lambda path, mode: mode != os.W_OK)
+    assert "r.html cannot be written" in forebay("models", "report", "peaks", "--out", "r.html", code=2).err
