@@ -5,12 +5,15 @@ const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
 export const addDays = (day, days) => new Date(Date.parse(day) + days * DAY).toISOString().slice(0, 10);
 
-export const daysBetween = (first, last) => (Date.parse(last) - Date.parse(first)) / DAY;
+/** On the reader's own calendar: on an American evening it is already tomorrow in UTC. */
+export const today = () => new Date(Date.now() - new Date().getTimezoneOffset() * 60_000).toISOString().slice(0, 10);
+
+const daysBetween = (first, last) => (Date.parse(last) - Date.parse(first)) / DAY;
 
 /** From 0 for January. */
 export const monthOfYear = (month) => Number(month.slice(5, 7)) - 1;
 
-export const addMonths = (month, months) =>
+const addMonths = (month, months) =>
   new Date(Date.UTC(Number(month.slice(0, 4)), monthOfYear(month) + months)).toISOString().slice(0, 7);
 
 /** The `length` months before `month`, oldest first. */

@@ -26,6 +26,9 @@ export const strong = (text) => el("strong", text);
 
 export const aside = (text) => el("span.aside", `(${text})`);
 
+/** A name such as upper_green_river, which may wrap after its underscores. */
+export const breakable = (name) => name.split(/(?<=_)/).map((part, at) => [at > 0 && el("wbr"), part]);
+
 export const folded = (title, ...children) => el("details", el("summary", title), children);
 
 /** A template tag for a sentence that mixes text and elements. Line breaks in the template count as spaces. */

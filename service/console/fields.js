@@ -1,7 +1,7 @@
 // Inputs. Reading a field's `value` throws Invalid if it holds nothing usable; `input` events bubble to the screen.
 
 import { el, newId } from "./dom.js";
-import { exact, roundedUp, tidy } from "./format.js";
+import { capitalised, exact, roundedUp, tidy } from "./format.js";
 
 // The most that the API takes.
 const LARGEST = 1e15;
@@ -33,7 +33,7 @@ export class Field {
     this.error = el("p.error", { id: newId() });
     this.hint = el("p.hint", { id: newId() }, hint);
     control.setAttribute("aria-describedby", `${this.error.id} ${this.hint.id}`);
-    const name = el("label", { for: control.id }, label, unit && el("span.unit", ` ${unit}`));
+    const name = el("label", { for: control.id }, label, unit && [" ", el("span.unit", unit)]);
     this.node = el("div.field", name, control, this.error, this.hint);
   }
 
@@ -52,7 +52,7 @@ export class Field {
     if (fault) this.#faults.set(owner, fault);
     else this.#faults.delete(owner);
     const [first] = this.#faults.values();
-    this.error.textContent = first ? first.message.charAt(0).toUpperCase() + first.message.slice(1) : "";
+    this.error.textContent = first ? capitalised(first.message) : "";
     first?.control.setAttribute("aria-invalid", "true");
     if (fault) this.node.closest("details")?.setAttribute("open", "");
   }
@@ -85,8 +85,8 @@ export class NumberField extends Field {
   }
 
   get value() {
-    const { optional, whole, least = -Infinity, most = Infinity } = this.options;
-    const text = this.control.value.trim();
+    const { optional, whole, percent, least = -Infinity, most = Infinity } = this.options;
+    const text = (percent ? this.control.value.replace(/%\s*$/, "") : this.control.value).trim();
     if (!text && optional) return undefined;
     const value = parseNumber(text, this.fail);
     if (whole && !Number.isInteger(value)) this.fail("enter a whole number");

@@ -59,4 +59,7 @@ export const titled = (name, unit) => (unit ? `${name} (${unit})` : name);
 
 export const count = (amount, noun) => `${exact(amount)} ${noun}${amount === 1 ? "" : "s"}`;
 
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1) + (/[.?]$/.test(text) ? "" : ".");
+/** The name of a file or a column, such as flow.csv or flow_cfs, keeps its case. */
+export const capitalised = (text) => text.replace(/^[a-z](?![a-z-]*[._\d]\w)/, (letter) => letter.toUpperCase());
+
+export const sentence = (text) => capitalised(text) + (/[.?]$/.test(text) ? "" : ".");

@@ -1,6 +1,6 @@
 // A table of numbers to type into.
 
-import { button, el, fill } from "./dom.js";
+import { breakable, button, el, fill } from "./dom.js";
 import { Field, Invalid, announce, parseNumber, textBox } from "./fields.js";
 
 /**
@@ -16,7 +16,7 @@ export class Grid extends Field {
     super(label, el("div.scroll", { role: "group", "aria-label": label }), options);
     Object.assign(this, { columns, options, rows: [] });
     const names = columns.map(({ label, unit }) =>
-      el("th", { scope: "col" }, label, unit && el("span.unit", ` ${unit}`)),
+      el("th", { scope: "col" }, breakable(label), unit && el("span.unit", ` ${unit}`)),
     );
     const head = el(
       "tr",

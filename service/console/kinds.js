@@ -10,7 +10,7 @@ import { system } from "./screens/system.js";
 
 export const KINDS = {
   storage: { title: "Reservoir storage", asks: "How much can we safely withdraw?", screen: storage },
-  quality: { title: "Water quality", asks: "Will the water pass its limit?", screen: quality },
+  quality: { title: "Water quality", asks: "Will the water exceed its limit?", screen: quality },
   level: { title: "Water level", asks: "How far can we trust the forecast?", screen: level },
   extremes: { title: "Extremes", asks: "How rare is this peak?", screen: extremes },
   supply: { title: "Seasonal supply", asks: "What will the season bring?", screen: supply },

@@ -15,6 +15,7 @@ export async function modelPage(reference) {
     return [heading, el("section.card.notice", notice), evidence(model)];
   }
   const screen = KINDS[model.kind].screen(model);
+  if (!model.unit) screen.querySelector(".inputs > .hint").append(" Amounts are in the unit of the model's records.");
   screen.querySelector(".cards").append(evidence(model));
   return [heading, screen];
 }

@@ -107,7 +107,8 @@ export class Question {
       .filter(holds)
       .sort((a, b) => b.length - a.length);
     if (!path) return problem;
-    const message = problem.message.replace(`${problem.path}: `, "");
+    // One typed value may be sent many times, and the service lists the faults after the first by their paths.
+    const [message] = problem.message.replace(`${problem.path}: `, "").split(/; \w+\.\d[^\s:]*: /);
     return this.fields[path].refusal(message, problem.path.slice(path.length + 1));
   }
 }

@@ -11,11 +11,16 @@ export function badge(model) {
   return !model.verified && el("span.badge", "Unverified");
 }
 
+const PLAIN_BASELINES = {
+  climatology: "going by past years alone",
+  "same weeks of past years": "going by the same weeks of past years",
+};
+
 export function record({ skill, baseline, coverage, verified, accepted }) {
   const side = skill >= 0 ? "less" : "more";
   const facts = [
     skill != null &&
-      say`${strong(`${percent(Math.abs(skill))} ${side} error`)} than ${baseline === "climatology" ? "going by past years alone" : baseline}.`,
+      say`${strong(`${percent(Math.abs(skill))} ${side} error`)} than ${PLAIN_BASELINES[baseline] ?? baseline}.`,
     coverage &&
       say`Its ${percent(coverage.promised)} range ${strong(`held ${percent(coverage.observed)}`)} of outcomes.`,
   ].filter(Boolean);

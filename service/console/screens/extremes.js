@@ -21,7 +21,7 @@ function curveTo(longest) {
   return Array.from({ length: CURVE_POINTS }, period);
 }
 
-function show(chart, list, answer) {
+function show(chart, list, target, answer) {
   const {
     unit,
     values: [value],
@@ -48,19 +48,21 @@ function show(chart, list, answer) {
   chart.draw(titled(`Yearly peak, from ${count(answer.years, "year")} of records`, unit), layers, { x: axis });
   const asked = rows.slice(0, -CURVE_POINTS);
   const cells = (row) => [
-    count(row[0], "year"),
+    count(row[0], "year").replace(" ", "\u00a0"),
     chance(1 / row[0]),
     format(row[1]),
     `${format(row[2])} to ${format(row[3])}`,
   ];
   fill(list, table("Return levels", ["Once in", "Chance in a year", titled("Peak", unit), interval], asked.map(cells)));
   const often = period < 1.05 ? strong("nearly every year") : ["about ", strong(`once in ${years(period)} years`)];
-  return say`A peak above ${withUnit(exact(value), unit)} comes ${often} ${aside(`${interval} ${years(soonest)} to ${years(latest)} years`)}.`;
+  const [from, to] = [soonest, latest].map(years);
+  const range = from !== to && [" ", aside(`${interval} ${from} to ${to} years`)];
+  return say`A peak of ${target} above ${withUnit(exact(value), unit)} comes ${often}${range}.`;
 }
 
 export function extremes(model) {
   const example = exampleOf(model, ROUTE);
-  const value = new NumberField("Peak", example.values[0], { unit: model.unit, hint: `Of ${model.spec.target}.` });
+  const value = new NumberField("Peak", example.values[0], { unit: model.unit });
   const periods = new ListField("Return periods", [...new Set([...example.return_periods, 100])], {
     unit: "years",
     hint: "The curve ends at the longest.",
@@ -77,7 +79,7 @@ export function extremes(model) {
       return { model: example.model, values: [value.value], confidence: confidence.value, return_periods: all };
     },
     content: [chart.node, list],
-    show: (answer) => show(chart, list, answer),
+    show: (answer) => show(chart, list, model.spec.target, answer),
   });
   return screen({ inputs: [value.node, periods.node, confidence.node], questions: [question] });
 }

@@ -1,7 +1,7 @@
 // Storage: enter a withdrawal, see the risk; the most that is safe; and a second plan beside the first.
 
 import { Chart } from "../charts.js";
-import { dayName } from "../dates.js";
+import { dayName, today } from "../dates.js";
 import { button, el, fill, folded, say, strong } from "../dom.js";
 import { DateField, ListField, NumberField, Slider } from "../fields.js";
 import { chance, count, exact, number, roundedDown, roundedUp, tidy, withUnit } from "../format.js";
@@ -28,7 +28,7 @@ function situation(model) {
     unusable: floor,
     floor,
     release: new NumberField("Release", daily(example.release), { unit: `${unit} a day`, least: 0 }),
-    date: new DateField("First day", example.date ?? new Date().toISOString().slice(0, 10)),
+    date: new DateField("First day", example.date ?? today()),
     weeks: new NumberField("Weeks ahead", example.weeks ?? 6, { whole: true, least: 1 }),
     recent_inflow: new ListField("Recent inflow", example.recent_inflow, {
       unit: `${unit} a week`,
@@ -48,8 +48,9 @@ function situation(model) {
     const given = fields.inflow_odds.value;
     const total = given.reduce((sum, share) => sum + share, 0);
     if (!given.length) return undefined;
-    if (given.length !== 3 || Math.abs(total - 100) > 0.2) fields.inflow_odds.fail("give three that add up to 100");
-    return given.map((share) => tidy(share / 100));
+    // Outlooks are published in whole per cent, and an even one as 33 33 33.
+    if (given.length !== 3 || Math.abs(total - 100) > 1) fields.inflow_odds.fail("give three that add up to 100");
+    return given.map((share) => tidy(share / total));
   };
   const body = () => ({
     model: example.model,
@@ -91,7 +92,7 @@ function outlookQuestion(given, withdrawal) {
 }
 
 function safeQuestion(model, given, sliders, outlook) {
-  const options = { percent: true, least: 0, most: 99 };
+  const options = { percent: true, least: 0.1, most: 99 };
   const accepted = new NumberField("Accepted risk", exampleOf(model, SAFE).max_risk ?? 0.05, options);
   const chart = new Chart(240);
   let last;

@@ -50,7 +50,8 @@ export function drawHistogram(chart, { final, weeks, limits: { unusable }, unit 
 
 export function odds({ storage_odds: volume, spill_odds: spill, limits, unit }) {
   const row = (name, detail, size) => ({ name, detail, size, text: chance(size) });
-  const [[low, high], [some, much]] = [limits.volume.map(exact), limits.spill.map(exact)];
+  const [low, high] = limits.volume.map(formatFor(limits.volume));
+  const [some, much] = limits.spill.map(number);
   return [
     bars(titled("Final volume", unit), [
       row("Low", `under ${low}`, volume.low),
@@ -84,7 +85,7 @@ export function drawTradeoff(chart, { tradeoff, withdrawal, risk, max_risk: acce
     plan && points([plan[0]], [plan[1]], { label: "Your plan", colour: INK, size: 11 }),
   ];
   chart.draw("Chance of falling below the floor", layers, {
-    x: { title: `Withdrawal (${`${unit} a day`.trim()})` },
+    x: { title: unit ? `Withdrawal (${unit} a day)` : "Withdrawal a day" },
     y: PERCENT_AXIS,
   });
 }

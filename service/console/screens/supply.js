@@ -47,6 +47,12 @@ function volumes({ quantiles, percent_of_median: percents }, unit) {
   return table("Volumes", ["Chance of more", titled("Volume", unit), "Of normal"], LEVELS.map(row));
 }
 
+/** Without a reading the forecast is the site's past, and must not pass for this year's outlook. */
+function blankNote({ monthly, stations }) {
+  const isBlank = [...monthly, ...stations].flatMap(Object.values).every((value) => typeof value !== "number");
+  return isBlank && [" ", el("span.aside", "No readings are entered, so this rests on past years alone.")];
+}
+
 function headline(prediction, { unit, thresholds }) {
   const { site, issue_date: day, quantiles, percent_of_median: percents, exceedance } = prediction;
   const volume = withUnit(number(quantiles[2]), unit);
@@ -130,12 +136,12 @@ export function supply(model) {
       return { model: example.model, levels: LEVELS, thresholds, explain: true, forecasts: [forecast] };
     },
     content: [chart.node, pair(list, causes)],
-    show(answer) {
+    show(answer, body) {
       const [prediction] = answer.predictions;
       drawRange(chart, prediction, answer);
       fill(list, volumes(prediction, answer.unit));
       fill(causes, drivers(prediction, answer.unit));
-      return headline(prediction, answer);
+      return [headline(prediction, answer), blankNote(body.forecasts[0])];
     },
   });
   const cards = [question.node, card(monthly.node), readings.length > 0 && card(stations.node)];

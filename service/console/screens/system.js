@@ -2,7 +2,7 @@
 
 import { Chart, GREY, RED, inert } from "../charts.js";
 import { monthName, monthOfYear } from "../dates.js";
-import { el, fill, say, strong } from "../dom.js";
+import { breakable, el, fill, say, strong } from "../dom.js";
 import { Slider } from "../fields.js";
 import { chance, count, number, titled } from "../format.js";
 import { LEVELS, fan, hover, line } from "../layers.js";
@@ -67,7 +67,7 @@ function drawFailures(chart, uses, months) {
 
 function useTable(uses, unit, demands) {
   const row = ([name, use]) => [
-    name,
+    breakable(name),
     chance(use.any_failure_probability),
     demands[name]?.restrictions?.length ? chance(Math.max(...use.restriction_probability)) : "–",
     number(use.mean_shortfall.reduce((sum, volume) => sum + volume)),
@@ -99,6 +99,15 @@ function reservoirCharts(charts, unit) {
   return el("div.reservoirs", caption, pair(charts.map((chart) => chart.node)));
 }
 
+/** A demand that gets its restricted volume has not run short, so a low risk alone could hide months of cuts. */
+function restrictions(demands, months) {
+  const worst = (use) => Math.max(...use.restriction_probability);
+  const [name, use] = greatest(Object.entries(demands), ([, one]) => worst(one));
+  const month = months[use.restriction_probability.indexOf(worst(use))];
+  const text = `The chance of restrictions peaks at ${chance(worst(use))}, for ${name} in ${monthName(month)}.`;
+  return worst(use) >= 0.001 && el("span.aside", text);
+}
+
 function headline({ demands, months, any_failure_probability: any }, uses) {
   const period = `${count(months.length, "month")} from ${monthName(months[0])}`;
   if (!uses.length) return `This system has no demand or minimum flow to fail in the ${period}.`;
@@ -109,14 +118,14 @@ function headline({ demands, months, any_failure_probability: any }, uses) {
   const worst = months[use.failure_probability.indexOf(Math.max(...use.failure_probability))];
   const who =
     any > 0 && `; most at risk is ${name} (${chance(use.any_failure_probability)}), worst in ${monthName(worst)}`;
-  return say`Over ${period}, the chance that some demand runs short is ${strong(chance(any))}${who}.`;
+  return say`Over ${period}, the chance that some demand runs short is ${strong(chance(any))}${who}.
+    ${restrictions(demands, months)}`;
 }
 
 export function system(model) {
   const example = exampleOf(model, ROUTE);
   const { reservoirs, demands, outlets } = model.spec;
-  // A system takes its unit from its streamflow model, so only its inputs state it.
-  const { unit } = model.inputs[0];
+  const { unit } = model;
   const given = outset(example, unit);
   const names = Object.keys(reservoirs);
   const storages = names.map(

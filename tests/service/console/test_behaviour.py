@@ -83,7 +83,7 @@ def test_it_answers_behind_a_path_prefix_even_if_charts_cannot_load(visit, serve
     console.page.route(f"{console.base}console/plotly.min.js", lambda route: route.fulfill(status=404))
     console.refusals.add(404)
     console.page.goto(f"{console.base}#/turbidity-peaks")
-    expect(console.headline).to_contain_text("A peak above")
+    expect(console.headline).to_contain_text("A peak of turbidity_ntu above")
     expect(console.page.locator(".plot")).to_contain_text("did not load")
     assert f"'{console.base}v1/extremes/estimate'" in console.curl()
 
@@ -108,6 +108,18 @@ def test_numbers_are_never_rounded_into_a_false_comfort(console):
     assert run("[0.000123456, 23424.2, -0, 3.2e14].map(f.number)") == ["0.000123", "23,420", "0", "3.20e+14"]
     assert run("[472.412, 472.448].map(f.formatFor([472.412, 472.448]))") == ["472.41", "472.45"]
     assert run("[3540.12, 3540.57].map(f.formatFor([3540.12, 3540.57]))") == ["3,540.12", "3,540.57"]
+
+
+def test_a_message_keeps_the_case_of_the_name_that_it_opens_with(console):
+    call = "async texts => texts.map((await import('./console/format.js')).sentence)"
+    said = console.open_home().evaluate(call, ["flow.csv: it is empty", "flow_cfs is missing", "enter a number"])
+    assert said == ["flow.csv: it is empty.", "flow_cfs is missing.", "Enter a number."]
+
+
+def test_today_is_the_readers_own(visit, server):
+    page = visit(server).open_home()
+    page.clock.set_fixed_time("2026-03-02T03:00:00Z")  # the evening before, in Denver
+    assert page.evaluate("async () => (await import('./console/dates.js')).today()") == "2026-03-01"
 
 
 def test_the_policy_allows_no_other_host_and_no_inline_script(server):

@@ -151,5 +151,6 @@ def test_a_vast_lake_with_no_unit_and_a_long_name(console, keyed):
     )
     expect(console.headline).to_contain_text("Withdrawing 500,000,000 a day")
     assert reads_as(console.says(), answer["depletion_risk"])
+    expect(console.card("Inputs")).to_contain_text("in the unit of the model's records")
     assert not any(word in console.page.inner_text("main") for word in ("undefined", "NaN", "null", "()"))
     assert console.fits_a_phone()

@@ -32,12 +32,18 @@ def test_storage_gives_the_risk_the_safe_withdrawal_and_a_second_plan(screen, se
     assert reads_as(left, own["depletion_risk"])
     assert reads_as(right, second["depletion_risk"])
 
-    console.enter("Accepted risk", 20)
+    console.enter("Accepted risk", "20%")
     safe = server.post("/v1/storage/safe-withdrawal", safe_body)["withdrawal"]
     assert 0.99 * safe <= as_number(console.says("The safe withdrawal")) <= safe
     console.page.get_by_role("button", name="Use as my withdrawal").click()
     console.settle()
     assert 19 <= as_number(console.says()) <= 20
+
+    console.enter("Seasonal outlook", "33 33 33")
+    expect(console.page.locator(".failed:not(.badge)")).to_have_count(0)
+    console.field("Accepted risk").fill("0")
+    expect(console.error_beside("Accepted risk")).to_have_text("Enter 0.1 or more")
+    console.enter("Accepted risk", 5)
 
     console.enter("Keep storage above", 59_000)
     assert console.says("The safe withdrawal") == "No withdrawal is safe."
@@ -128,13 +134,20 @@ def test_extremes_gives_the_period_of_a_peak_and_warns_of_the_tail(screen, serve
     body = {"model": "turbidity-peaks", "values": [40], "return_periods": [5, 20]}
     answer = server.post("/v1/extremes/estimate", body)
     assert as_number(console.says()) == pytest.approx(answer["return_periods"][0], rel=0.05)
-    assert as_number(console.cells("20 years")[1]) == pytest.approx(answer["return_levels"][1], rel=0.005)
+    assert as_number(console.cells(r"20\syears")[1]) == pytest.approx(answer["return_levels"][1], rel=0.005)
     curve = console.traces("Yearly peak")[1]
     assert (curve["x"][-1], curve["y"][-1]) == (20, answer["return_levels"][1])
     expect(console.page.locator(".warnings li")).to_have_count(0)
 
     console.enter("Return periods", 1000)
     expect(console.page.get_by_role("list", name="Warnings")).to_contain_text("fitted tail")
+    console.enter("Peak", "1e9")
+    expect(console.headline).to_have_text(re.compile("^A peak of turbidity_ntu .* a million or more years.$"))
+
+    # The curve's own periods are refused too, and are no business of the reader's.
+    console.refusals.add(422)
+    console.enter("Return periods", "1e7")
+    expect(console.error_beside("Return periods")).to_have_text(re.compile("^[^;]*1,?000,?000$"))
     assert console.fits_a_phone()
 
 
@@ -157,7 +170,9 @@ def test_supply_follows_its_inputs_and_keeps_them_to_their_site(screen, server):
     blank = {"site": console.field("Site").input_value(), "issue_date": body["forecasts"][0]["issue_date"]}
     other = server.post("/v1/supply/predict", body | {"forecasts": [blank]})["predictions"][0]
     assert as_number(console.says()) == round(other["percent_of_median"][2])
+    expect(console.headline).to_contain_text("past years alone")
     console.field("Site").select_option(index=0)
+    expect(console.headline).not_to_contain_text("past years alone")
     expect(console.field("Row 1, snow_mm")).to_have_value("900")
     assert console.fits_a_phone()
 
@@ -189,9 +204,13 @@ def test_system_shows_who_fails_and_the_reservoirs(screen, server):
     for (name, demand), row in zip(answer["demands"].items(), shades, strict=False):
         assert reads_as(console.cells(name)[0], demand["any_failure_probability"])
         assert row == np.digitize(demand["failure_probability"], [0.001, 0.01, 0.05, 0.2, 0.5]).tolist()
+    restricted = max(max(demand["restriction_probability"]) for demand in answer["demands"].values())
+    assert reads_as(re.search(r"restrictions peaks at (\S+%)", console.headline.inner_text())[1], restricted)
+    expect(console.page.get_by_label(f"{lake} hm3")).to_be_visible()
     assert console.traces(lake)[2]["y"] == [month[2] for month in answer["reservoirs"][lake]["quantiles"]]
 
     console.refusals.add(422)
     console.enter(lake, 1e6)
     expect(console.error_beside(lake)).to_have_text(re.compile("^1e.06 is far above the capacity"))
     assert console.fits_a_phone()
+    assert console.page.locator(".scroll:has(.numbers)").evaluate("table => table.scrollWidth <= table.clientWidth")
