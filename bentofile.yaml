@@ -48,7 +48,7 @@ python:
     - scipy>=1.15
     - threadpoolctl>=3.5
     - torch>=2.6,<2.14
-    - typer>=0.15
+    - typer>=0.19
     - tzdata
     - uvicorn>=0.58
     - uvloop>=0.19; sys_platform != 'win32'

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import secrets
 from datetime import date
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ LARGEST = 1e15
 
 # What an answer holds when its caller names no levels, unless the kind's own field has others.
 USUAL_LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
+_MONTH = re.compile(r"^((1[89]|2[01])[0-9]{2}|2200)-(0[1-9]|1[0-2])$")
 
 
 def _whole(value: Any) -> Any:
@@ -26,6 +28,12 @@ def _plausible(day: date) -> date:
     if not 1800 <= day.year <= 2200:
         raise ValueError(f"{day} is outside the years 1800 to 2200")
     return day
+
+
+def _month(text: str) -> str:
+    if not _MONTH.fullmatch(text):
+        raise ValueError("should be a month as YYYY-MM, such as 2026-10, in the years 1800 to 2200")
+    return text
 
 
 def _probabilities(levels: list[float]) -> list[float]:
@@ -43,6 +51,9 @@ WHOLE = BeforeValidator(_whole)
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Day = Annotated[date, AfterValidator(_plausible)]
+Month = Annotated[
+    str, Field(examples=["2026-10"], json_schema_extra={"pattern": _MONTH.pattern}), AfterValidator(_month)
+]
 Seed = Annotated[int, Field(ge=0, lt=2**63, description="Repeats an answer on the same version and device."), WHOLE]
 Levels = Annotated[
     list[float],

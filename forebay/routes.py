@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,8 +26,10 @@ def parse_json(form: type[BodyT], body: bytes | str) -> BodyT:
     try:
         return form.model_validate_json(body)
     except ValidationError as error:
-        refusal = InputError(describe(error))
-        refusal.field = faults(error)[0][0] or None
+        field, complaint = faults(error)[0]
+        close = get_close_matches(field, form.model_fields, n=1) if complaint == "unknown key" else []
+        refusal = InputError(describe(error) + (f". Did you mean {close[0]!r}?" if close and "." not in field else ""))
+        refusal.field = field or None
         raise refusal from None
 
 

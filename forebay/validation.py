@@ -48,4 +48,9 @@ def _complaint(fault: ErrorDetails) -> str:
     if fault["type"] == "missing":
         return "required, but missing"
     message = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if fault["type"].startswith("date_"):
+        message = message.replace("date or datetime", "date") + (
+            "" if "YYYY" in message else "; write it as YYYY-MM-DD"
+        )
+    message = message.replace(" after validation", "")
     return message[:1].lower() + message[1:] if message[1:2].islower() else message

@@ -74,7 +74,7 @@ def verify(
     if as_json:
         print(found.evidence.model_dump_json(indent=2))
     else:
-        say_evidence(found.evidence, found.tables)
+        say_evidence(found.evidence, found.tables, of_version=False)
 
 
 def stress(

@@ -28,8 +28,13 @@ def say_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
         say("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
 
 
-def say_evidence(evidence: Evidence, tables: Sequence[Grid] = ()) -> None:
-    say(" ".join(evidence.verdict()))
+def say_evidence(evidence: Evidence, tables: Sequence[Grid] = (), *, of_version: bool = True) -> None:
+    """Only a version is accepted or not. A hindcast's or a verification's checks decide nothing."""
+    conclusion, *figures = evidence.verdict()
+    if not of_version:
+        passed = sum(check.passed for check in evidence.checks)
+        conclusion = f"On these cases the model passes {passed} of {len(evidence.checks)} checks."
+    say(" ".join([conclusion, *figures]))
     if evidence.validation:
         say(evidence.validation)
     if evidence.score is not None:

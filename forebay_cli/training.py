@@ -108,7 +108,7 @@ def hindcast(
     if as_json:
         print(found.evidence.model_dump_json(indent=2))
     else:
-        say_evidence(found.evidence, found.tables)
+        say_evidence(found.evidence, found.tables, of_version=False)
     note(f"Wrote {len(found.table):,} forecasts to {out}.")
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from forebay.evidence import Check, Coverage, Evidence
 from forebay.scores import mean_pinball
+from forebay.wording import show_number
 
 # The levels that a kind is scored at, unless its own field has others.
 SCORED_LEVELS = [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]
@@ -43,7 +44,7 @@ def assess(
     beats = Check(
         name=f"better than {first}",
         passed=score < scores[first],
-        detail=f"its loss out of sample is {score:.4g}, against {scores[first]:.4g}",
+        detail=f"its loss out of sample is {show_number(score)}, against {show_number(scores[first])}",
     )
     on_an_end = float(((observed == low) | (observed == high)).mean())
     return Evidence(

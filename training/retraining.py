@@ -10,6 +10,7 @@ from forebay.names import Reference
 from forebay.scores import pinball
 from forebay.specs import Spec
 from forebay.tables import quantiles_in
+from forebay.wording import show_number
 from model_store import ModelStore
 from training.assessment import allowed_loss
 from training.pipeline import hindcast, verify
@@ -47,7 +48,8 @@ def compare(candidate: Hindcast, incumbent: Hindcast, label: str) -> Check:
     return Check(
         name=_NAME,
         passed=bool(new.mean() <= allowed_loss(new, old, months, _TOLERATED)),
-        detail=f"on {len(both):,} newer cases its loss is {new.mean():.4g}, against {old.mean():.4g} for {label}",
+        detail=f"on {len(both):,} newer cases its loss is {show_number(new.mean())}, "
+        f"against {show_number(old.mean())} for {label}",
     )
 
 

@@ -46,6 +46,8 @@ def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
         warnings.append(model.range_warning(outside))
 
     chances = exceedance(model.curves(days.inputs), [question.threshold], model.bounds)[:, 0]
+    if chances.mean() > 0.5:
+        warnings.append("most days are above the threshold, and a long run counts as one event; read expected_days too")
     limits = torch.tensor(-ndtri(chances), dtype=torch.float32, device=model.device)
     seed = seed_or_new(question.seed)
     generator = make_generator(seed, model.device)

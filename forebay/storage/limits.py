@@ -28,8 +28,9 @@ class Limits(Part):
     @classmethod
     def usual(cls, capacity: float) -> Limits:
         """Little Nerang's limits as rounded shares of the capacity."""
-        unusable, *rest = (rounded(share * capacity, 6) for share in (0.2, 0.7, 0.99, 0.001, 0.15))
-        return cls(capacity=capacity, unusable=unusable, volume=rest[:2], spill=rest[2:])
+        unusable, *volume = (rounded(share * capacity, 6) for share in (0.2, 0.7, 0.99))
+        spill = [rounded(share * capacity, 2) for share in (0.001, 0.15)]
+        return cls(capacity=capacity, unusable=unusable, volume=volume, spill=spill)
 
     def changed(self, unusable: float | None, volume: list[float] | None, spill: list[float] | None) -> Limits:
         """These limits, except for those that are given."""

@@ -15,6 +15,7 @@ from forebay.storage.inflow import MEMORY
 from forebay.storage.limits import Limits
 from forebay.storage.model import StorageModel
 from forebay.storage.questions import MOST_PATH_WEEKS, VERIFIED_WEEKS, CatchmentOdds, ReleaseRule, Situation
+from forebay.wording import show_number
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def above_record(model: StorageModel, name: str, per_day: float) -> list[str]:
     most = model.ranges[name][1]
     if per_day <= most * (1 + 1e-9):
         return []
-    return [f"a {name} of {per_day:.6g} a day is above the model's range, which ends at {most:.6g}"]
+    return [f"a {name} of {show_number(per_day)} a day is above the model's range, which ends at {show_number(most)}"]
 
 
 def _outside(model: StorageModel, field: str, quantity: str, values: np.ndarray) -> list[str]:
@@ -93,7 +94,8 @@ def _outside(model: StorageModel, field: str, quantity: str, values: np.ndarray)
     strays = values[(values < low) | (values > high)]
     if not len(strays):
         return []
-    return [f"{field} has {strays[0]:.6g}, outside the model's range of {low:.6g} to {high:.6g}; check its unit"]
+    span = f"{show_number(low)} to {show_number(high)}"
+    return [f"{field} has {show_number(strays[0])}, outside the model's range of {span}; check its unit"]
 
 
 def _odds(given: list[float] | list[CatchmentOdds] | None) -> Odds | None:

@@ -4,10 +4,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from forebay.questions import WHOLE, Answer, Number, Question, Seed
+from forebay.questions import WHOLE, Answer, Month, Number, Question, Seed
 from forebay.streamflow.spec import MOST_SITES
 
-Month = Annotated[str, Field(pattern=r"^(1[89]|2[01])[0-9]{2}-(0[1-9]|1[0-2])$", examples=["2026-10"])]
 Recent = Annotated[
     dict[str, Annotated[list[Number | None], Field(max_length=6000)]],
     Field(

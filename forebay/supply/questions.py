@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
-from forebay.questions import Answer, Day, Levels, Number, Part, Question, Thresholds
+from forebay.questions import Answer, Day, Levels, Month, Number, Part, Question, Thresholds
 
 LEVELS = [0.1, 0.5, 0.9]
 MOST_FORECASTS = 20_000
@@ -19,7 +19,7 @@ class _Row(Part):
 class MonthRow(_Row):
     """A month, and its value in any of the model's monthly columns. `null` is missing."""
 
-    month: str = Field(pattern=r"^[0-9]{4}-(0[1-9]|1[0-2])$", description="YYYY-MM.")
+    month: Month
 
 
 class StationRow(_Row):

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from forebay.questions import USUAL_LEVELS, WHOLE, Amount, Answer, Levels, Part, Question, Seed
-from forebay.streamflow.questions import Month, Recent
+from forebay.questions import USUAL_LEVELS, WHOLE, Amount, Answer, Levels, Month, Part, Question, Seed
+from forebay.streamflow.questions import Recent
 from forebay.system.spec import MOST_NODES
 
 LARGEST_FACTOR = 100

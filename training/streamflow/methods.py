@@ -15,7 +15,7 @@ from training.streamflow import auto, marginals, published
 from training.streamflow.records import Record
 
 METHODS = ("auto", "ann", "ar")
-_LATEST_MONTHS = 3
+_LATEST_MONTHS = 6
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from forebay import curves
 from forebay.evidence import Check, Evidence, Grid
 from forebay.scores import pinball
 from forebay.tables import quantile_columns
+from forebay.wording import show_number
 from training.assessment import SCORED_LEVELS, allowed_loss, assess, period_of
 from training.report.parts import scores_by
 from training.trainer import Hindcast
@@ -55,7 +56,8 @@ def evidence_of(forecasts: Forecasts, method: str, validation: str) -> Evidence:
     evidence.checks[0] = Check(
         name="no worse than climatology",
         passed=bool(own.mean() <= allowed),
-        detail=f"its month-ahead loss is {own.mean():.4g}, against {usual.mean():.4g}; up to {allowed:.4g} passes",
+        detail=f"its month-ahead loss is {show_number(own.mean())}, against {show_number(usual.mean())}; "
+        f"up to {show_number(allowed)} passes",
     )
     return evidence
 

@@ -41,6 +41,10 @@ def train(spec: SupplySpec, context: Context) -> Trained:
     evidence.period = period_of(np.append(first, ends))
     evidence.notes = [*panel.notes, *_notes(spec, panel, archive)]
     evidence.details = {"sites": len(archive.sites), "stations": len(archive.stations)}
+    evidence.details["stations_by_site"] = {
+        site: [archive.stations[link] for link in links if link >= 0]
+        for site, links in zip(archive.sites, archive.links.tolist(), strict=True)
+    }
     method = state.part("method")
     if spec.method == "auto":
         evidence.details["weights"] = dict(zip(MEMBERS, method.arrays["weights"].round(3).tolist(), strict=True))

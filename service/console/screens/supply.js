@@ -106,18 +106,14 @@ export function supply(model) {
     const key = `${time} ${site.control.value.trim()}`;
     return kept.get(key) ?? kept.set(key, blank).get(key);
   };
+  const stationsOf = new Map(Object.entries(model.evidence.details.stations_by_site));
   const lay = () => {
     const day = issued.complete;
     if (!day) return;
     const months = monthsBefore(day, (monthOfYear(day) + 13 - spec.water_year_start_month) % 12);
     monthly.show(months.map((month) => keptAt(month, { month })));
-    const named = site.control.value.trim() === first.site ? (first.stations ?? []) : [];
-    stations.show(
-      keptAt(
-        day,
-        named.map(({ station }) => ({ station })),
-      ),
-    );
+    const blank = (stationsOf.get(site.control.value.trim()) ?? []).map((station) => ({ station }));
+    stations.show(keptAt(day, blank));
   };
   [site, issued].forEach((field) => field.control.addEventListener("input", lay));
   lay();

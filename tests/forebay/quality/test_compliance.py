@@ -43,5 +43,6 @@ def test_compliance_agrees_with_the_daily_predictions(samples):
     assert strict["breach_probability"] > lenient["breach_probability"]
     always = ask(model, body | {"threshold": -1, "max_events": 0})
     assert (always["expected_days"], always["expected_events"], always["breach_probability"]) == (365, 1, 1)
+    assert [any("long run" in text for text in found["warnings"]) for found in (always, strict)] == [True, False]
     with pytest.raises(InputError, match="simulations: 365 days allow at most"):
         ask(model, body | {"simulations": 1_000_000})

@@ -171,6 +171,7 @@ def test_supply_follows_its_inputs_and_keeps_them_to_their_site(screen, server):
     other = server.post("/v1/supply/predict", body | {"forecasts": [blank]})["predictions"][0]
     assert as_number(console.says()) == round(other["percent_of_median"][2])
     expect(console.headline).to_contain_text("past years alone")
+    expect(console.field("Row 1, Station")).to_have_value("elk-meadow")
     console.field("Site").select_option(index=0)
     expect(console.headline).not_to_contain_text("past years alone")
     expect(console.field("Row 1, snow_mm")).to_have_value("900")
