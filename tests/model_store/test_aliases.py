@@ -2,6 +2,7 @@ import pytest
 
 from forebay.errors import DamagedVersionError, PromotionError
 from forebay.names import Reference
+from model_store.aliases import objections
 from model_store.store import move_key, version_key
 from tests.model_store.drafts import draft, truncate
 
@@ -45,6 +46,13 @@ def test_an_objection_refuses_promotion_unless_forced_and_force_is_recorded(stor
     assert store.resolve(PEAKS) == 1
     store.promote("peaks", 2, force=True)
     assert objection in store.history("peaks")[-1].forced[0]
+
+
+def test_a_system_answers_in_the_unit_of_its_flows(samples):
+    current = samples.manifest("river-system")
+    candidate = current.model_copy(update={"inputs": [one.model_copy(update={"unit": "af"}) for one in current.inputs]})
+    assert objections(current, current) == []
+    assert objections(candidate, current) == ["it answers in af, and river-system:1 in hm3"]
 
 
 def test_a_damaged_version_can_be_replaced_but_not_returned_to(store):

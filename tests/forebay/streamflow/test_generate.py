@@ -73,7 +73,7 @@ def test_a_file_of_records_gives_the_months_before_the_start(samples, model):
     example = model.examples()[0].body
     after, within = (ask_about_records(model, [file], start) for start in (None, date(2025, 12, 1)))
     assert (after["start"], after["recent"]["fir"][-6:]) == (example["start"], example["recent"]["fir"])
-    assert (within["start"], within["recent"]["fir"][-2:]) == ("2025-12", example["recent"]["fir"][:2])
+    assert (within["start"], within["recent"]["fir"][-2:]) == ("2025-12", example["recent"]["fir"][-3:-1])
     assert ask(model, after)["months"][0] == "2026-01"
 
 
