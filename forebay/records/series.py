@@ -32,8 +32,10 @@ class Series:
     samples: bool
 
     def take(self, rows: np.ndarray) -> Series:
-        arrays = {name: getattr(self, name)[rows] for name in ("times", "local", "values", "lines", "parts")}
-        return replace(self, **arrays)
+        times = self.times[rows]
+        local = times if self.local is self.times else self.local[rows]
+        parts = self.parts[rows] if len(self.logs) > 1 else np.zeros(len(times), self.parts.dtype)
+        return replace(self, times=times, local=local, values=self.values[rows], lines=self.lines[rows], parts=parts)
 
     def report(self, what: str, rows: np.ndarray) -> None:
         for part, log in enumerate(self.logs):

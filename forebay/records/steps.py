@@ -59,14 +59,17 @@ def _coverage(
     series: Series, periods: np.ndarray, starts: np.ndarray, counts: np.ndarray, step: Step
 ) -> np.ndarray | None:
     """The share of each period that readings stand for; None for a series without a steady, short interval."""
-    intervals = _intervals(np.abs(np.diff(series.times)))
+    gaps = np.diff(series.times)
+    intervals = _intervals(np.abs(gaps, out=gaps))
     if intervals is None or intervals.min() > _WIDEST_PART[step]:
         return None
     # A day on which clocks change has 23 or 25 hours.
     lasts = starts + counts - 1
     shifts = (series.local[lasts] - series.local[starts]) - (series.times[lasts] - series.times[starts])
     lengths = np.maximum(period_starts(periods + 1, step) - period_starts(periods, step) - shifts, 1)
-    shares = np.add.reduceat(np.where(intervals > _WIDEST_PART[step], lengths.max(), intervals), starts) / lengths
+    if intervals.max() > _WIDEST_PART[step]:
+        intervals = np.where(intervals > _WIDEST_PART[step], lengths.max(), intervals)
+    shares = np.add.reduceat(intervals, starts) / lengths
     # Before a logger was installed, or after it, a record may be one sample at a time.
     single = np.convolve(counts == 1, np.ones(3), "full") == 3
     return np.where(np.convolve(single, np.ones(3), "valid") > 0, 1.0, shares)
