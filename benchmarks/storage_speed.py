@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import http.client
 import json
+import multiprocessing
+import re
 import tempfile
 import time
 from collections.abc import Callable
@@ -16,6 +18,11 @@ import psutil
 
 from benchmarks import storage_numpy
 from benchmarks.common import best_times, print_table
+from forebay.devices import HOST
+from forebay.names import Reference
+from forebay.offline import answer_request
+from forebay.storage.questions import MOST_PATHS
+from model_store import ModelStore
 from tests.support import SampleStore, Server
 
 PATHS = 100_000
@@ -47,6 +54,19 @@ def server_seconds(server: Server, job: Callable[[], object], repeats: int = 100
     return float(sum(sum(process.cpu_times()[:2]) for process in processes) - before) / repeats
 
 
+def extra_megabytes(location: str, place: int) -> int:
+    """How far one of `auto`'s examples, at the most paths allowed, raises this process's peak of resident memory."""
+
+    def kilobytes(name: str) -> int:
+        return int(re.findall(name + r":\s*(\d+)", Path("/proc/self/status").read_text())[0])
+
+    store = ModelStore(location)
+    model = store.load(store.manifest(Reference("upland-reservoir")), HOST)
+    example, before = model.examples()[place], kilobytes("VmRSS")
+    answer_request(model, example.body | {"simulations": MOST_PATHS}, example.route)
+    return (kilobytes("VmHWM") - before) // 1000
+
+
 def main() -> None:
     rng, rows = np.random.default_rng(0), []
     with tempfile.TemporaryDirectory() as folder:
@@ -71,9 +91,12 @@ def main() -> None:
                 connection.close()
                 ratios = [f"{1000 * seconds:.1f} ({peer / seconds:.1f})" for seconds in (ours, cpu)]
                 rows.append([name, f"{1000 * peer:.1f}", f"{1000 * lean:.1f}", *ratios, f"{search / ours:.1f}"])
+        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
+            peaks = [fresh.apply(extra_megabytes, (samples.location, place)) for place in range(2)]
     columns = ["Model", "NumPy loop, ms", "With only the last week's quantiles", "HTTP answer, ms (times as fast)"]
     columns += ["Service's mean CPU, ms (times as fast)", "Safe withdrawal, in outlooks"]
     print_table(f"{PATHS:,} six-week paths, best of 25 turns", columns, rows)
+    print_table(f"Extra memory for {MOST_PATHS:,} `auto` paths, MB", ["Outlook", "Safe withdrawal"], [peaks])
 
 
 if __name__ == "__main__":

@@ -20,11 +20,11 @@ from forebay.streamflow.generator import Outset
 from forebay.streamflow.model import StreamflowModel
 from forebay.streamflow.questions import GenerateQuestion
 from forebay.streamflow.spec import StreamflowSpec
+from training.assessment import SCORED_LEVELS
 from training.folds import year_folds
 from training.streamflow.likeness import nearest_years
 from training.streamflow.methods import METHODS, fit
 from training.streamflow.records import Record, read_record
-from training.streamflow.scoring import LEVELS
 from training.streamflow.verification import cross_validate
 from training.trainer import Context
 
@@ -52,7 +52,7 @@ def main() -> None:
         for name in found.curves:
             quantiles = found.quantiles(name)
             held = coverage(found.observed, quantiles[:, 0], quantiles[:, -1])
-            forecasts.append([basin, name, mean_pinball(found.observed, quantiles, LEVELS), f"{held:.1%}"])
+            forecasts.append([basin, name, mean_pinball(found.observed, quantiles, SCORED_LEVELS), f"{held:.1%}"])
         years += [[basin, name, *_year_ahead(name, record, spec)] for name in METHODS]
         question = GenerateQuestion(model=basin, start="2021-01", months=12 * _YEARS, traces=_TRACES, seed=0)
         theirs, ours, answer = _least_seconds(
