@@ -33,7 +33,7 @@ python:
     - numpy>=2.3
     - obstore>=0.12
     - orjson>=3.10
-    - pandas>=3.0
+    - pandas>=3.1
     - platformdirs>=4
     - plotly>=6.3
     - prometheus-client>=0.20

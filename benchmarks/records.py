@@ -39,7 +39,7 @@ def write(path: Path, rows: int, form: str) -> Callable[[], object]:
     return partial(pd.read_csv, path, sep=mark, decimal=point, parse_dates=["time"], date_format=spelling)
 
 
-def cpu_seconds(*jobs: Callable[[], object], rounds: int = 2) -> list[float]:
+def cpu_seconds(*jobs: Callable[[], object], rounds: int = 3) -> list[float]:
     def once(job: Callable[[], object]) -> float:
         start = time.process_time()
         job()
@@ -69,7 +69,7 @@ def main() -> None:
         ours, daily, theirs = cpu_seconds(read, partial(read, step="day"), peer)
         times = {"ISO times, two decimals": (ours, theirs), "The same, aggregated to days": (daily, theirs)}
         for form, title in (("17 digits", "ISO times, 17 digits"), ("continental", "31.01.2010, decimal commas")):
-            ours, theirs = cpu_seconds(read, write(path, ROWS, form), rounds=1)
+            ours, theirs = cpu_seconds(read, write(path, ROWS, form))
             times[title] = ours, theirs
     speeds = [
         [title, round(ours, 1), round(theirs, 1), round(ours / theirs, 2)] for title, (ours, theirs) in times.items()

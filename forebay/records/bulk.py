@@ -9,13 +9,14 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 
 from forebay.errors import RecordsError
 from forebay.records.cells import Cells, Rows, first_places
@@ -31,10 +32,9 @@ from forebay.stopping import checkpoint
 
 LEAST_BYTES = 1 << 22
 _HEAD_BYTES = _BLOCK = 1 << 18
+_CHUNK_ROWS = 1 << 16
 _ISO = re.compile(r"[12]\d{3}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?(?P<zone>Z|[-+]\d\d:?\d\d)?)?")
 _NO_VALUE = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "NAN", "nan", "NULL", "null", "None"]
-# Before 3.1, pandas' usual parser can be wrong in the last digit.
-_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if pd.__version__.split(".")[:2] < ["3", "1"] else {}
 
 
 @dataclass
@@ -187,10 +187,9 @@ def _parsed(grid: Grid, text: bytes, start: int) -> dict[int, Any] | None:
     point = "," if grid.separator != "," and {","} in points else "."
     source = io.BytesIO(text)
     source.seek(start)
-    checkpoint()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        frame = pd.read_csv(
+        with pd.read_csv(
             source,
             sep=grid.separator,
             decimal=point,
@@ -200,22 +199,45 @@ def _parsed(grid: Grid, text: bytes, start: int) -> dict[int, Any] | None:
             dtype={place: "category" for place, kind in enumerate(usual) if kind in (Kind.WORD, Kind.OTHER)},
             keep_default_na=False,
             na_values={place: _NO_VALUE for place, kind in enumerate(usual) if kind in (Kind.NUMBER, Kind.EMPTY)},
-            **_EXACT,
-        )
-    if frame.shape != (len(grid.rows), len(usual)) or frame[dated[0]].dtype.kind != "M":
+            chunksize=_CHUNK_ROWS,
+        ) as frames:
+            numeric = ["fi" if grid.separator == "," or proven == {point} else "i" for proven in points]
+            parsed = _joined(frames, len(grid.rows), dated[0], numeric)
+    if parsed is None:
         return None
-    times = pd.DatetimeIndex(frame[dated[0]], copy=False)
-    times = times if times.unit == "us" else times.as_unit("us")
     # pandas also takes "now", and years that no record has; either would be the first or the last.
-    numbers = times.asi8
+    numbers = parsed[dated[0]].asi8
     if not all(_ISO.fullmatch(grid.column(dated[0]).text(row)) for row in (numbers.argmin(), numbers.argmax())):
         return None
-    parsed: dict[int, Any] = {dated[0]: times}
-    for place, column in frame.items():
-        if column.dtype.kind in "fi" and (
-            grid.separator == "," or points[place] == {point} or column.dtype.kind == "i"
-        ):
-            parsed[place] = column.to_numpy(np.float64)
-        elif isinstance(column.dtype, pd.CategoricalDtype):
-            parsed[place] = column.array
     return parsed
+
+
+def _joined(frames: Iterable[pd.DataFrame], rows: int, dated: int, numeric: list[str]) -> dict[int, Any] | None:
+    """The columns that every frame parsed. `numeric` has, for each, the kinds of dtype that are trusted as numbers.
+
+    Frames are copied as they come, so that the next reuses their memory.
+    """
+    times, zones, end = np.empty(rows, np.int64), set(), 0
+    numbers = {place: np.empty(rows) for place in range(len(numeric))}
+    words: dict[int, list[pd.Series]] = {}
+    for frame in frames:
+        checkpoint()
+        start, end = end, end + len(frame)
+        if end > rows or frame.shape[1] != len(numeric) or frame[dated].dtype.kind != "M":
+            return None
+        stamps = pd.DatetimeIndex(frame[dated])
+        times[start:end] = stamps.as_unit("us").asi8
+        zones.add(stamps.tz)
+        for place, (_, column) in enumerate(frame.items()):
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                words.setdefault(place, []).append(column)
+            if column.dtype.kind not in numeric[place]:
+                numbers.pop(place, None)
+            elif place in numbers:
+                numbers[place][start:end] = column.to_numpy()
+    if end != rows or len(zones) != 1:
+        return None
+    index = pd.DatetimeIndex(times.view("M8[us]"), copy=False)
+    if (zone := zones.pop()) is not None:
+        index = index.tz_localize("UTC").tz_convert(zone)
+    return {dated: index, **numbers, **{place: union_categoricals(parts) for place, parts in words.items()}}

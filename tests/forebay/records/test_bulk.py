@@ -64,12 +64,14 @@ def outcome(content):
         return str(error)
 
 
+@pytest.mark.parametrize("chunk", [41, 2502, 10_000], ids=["odd line opens a chunk", "odd line ends one", "one chunk"])
 @pytest.mark.parametrize("case", [*SHORT_CUT, *IRREGULAR])
-def test_the_short_cut_changes_nothing(case, monkeypatch):
+def test_the_short_cut_changes_nothing(case, chunk, monkeypatch):
     content, taken = (SHORT_CUT | IRREGULAR)[case], []
     expected = outcome(content)
     monkeypatch.setattr(bulk, "LEAST_BYTES", 0)
     monkeypatch.setattr(bulk, "_HEAD_BYTES", 10_000)
+    monkeypatch.setattr(bulk, "_CHUNK_ROWS", chunk)
     monkeypatch.setattr(sources, "bulk_grid", lambda *given: taken.append(bulk.bulk_grid(*given)) or taken[-1])
     assert outcome(content) == expected
     assert (taken[0] is not None) == (case in SHORT_CUT)
