@@ -41,7 +41,9 @@ def specs():
 def small(example):
     fields = all_routes()[example.route].question.model_fields
     fewer = {"traces": 2, "months": 6} if "streamflow" in example.route else {}
-    return example.body | ({"seed": 1} if "seed" in fields else {}) | fewer
+    # An outlook without a date would start on whichever day the test is run.
+    day = {"date": "2026-12-21"} if "storage" in example.route else {}
+    return day | example.body | ({"seed": 1} if "seed" in fields else {}) | fewer
 
 
 def main():
