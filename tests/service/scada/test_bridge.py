@@ -71,12 +71,14 @@ def test_a_stop_of_a_service_that_needs_a_key(rig, nerang, samples):
     median.until(EXPIRED)
     with Server(samples.location, rig.folder, port=port, FOREBAY_API_KEYS="new-key"):
         median.until("Good")
-        assert median.since(("Good", first)) == [
-            ("Good", first),
-            (LAST_USABLE, first),
-            (EXPIRED, None),
-            ("Good", second),
-        ]
+        states = median.since(("Good", first))
+    # A service that has just started may take longer than the first limit, and then its answer arrives Uncertain.
+    assert [state for state in states if state != (LAST_USABLE, second)] == [
+        ("Good", first),
+        (LAST_USABLE, first),
+        (EXPIRED, None),
+        ("Good", second),
+    ]
     assert "-key" not in rig.log("bridge")
 
 
