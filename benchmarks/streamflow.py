@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import torch
 from synhydro import KirschGenerator
 
 from benchmarks.common import print_table, real_records
@@ -34,7 +33,6 @@ _SEEDS = range(3)
 
 
 def main() -> None:
-    torch.set_num_threads(1)
     logging.getLogger("synhydro").setLevel(logging.ERROR)
     likeness, forecasts, years, speeds = [], [], [], []
     for basin in _BASINS:

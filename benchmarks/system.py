@@ -18,7 +18,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
 from benchmarks.common import print_table, train
 from forebay.specs import read_toml
@@ -35,7 +34,6 @@ _ROUNDS = 3
 
 
 def main() -> None:
-    torch.set_num_threads(1)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         models = {method: _demo(folder / method, method) for method in ("auto", "ann", "ar")}

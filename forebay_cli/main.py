@@ -60,6 +60,9 @@ def _about(
 
 def main() -> None:
     """Exit codes: 2 for bad input, 3 for a refused promotion, 1 for any other failure."""
+    # Read when numpy and torch are imported. Their threads spin while they wait for each other: our small arrays gain
+    # nothing from them, and beside other work a training can take ten times as long.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     try:
         app(prog_name="forebay")
     except ForebayError as error:

@@ -74,8 +74,6 @@ def run(listener: Listener, workers: int | None, on_ready: Callable[[], None], *
             FOREBAY_WORKERS=str(workers or settings.workers),
             FOREBAY_ALLOW_NO_KEYS=str(listener.allow_no_keys),
             FOREBAY_ACCESS_LOG=str(access_log and settings.access_log),
-            # Requests already run side by side; a library's own threads would only fight them for the cores.
-            OMP_NUM_THREADS=os.environ.get("OMP_NUM_THREADS", "1"),
         )
         # BentoML reads its environment when it is imported.
         from service.supervision import supervise

@@ -32,10 +32,8 @@ spec:
             - configMapRef: {name: forebay-settings}
           env:
             - {name: HOME, value: /tmp}
-            # Left alone, the libraries would start a thread for each core of the node.
-            - {name: OMP_NUM_THREADS, value: "2"}
           resources:
-            requests: {cpu: "2", memory: 3Gi}
+            requests: {cpu: "1", memory: 3Gi}
             limits: {memory: 6Gi}
           securityContext:
             readOnlyRootFilesystem: true
@@ -96,10 +94,8 @@ spec:
                 - configMapRef: {name: forebay-settings}
               env:
                 - {name: HOME, value: /tmp}
-                # Left alone, the libraries would start a thread for each core of the node.
-                - {name: OMP_NUM_THREADS, value: "2"}
               resources:
-                requests: {cpu: "2", memory: 3Gi}
+                requests: {cpu: "1", memory: 3Gi}
                 limits: {memory: 6Gi}
               securityContext:
                 readOnlyRootFilesystem: true
