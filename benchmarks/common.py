@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from forebay.devices import HOST
+from forebay.core.devices import HOST
+from forebay.core.models import Model
+from forebay.core.wording import show_number
 from forebay.kinds import find_kind
-from forebay.models import Model
-from forebay.wording import show_number
 from model_store import Draft
 from training import pipeline
 from training.trainer import Context

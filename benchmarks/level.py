@@ -17,7 +17,8 @@ import pyvinecopulib as pv
 from scipy import stats
 
 from benchmarks.common import geometric_mean, print_table, real_records, train
-from forebay import curves, scores
+from forebay import scores
+from forebay.core import curves
 from forebay.level import KIND
 from forebay.level.cases import Cases, season_names, seasons_of_days
 from forebay.level.questions import LevelQuestion

@@ -13,8 +13,8 @@ from quantile_forest import RandomForestQuantileRegressor
 from scipy.special import ndtri
 
 from benchmarks.common import geometric_mean, print_table, real_records
-from forebay.curves import at_levels, exceedance
-from forebay.devices import HOST, make_generator
+from forebay.core.curves import at_levels, exceedance
+from forebay.core.devices import HOST, make_generator
 from forebay.quality.compliance import count_events, persistent_errors
 from forebay.quality.features import LAST_READING
 from forebay.quality.history import History

@@ -16,9 +16,9 @@ import numpy as np
 
 from benchmarks.common import print_table, train
 from benchmarks.quality import Split, site_spec
-from forebay.curves import at_levels
-from forebay.devices import HOST
-from forebay.models import State
+from forebay.core.curves import at_levels
+from forebay.core.devices import HOST
+from forebay.core.models import State
 from forebay.quality.predictor import Predictor
 from forebay.quality.questions import LEVELS
 from training import pipeline

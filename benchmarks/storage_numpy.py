@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from forebay.curves import SCORES
+from forebay.core.curves import SCORES
 from forebay.storage.model import StorageModel
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]

@@ -18,8 +18,8 @@ import psutil
 
 from benchmarks import storage_numpy
 from benchmarks.common import best_times, print_table
-from forebay.devices import HOST
-from forebay.names import Reference
+from forebay.core.devices import HOST
+from forebay.core.names import Reference
 from forebay.offline import answer_request
 from forebay.storage.questions import MOST_PATHS
 from model_store import ModelStore

@@ -12,7 +12,7 @@ import pandas as pd
 from synhydro import KirschGenerator
 
 from benchmarks.common import print_table, real_records
-from forebay.devices import HOST
+from forebay.core.devices import HOST
 from forebay.scores import coverage, droughts, mean_pinball
 from forebay.streamflow.answers import generate
 from forebay.streamflow.generator import Outset

@@ -19,13 +19,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import best_times, print_table, real_records, train
-from forebay.curves import MEDIAN, at_levels
+from forebay.core.curves import MEDIAN, at_levels
+from forebay.core.tables import quantiles_in
 from forebay.scores import coverage, mean_pinball
 from forebay.supply.archive import Cases
 from forebay.supply.model import SupplyModel
 from forebay.supply.questions import LEVELS
 from forebay.supply.spec import SupplySpec
-from forebay.tables import quantiles_in
 from model_store import Draft, ModelStore
 from tests.support import Server
 from training import pipeline

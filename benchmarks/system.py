@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import print_table, train
-from forebay.specs import read_toml
+from forebay.core.specs import read_toml
 from forebay.streamflow.requests import read_outset
 from forebay.system.answers import risk, tally_of
 from forebay.system.questions import RiskQuestion

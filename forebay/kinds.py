@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from forebay.errors import SpecError, nearest_names
 
 if TYPE_CHECKING:
-    from forebay.routes import Kind, Route
-    from forebay.specs import Spec
+    from forebay.core.routes import Kind, Route
+    from forebay.core.specs import Spec
 
 # A kind that copies another's model comes after it.
 KINDS = ("quality", "extremes", "storage", "level", "supply", "streamflow", "system")
@@ -29,7 +29,7 @@ def all_routes() -> dict[str, Route]:
 
 
 def load_spec(path: Path) -> Spec:
-    from forebay.specs import parse_table, read_toml
+    from forebay.core.specs import parse_table, read_toml
 
     content = read_toml(path)
     if content.get("kind") not in KINDS:

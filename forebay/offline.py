@@ -7,11 +7,11 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from forebay.core.models import Model
+from forebay.core.questions import Answer
+from forebay.core.routes import Route
 from forebay.errors import InputError, nearest_names
 from forebay.kinds import find_kind
-from forebay.models import Model
-from forebay.questions import Answer
-from forebay.routes import Route
 
 
 def read_request(path: Path) -> dict[str, Any] | None:

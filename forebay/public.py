@@ -25,8 +25,8 @@ def read_records(
 
     `settings` are the keys of a spec's `[records]` table. The reader's notes are in the table's `attrs["notes"]`.
     """
+    from forebay.core.routes import parse_json
     from forebay.records import ReadOptions, read_series
-    from forebay.routes import parse_json
 
     if not files or step not in (None, "day", "month") or isinstance(columns, str):
         raise InputError('give at least one file, a list of columns or None, and a step of "day", "month" or None')

@@ -45,7 +45,7 @@ def demo_plant(
 ) -> None:
     """Run a simulated plant and the bridge against a running demo, and show the tags."""
     _require_extra()
-    from forebay.specs import parse_table
+    from forebay.core.specs import parse_table
     from service.scada import demo
     from service.scada.bridge import until_stopped
     from service.scada.config import Config

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
+from forebay.core.names import PRODUCTION, Reference
 from forebay.errors import DamagedVersionError, InputError, StoreError, UnknownModelError
-from forebay.names import PRODUCTION, Reference
 from forebay_cli.opening import JsonOption, ModelArgument, check_output, open_store, write_file
 from forebay_cli.printing import note, say, say_evidence, say_table
 

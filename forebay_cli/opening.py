@@ -15,7 +15,7 @@ from forebay.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from forebay.models import Model
+    from forebay.core.models import Model
     from model_store import Manifest, ModelStore
 
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="NAME, NAME@ALIAS or NAME:VERSION.")]
@@ -23,16 +23,16 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JS
 
 
 def open_store() -> ModelStore:
-    from forebay.settings import Settings
+    from forebay.core.settings import Settings
     from model_store import ModelStore
 
     return ModelStore(Settings.load().store)
 
 
 def open_model(reference: str) -> tuple[Model[Any], Manifest]:
-    from forebay.devices import pick_device
-    from forebay.names import Reference
-    from forebay.settings import Settings
+    from forebay.core.devices import pick_device
+    from forebay.core.names import Reference
+    from forebay.core.settings import Settings
 
     store = open_store()
     manifest = store.manifest(Reference.parse(reference))

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from forebay.evidence import Evidence, Grid
+    from forebay.core.evidence import Evidence, Grid
 
 
 def say(text: str = "") -> None:
@@ -20,7 +20,7 @@ def note(text: str) -> None:
 
 
 def say_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    from forebay.wording import show_number
+    from forebay.core.wording import show_number
 
     lines = [[show_number(cell) for cell in row] for row in [columns, *rows]]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

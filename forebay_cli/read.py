@@ -67,9 +67,9 @@ def read(
 def _options(spec: Path | None, given: dict[str, Any]) -> ReadOptions:
     from pydantic import ValidationError
 
+    from forebay.core.specs import read_toml
+    from forebay.core.validation import describe, faults
     from forebay.records import ReadOptions
-    from forebay.specs import read_toml
-    from forebay.validation import describe, faults
 
     try:
         stored = ReadOptions.model_validate(read_toml(spec).get("records", {}) if spec else {})

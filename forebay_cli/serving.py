@@ -26,7 +26,7 @@ def serve(
     ] = False,
 ) -> None:
     """Serve the store's models over HTTP."""
-    from forebay.settings import Settings
+    from forebay.core.settings import Settings
     from service.launch import Listener, run
 
     listener = Listener.checked(host, port, allow_no_keys=allow_no_keys)

@@ -26,8 +26,8 @@ SpecArgument = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML file,
 
 @contextmanager
 def working(resume: Path | None = None) -> Iterator[Context]:
-    from forebay.devices import pick_device
-    from forebay.settings import Settings
+    from forebay.core.devices import pick_device
+    from forebay.core.settings import Settings
     from training.trainer import Context
 
     device = pick_device(Settings.load().device)

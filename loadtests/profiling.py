@@ -13,7 +13,7 @@ from typing import Any
 
 import uvloop
 
-from forebay.devices import HOST
+from forebay.core.devices import HOST
 from forebay.kinds import all_routes
 from loadtests.common import HEADERS, KEY, stocked
 from service.answering import Answerer

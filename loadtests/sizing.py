@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.common import print_table
-from forebay.devices import HOST
+from forebay.core.devices import HOST
 from forebay.kinds import all_routes
 from loadtests.common import stocked
 from model_store import Draft, ModelStore

@@ -11,8 +11,8 @@ from pathlib import Path
 from obstore.exceptions import AlreadyExistsError, BaseError
 from obstore.store import LocalStore, S3Store
 
+from forebay.core.names import check_name
 from forebay.errors import SettingsError, StoreError
-from forebay.names import check_name
 
 
 class Objects:

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from forebay.core.validation import describe
 from forebay.errors import DamagedVersionError, NewerFormatError
-from forebay.validation import describe
 
 FORMAT = 1
 # What is wrong with one record, as opposed to an outage of the whole store.

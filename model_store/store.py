@@ -18,6 +18,10 @@ import torch
 from pydantic import ValidationError
 
 import forebay
+from forebay.core.evidence import Section
+from forebay.core.models import Model, State
+from forebay.core.names import PRODUCTION, Reference, check_name
+from forebay.core.validation import describe
 from forebay.errors import (
     DamagedVersionError,
     InputError,
@@ -27,11 +31,7 @@ from forebay.errors import (
     UnknownModelError,
     nearest_names,
 )
-from forebay.evidence import Section
 from forebay.kinds import KINDS, find_kind
-from forebay.models import Model, State
-from forebay.names import PRODUCTION, Reference, check_name
-from forebay.validation import describe
 from model_store import versions
 from model_store.aliases import Move, objections, rolled_back
 from model_store.objects import Objects

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
-from forebay.devices import HOST
+from forebay.core.devices import HOST
+from forebay.core.names import Reference
 from forebay.errors import DamagedVersionError, NewerFormatError, StoreError, UnknownModelError
-from forebay.names import Reference
 from model_store.sealing import UNUSABLE, seal
 from model_store.store import ModelStore, move_key, version_key
 from model_store.versions import Manifest, Pruned

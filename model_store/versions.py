@@ -11,10 +11,10 @@ import numpy as np
 import safetensors.numpy
 from pydantic import BaseModel, Field, RootModel, TypeAdapter
 
-from forebay.evidence import Evidence, Section
-from forebay.models import Input, State
+from forebay.core.evidence import Evidence, Section
+from forebay.core.models import Input, State
+from forebay.core.specs import Spec
 from forebay.records import Summary
-from forebay.specs import Spec
 
 SETTINGS, ARRAYS, REPORT = "state.json", "weights.safetensors", "report.json"
 SECTIONS = TypeAdapter(list[Section])

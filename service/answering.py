@@ -7,11 +7,11 @@ import io
 from collections.abc import Callable
 from functools import partial
 
+from forebay.core.names import Reference
+from forebay.core.questions import Answer, Question
+from forebay.core.routes import BatchedRoute, Route
 from forebay.kinds import KINDS
-from forebay.names import Reference
-from forebay.questions import Answer, Question
 from forebay.records import write_csv
-from forebay.routes import BatchedRoute, Route
 from service import uploads
 from service.batching import Batcher
 from service.exchange import Exchange, Handler, Reply

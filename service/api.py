@@ -13,8 +13,8 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
 
+from forebay.core.routes import Route
 from forebay.errors import ForebayError
-from forebay.routes import Route
 from service import catalogue, inference, metrics, pages, uploads
 from service.answering import Answerer
 from service.document import api_document

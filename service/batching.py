@@ -7,9 +7,9 @@ from collections import deque
 from time import perf_counter, thread_time
 from typing import Any, NamedTuple
 
-from forebay.models import Model
-from forebay.questions import Answer, Question
-from forebay.routes import BatchedRoute
+from forebay.core.models import Model
+from forebay.core.questions import Answer, Question
+from forebay.core.routes import BatchedRoute
 from service.exchange import RefusalError
 from service.metrics import BATCH_SIZE, QUEUE_WAIT, labelled
 

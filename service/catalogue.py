@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from forebay.evidence import Coverage, Evidence
-from forebay.models import Example, Input
+from forebay.core.evidence import Coverage, Evidence
+from forebay.core.models import Example, Input
 from model_store import Manifest
 from service.registry import Loaded
 

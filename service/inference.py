@@ -9,9 +9,9 @@ import numpy as np
 from fastapi import FastAPI, Request, Response
 
 import forebay
+from forebay.core.questions import Question
+from forebay.core.routes import Route
 from forebay.errors import InputError
-from forebay.questions import Question
-from forebay.routes import Route
 from service import tensors
 from service.answering import Answerer
 from service.exchange import Reply, exchange_of, response_of

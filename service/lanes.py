@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from time import perf_counter
 from typing import TypeVar
 
-from forebay.stopping import checkpoint, stop_when
+from forebay.core.stopping import checkpoint, stop_when
 from service.exchange import Exchange, RefusalError
 from service.metrics import QUEUE_WAIT, STOPPED, labelled
 

@@ -85,7 +85,7 @@ def run(listener: Listener, workers: int | None, on_ready: Callable[[], None], *
 def _check(settings: ServiceSettings) -> None:
     """A worker that fails at its start is started again, for ever. So bad settings are refused here."""
     if settings.device not in {"auto", "cpu"}:
-        from forebay.devices import pick_device
+        from forebay.core.devices import pick_device
 
         pick_device(settings.device)
     if "://" in settings.store or Path(settings.store).expanduser().is_file():

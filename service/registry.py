@@ -14,9 +14,9 @@ from typing import Any
 
 import torch
 
+from forebay.core.models import Model
+from forebay.core.names import PRODUCTION, Reference
 from forebay.errors import DamagedVersionError, StoreError, UnknownModelError
-from forebay.models import Model
-from forebay.names import PRODUCTION, Reference
 from model_store import UNUSABLE, Manifest, ModelStore
 from service import logs, metrics
 from service.metrics import labelled

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pydantic import Field, SecretStr, field_validator
 
-from forebay.settings import Settings
+from forebay.core.settings import Settings
 
 
 class ServiceSettings(Settings):

@@ -10,8 +10,8 @@ import numpy as np
 import orjson
 from pydantic import BaseModel, Field
 
+from forebay.core.routes import parse_json
 from forebay.errors import InputError
-from forebay.routes import parse_json
 from service.exchange import Reply
 
 HEADER_LENGTH = b"inference-header-content-length"

@@ -8,11 +8,11 @@ from typing import Any, Literal
 import orjson
 from pydantic import BaseModel, Field
 
+from forebay.core.questions import Part
+from forebay.core.routes import parse_json
 from forebay.errors import InputError, RecordsError
-from forebay.questions import Part
 from forebay.records import ReadOptions, read_content
 from forebay.records.writing import time_texts
-from forebay.routes import parse_json
 
 PATH = "/v1/records/read"
 _MOST_VALUES = 5_000_000

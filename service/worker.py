@@ -14,7 +14,7 @@ import psutil
 import torch
 from threadpoolctl import threadpool_limits
 
-from forebay.devices import pick_device
+from forebay.core.devices import pick_device
 from forebay.kinds import all_routes
 from model_store import ModelStore
 from service import logs, metrics

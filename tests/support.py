@@ -43,7 +43,7 @@ def ask(model, body, route=None):
 
 def trained(spec_file, device=None):
     """Train a spec without a store. Returns the model and its draft."""
-    from forebay.devices import HOST
+    from forebay.core.devices import HOST
     from forebay.kinds import find_kind, load_spec
     from training import pipeline
     from training.trainer import Context
@@ -74,8 +74,8 @@ class SampleStore:
         return self.folder / name / f"{name}.toml"
 
     def manifest(self, name):
+        from forebay.core.names import Reference
         from forebay.kinds import load_spec
-        from forebay.names import Reference
         from training import pipeline
         from training.samples import write_sample
         from training.trainer import Context
@@ -89,7 +89,7 @@ class SampleStore:
         return self.store.manifest(Reference(name))
 
     def model(self, name, device=None):
-        from forebay.devices import HOST
+        from forebay.core.devices import HOST
 
         return self.store.load(self.manifest(name), device or HOST)
 

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 import torch
 
+from forebay.core.routes import BatchedRoute
 from forebay.errors import InputError
 from forebay.kinds import all_routes, find_kind
 from forebay.records import write_csv
-from forebay.routes import BatchedRoute
 from tests.support import ask, one_device, sample_names
 from training.report.page import render
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forebay.evidence import Check, Coverage, Evidence
+from forebay.core.evidence import Check, Coverage, Evidence
+from forebay.core.wording import show_number
 from forebay.scores import mean_pinball
-from forebay.wording import show_number
 
 # The levels that a kind is scored at, unless its own field has others.
 SCORED_LEVELS = [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtri
 
-from forebay import curves
-from forebay.curves import SCORES
+from forebay.core import curves
+from forebay.core.curves import SCORES
 
 # A miss beyond a flat end of its curve has an infinite score. It counts as a very large one.
 _WILDEST = 8.0

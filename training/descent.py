@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 import torch
 from torch import Tensor
 
-from forebay.models import Weights
+from forebay.core.models import Weights
 
 
 class Adam:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from forebay.evidence import Chart, Grid, Section, Trace
-from forebay.specs import UNBOUNDED
+from forebay.core.evidence import Chart, Grid, Section, Trace
+from forebay.core.specs import UNBOUNDED
 
 _SPIKE_RATIO = 10.0
 _SHORTEST_STUCK = 7

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from forebay.core.years import as_days
 from forebay.errors import InputError
-from forebay.years import as_days
 
 _FEWEST_YEARS, _FEWEST_DAYS, _MOST_STRETCHES = 3, 900, 5
 _FEWEST_INDEPENDENT_YEARS = 5

@@ -5,11 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from forebay.core.models import Model
+from forebay.core.specs import Spec
 from forebay.errors import InputError
 from forebay.kinds import find_kind
-from forebay.models import Model
 from forebay.offline import answer_request
-from forebay.specs import Spec
 from model_store import Draft, Manifest
 from training.stress import Scenarios, Surface
 from training.trainer import Context, Hindcast, Years, find_trainer

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from forebay import __version__
-from forebay.columns import joined
-from forebay.models import Arrays
+from forebay.core.columns import joined
+from forebay.core.models import Arrays
+from forebay.core.specs import Spec
 from forebay.records import Summary
-from forebay.specs import Spec
 from training.trainer import Context
 
 

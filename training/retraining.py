@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import pandas as pd
 
+from forebay.core.evidence import Check
+from forebay.core.names import Reference
+from forebay.core.specs import Spec
+from forebay.core.tables import quantiles_in
+from forebay.core.wording import show_number
 from forebay.errors import InputError, RecordsError
-from forebay.evidence import Check
-from forebay.names import Reference
 from forebay.scores import pinball
-from forebay.specs import Spec
-from forebay.tables import quantiles_in
-from forebay.wording import show_number
 from model_store import ModelStore
 from training.assessment import allowed_loss
 from training.pipeline import hindcast, verify

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from forebay.years import season_angle, water_year
+from forebay.core.years import season_angle, water_year
 
 
 def persistent_noise(rng: np.random.Generator, length: int, memory: float) -> np.ndarray:

@@ -12,10 +12,10 @@ from typing import Any
 import pandas as pd
 import torch
 
-from forebay.devices import HOST
-from forebay.evidence import Evidence, Grid, Section
+from forebay.core.devices import HOST
+from forebay.core.evidence import Evidence, Grid, Section
+from forebay.core.models import State
 from forebay.kinds import find_kind
-from forebay.models import State
 from forebay.records import Summary
 from model_store import ModelStore
 from training.stress import Scenarios, Surface

@@ -1,10 +1,10 @@
 """How rare is a value, and what value comes once in so many years?"""
 
+from forebay.core.routes import Kind, SimulationRoute
 from forebay.extremes.answers import as_table, estimate
 from forebay.extremes.model import ExtremesModel
 from forebay.extremes.questions import Estimate, EstimateQuestion
 from forebay.extremes.spec import ExtremesSpec
-from forebay.routes import Kind, SimulationRoute
 
 KIND = Kind(
     spec=ExtremesSpec,

@@ -3,10 +3,10 @@ from __future__ import annotations
 import numpy as np
 import torch
 
+from forebay.core.models import Example, Input, Model, State
 from forebay.extremes.distributions import FAMILIES, FAMILY_OF, Fit
 from forebay.extremes.questions import LONGEST_PERIOD
 from forebay.extremes.spec import ExtremesSpec
-from forebay.models import Example, Input, Model, State
 
 
 class ExtremesModel(Model[ExtremesSpec]):

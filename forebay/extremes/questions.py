@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from forebay.questions import Answer, Number, Question
+from forebay.core.questions import Answer, Number, Question
 
 LONGEST_PERIOD = 1e6
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from forebay.specs import DataFiles, Spec
+from forebay.core.specs import DataFiles, Spec
 
 
 class ExtremesSpec(Spec):

@@ -1,13 +1,13 @@
 """How high will the lake really be, given a model's one number?"""
 
+from forebay.core.routes import BatchedRoute, Kind
+from forebay.core.tables import prediction_table
 from forebay.level.answers import answer_all
 from forebay.level.model import LevelModel
 from forebay.level.questions import LevelAnswer, LevelQuestion
 from forebay.level.records import ask_records
 from forebay.level.requests import prepare
 from forebay.level.spec import LevelSpec
-from forebay.routes import BatchedRoute, Kind
-from forebay.tables import prediction_table
 
 KIND = Kind(
     spec=LevelSpec,

@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from forebay import curves
+from forebay.core import curves
 from forebay.level.cases import Cases
 from forebay.level.model import LevelModel
 from forebay.level.questions import LevelAnswer

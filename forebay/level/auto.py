@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forebay import curves
+from forebay.core import curves
 from forebay.level.cases import Cases, between
 
 

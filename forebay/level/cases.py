@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from forebay.wording import MONTHS
+from forebay.core.wording import MONTHS
 
 # Days count from 0 in a leap year, so that a date has the same number in every year.
 MONTH_OF_DAY = np.repeat(np.arange(1, 13), [calendar.monthrange(2000, month)[1] for month in range(1, 13)])

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from forebay.core.models import State
+from forebay.core.wording import listing
 from forebay.level.cases import Cases, between, season_names, seasons_of_days
-from forebay.models import State
-from forebay.wording import listing
 
 
 class Experience:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from forebay.models import State
+from forebay.core.models import State
 
 
 def lookup_state(functions: Sequence[tuple[np.ndarray, np.ndarray]]) -> State:

@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
-from forebay.curves import MEDIAN
+from forebay.core.curves import MEDIAN
+from forebay.core.models import State
 from forebay.level.cases import Cases, Rows, between, seasons_of_days
 from forebay.level.lookup import Lookup
 from forebay.level.network import Networks
-from forebay.models import State
 
 
 class Tabulated:

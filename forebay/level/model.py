@@ -3,12 +3,12 @@ from __future__ import annotations
 import numpy as np
 import torch
 
+from forebay.core.models import Example, Input, Model, State
 from forebay.level.auto import Blend
 from forebay.level.cases import Cases
 from forebay.level.experience import Experience
 from forebay.level.members import Members
 from forebay.level.spec import LevelSpec
-from forebay.models import Example, Input, Model, State
 
 # Keeps the networks' activations in the processor's cache, and a long request's memory small.
 CHUNK = 2048

@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch.nn.functional import silu, softplus
 
+from forebay.core.models import State
 from forebay.level.cases import Rows
 from forebay.level.lookup import Lookup
-from forebay.models import State
 
 # The networks' outputs, and the order of their inputs, are part of the store's format.
 LEVELS = np.array([0.01, 0.05, 0.125, 0.25, 0.5, 0.75, 0.875, 0.95, 0.99])

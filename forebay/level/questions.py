@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from forebay.questions import USUAL_LEVELS, Answer, Levels, Number, Part, Question, Thresholds
+from forebay.core.questions import USUAL_LEVELS, Answer, Levels, Number, Part, Question, Thresholds
 
 LONGEST_LEAD = 24 * 366 * 5
 MOST_FORECASTS = 100_000

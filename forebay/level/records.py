@@ -9,13 +9,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from forebay.core.questions import LARGEST
+from forebay.core.routes import only_file
 from forebay.errors import RecordsError
 from forebay.level.model import LevelModel
 from forebay.level.questions import LONGEST_LEAD, MOST_FORECASTS
-from forebay.questions import LARGEST
 from forebay.records import ReadOptions, Records, read_table
 from forebay.records.writing import time_texts
-from forebay.routes import only_file
 
 
 def read_forecasts(path: Path, options: ReadOptions, *, observed: bool) -> Records:

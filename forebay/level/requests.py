@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import nan
 from typing import NamedTuple
 
-from forebay import curves
+from forebay.core import curves
 from forebay.level.cases import FIRST_DAY
 from forebay.level.model import LevelModel
 from forebay.level.questions import LevelQuestion, in_utc

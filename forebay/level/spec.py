@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from forebay.specs import DataFiles, Finite, Spec
+from forebay.core.specs import DataFiles, Finite, Spec
 
 
 class LevelSpec(Spec):

@@ -1,5 +1,7 @@
 """How turbid, or how rich in carbon, will the raw water be on each day?"""
 
+from forebay.core.routes import BatchedRoute, Kind, SimulationRoute
+from forebay.core.tables import prediction_table
 from forebay.quality.answers import answer_all
 from forebay.quality.compliance import as_table, compliance
 from forebay.quality.model import QualityModel
@@ -7,8 +9,6 @@ from forebay.quality.questions import Compliance, ComplianceQuestion, QualityAns
 from forebay.quality.records import ask_records
 from forebay.quality.requests import prepare
 from forebay.quality.spec import QualitySpec
-from forebay.routes import BatchedRoute, Kind, SimulationRoute
-from forebay.tables import prediction_table
 
 KIND = Kind(
     spec=QualitySpec,

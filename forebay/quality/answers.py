@@ -4,7 +4,7 @@ from itertools import repeat
 
 import numpy as np
 
-from forebay.curves import read_out
+from forebay.core.curves import read_out
 from forebay.quality.model import QualityModel
 from forebay.quality.questions import QualityAnswer
 from forebay.quality.requests import Prepared

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import silu
 
-from forebay.models import Weights
+from forebay.core.models import Weights
 
 MEMBERS = ("ridge", "kernel", "network", "trees")
 SPREADS = ("constant", "scaled", "shaped")

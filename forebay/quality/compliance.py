@@ -11,14 +11,14 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor
 
-from forebay.curves import exceedance
-from forebay.devices import make_generator
+from forebay.core.curves import exceedance
+from forebay.core.devices import make_generator
+from forebay.core.questions import seed_or_new
+from forebay.core.stopping import checkpoint
 from forebay.errors import InputError
 from forebay.quality.history import History
 from forebay.quality.model import QualityModel
 from forebay.quality.questions import Compliance, ComplianceQuestion
-from forebay.questions import seed_or_new
-from forebay.stopping import checkpoint
 
 _MOST_VALUES = 200_000_000
 _VALUES_AT_ONCE = 4_000_000

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forebay.core.years import month_places, season_angle
 from forebay.quality.history import History
 from forebay.quality.memory import dry_spell, lagged, latest, smoothed, water_year_totals
 from forebay.quality.spec import QualitySpec
-from forebay.years import month_places, season_angle
 
 LONGEST_GAP = 7
 LAST_READING, READING_AGE = "last_reading", "last_reading_age_days"

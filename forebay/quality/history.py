@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from forebay.core.years import as_days
 from forebay.errors import InputError
 from forebay.quality.questions import MOST_DAYS, HistoryColumns
-from forebay.years import as_days
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg.blas import dtbsv
 
-from forebay.years import water_year, water_year_start
+from forebay.core.years import water_year, water_year_start
 
 
 def latest(present: np.ndarray) -> np.ndarray:

@@ -6,15 +6,15 @@ from datetime import date
 import numpy as np
 import torch
 
+from forebay.core.models import Example, Input, Model, State
+from forebay.core.wording import listing
+from forebay.core.years import month_places
 from forebay.errors import InputError
-from forebay.models import Example, Input, Model, State
 from forebay.quality.features import LAST_READING, LONGEST_GAP, READING_AGE, Features
 from forebay.quality.history import History
 from forebay.quality.predictor import Predictor
 from forebay.quality.questions import LEVELS
 from forebay.quality.spec import QualitySpec
-from forebay.wording import listing
-from forebay.years import month_places
 
 # An input counts as outside the training range when it is past it by this share of the range.
 _MARGIN = 0.02

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 import torch
 
-from forebay.curves import KNOTS
-from forebay.models import State
+from forebay.core.curves import KNOTS
+from forebay.core.models import State
+from forebay.core.stopping import checkpoint
 from forebay.quality.auto import blend_curves
 from forebay.quality.published import published_curves
-from forebay.stopping import checkpoint
 
 _CHUNK = 1024
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from forebay.models import Weights
+from forebay.core.models import Weights
 
 
 def monotone_network(weights: Weights, inputs: Tensor, scores: Tensor) -> Tensor:

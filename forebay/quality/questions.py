@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from forebay.questions import WHOLE, Answer, Day, Levels, Number, Part, Question, Seed, Thresholds
+from forebay.core.questions import WHOLE, Answer, Day, Levels, Number, Part, Question, Seed, Thresholds
 
 LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
 MOST_DAYS = 50_000

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forebay.curves import check_size
+from forebay.core.curves import check_size
 from forebay.errors import InputError, nearest_names
 from forebay.quality.history import History
 from forebay.quality.model import Days, QualityModel

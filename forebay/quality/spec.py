@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from forebay.specs import DataFiles, Finite, Spec
+from forebay.core.specs import DataFiles, Finite, Spec
 
 
 class QualitySpec(Spec):

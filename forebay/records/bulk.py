@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
+from forebay.core.stopping import checkpoint
 from forebay.errors import RecordsError
 from forebay.records.cells import Cells, Rows, first_places
 from forebay.records.decimal_marks import points_proven
@@ -28,7 +29,6 @@ from forebay.records.log import Log
 from forebay.records.side_by_side import apart
 from forebay.records.spellings import Kind
 from forebay.records.timeline import usual_kinds
-from forebay.stopping import checkpoint
 
 LEAST_BYTES = 1 << 22
 _HEAD_BYTES = _BLOCK = 1 << 18

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forebay.stopping import checkpoint
+from forebay.core.stopping import checkpoint
 
 _WIDEST = 96
 _CHUNK = 1 << 16

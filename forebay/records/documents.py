@@ -12,12 +12,12 @@ from xml.parsers import expat
 
 import numpy as np
 
+from forebay.core.stopping import checkpoint
 from forebay.records.cells import Rows
 from forebay.records.layout import Grid
 from forebay.records.limits import MOST_COLUMNS, Limits
 from forebay.records.log import Log, shown
 from forebay.records.workbooks import cell_text
-from forebay.stopping import checkpoint
 
 _NAMES = ["time", "value", "flag", "site", "parameter", "variant", "unit", "timezone", "nodata"]
 # What each header field of FEWS PI and of WaterML 1 and 2 tells about the readings after it.

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from forebay.core.stopping import checkpoint
 from forebay.errors import RecordsError
 from forebay.records.catalogue import Offer, offers
 from forebay.records.choosing import choose
@@ -26,7 +27,6 @@ from forebay.records.summary import Records, SeriesSummary
 from forebay.records.timeline import find_timeline
 from forebay.records.units import conversion
 from forebay.records.values import NotNumbersError
-from forebay.stopping import checkpoint
 
 DEFAULTS = ReadOptions()
 _TOO_LONG_TO_COPY = 100_000

@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from forebay.core.stopping import checkpoint
 from forebay.records.limits import Limits, too_large_unpacked
 from forebay.records.log import Log, shown
-from forebay.stopping import checkpoint
 
 _STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
 _TABLES = (".csv", ".tsv", ".rdb", ".dat", ".xlsx", ".xls", ".json", ".xml")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from forebay import curves as quantile_curves
-from forebay.specs import UNBOUNDED
+from forebay.core import curves as quantile_curves
+from forebay.core.specs import UNBOUNDED
 
 
 def coverage(observed: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> float:

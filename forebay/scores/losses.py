@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from forebay import curves as quantile_curves
-from forebay.specs import UNBOUNDED
+from forebay.core import curves as quantile_curves
+from forebay.core.specs import UNBOUNDED
 
 _CRPS_LEVELS = ((np.arange(500) + 0.5) / 500).tolist()
 

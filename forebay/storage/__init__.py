@@ -1,6 +1,6 @@
 """Where will a reservoir's storage be in the coming weeks, and how much can safely be drawn?"""
 
-from forebay.routes import Kind, SimulationRoute
+from forebay.core.routes import Kind, SimulationRoute
 from forebay.storage.answers import outlook, outlook_table
 from forebay.storage.model import StorageModel
 from forebay.storage.questions import Outlook, OutlookQuestion, SafeWithdrawal, SafeWithdrawalQuestion

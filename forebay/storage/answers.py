@@ -9,6 +9,7 @@ from datetime import timedelta
 import pandas as pd
 import torch
 
+from forebay.core.tables import quantile_columns
 from forebay.storage.balance import route
 from forebay.storage.model import StorageModel
 from forebay.storage.questions import (
@@ -23,7 +24,6 @@ from forebay.storage.questions import (
 )
 from forebay.storage.requests import Run, above_record, prepare, weekly_totals
 from forebay.storage.tally import Tally
-from forebay.tables import quantile_columns
 
 
 @torch.inference_mode()

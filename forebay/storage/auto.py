@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from scipy.special import ndtri
 
-from forebay.models import State
+from forebay.core.models import State
 from forebay.storage.catchment import Catchment, Inflows, Scenario
 from forebay.storage.draws import CELL_LEVELS, Draws, tilted
 from forebay.storage.inflow import SeasonalInflow, harmonics

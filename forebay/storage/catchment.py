@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import torch
 
-from forebay.stopping import checkpoint
+from forebay.core.stopping import checkpoint
 from forebay.storage.draws import BANDS, LONGEST_ROW, Draws, Odds
 from forebay.storage.questions import ReleaseRule
 

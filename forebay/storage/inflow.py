@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import ndtr, ndtri
 
-from forebay import curves
-from forebay.models import State
+from forebay.core import curves
+from forebay.core.models import State
 from forebay.storage.questions import MOST_WEEKS
 
 # Stored arrays have these lengths: weeks of memory, and the days and weeks of a year.

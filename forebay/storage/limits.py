@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from forebay.questions import Amount, Part
-from forebay.wording import rounded
+from forebay.core.questions import Amount, Part
+from forebay.core.wording import rounded
 
 
 def _ascending(pair: list[float]) -> list[float]:

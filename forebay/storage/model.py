@@ -4,7 +4,7 @@ from typing import Any
 
 import torch
 
-from forebay.models import Example, Input, Model, State
+from forebay.core.models import Example, Input, Model, State
 from forebay.storage.auto import SeasonalCatchment
 from forebay.storage.catchment import Catchment
 from forebay.storage.limits import Limits

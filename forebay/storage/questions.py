@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Discriminator, Field, Tag
 
-from forebay.questions import USUAL_LEVELS, WHOLE, Amount, Answer, Day, Levels, Number, Part, Question, Seed
+from forebay.core.questions import USUAL_LEVELS, WHOLE, Amount, Answer, Day, Levels, Number, Part, Question, Seed
 from forebay.storage.limits import Limits, Pair
 
 VERIFIED_WEEKS = 8

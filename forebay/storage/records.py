@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from forebay.core.wording import listing, rounded
 from forebay.errors import RecordsError
 from forebay.records import Records, read_series
 from forebay.storage.inflow import MEMORY
 from forebay.storage.model import StorageModel
 from forebay.storage.spec import StorageSpec
-from forebay.wording import listing, rounded
 
 OUTFLOWS = ["withdrawal", "release", "spill"]
 _FEWEST_DAYS = 4

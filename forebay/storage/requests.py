@@ -7,15 +7,15 @@ from datetime import UTC, date, datetime
 
 import numpy as np
 
+from forebay.core.questions import seed_or_new
+from forebay.core.wording import show_number
 from forebay.errors import InputError
-from forebay.questions import seed_or_new
 from forebay.storage.catchment import Scenario
 from forebay.storage.draws import Odds
 from forebay.storage.inflow import MEMORY
 from forebay.storage.limits import Limits
 from forebay.storage.model import StorageModel
 from forebay.storage.questions import MOST_PATH_WEEKS, VERIFIED_WEEKS, CatchmentOdds, ReleaseRule, Situation
-from forebay.wording import show_number
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from forebay.questions import LARGEST, Amount, Number
-from forebay.specs import DataFiles, Spec, Table
+from forebay.core.questions import LARGEST, Amount, Number
+from forebay.core.specs import DataFiles, Spec, Table
 from forebay.storage.limits import Pair
 
 COLUMNS = ("storage", "inflow", "withdrawal", "release", "spill")

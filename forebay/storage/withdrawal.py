@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from forebay.stopping import checkpoint
+from forebay.core.stopping import checkpoint
 from forebay.storage.answers import sampling_error, summarise
 from forebay.storage.balance import critical_withdrawal, route
 from forebay.storage.model import StorageModel

@@ -1,6 +1,6 @@
 """What might the rivers bring in the months and years to come?"""
 
-from forebay.routes import Kind, SimulationRoute
+from forebay.core.routes import Kind, SimulationRoute
 from forebay.streamflow.answers import as_table, generate
 from forebay.streamflow.model import StreamflowModel
 from forebay.streamflow.questions import GenerateQuestion, Traces

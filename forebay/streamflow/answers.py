@@ -3,9 +3,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from forebay.core.questions import seed_or_new
+from forebay.core.stopping import checkpoint
 from forebay.errors import InputError
-from forebay.questions import seed_or_new
-from forebay.stopping import checkpoint
 from forebay.streamflow.model import StreamflowModel
 from forebay.streamflow.questions import GenerateQuestion, Traces
 from forebay.streamflow.requests import month_labels, read_outset

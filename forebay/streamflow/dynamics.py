@@ -12,7 +12,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from forebay.stopping import checkpoint
+from forebay.core.stopping import checkpoint
 
 # Without a little doubt about each reading, two sites that nearly coincide and yet disagree would wrench the state.
 _LEAST_VARIANCE = 1e-3

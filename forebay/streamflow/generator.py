@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from forebay import curves
-from forebay.devices import make_generator
-from forebay.models import State
-from forebay.stopping import checkpoint
+from forebay.core import curves
+from forebay.core.devices import make_generator
+from forebay.core.models import State
+from forebay.core.stopping import checkpoint
 from forebay.streamflow import ann
 from forebay.streamflow.dynamics import Dynamics, Memory, square_root
 from forebay.streamflow.marginals import GRID, to_flows, to_scores

@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import torch
 
-from forebay.models import Example, Input, Model, State
+from forebay.core.models import Example, Input, Model, State
 from forebay.streamflow.generator import Generator
 from forebay.streamflow.requests import after_the_record, recent_inputs
 from forebay.streamflow.spec import StreamflowSpec

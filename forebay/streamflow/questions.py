@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from forebay.questions import WHOLE, Answer, Month, Number, Question, Seed
+from forebay.core.questions import WHOLE, Answer, Month, Number, Question, Seed
 from forebay.streamflow.spec import MOST_SITES
 
 Recent = Annotated[

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from forebay.core.models import Input
+from forebay.core.wording import listing
 from forebay.errors import InputError, nearest_names
-from forebay.models import Input
 from forebay.streamflow.generator import REMEMBERED_MONTHS, Generator, Outset
-from forebay.wording import listing
 
 
 def month_labels(start: str, months: int) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from forebay.specs import Bounds, DataFiles, Spec
+from forebay.core.specs import Bounds, DataFiles, Spec
 
 MOST_SITES = 100
 

@@ -1,6 +1,6 @@
 """How much water will a site's runoff season bring?"""
 
-from forebay.routes import BatchedRoute, Kind
+from forebay.core.routes import BatchedRoute, Kind
 from forebay.supply.answers import answer_all, as_table
 from forebay.supply.model import SupplyModel
 from forebay.supply.questions import SupplyAnswer, SupplyQuestion

@@ -3,16 +3,16 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from forebay import curves
-from forebay.specs import UNBOUNDED
+from forebay.core import curves
+from forebay.core.specs import UNBOUNDED
+from forebay.core.tables import prediction_table
+from forebay.core.wording import listing
 from forebay.supply.archive import Cases
 from forebay.supply.dates import months_of
 from forebay.supply.forecaster import season_so_far
 from forebay.supply.model import SupplyModel
 from forebay.supply.questions import Importance, SupplyAnswer, SupplyPrediction
 from forebay.supply.requests import Prepared
-from forebay.tables import prediction_table
-from forebay.wording import listing
 
 # Some station is nearly always silent, so only a larger loss of inputs is worth a warning.
 _NOTABLY_LACKING = 0.1

@@ -13,9 +13,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from forebay.columns import Columns
-from forebay.devices import HOST
-from forebay.models import State
+from forebay.core.columns import Columns
+from forebay.core.devices import HOST
+from forebay.core.models import State
 from forebay.supply.dates import PER_MONTH, SLOTS
 
 # A site, a month or a station with fewer years than this has no usable mean and spread.

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from forebay.curves import SCORES
-from forebay.devices import HOST, make_generator
-from forebay.models import State, Weights
+from forebay.core.curves import SCORES
+from forebay.core.devices import HOST, make_generator
+from forebay.core.models import State, Weights
 from forebay.supply.archive import FEWEST_YEARS, Batch
 
 LEVELS = (0.1, 0.5, 0.9)

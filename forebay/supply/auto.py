@@ -5,7 +5,7 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
-from forebay.models import State
+from forebay.core.models import State
 from forebay.supply.archive import Batch
 from forebay.supply.design import SPANS, Design, lay_out, others
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from forebay.years import month_places, water_year_start
+from forebay.core.years import month_places, water_year_start
 
 PER_MONTH = 4
 SLOTS = 12 * PER_MONTH

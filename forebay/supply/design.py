@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from forebay.columns import Columns
+from forebay.core.columns import Columns
 from forebay.supply.archive import FEWEST_YEARS, Batch
 
 # A monthly column gives its mean over the last month, the last three and the year so far.

@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from forebay.curves import KNOTS, MEDIAN
-from forebay.models import State
-from forebay.specs import UNBOUNDED
-from forebay.stopping import checkpoint
+from forebay.core.curves import KNOTS, MEDIAN
+from forebay.core.models import State
+from forebay.core.specs import UNBOUNDED
+from forebay.core.stopping import checkpoint
 from forebay.supply.archive import Archive, Batch, Cases
 from forebay.supply.attention import Attention
 from forebay.supply.auto import Blend

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from forebay.models import Example, Input, Model, State
+from forebay.core.models import Example, Input, Model, State
+from forebay.core.wording import rounded
 from forebay.supply.archive import Cases
 from forebay.supply.dates import PER_MONTH, months_of, slot_days
 from forebay.supply.forecaster import Forecaster
 from forebay.supply.spec import SupplySpec
-from forebay.wording import rounded
 
 # Each station breaks its own record now and then. Only a value this share of its range beyond it is flagged.
 _MARGIN = 0.1

@@ -5,7 +5,7 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
-from forebay.curves import SCORES
+from forebay.core.curves import SCORES
 from forebay.supply.archive import FEWEST_YEARS, Batch
 from forebay.supply.design import SPANS, Design, lay_out
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
-from forebay.questions import Answer, Day, Levels, Month, Number, Part, Question, Thresholds
+from forebay.core.questions import Answer, Day, Levels, Month, Number, Part, Question, Thresholds
 
 LEVELS = [0.1, 0.5, 0.9]
 MOST_FORECASTS = 20_000

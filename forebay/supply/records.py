@@ -10,15 +10,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from forebay.core.questions import LARGEST
+from forebay.core.routes import only_file
+from forebay.core.years import month_places, water_year
 from forebay.errors import InputError, RecordsError, nearest_names
-from forebay.questions import LARGEST
 from forebay.records import Records, read_table
-from forebay.routes import only_file
 from forebay.supply.dates import months_of
 from forebay.supply.model import SupplyModel
 from forebay.supply.questions import MOST_FORECASTS
 from forebay.supply.spec import SupplySpec
-from forebay.years import month_places, water_year
 
 
 def read_keyed(

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from forebay.curves import check_size
+from forebay.core.curves import check_size
+from forebay.core.wording import listing
+from forebay.core.years import water_year
 from forebay.errors import InputError, nearest_names
 from forebay.supply.archive import Cases
 from forebay.supply.dates import PER_MONTH, months_of, slots_of
 from forebay.supply.model import SupplyModel
 from forebay.supply.questions import SupplyForecast, SupplyQuestion
-from forebay.wording import listing
-from forebay.years import water_year
 
 _MOST_EXPLAINED = 500_000
 # The things that each warning is about. Dictionaries keep their order, and list each thing once.

@@ -1,6 +1,6 @@
 """From today's storage and flows, how likely is each demand to fall short in each month to come?"""
 
-from forebay.routes import Kind, SimulationRoute
+from forebay.core.routes import Kind, SimulationRoute
 from forebay.system.answers import as_table, risk
 from forebay.system.model import SystemModel
 from forebay.system.questions import Risk, RiskQuestion

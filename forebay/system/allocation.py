@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from forebay.stopping import checkpoint
+from forebay.core.stopping import checkpoint
 
 # Below this share of a claim, an amount is what rounding left over.
 _CRUMB = 1e-12

@@ -6,14 +6,14 @@ from typing import Any
 import pandas as pd
 import torch
 
-from forebay.questions import seed_or_new
-from forebay.stopping import checkpoint
+from forebay.core.questions import seed_or_new
+from forebay.core.stopping import checkpoint
+from forebay.core.tables import quantile_columns
 from forebay.streamflow.requests import month_labels, read_outset
 from forebay.system.model import SystemModel
 from forebay.system.questions import Risk, RiskQuestion
 from forebay.system.requests import check_size, check_storage
 from forebay.system.tally import Tally
-from forebay.tables import quantile_columns
 
 
 def risk(model: SystemModel, question: RiskQuestion) -> Risk:

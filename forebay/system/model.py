@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import torch
 
-from forebay import curves
-from forebay.models import Example, Input, Model, State
+from forebay.core import curves
+from forebay.core.models import Example, Input, Model, State
+from forebay.core.wording import rounded
 from forebay.streamflow.generator import Generator
 from forebay.streamflow.requests import after_the_record, recent_inputs
 from forebay.system.network import Network, Outcome
 from forebay.system.spec import SystemSpec
-from forebay.wording import rounded
 
 # The example starts after a dry half year, with this share of each reservoir's live storage.
 _DRY_LEVEL, _DRY_MONTHS, _LOW_STORAGE = 0.2, 6, 0.3

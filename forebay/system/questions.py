@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from forebay.questions import USUAL_LEVELS, WHOLE, Amount, Answer, Levels, Month, Part, Question, Seed
+from forebay.core.questions import USUAL_LEVELS, WHOLE, Amount, Answer, Levels, Month, Part, Question, Seed
 from forebay.streamflow.questions import Recent
 from forebay.system.spec import MOST_NODES
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationInfo, model_validator
 
+from forebay.core.names import Reference
+from forebay.core.questions import LARGEST
+from forebay.core.specs import Spec, Table
 from forebay.errors import InputError
-from forebay.names import Reference
-from forebay.questions import LARGEST
-from forebay.specs import Spec, Table
 from forebay.system.topology import check_network
 
 MOST_NODES = 300

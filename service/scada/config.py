@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from forebay.core.names import check_name
+from forebay.core.specs import DataFile, DataFiles, Table, parse_table, read_toml
 from forebay.errors import nearest_names
-from forebay.names import check_name
 from forebay.records.options import ReadOptions, parse_zone
-from forebay.specs import DataFile, DataFiles, Table, parse_table, read_toml
 from service.scada import pointers
 from service.scada.addresses import address_like, is_loopback
 from service.scada.inputs import Input

@@ -13,9 +13,9 @@ from asyncua import ua
 from asyncua.ua.ua_binary import nodeid_to_binary
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
+from forebay.core.specs import Bounds, Finite, Table
 from forebay.errors import RecordsError
 from forebay.records import column_names, read_table
-from forebay.specs import Bounds, Finite, Table
 
 _VOLUME = re.compile("vol|storage|capacity|content", re.IGNORECASE)
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic import Field, field_validator, model_validator
 
+from forebay.core.specs import Table
 from forebay.errors import nearest_names
-from forebay.specs import Table
 from service.scada import pointers
 
 # An answer names one unit, that of its quantity ("{}" here). Its risks and counts are not in it.

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from forebay import curves
-from forebay.curves import KNOTS, SCORES
+from forebay.core import curves
+from forebay.core.curves import KNOTS, SCORES
 
 
 def test_a_normal_curve_is_exact_at_any_level_and_threshold():

@@ -4,9 +4,9 @@ import json
 
 import pytest
 
+from forebay.core.wording import listing, rounded
 from forebay.errors import InputError
 from forebay.kinds import all_routes
-from forebay.wording import listing, rounded
 
 SUPPLY = {"site": "a", "issue_date": "2023-01-01", "monthly": [{"month": "2022-10-01"}]}
 

@@ -4,7 +4,7 @@ import scoringrules
 from scipy import stats
 
 from forebay import scores
-from forebay.curves import SCORES
+from forebay.core.curves import SCORES
 
 RNG = np.random.default_rng(0)
 MEAN, SD = RNG.normal(size=4000), RNG.uniform(0.5, 2, 4000)

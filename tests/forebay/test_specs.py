@@ -3,7 +3,7 @@ import math
 import pytest
 import torch
 
-from forebay.devices import pick_device
+from forebay.core.devices import pick_device
 from forebay.errors import SettingsError, SpecError
 from forebay.kinds import load_spec
 

@@ -6,9 +6,9 @@ import signal
 
 import numpy as np
 
-from forebay.evidence import Check, Evidence
+from forebay.core.evidence import Check, Evidence
+from forebay.core.models import Input, State
 from forebay.extremes.spec import ExtremesSpec
-from forebay.models import Input, State
 from model_store import Draft, ModelStore
 from model_store.objects import Objects
 from model_store.store import version_key

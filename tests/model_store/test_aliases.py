@@ -1,7 +1,7 @@
 import pytest
 
+from forebay.core.names import Reference
 from forebay.errors import DamagedVersionError, PromotionError
-from forebay.names import Reference
 from model_store.aliases import objections
 from model_store.store import move_key, version_key
 from tests.model_store.drafts import draft, truncate

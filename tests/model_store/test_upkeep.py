@@ -2,8 +2,8 @@ from datetime import timedelta
 
 import pytest
 
+from forebay.core.names import Reference
 from forebay.errors import DamagedVersionError, StoreError, UnknownModelError
-from forebay.names import Reference
 from model_store import FORMAT, ModelStore, upkeep
 from model_store.store import move_key, version_key
 from tests.model_store.drafts import draft, edit_envelope, truncate

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forebay.devices import HOST
+from forebay.core.devices import HOST
+from forebay.core.names import Reference
 from forebay.errors import (
     DamagedVersionError,
     InputError,
@@ -13,7 +14,6 @@ from forebay.errors import (
     StoreError,
     UnknownModelError,
 )
-from forebay.names import Reference
 from model_store import FORMAT, ModelStore
 from model_store.sealing import seal
 from model_store.store import version_key

@@ -7,8 +7,8 @@ import time
 
 import pytest
 
+from forebay.core.names import Reference
 from forebay.errors import PromotionError
-from forebay.names import Reference
 from model_store import ModelStore, upkeep
 from tests.model_store import drafts
 

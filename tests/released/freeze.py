@@ -9,7 +9,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from forebay.devices import HOST
+from forebay.core.devices import HOST
 from forebay.kinds import all_routes, load_spec
 from model_store import FORMAT, ModelStore
 from tests.support import ask, sample_names

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from forebay.devices import HOST
+from forebay.core.devices import HOST
+from forebay.core.names import Reference
 from forebay.kinds import load_spec
-from forebay.names import Reference
 from model_store import FORMAT, ModelStore, upkeep
 from tests.support import ask
 from training.report.page import render

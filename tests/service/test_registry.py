@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from prometheus_client import REGISTRY
 
-from forebay.devices import HOST
+from forebay.core.devices import HOST
+from forebay.core.names import Reference
 from forebay.errors import DamagedVersionError
-from forebay.names import Reference
 from model_store import ModelStore
 from model_store.store import move_key
 from service.registry import Registry

@@ -12,8 +12,8 @@ import httpx
 import psutil
 import pytest
 
-from forebay.devices import HOST
-from forebay.names import Reference
+from forebay.core.devices import HOST
+from forebay.core.names import Reference
 from model_store import ModelStore
 from tests.model_store.bucket import Bucket
 from tests.model_store.drafts import draft, truncate

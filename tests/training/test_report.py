@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from forebay.evidence import Chart, Grid, Section, Trace
+from forebay.core.evidence import Chart, Grid, Section, Trace
 from training.report.page import render
 from training.stress import Surface, picture
 

@@ -6,9 +6,10 @@ import pytest
 import torch
 from scipy import stats
 
-from forebay import curves, scores
-from forebay.curves import SCORES
-from forebay.years import water_year
+from forebay import scores
+from forebay.core import curves
+from forebay.core.curves import SCORES
+from forebay.core.years import water_year
 from training.assessment import assess
 from training.blending import blend_weights
 from training.calibration import empirical_curve, recalibration

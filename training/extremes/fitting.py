@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.stats import kstwo
 
+from forebay.core.evidence import Check, Evidence
+from forebay.core.models import State
 from forebay.errors import RecordsError
-from forebay.evidence import Check, Evidence
 from forebay.extremes.distributions import FAMILY_OF, Fit, fit, l_kurtosis, l_moments
 from forebay.extremes.model import ExtremesModel
 from forebay.extremes.spec import ExtremesSpec
-from forebay.models import State
 from training.assessment import period_of
 from training.extremes.bootstrap import replicates
 from training.extremes.records import hazen_positions, read_years

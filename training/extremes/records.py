@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from forebay.core.years import as_days, water_year, water_year_length
 from forebay.errors import RecordsError
 from forebay.extremes.spec import ExtremesSpec
 from forebay.records import Summary, read_series
-from forebay.years import as_days, water_year, water_year_length
 from training.faults import Screened, screen
 
 _FEWEST_YEARS = 5

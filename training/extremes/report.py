@@ -3,10 +3,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from forebay.evidence import Chart, Grid, Section, Trace
+from forebay.core.evidence import Chart, Grid, Section, Trace
+from forebay.core.wording import with_unit
 from forebay.extremes.distributions import FAMILIES, Fit, l_kurtosis, l_moments, solve
 from forebay.extremes.model import ExtremesModel
-from forebay.wording import with_unit
 from training.extremes.records import hazen_positions
 from training.report.parts import grid
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from forebay.curves import KNOTS, SCORES
+from forebay.core.curves import KNOTS, SCORES
 from forebay.level.auto import Blend
 from forebay.level.cases import Cases, between
 from forebay.level.members import Members

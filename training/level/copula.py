@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from forebay.curves import KNOTS
+from forebay.core.curves import KNOTS
 from training.level.marginals import Marginal, choose_marginal
 
 # Family and rotation. Tawn's has three parameters here, and so holds both of its two-parameter types.

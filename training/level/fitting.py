@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from forebay.core.models import State
+from forebay.core.questions import USUAL_LEVELS
 from forebay.level.model import LevelModel
 from forebay.level.records import as_forecasts
 from forebay.level.spec import LevelSpec
-from forebay.models import State
-from forebay.questions import USUAL_LEVELS
 from training.level.auto import cross
 from training.level.members import member_names, parts_of
 from training.level.methods import fit

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from forebay.curves import KNOTS, SCORES
+from forebay.core.curves import KNOTS, SCORES
 from training.assessment import SCORED_LEVELS
 from training.calibration import empirical_curve
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import torch
 
+from forebay.core.models import State
 from forebay.level.cases import season_names
 from forebay.level.lookup import lookup_state
 from forebay.level.spec import LevelSpec
-from forebay.models import State
 from training.level.copula import fit_joint
 from training.level.linear import tabulate_lines
 from training.level.network import GROUPS, error_sizes, feature_state, fit_networks

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import torch
 
+from forebay.core.models import State
 from forebay.level.auto import Blend
 from forebay.level.spec import LevelSpec
-from forebay.models import State
 from training.level.auto import Crossed
 from training.level.members import fit_members, member_names, parts_of
 from training.level.pooling import pools

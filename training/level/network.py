@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from forebay.curves import joining
-from forebay.devices import make_generator
+from forebay.core.curves import joining
+from forebay.core.devices import make_generator
+from forebay.core.models import State, Weights
 from forebay.level.cases import Cases, Rows
 from forebay.level.lookup import lookup_state
 from forebay.level.network import INITIAL, LEVELS, SEASON, Features, forward, spill
-from forebay.models import State, Weights
 from training.descent import Adam, pinball
 from training.level.pooling import Pool
 

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from forebay.core.specs import UNBOUNDED
+from forebay.core.years import as_days, water_year
 from forebay.errors import RecordsError
 from forebay.level.records import read_forecasts
 from forebay.level.spec import LevelSpec
 from forebay.records import Records, Summary, narrowed
-from forebay.specs import UNBOUNDED
-from forebay.years import as_days, water_year
 from training.folds import record_folds
 
 _KEY, _VALUES = ["issue_time", "lead_hours"], ["forecast", "observed", "initial"]

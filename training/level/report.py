@@ -2,10 +2,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from forebay import curves, scores
-from forebay.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay import scores
+from forebay.core import curves
+from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay.core.wording import with_unit
 from forebay.level.cases import Cases
-from forebay.wording import with_unit
 from training.assessment import SCORED_LEVELS
 from training.level.copula import Joint
 from training.level.scoring import RAW, Scored

@@ -3,7 +3,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from forebay.years import season_angle
+from forebay.core.years import season_angle
 from training.simulated import persistent_noise, river
 from training.trainer import Sample
 

@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from forebay import curves, scores
-from forebay.evidence import Evidence, Grid
+from forebay import scores
+from forebay.core import curves
+from forebay.core.evidence import Evidence, Grid
+from forebay.core.tables import exceedance_columns, quantile_columns
+from forebay.core.years import water_year
 from forebay.level.cases import Cases, season_names, seasons_of_days
 from forebay.level.model import LevelModel
 from forebay.level.spec import LevelSpec
-from forebay.tables import exceedance_columns, quantile_columns
-from forebay.years import water_year
 from training.assessment import SCORED_LEVELS, assess
 from training.folds import independent_blocks
 from training.report.parts import pit_table, reliability_table

@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
-from forebay.curves import KNOTS, MEDIAN, joining, scores_of
-from forebay.devices import HOST
-from forebay.models import Arrays, State, Weights
+from forebay.core.curves import KNOTS, MEDIAN, joining, scores_of
+from forebay.core.devices import HOST
+from forebay.core.models import Arrays, State, Weights
 from forebay.quality import auto
 from forebay.quality.predictor import Predictor
 from forebay.quality.questions import LEVELS

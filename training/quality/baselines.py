@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from forebay.columns import joined
+from forebay.core.columns import joined
 from forebay.quality.features import LAST_READING
 from forebay.quality.questions import LEVELS
 from training.quality.cases import Cases

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from forebay.core.years import month_places, water_year
 from forebay.errors import RecordsError
 from forebay.quality.features import READING_AGE, Derived, Features
 from forebay.quality.history import History
 from forebay.quality.spec import QualitySpec
-from forebay.years import month_places, water_year
 from training.folds import record_folds
 
 _FEWEST_CASES, _FEWEST_DAYS = 40, 365

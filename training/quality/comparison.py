@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from forebay.curves import at_levels
+from forebay.core.curves import at_levels
 from forebay.errors import RecordsError
 from forebay.quality.history import History
 from forebay.quality.predictor import Predictor

@@ -9,9 +9,9 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor
 
-from forebay.curves import SCORES
-from forebay.devices import make_generator
-from forebay.models import Weights
+from forebay.core.curves import SCORES
+from forebay.core.devices import make_generator
+from forebay.core.models import Weights
 from forebay.quality.published import monotone_network
 from forebay.quality.questions import LEVELS
 from training.descent import descend, pinball

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from forebay.models import State
+from forebay.core.models import State
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from forebay.curves import at_levels
+from forebay.core.curves import at_levels
 from forebay.quality.questions import LEVELS
 from forebay.quality.spec import QualitySpec
 from training.assessment import assess, period_of

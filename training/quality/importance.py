@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from forebay.curves import at_levels
+from forebay.core.curves import at_levels
 from forebay.quality.history import History
 from forebay.quality.questions import LEVELS
 from forebay.quality.spec import QualitySpec

@@ -13,8 +13,8 @@ from scipy.signal import lfilter
 from torch import Tensor
 from torch.nn.functional import silu, smooth_l1_loss
 
-from forebay.devices import make_generator
-from forebay.models import Arrays
+from forebay.core.devices import make_generator
+from forebay.core.models import Arrays
 from forebay.quality.auto import TREE_DEPTH, similarity
 from training.descent import descend
 

@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from forebay.curves import scores_of
+from forebay.core.curves import scores_of
 
 _MEMORIES = np.array([0.0, 0.5, 0.8, 0.93, 0.98, 0.995])
 _LAGS = np.array([*range(1, 15), 21, 28, 35, 42, 56, 70, 91, 119, 182])

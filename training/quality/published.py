@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from forebay.curves import KNOTS, MEDIAN, at_levels
-from forebay.models import Arrays, State
+from forebay.core.curves import KNOTS, MEDIAN, at_levels
+from forebay.core.models import Arrays, State
 from forebay.quality.predictor import Predictor
 from forebay.quality.questions import LEVELS
 from forebay.quality.spec import QualitySpec

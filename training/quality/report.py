@@ -3,11 +3,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from forebay.curves import at_levels, exceedance
-from forebay.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay.core.curves import at_levels, exceedance
+from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay.core.wording import with_unit
 from forebay.quality.model import QualityModel
 from forebay.quality.questions import LEVELS
-from forebay.wording import with_unit
 from training.quality.baselines import held_out_baselines
 from training.quality.cases import Cases
 from training.quality.comparison import Comparison

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from scipy.optimize import linprog
 
-from forebay.curves import joining
+from forebay.core.curves import joining
+from forebay.core.models import Arrays
 from forebay.errors import RecordsError
-from forebay.models import Arrays
 from forebay.quality.published import nearest_average
 from forebay.quality.questions import LEVELS
 

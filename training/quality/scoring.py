@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import pandas as pd
 
-from forebay.curves import at_levels
-from forebay.models import Arrays
+from forebay.core.curves import at_levels
+from forebay.core.models import Arrays
+from forebay.core.tables import quantile_columns
 from forebay.quality.model import QualityModel
 from forebay.quality.questions import LEVELS
 from forebay.scores import crps
-from forebay.tables import quantile_columns
 from training.assessment import assess, period_of
 from training.folds import independent_blocks
 from training.quality.baselines import baseline_quantiles

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from forebay.devices import make_generator
-from forebay.models import Arrays
+from forebay.core.devices import make_generator
+from forebay.core.models import Arrays
 from forebay.quality.questions import LEVELS
 from training.descent import descend, pinball
 

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from forebay.curves import exceedance
+from forebay.core.curves import exceedance
 from forebay.errors import InputError, nearest_names
 from forebay.quality.history import History
 from forebay.quality.model import QualityModel

@@ -6,7 +6,7 @@ from html import escape
 from itertools import cycle
 from typing import Any
 
-from forebay.evidence import Chart, Trace
+from forebay.core.evidence import Chart, Trace
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

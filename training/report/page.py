@@ -8,8 +8,8 @@ from html import escape
 from importlib.resources import files
 from typing import Any
 
-from forebay.evidence import Chart, Evidence, Grid, Section
-from forebay.wording import show_number
+from forebay.core.evidence import Chart, Evidence, Grid, Section
+from forebay.core.wording import show_number
 from model_store import Manifest
 from training.report.figures import figure
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forebay import curves, scores
-from forebay.evidence import Chart, Evidence, Grid, Section, Trace
-from forebay.specs import UNBOUNDED
+from forebay import scores
+from forebay.core import curves
+from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay.core.specs import UNBOUNDED
 
 _MOST_POINTS = 4000
 

@@ -7,12 +7,12 @@ import math
 import numpy as np
 import pandas as pd
 
+from forebay.core.evidence import Check
+from forebay.core.years import as_days
 from forebay.errors import RecordsError
-from forebay.evidence import Check
 from forebay.storage.inflow import harmonics
 from forebay.storage.records import OUTFLOWS
 from forebay.storage.spec import StorageSpec
-from forebay.years import as_days
 
 _NAME = "the water balance closes"
 # A factor past the first is suspect, and past the second it cannot be anything but a mistake.

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forebay.models import State
+from forebay.core.models import State
+from forebay.core.wording import rounded
+from forebay.core.years import as_days
 from forebay.storage.catchment import Catchment
 from forebay.storage.limits import Limits
 from forebay.storage.model import catchment_of
 from forebay.storage.records import situation
 from forebay.storage.spec import StorageSpec
-from forebay.wording import rounded
-from forebay.years import as_days
 from training.folds import year_folds
 from training.storage import report
 from training.storage.coefficients import from_coefficients, limits_of

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from forebay.models import State
+from forebay.core.models import State
+from forebay.core.years import water_year
 from forebay.storage.inflow import DAYS, MEMORY, WEEKS, SeasonalInflow, day_of_year, harmonics, normal_scores
-from forebay.years import water_year
 from training.folds import year_folds
 from training.storage.seasons import YEAR, CurveFit, choose_curves, ridge, seasonal_mean
 

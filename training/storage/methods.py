@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from forebay.models import State
+from forebay.core.models import State
 from forebay.storage.spec import StorageSpec
 from training.storage.auto import fit_seasonal
 from training.storage.threshold import fit_threshold

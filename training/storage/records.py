@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from forebay.core.evidence import Check
 from forebay.errors import RecordsError
-from forebay.evidence import Check
 from forebay.records import Summary
 from forebay.storage.records import read_daily, weekly_balance
 from forebay.storage.spec import StorageSpec

@@ -7,12 +7,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from forebay.evidence import Evidence, Grid
+from forebay.core.evidence import Evidence, Grid
+from forebay.core.tables import quantile_columns
+from forebay.core.years import water_year
 from forebay.scores import coverage, mean_pinball
 from forebay.storage.questions import VERIFIED_WEEKS
 from forebay.storage.spec import StorageSpec
-from forebay.tables import quantile_columns
-from forebay.years import water_year
 from training.assessment import assess
 from training.report.parts import scores_by
 from training.storage.forecasts import LEVELS, REPLAYED, Forecasts

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from forebay.curves import KNOTS
+from forebay.core.curves import KNOTS
+from forebay.core.years import water_year
 from forebay.scores import mean_pinball
 from forebay.storage.inflow import DAYS, day_of_year, harmonics
-from forebay.years import water_year
 from training.calibration import empirical_curve
 from training.folds import year_folds
 

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from forebay.core.years import water_year
 from forebay.errors import InputError, RecordsError
 from forebay.storage.model import StorageModel, catchment_of
 from forebay.storage.questions import VERIFIED_WEEKS
 from forebay.storage.records import read_daily, weekly_balance
 from forebay.storage.spec import StorageSpec
-from forebay.years import water_year
 from training.assessment import period_of
 from training.folds import years_to_hold_out
 from training.storage.closure import check_capacity

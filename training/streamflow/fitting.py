@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import jarque_bera, kurtosis, skew
 
-from forebay.evidence import Check
+from forebay.core.evidence import Check
 from forebay.streamflow.spec import StreamflowSpec
 from training.assessment import period_of
 from training.streamflow.correlations import pairwise

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from forebay.columns import joined
+from forebay.core.columns import joined
 from forebay.scores import droughts
 from forebay.streamflow.generator import Generator, Outset
 from training.streamflow.records import Record

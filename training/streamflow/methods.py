@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from forebay.models import State
+from forebay.core.models import State
 from forebay.streamflow.generator import Generator
 from forebay.streamflow.marginals import to_scores
 from forebay.streamflow.spec import StreamflowSpec

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import torch
 
-from forebay.devices import HOST, make_generator
-from forebay.models import State, Weights
+from forebay.core.devices import HOST, make_generator
+from forebay.core.models import State, Weights
 from forebay.streamflow import ann
 from forebay.streamflow.dynamics import MOST_PERSISTENCE, Dynamics, Memory
 from training.streamflow.correlations import between_sites, fill, repair

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from forebay.core.questions import LARGEST
 from forebay.errors import RecordsError
-from forebay.questions import LARGEST
 from forebay.records import Summary, read_series
 from forebay.streamflow.spec import MOST_SITES, StreamflowSpec
 

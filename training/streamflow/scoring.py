@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from forebay import curves
-from forebay.evidence import Check, Evidence, Grid
+from forebay.core import curves
+from forebay.core.evidence import Check, Evidence, Grid
+from forebay.core.tables import quantile_columns
+from forebay.core.wording import show_number
 from forebay.scores import pinball
-from forebay.tables import quantile_columns
-from forebay.wording import show_number
 from training.assessment import SCORED_LEVELS, allowed_loss, assess, period_of
 from training.report.parts import scores_by
 from training.trainer import Hindcast

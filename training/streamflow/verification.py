@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from forebay.columns import joined
+from forebay.core.columns import joined
 from forebay.errors import RecordsError
 from forebay.records import read_series
 from forebay.streamflow.generator import REMEMBERED_MONTHS, Generator

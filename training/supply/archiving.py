@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from forebay.core.models import State
 from forebay.errors import RecordsError
-from forebay.models import State
 from forebay.supply.archive import FEWEST_YEARS, Archive
 from forebay.supply.dates import PER_MONTH
 from forebay.supply.spec import SupplySpec

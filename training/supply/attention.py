@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from forebay.devices import make_generator
-from forebay.models import State, Weights
+from forebay.core.devices import make_generator
+from forebay.core.models import State, Weights
 from forebay.supply.archive import Archive
 from forebay.supply.attention import LEVELS, SITE_CHANNELS, attend, matrices, new_weights, top
 from forebay.supply.dates import PER_MONTH

@@ -9,8 +9,8 @@ import torch
 from scipy.stats import t as student
 from torch import Tensor
 
-from forebay.curves import KNOTS
-from forebay.models import State
+from forebay.core.curves import KNOTS
+from forebay.core.models import State
 from forebay.supply.archive import Archive
 from forebay.supply.auto import Blend, fill, subsets
 from forebay.supply.dates import PER_MONTH, issue_slots

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forebay.columns import Columns
-from forebay.curves import KNOTS
-from forebay.specs import UNBOUNDED
+from forebay.core.columns import Columns
+from forebay.core.curves import KNOTS
+from forebay.core.specs import UNBOUNDED
 from forebay.supply.archive import Archive
 from forebay.supply.design import Design, lay_out
 from forebay.supply.forecaster import Forecaster, least_volumes

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from forebay.core.models import State
 from forebay.errors import RecordsError
-from forebay.models import State
 from forebay.supply.archive import FEWEST_YEARS, Archive
 from forebay.supply.dates import issue_slots
 from forebay.supply.forecaster import Forecaster

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from forebay.core.specs import UNBOUNDED
+from forebay.core.wording import listing
+from forebay.core.years import as_days, month_places, water_year
 from forebay.errors import RecordsError, SpecError, nearest_names
 from forebay.records import Summary, column_names, narrowed, read_table
-from forebay.specs import UNBOUNDED
 from forebay.supply.archive import Archive, Cases
 from forebay.supply.dates import PER_MONTH, SLOTS, issue_slots, months_of, slots_of
 from forebay.supply.records import read_keyed, read_monthly
 from forebay.supply.spec import SupplySpec
-from forebay.wording import listing
-from forebay.years import as_days, month_places, water_year
 
 _SEASON = ["season_start_month", "season_end_month"]
 _STATION_KEYS = ("station", "issue_date")

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from forebay.core.models import Arrays
 from forebay.errors import RecordsError
-from forebay.models import Arrays
 from forebay.records import column_names
 from forebay.supply.archive import FEWEST_YEARS
 from forebay.supply.dates import slot_days

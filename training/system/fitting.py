@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
+from forebay.core.evidence import Evidence
+from forebay.core.models import State
+from forebay.core.names import Reference
 from forebay.errors import SpecError, UnknownModelError, nearest_names
-from forebay.evidence import Evidence
 from forebay.kinds import load_spec
-from forebay.models import State
-from forebay.names import Reference
 from forebay.records import Summary
 from forebay.streamflow.spec import StreamflowSpec
 from forebay.system.model import SystemModel

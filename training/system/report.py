@@ -2,12 +2,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from forebay import curves
-from forebay.evidence import Chart, Grid, Section, Trace
+from forebay.core import curves
+from forebay.core.evidence import Chart, Grid, Section, Trace
+from forebay.core.wording import rounded
 from forebay.system.answers import risk
 from forebay.system.model import SystemModel
 from forebay.system.questions import RiskQuestion
-from forebay.wording import rounded
 from training.report.parts import bands
 
 _RESERVOIRS_DRAWN = 8

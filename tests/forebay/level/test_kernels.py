@@ -2,12 +2,12 @@ import numpy as np
 import pandas as pd
 import torch
 
-from forebay.devices import HOST
+from forebay.core.devices import HOST
+from forebay.core.models import State
 from forebay.level.cases import Cases, Rows, between, season_names, seasons_of_days
 from forebay.level.lookup import Lookup, lookup_state
 from forebay.level.members import Tabulated
 from forebay.level.network import Networks, spill
-from forebay.models import State
 from tests.support import one_device
 
 META = torch.device("meta")

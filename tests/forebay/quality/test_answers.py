@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import torch
 
+from forebay.core.routes import parse_json
 from forebay.errors import InputError
 from forebay.quality.history import History, HistoryColumns
 from forebay.quality.predictor import Predictor
-from forebay.routes import parse_json
 from tests.support import ask, one_device
 
 

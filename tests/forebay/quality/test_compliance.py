@@ -3,7 +3,7 @@ import pytest
 import torch
 from scipy import stats
 
-from forebay.devices import HOST, make_generator
+from forebay.core.devices import HOST, make_generator
 from forebay.errors import InputError
 from forebay.quality.compliance import count_events, persistent_errors
 from tests.support import ask, one_device

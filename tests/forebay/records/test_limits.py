@@ -5,10 +5,10 @@ import zipfile
 import openpyxl
 import pytest
 
+from forebay.core.stopping import stop_when
 from forebay.errors import RecordsError, StoppedError
 from forebay.records import read_content, read_series
 from forebay.records.limits import FILES
-from forebay.stopping import stop_when
 
 CLEAN = b"date,q\n2024-01-01,1\n"
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.special import ndtri
 
 from benchmarks import storage_numpy
-from forebay.curves import SCORES
-from forebay.devices import HOST
-from forebay.models import State
+from forebay.core.curves import SCORES
+from forebay.core.devices import HOST
+from forebay.core.models import State
 from forebay.storage.auto import SeasonalCatchment
 from forebay.storage.catchment import Scenario
 from forebay.storage.inflow import DAYS, MEMORY, WEEKS, SeasonalInflow, normal_scores

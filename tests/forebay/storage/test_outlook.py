@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from benchmarks import storage_numpy
+from forebay.core.stopping import stop_when
 from forebay.errors import InputError, StoppedError
-from forebay.stopping import stop_when
 from tests.support import ROOT, ask, environment
 
 BODY = {"storage": 5800, "withdrawal": 30, "release": 3, "inflow_odds": [0.65, 0.25, 0.1], "seed": 1}
@@ -183,8 +183,8 @@ def test_work_stops_between_chunks(nerang):
 def test_ten_million_paths_run_in_bounded_memory(nerang, samples):
     script = f"""
 import re
-from forebay.devices import HOST
-from forebay.names import Reference
+from forebay.core.devices import HOST
+from forebay.core.names import Reference
 from model_store import ModelStore
 from forebay.offline import answer_request
 def kilobytes(name):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import torch
 
+from forebay.core.stopping import stop_when
 from forebay.errors import InputError, StoppedError
 from forebay.offline import answer_request, ask_about_records
-from forebay.stopping import stop_when
 from forebay.streamflow.generator import Outset
 from tests.support import ask, one_device
 

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from forebay.devices import HOST
+from forebay.core.devices import HOST
 from forebay.supply.model import SupplyModel
 from forebay.supply.spec import SupplySpec
 from training import pipeline

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from forebay.devices import HOST
+from forebay.core.devices import HOST
 from forebay.errors import InputError, RecordsError
 from forebay.supply import KIND
 from forebay.supply.model import SupplyModel

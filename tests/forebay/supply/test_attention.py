@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from forebay.devices import HOST, make_generator
+from forebay.core.devices import HOST, make_generator
 from forebay.supply.archive import Batch
 from forebay.supply.attention import attend, matrices, new_weights, top
 from tests.support import one_device

@@ -3,7 +3,7 @@ import pytest
 import torch
 from scipy.optimize import linprog
 
-from forebay.devices import HOST
+from forebay.core.devices import HOST
 from forebay.system.allocation import Allocator
 from forebay.system.network import Network
 from forebay.system.spec import SystemSpec

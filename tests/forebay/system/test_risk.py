@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 import torch
 
-from forebay.devices import HOST
+from forebay.core.devices import HOST
+from forebay.core.models import State
+from forebay.core.specs import parse_table
 from forebay.errors import InputError, SpecError
-from forebay.models import State
 from forebay.offline import answer_request
-from forebay.specs import parse_table
 from forebay.system.answers import tally_of
 from forebay.system.model import SystemModel
 from forebay.system.questions import RiskQuestion

@@ -9,8 +9,8 @@ import time
 from pathlib import Path
 
 if "--worker-id" in sys.orig_argv:
+    from forebay.core.stopping import checkpoint
     from forebay.extremes.model import ExtremesModel
-    from forebay.stopping import checkpoint
 
     gate, real = Path(os.environ["TEST_GATE"]), ExtremesModel.return_periods
 

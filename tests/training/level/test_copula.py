@@ -7,8 +7,9 @@ from sklearn.mixture import GaussianMixture
 from statsmodels.regression.quantile_regression import QuantReg
 
 from benchmarks.level import LEVELS, peer, simulated
-from forebay import curves, scores
-from forebay.devices import HOST
+from forebay import scores
+from forebay.core import curves
+from forebay.core.devices import HOST
 from forebay.level.cases import Cases
 from forebay.level.lookup import Lookup, lookup_state
 from forebay.level.model import LevelModel

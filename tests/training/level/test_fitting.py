@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forebay import curves, scores
-from forebay.devices import HOST
+from forebay import scores
+from forebay.core import curves
+from forebay.core.devices import HOST
+from forebay.core.tables import quantiles_in
 from forebay.errors import InputError, RecordsError
 from forebay.level.cases import Cases
 from forebay.level.model import LevelModel
-from forebay.tables import quantiles_in
 from tests.support import ask
 from training import pipeline
 from training.level import network

@@ -7,9 +7,9 @@ import torch
 from scipy import stats
 from sklearn.neighbors import KNeighborsRegressor
 
-from forebay.curves import KNOTS, MEDIAN, SCORES, at_levels
-from forebay.devices import HOST, make_generator
-from forebay.models import State
+from forebay.core.curves import KNOTS, MEDIAN, SCORES, at_levels
+from forebay.core.devices import HOST, make_generator
+from forebay.core.models import State
 from forebay.quality import auto
 from forebay.quality.predictor import Predictor
 from forebay.quality.published import monotone_network

@@ -7,15 +7,15 @@ from scipy import stats
 
 from benchmarks.common import train
 from benchmarks.storage import COLUMNS, SITES, UNTIL
-from forebay.curves import KNOTS
+from forebay.core.curves import KNOTS
+from forebay.core.specs import parse_table
+from forebay.core.tables import quantiles_in
 from forebay.errors import InputError, RecordsError, SpecError
 from forebay.offline import ask_about_records
-from forebay.specs import parse_table
 from forebay.storage.inflow import SeasonalInflow
 from forebay.storage.records import read_daily, weekly_balance
 from forebay.storage.spec import StorageSpec
 from forebay.storage.threshold import Distribution, Regression
-from forebay.tables import quantiles_in
 from tests.support import ask
 from training import pipeline
 from training.simulated import persistent_noise

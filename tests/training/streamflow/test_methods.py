@@ -4,8 +4,8 @@ import torch
 from sklearn.linear_model import Ridge
 from statsmodels.tsa.api import VAR
 
-from forebay import curves
-from forebay.devices import HOST
+from forebay.core import curves
+from forebay.core.devices import HOST
 from forebay.streamflow.generator import Outset
 from forebay.streamflow.spec import StreamflowSpec
 from tests.support import one_device

@@ -3,9 +3,9 @@ from datetime import date
 import numpy as np
 import pytest
 
+from forebay.core.tables import quantiles_in
 from forebay.errors import RecordsError
 from forebay.kinds import load_spec
-from forebay.tables import quantiles_in
 from tests.support import ask, trained
 from training.streamflow.simulated import as_records, basin
 from training.streamflow.verification import hindcast, verify

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from sklearn.metrics import mean_pinball_loss
 
+from forebay.core.tables import quantiles_in
 from forebay.errors import InputError, RecordsError
-from forebay.tables import quantiles_in
 from tests.forebay.supply.basins import request, spec_on, tables, train
 from tests.support import ask
 from training.supply.verification import hindcast, verify

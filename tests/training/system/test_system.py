@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from forebay.devices import HOST
+from forebay.core.devices import HOST
 from forebay.errors import InputError, SpecError, UnknownModelError
 from forebay.kinds import load_spec
 from model_store import ModelStore

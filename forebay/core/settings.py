@@ -8,8 +8,8 @@ from platformdirs import user_data_path
 from pydantic import Field, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from forebay.core.validation import faults
 from forebay.errors import SettingsError
-from forebay.validation import faults
 
 
 class Settings(BaseSettings):

@@ -14,8 +14,8 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from forebay.core.specs import UNBOUNDED
 from forebay.errors import InputError
-from forebay.specs import UNBOUNDED
 
 _LOWER = np.array([1, 10, 25, 50, 100, 175, 250, 350, 500, 750, 1000, 1500, 2000, 2500, 3000, 3500, 4000, 4500])
 # Stored versions hold arrays along these knots, so they are part of the store's format.

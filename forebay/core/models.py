@@ -10,8 +10,8 @@ import numpy as np
 import torch
 from pydantic import BaseModel
 
-from forebay.questions import ModelVersion
-from forebay.specs import Spec
+from forebay.core.questions import ModelVersion
+from forebay.core.specs import Spec
 
 Arrays = dict[str, np.ndarray]
 Weights = dict[str, torch.Tensor]

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from forebay.models import Arrays
+from forebay.core.models import Arrays
 
 
 class Columns:

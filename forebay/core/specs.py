@@ -21,10 +21,10 @@ from pydantic import (
     ValidationInfo,
 )
 
+from forebay.core.names import check_name
+from forebay.core.validation import describe
 from forebay.errors import SpecError, nearest_names
-from forebay.names import check_name
 from forebay.records.options import ReadOptions
-from forebay.validation import describe
 
 
 def _beside_spec(path: Path, info: ValidationInfo) -> Path:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from forebay.names import REFERENCE_PATTERN
+from forebay.core.names import REFERENCE_PATTERN
 
 # Far above any volume in any unit, and small enough that squares and sums of inputs stay finite in float32.
 LARGEST = 1e15

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
-from forebay.wording import rounded
+from forebay.core.wording import rounded
 
 
 class _Stored(BaseModel):

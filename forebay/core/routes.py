@@ -13,11 +13,11 @@ from typing import Any, TypeVar
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
+from forebay.core.models import Model
+from forebay.core.questions import Answer, Question
+from forebay.core.specs import Spec
+from forebay.core.validation import describe, faults
 from forebay.errors import InputError
-from forebay.models import Model
-from forebay.questions import Answer, Question
-from forebay.specs import Spec
-from forebay.validation import describe, faults
 
 BodyT = TypeVar("BodyT", bound=BaseModel)
 
