@@ -19,9 +19,9 @@ from scipy import stats
 from benchmarks.common import geometric_mean, print_table, real_records, train
 from forebay import scores
 from forebay.core import curves
-from forebay.level import KIND
-from forebay.level.cases import Cases, season_names, seasons_of_days
-from forebay.level.questions import LevelQuestion
+from forebay.kinds.level import KIND
+from forebay.kinds.level.cases import Cases, season_names, seasons_of_days
+from forebay.kinds.level.questions import LevelQuestion
 from training.level.records import read_pairs
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]

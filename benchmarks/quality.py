@@ -15,12 +15,12 @@ from scipy.special import ndtri
 from benchmarks.common import geometric_mean, print_table, real_records
 from forebay.core.curves import at_levels, exceedance
 from forebay.core.devices import HOST, make_generator
-from forebay.quality.compliance import count_events, persistent_errors
-from forebay.quality.features import LAST_READING
-from forebay.quality.history import History
-from forebay.quality.model import QualityModel
-from forebay.quality.questions import LEVELS
-from forebay.quality.spec import QualitySpec
+from forebay.kinds.quality.compliance import count_events, persistent_errors
+from forebay.kinds.quality.features import LAST_READING
+from forebay.kinds.quality.history import History
+from forebay.kinds.quality.model import QualityModel
+from forebay.kinds.quality.questions import LEVELS
+from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import coverage, mean_pinball
 from training.quality.baselines import baseline_quantiles, baseline_table
 from training.quality.cases import Cases, cases_of, features_of

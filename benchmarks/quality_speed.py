@@ -19,8 +19,8 @@ from benchmarks.quality import Split, site_spec
 from forebay.core.curves import at_levels
 from forebay.core.devices import HOST
 from forebay.core.models import State
-from forebay.quality.predictor import Predictor
-from forebay.quality.questions import LEVELS
+from forebay.kinds.quality.predictor import Predictor
+from forebay.kinds.quality.questions import LEVELS
 from training import pipeline
 from training.quality.cases import cases_of, features_of
 from training.quality.cqrnn import fit_ensembles

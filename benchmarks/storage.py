@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import geometric_mean, print_table, real_records, train
-from forebay.offline import answer_request
+from forebay.kinds.offline import answer_request
 from forebay.scores import coverage, mean_pinball
 
 UNTIL = "2014-12-31"

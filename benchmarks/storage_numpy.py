@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from forebay.core.curves import SCORES
-from forebay.storage.model import StorageModel
+from forebay.kinds.storage.model import StorageModel
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 _BANDS = np.array([0, 0.35, 0.65, 1])

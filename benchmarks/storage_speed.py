@@ -20,8 +20,8 @@ from benchmarks import storage_numpy
 from benchmarks.common import best_times, print_table
 from forebay.core.devices import HOST
 from forebay.core.names import Reference
-from forebay.offline import answer_request
-from forebay.storage.questions import MOST_PATHS
+from forebay.kinds.offline import answer_request
+from forebay.kinds.storage.questions import MOST_PATHS
 from model_store import ModelStore
 from tests.support import SampleStore, Server
 

@@ -13,12 +13,12 @@ from synhydro import KirschGenerator
 
 from benchmarks.common import print_table, real_records
 from forebay.core.devices import HOST
+from forebay.kinds.streamflow.answers import generate
+from forebay.kinds.streamflow.generator import Outset
+from forebay.kinds.streamflow.model import StreamflowModel
+from forebay.kinds.streamflow.questions import GenerateQuestion
+from forebay.kinds.streamflow.spec import StreamflowSpec
 from forebay.scores import coverage, droughts, mean_pinball
-from forebay.streamflow.answers import generate
-from forebay.streamflow.generator import Outset
-from forebay.streamflow.model import StreamflowModel
-from forebay.streamflow.questions import GenerateQuestion
-from forebay.streamflow.spec import StreamflowSpec
 from training.assessment import SCORED_LEVELS
 from training.folds import year_folds
 from training.streamflow.likeness import nearest_years

@@ -21,11 +21,11 @@ import pandas as pd
 from benchmarks.common import best_times, print_table, real_records, train
 from forebay.core.curves import MEDIAN, at_levels
 from forebay.core.tables import quantiles_in
+from forebay.kinds.supply.archive import Cases
+from forebay.kinds.supply.model import SupplyModel
+from forebay.kinds.supply.questions import LEVELS
+from forebay.kinds.supply.spec import SupplySpec
 from forebay.scores import coverage, mean_pinball
-from forebay.supply.archive import Cases
-from forebay.supply.model import SupplyModel
-from forebay.supply.questions import LEVELS
-from forebay.supply.spec import SupplySpec
 from model_store import Draft, ModelStore
 from tests.support import Server
 from training import pipeline

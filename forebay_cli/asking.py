@@ -39,7 +39,7 @@ def predict(
     ] = None,
 ) -> None:
     """Answer as the service would, without it."""
-    from forebay.offline import answer_request, ask_about_records, read_request
+    from forebay.kinds.offline import answer_request, ask_about_records, read_request
     from forebay.records import write_csv
 
     model, _ = open_model(reference)

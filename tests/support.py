@@ -36,7 +36,7 @@ def wait_for(condition, what, seconds=120):
 
 def ask(model, body, route=None):
     """A model's answer as JSON values, without HTTP."""
-    from forebay.offline import answer_request
+    from forebay.kinds.offline import answer_request
 
     return answer_request(model, body, route)[1].model_dump(mode="json")
 

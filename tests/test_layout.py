@@ -17,7 +17,7 @@ def test_a_kind_answers_from_the_usual_files(name):
     homes["requests"] = [getattr(route, "prepare", None) for route in kind.routes]
     homes["answers"] = [getattr(kind.routes[0], job, None) for job in ("answer_all", "simulate")]
     for home, parts in homes.items():
-        assert {part.__module__ for part in parts if part} <= {f"forebay.{name}.{home}"}
+        assert {part.__module__ for part in parts if part} <= {f"forebay.kinds.{name}.{home}"}
 
 
 def test_a_kind_trains_from_the_usual_files(name):

@@ -9,7 +9,7 @@ from forebay.core.models import Model
 from forebay.core.specs import Spec
 from forebay.errors import InputError
 from forebay.kinds import find_kind
-from forebay.offline import answer_request
+from forebay.kinds.offline import answer_request
 from model_store import Draft, Manifest
 from training.stress import Scenarios, Surface
 from training.trainer import Context, Hindcast, Years, find_trainer

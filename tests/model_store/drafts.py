@@ -8,7 +8,7 @@ import numpy as np
 
 from forebay.core.evidence import Check, Evidence
 from forebay.core.models import Input, State
-from forebay.extremes.spec import ExtremesSpec
+from forebay.kinds.extremes.spec import ExtremesSpec
 from model_store import Draft, ModelStore
 from model_store.objects import Objects
 from model_store.store import version_key

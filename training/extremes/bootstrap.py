@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from forebay.extremes.distributions import AT_SHAPE_ZERO, FAMILIES, FAMILY_OF, fit, gamma_shape, l_moments, solve
+from forebay.kinds.extremes.distributions import AT_SHAPE_ZERO, FAMILIES, FAMILY_OF, fit, gamma_shape, l_moments, solve
 
 
 def replicates(method: str, maxima: np.ndarray, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:

@@ -9,9 +9,9 @@ from scipy.stats import kstwo
 from forebay.core.evidence import Check, Evidence
 from forebay.core.models import State
 from forebay.errors import RecordsError
-from forebay.extremes.distributions import FAMILY_OF, Fit, fit, l_kurtosis, l_moments
-from forebay.extremes.model import ExtremesModel
-from forebay.extremes.spec import ExtremesSpec
+from forebay.kinds.extremes.distributions import FAMILY_OF, Fit, fit, l_kurtosis, l_moments
+from forebay.kinds.extremes.model import ExtremesModel
+from forebay.kinds.extremes.spec import ExtremesSpec
 from training.assessment import period_of
 from training.extremes.bootstrap import replicates
 from training.extremes.records import hazen_positions, read_years

@@ -7,7 +7,7 @@ import pandas as pd
 
 from forebay.core.years import as_days, water_year, water_year_length
 from forebay.errors import RecordsError
-from forebay.extremes.spec import ExtremesSpec
+from forebay.kinds.extremes.spec import ExtremesSpec
 from forebay.records import Summary, read_series
 from training.faults import Screened, screen
 

@@ -5,8 +5,8 @@ import pandas as pd
 
 from forebay.core.evidence import Chart, Grid, Section, Trace
 from forebay.core.wording import with_unit
-from forebay.extremes.distributions import FAMILIES, Fit, l_kurtosis, l_moments, solve
-from forebay.extremes.model import ExtremesModel
+from forebay.kinds.extremes.distributions import FAMILIES, Fit, l_kurtosis, l_moments, solve
+from forebay.kinds.extremes.model import ExtremesModel
 from training.extremes.records import hazen_positions
 from training.report.parts import grid
 

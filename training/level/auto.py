@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from forebay.core.curves import KNOTS, SCORES
-from forebay.level.auto import Blend
-from forebay.level.cases import Cases, between
-from forebay.level.members import Members
-from forebay.level.model import CHUNK
-from forebay.level.spec import LevelSpec
+from forebay.kinds.level.auto import Blend
+from forebay.kinds.level.cases import Cases, between
+from forebay.kinds.level.members import Members
+from forebay.kinds.level.model import CHUNK
+from forebay.kinds.level.spec import LevelSpec
 from forebay.scores import pinball
 from training.assessment import SCORED_LEVELS
 from training.blending import blend_weights

@@ -9,9 +9,9 @@ import pandas as pd
 
 from forebay.core.models import State
 from forebay.core.questions import USUAL_LEVELS
-from forebay.level.model import LevelModel
-from forebay.level.records import as_forecasts
-from forebay.level.spec import LevelSpec
+from forebay.kinds.level.model import LevelModel
+from forebay.kinds.level.records import as_forecasts
+from forebay.kinds.level.spec import LevelSpec
 from training.level.auto import cross
 from training.level.members import member_names, parts_of
 from training.level.methods import fit

@@ -11,9 +11,9 @@ import pandas as pd
 import torch
 
 from forebay.core.models import State
-from forebay.level.cases import season_names
-from forebay.level.lookup import lookup_state
-from forebay.level.spec import LevelSpec
+from forebay.kinds.level.cases import season_names
+from forebay.kinds.level.lookup import lookup_state
+from forebay.kinds.level.spec import LevelSpec
 from training.level.copula import fit_joint
 from training.level.linear import tabulate_lines
 from training.level.network import GROUPS, error_sizes, feature_state, fit_networks

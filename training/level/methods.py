@@ -7,8 +7,8 @@ import pandas as pd
 import torch
 
 from forebay.core.models import State
-from forebay.level.auto import Blend
-from forebay.level.spec import LevelSpec
+from forebay.kinds.level.auto import Blend
+from forebay.kinds.level.spec import LevelSpec
 from training.level.auto import Crossed
 from training.level.members import fit_members, member_names, parts_of
 from training.level.pooling import pools

@@ -11,9 +11,9 @@ import torch
 from forebay.core.curves import joining
 from forebay.core.devices import make_generator
 from forebay.core.models import State, Weights
-from forebay.level.cases import Cases, Rows
-from forebay.level.lookup import lookup_state
-from forebay.level.network import INITIAL, LEVELS, SEASON, Features, forward, spill
+from forebay.kinds.level.cases import Cases, Rows
+from forebay.kinds.level.lookup import lookup_state
+from forebay.kinds.level.network import INITIAL, LEVELS, SEASON, Features, forward, spill
 from training.descent import Adam, pinball
 from training.level.pooling import Pool
 

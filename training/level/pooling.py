@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from forebay.level.cases import Cases, between, seasons_of_days
+from forebay.kinds.level.cases import Cases, between, seasons_of_days
 
 FEWEST = 60
 _MOST_LEADS = 32

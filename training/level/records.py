@@ -13,8 +13,8 @@ import pandas as pd
 from forebay.core.specs import UNBOUNDED
 from forebay.core.years import as_days, water_year
 from forebay.errors import RecordsError
-from forebay.level.records import read_forecasts
-from forebay.level.spec import LevelSpec
+from forebay.kinds.level.records import read_forecasts
+from forebay.kinds.level.spec import LevelSpec
 from forebay.records import Records, Summary, narrowed
 from training.folds import record_folds
 

@@ -6,7 +6,7 @@ from forebay import scores
 from forebay.core import curves
 from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
 from forebay.core.wording import with_unit
-from forebay.level.cases import Cases
+from forebay.kinds.level.cases import Cases
 from training.assessment import SCORED_LEVELS
 from training.level.copula import Joint
 from training.level.scoring import RAW, Scored

@@ -13,9 +13,9 @@ from forebay.core import curves
 from forebay.core.evidence import Evidence, Grid
 from forebay.core.tables import exceedance_columns, quantile_columns
 from forebay.core.years import water_year
-from forebay.level.cases import Cases, season_names, seasons_of_days
-from forebay.level.model import LevelModel
-from forebay.level.spec import LevelSpec
+from forebay.kinds.level.cases import Cases, season_names, seasons_of_days
+from forebay.kinds.level.model import LevelModel
+from forebay.kinds.level.spec import LevelSpec
 from training.assessment import SCORED_LEVELS, assess
 from training.folds import independent_blocks
 from training.report.parts import pit_table, reliability_table

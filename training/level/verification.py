@@ -11,9 +11,9 @@ import pandas as pd
 from forebay.core.models import Arrays
 from forebay.core.years import water_year
 from forebay.errors import RecordsError
-from forebay.level.cases import Cases
-from forebay.level.model import LevelModel
-from forebay.level.spec import LevelSpec
+from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.model import LevelModel
+from forebay.kinds.level.spec import LevelSpec
 from training.folds import years_to_hold_out
 from training.level.auto import cross
 from training.level.members import LINEAR, fit_members, parts_of

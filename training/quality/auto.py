@@ -13,10 +13,10 @@ import torch
 from forebay.core.curves import KNOTS, MEDIAN, joining, scores_of
 from forebay.core.devices import HOST
 from forebay.core.models import Arrays, State, Weights
-from forebay.quality import auto
-from forebay.quality.predictor import Predictor
-from forebay.quality.questions import LEVELS
-from forebay.quality.spec import QualitySpec
+from forebay.kinds.quality import auto
+from forebay.kinds.quality.predictor import Predictor
+from forebay.kinds.quality.questions import LEVELS
+from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import pinball
 from training.blending import blend_weights
 from training.calibration import recalibration

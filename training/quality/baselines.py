@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.core.columns import joined
-from forebay.quality.features import LAST_READING
-from forebay.quality.questions import LEVELS
+from forebay.kinds.quality.features import LAST_READING
+from forebay.kinds.quality.questions import LEVELS
 from training.quality.cases import Cases
 
 

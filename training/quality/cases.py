@@ -8,9 +8,9 @@ import numpy as np
 
 from forebay.core.years import month_places, water_year
 from forebay.errors import RecordsError
-from forebay.quality.features import READING_AGE, Derived, Features
-from forebay.quality.history import History
-from forebay.quality.spec import QualitySpec
+from forebay.kinds.quality.features import READING_AGE, Derived, Features
+from forebay.kinds.quality.history import History
+from forebay.kinds.quality.spec import QualitySpec
 from training.folds import record_folds
 
 _FEWEST_CASES, _FEWEST_DAYS = 40, 365

@@ -9,10 +9,10 @@ import numpy as np
 
 from forebay.core.curves import at_levels
 from forebay.errors import RecordsError
-from forebay.quality.history import History
-from forebay.quality.predictor import Predictor
-from forebay.quality.questions import LEVELS
-from forebay.quality.spec import QualitySpec
+from forebay.kinds.quality.history import History
+from forebay.kinds.quality.predictor import Predictor
+from forebay.kinds.quality.questions import LEVELS
+from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import coverage, mean_pinball, point_errors
 from training.quality.cases import Cases, features_of, training_cases
 from training.quality.cqrnn import garson

@@ -12,8 +12,8 @@ from torch import Tensor
 from forebay.core.curves import SCORES
 from forebay.core.devices import make_generator
 from forebay.core.models import Weights
-from forebay.quality.published import monotone_network
-from forebay.quality.questions import LEVELS
+from forebay.kinds.quality.published import monotone_network
+from forebay.kinds.quality.questions import LEVELS
 from training.descent import descend, pinball
 
 _BATCH = 256

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from forebay.quality.features import LAST_READING, READING_AGE
-from forebay.quality.spec import QualitySpec
+from forebay.kinds.quality.features import LAST_READING, READING_AGE
+from forebay.kinds.quality.spec import QualitySpec
 from training.quality.cases import Cases
 
 # How far past the training range a regressor may go, in standard deviations. Beyond it, the forecast stops moving.
@@ -24,7 +24,7 @@ def transform_scale(values: np.ndarray) -> float:
 
 
 def design_arrays(cases: Cases, spec: QualitySpec) -> dict[str, np.ndarray]:
-    """What `forebay.quality.auto.design` needs."""
+    """What `forebay.kinds.quality.auto.design` needs."""
     names, target_scale = cases.names, transform_scale(cases.observed)
     scales = []
     for one, values in zip(cases.described, cases.inputs.T, strict=True):

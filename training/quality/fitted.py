@@ -13,7 +13,7 @@ from forebay.core.models import State
 
 @dataclass(frozen=True)
 class Fitted:
-    # For `forebay.quality.predictor.Predictor`.
+    # For `forebay.kinds.quality.predictor.Predictor`.
     state: State
     # The fold of each case, and its curve from a fit that never saw that fold.
     folds: np.ndarray

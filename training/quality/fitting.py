@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.core.curves import at_levels
-from forebay.quality.questions import LEVELS
-from forebay.quality.spec import QualitySpec
+from forebay.kinds.quality.questions import LEVELS
+from forebay.kinds.quality.spec import QualitySpec
 from training.assessment import assess, period_of
 from training.quality import report
 from training.quality.baselines import held_out_baselines

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from forebay.core.curves import at_levels
-from forebay.quality.history import History
-from forebay.quality.questions import LEVELS
-from forebay.quality.spec import QualitySpec
+from forebay.kinds.quality.history import History
+from forebay.kinds.quality.questions import LEVELS
+from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import pinball
 from training.quality.cases import Cases
 from training.quality.fitted import Fitted

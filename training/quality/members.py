@@ -1,4 +1,4 @@
-"""The four regressions that give `auto` its centre. Each returns the arrays that `forebay.quality.auto` reads.
+"""The four regressions that give `auto` its centre. Each returns the arrays that `forebay.kinds.quality.auto` reads.
 
 All use a loss that is linear for large errors, so that a sensor's spike does not bend them.
 """
@@ -15,7 +15,7 @@ from torch.nn.functional import silu, smooth_l1_loss
 
 from forebay.core.devices import make_generator
 from forebay.core.models import Arrays
-from forebay.quality.auto import TREE_DEPTH, similarity
+from forebay.kinds.quality.auto import TREE_DEPTH, similarity
 from training.descent import descend
 
 _NETWORKS, _NEURONS = 4, 24

@@ -11,10 +11,10 @@ from forebay.core.curves import MEDIAN
 from forebay.core.models import Input, State
 from forebay.core.wording import rounded
 from forebay.core.years import month_places, water_year, water_year_start
-from forebay.quality.features import READING_AGE
-from forebay.quality.history import History, as_lists
-from forebay.quality.model import QualityModel
-from forebay.quality.spec import QualitySpec
+from forebay.kinds.quality.features import READING_AGE
+from forebay.kinds.quality.history import History, as_lists
+from forebay.kinds.quality.model import QualityModel
+from forebay.kinds.quality.spec import QualitySpec
 from training.quality.auto import fit_auto
 from training.quality.baselines import baseline_table
 from training.quality.cases import Cases, features_of, training_cases, with_old_readings

@@ -6,9 +6,9 @@ import numpy as np
 
 from forebay.core.curves import KNOTS, MEDIAN, at_levels
 from forebay.core.models import Arrays, State
-from forebay.quality.predictor import Predictor
-from forebay.quality.questions import LEVELS
-from forebay.quality.spec import QualitySpec
+from forebay.kinds.quality.predictor import Predictor
+from forebay.kinds.quality.questions import LEVELS
+from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import pinball
 from training.calibration import empirical_curve
 from training.quality.cases import Cases

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from forebay.quality.history import History
-from forebay.quality.records import read_daily
-from forebay.quality.spec import QualitySpec
+from forebay.kinds.quality.history import History
+from forebay.kinds.quality.records import read_daily
+from forebay.kinds.quality.spec import QualitySpec
 from forebay.records import Summary
 from training.faults import Screened, screen
 

@@ -6,8 +6,8 @@ import pandas as pd
 from forebay.core.curves import at_levels, exceedance
 from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
 from forebay.core.wording import with_unit
-from forebay.quality.model import QualityModel
-from forebay.quality.questions import LEVELS
+from forebay.kinds.quality.model import QualityModel
+from forebay.kinds.quality.questions import LEVELS
 from training.quality.baselines import held_out_baselines
 from training.quality.cases import Cases
 from training.quality.comparison import Comparison

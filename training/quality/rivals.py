@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 from forebay.core.curves import joining
 from forebay.core.models import Arrays
 from forebay.errors import RecordsError
-from forebay.quality.published import nearest_average
-from forebay.quality.questions import LEVELS
+from forebay.kinds.quality.published import nearest_average
+from forebay.kinds.quality.questions import LEVELS
 
 _NEIGHBOURS = (3, 5, 9, 15, 25, 40)
 _KNOTS_EACH = 15

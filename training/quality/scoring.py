@@ -7,8 +7,8 @@ import pandas as pd
 from forebay.core.curves import at_levels
 from forebay.core.models import Arrays
 from forebay.core.tables import quantile_columns
-from forebay.quality.model import QualityModel
-from forebay.quality.questions import LEVELS
+from forebay.kinds.quality.model import QualityModel
+from forebay.kinds.quality.questions import LEVELS
 from forebay.scores import crps
 from training.assessment import assess, period_of
 from training.folds import independent_blocks

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from forebay.core.devices import make_generator
 from forebay.core.models import Arrays
-from forebay.quality.questions import LEVELS
+from forebay.kinds.quality.questions import LEVELS
 from training.descent import descend, pinball
 
 _NEURONS = 24

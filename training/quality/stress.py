@@ -9,9 +9,9 @@ import pandas as pd
 
 from forebay.core.curves import exceedance
 from forebay.errors import InputError, nearest_names
-from forebay.quality.history import History
-from forebay.quality.model import QualityModel
-from forebay.quality.records import read_daily
+from forebay.kinds.quality.history import History
+from forebay.kinds.quality.model import QualityModel
+from forebay.kinds.quality.records import read_daily
 from training.stress import Scenarios, Surface
 from training.trainer import Context
 

@@ -10,8 +10,8 @@ import numpy as np
 from forebay.core.models import Arrays
 from forebay.core.years import water_year
 from forebay.errors import RecordsError
-from forebay.quality.model import QualityModel
-from forebay.quality.spec import QualitySpec
+from forebay.kinds.quality.model import QualityModel
+from forebay.kinds.quality.spec import QualitySpec
 from training.folds import year_folds, years_to_hold_out
 from training.quality.cases import cases_of, features_of, training_cases
 from training.quality.methods import fit

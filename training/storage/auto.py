@@ -10,7 +10,7 @@ from scipy.optimize import lsq_linear, nnls
 
 from forebay.core.models import State
 from forebay.core.years import as_days
-from forebay.storage.auto import gain_terms
+from forebay.kinds.storage.auto import gain_terms
 from training.storage.inflow import HORIZON, ahead, fit_inflow
 
 _LOGISTIC_MEAN_SIZE, _LOGISTIC_DEVIATION = 2 * math.log(2), math.pi / math.sqrt(3)

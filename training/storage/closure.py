@@ -10,9 +10,9 @@ import pandas as pd
 from forebay.core.evidence import Check
 from forebay.core.years import as_days
 from forebay.errors import RecordsError
-from forebay.storage.inflow import harmonics
-from forebay.storage.records import OUTFLOWS
-from forebay.storage.spec import StorageSpec
+from forebay.kinds.storage.inflow import harmonics
+from forebay.kinds.storage.records import OUTFLOWS
+from forebay.kinds.storage.spec import StorageSpec
 
 _NAME = "the water balance closes"
 # A factor past the first is suspect, and past the second it cannot be anything but a mistake.

@@ -10,9 +10,9 @@ import numpy as np
 from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
 from forebay.core.models import State
 from forebay.core.wording import rounded, with_unit
-from forebay.storage.limits import Limits
-from forebay.storage.spec import Coefficients, StorageSpec
-from forebay.storage.threshold import Distribution, Regression
+from forebay.kinds.storage.limits import Limits
+from forebay.kinds.storage.spec import Coefficients, StorageSpec
+from forebay.kinds.storage.threshold import Distribution, Regression
 from training.trainer import Trained
 
 _TABLE_LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99, 0.999])

@@ -10,11 +10,11 @@ import pandas as pd
 from forebay.core.models import State
 from forebay.core.wording import rounded
 from forebay.core.years import as_days
-from forebay.storage.catchment import Catchment
-from forebay.storage.limits import Limits
-from forebay.storage.model import catchment_of
-from forebay.storage.records import situation
-from forebay.storage.spec import StorageSpec
+from forebay.kinds.storage.catchment import Catchment
+from forebay.kinds.storage.limits import Limits
+from forebay.kinds.storage.model import catchment_of
+from forebay.kinds.storage.records import situation
+from forebay.kinds.storage.spec import StorageSpec
 from training.folds import year_folds
 from training.storage import report
 from training.storage.coefficients import from_coefficients, limits_of

@@ -12,12 +12,12 @@ from forebay.core.columns import Columns
 from forebay.core.curves import KNOTS
 from forebay.core.questions import USUAL_LEVELS
 from forebay.core.years import as_days
-from forebay.storage.balance import Paths, route
-from forebay.storage.catchment import Catchment, Scenario
-from forebay.storage.draws import LONGEST_ROW, Draws
-from forebay.storage.inflow import MEMORY
-from forebay.storage.limits import Limits
-from forebay.storage.questions import VERIFIED_WEEKS
+from forebay.kinds.storage.balance import Paths, route
+from forebay.kinds.storage.catchment import Catchment, Scenario
+from forebay.kinds.storage.draws import LONGEST_ROW, Draws
+from forebay.kinds.storage.inflow import MEMORY
+from forebay.kinds.storage.limits import Limits
+from forebay.kinds.storage.questions import VERIFIED_WEEKS
 from training.storage.inflow import HORIZON, ahead
 
 LEVELS = USUAL_LEVELS

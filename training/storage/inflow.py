@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from forebay.core.models import State
 from forebay.core.years import water_year
-from forebay.storage.inflow import DAYS, MEMORY, WEEKS, SeasonalInflow, day_of_year, harmonics, normal_scores
+from forebay.kinds.storage.inflow import DAYS, MEMORY, WEEKS, SeasonalInflow, day_of_year, harmonics, normal_scores
 from training.folds import year_folds
 from training.storage.seasons import YEAR, CurveFit, choose_curves, ridge, seasonal_mean
 

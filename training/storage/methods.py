@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forebay.core.models import State
-from forebay.storage.spec import StorageSpec
+from forebay.kinds.storage.spec import StorageSpec
 from training.storage.auto import fit_seasonal
 from training.storage.threshold import fit_threshold
 

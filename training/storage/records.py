@@ -8,9 +8,9 @@ import pandas as pd
 
 from forebay.core.evidence import Check
 from forebay.errors import RecordsError
+from forebay.kinds.storage.records import read_daily, weekly_balance
+from forebay.kinds.storage.spec import StorageSpec
 from forebay.records import Summary
-from forebay.storage.records import read_daily, weekly_balance
-from forebay.storage.spec import StorageSpec
 from training.storage.closure import check_balance, check_capacity
 
 _FEWEST_INFLOW_WEEKS, _FEWEST_BALANCE_WEEKS = 100, 20

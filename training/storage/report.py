@@ -11,12 +11,12 @@ from forebay.core import curves
 from forebay.core.evidence import Chart, Grid, Section, Trace
 from forebay.core.wording import with_unit
 from forebay.core.years import as_days, water_year
-from forebay.storage.auto import SeasonalCatchment
-from forebay.storage.catchment import Catchment
-from forebay.storage.inflow import DAYS, day_of_year
-from forebay.storage.limits import Limits
-from forebay.storage.spec import StorageSpec
-from forebay.storage.threshold import ThresholdCatchment
+from forebay.kinds.storage.auto import SeasonalCatchment
+from forebay.kinds.storage.catchment import Catchment
+from forebay.kinds.storage.inflow import DAYS, day_of_year
+from forebay.kinds.storage.limits import Limits
+from forebay.kinds.storage.spec import StorageSpec
+from forebay.kinds.storage.threshold import ThresholdCatchment
 from training.report import parts
 from training.storage.forecasts import LEVELS, Forecasts
 from training.storage.inflow import HORIZON

@@ -10,9 +10,9 @@ import pandas as pd
 from forebay.core.evidence import Evidence, Grid
 from forebay.core.tables import quantile_columns
 from forebay.core.years import water_year
+from forebay.kinds.storage.questions import VERIFIED_WEEKS
+from forebay.kinds.storage.spec import StorageSpec
 from forebay.scores import coverage, mean_pinball
-from forebay.storage.questions import VERIFIED_WEEKS
-from forebay.storage.spec import StorageSpec
 from training.assessment import assess
 from training.report.parts import scores_by
 from training.storage.forecasts import LEVELS, REPLAYED, Forecasts

@@ -8,8 +8,8 @@ import numpy as np
 
 from forebay.core.curves import KNOTS
 from forebay.core.years import water_year
+from forebay.kinds.storage.inflow import DAYS, day_of_year, harmonics
 from forebay.scores import mean_pinball
-from forebay.storage.inflow import DAYS, day_of_year, harmonics
 from training.calibration import empirical_curve
 from training.folds import year_folds
 

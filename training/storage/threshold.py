@@ -11,8 +11,8 @@ import pandas as pd
 from scipy.optimize import minimize_scalar, nnls
 from scipy.stats import logistic
 
-from forebay.extremes.distributions import fit
-from forebay.storage.threshold import Distribution, Regression
+from forebay.kinds.extremes.distributions import fit
+from forebay.kinds.storage.threshold import Distribution, Regression
 
 REGRESSION_PARAMETERS = 6
 _THRESHOLD_LEVELS = np.linspace(0.3, 0.98, 35)

@@ -10,10 +10,10 @@ import pandas as pd
 
 from forebay.core.years import water_year
 from forebay.errors import InputError, RecordsError
-from forebay.storage.model import StorageModel, catchment_of
-from forebay.storage.questions import VERIFIED_WEEKS
-from forebay.storage.records import read_daily, weekly_balance
-from forebay.storage.spec import StorageSpec
+from forebay.kinds.storage.model import StorageModel, catchment_of
+from forebay.kinds.storage.questions import VERIFIED_WEEKS
+from forebay.kinds.storage.records import read_daily, weekly_balance
+from forebay.kinds.storage.spec import StorageSpec
 from training.assessment import period_of
 from training.folds import years_to_hold_out
 from training.storage.closure import check_capacity

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from forebay.streamflow.dynamics import MOST_PERSISTENCE, Dynamics, Memory, square_root
+from forebay.kinds.streamflow.dynamics import MOST_PERSISTENCE, Dynamics, Memory, square_root
 from training.folds import year_folds
 from training.streamflow.correlations import between_sites, fill, pairwise, repair
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.stats import jarque_bera, kurtosis, skew
 
 from forebay.core.evidence import Check
-from forebay.streamflow.spec import StreamflowSpec
+from forebay.kinds.streamflow.spec import StreamflowSpec
 from training.assessment import period_of
 from training.streamflow.correlations import pairwise
 from training.streamflow.likeness import Likeness, compare

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from forebay.core.columns import joined
+from forebay.kinds.streamflow.generator import Generator, Outset
 from forebay.scores import droughts
-from forebay.streamflow.generator import Generator, Outset
 from training.streamflow.records import Record
 
 _VALUES_AT_ONCE = 1_000_000

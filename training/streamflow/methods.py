@@ -8,9 +8,9 @@ import numpy as np
 import torch
 
 from forebay.core.models import State
-from forebay.streamflow.generator import Generator
-from forebay.streamflow.marginals import to_scores
-from forebay.streamflow.spec import StreamflowSpec
+from forebay.kinds.streamflow.generator import Generator
+from forebay.kinds.streamflow.marginals import to_scores
+from forebay.kinds.streamflow.spec import StreamflowSpec
 from training.streamflow import auto, marginals, published
 from training.streamflow.records import Record
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from forebay.core.questions import LARGEST
 from forebay.errors import RecordsError
+from forebay.kinds.streamflow.spec import MOST_SITES, StreamflowSpec
 from forebay.records import Summary, read_series
-from forebay.streamflow.spec import MOST_SITES, StreamflowSpec
 
 FEWEST_YEARS = 5
 

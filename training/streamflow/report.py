@@ -6,8 +6,8 @@ import pandas as pd
 from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
 from forebay.core.questions import USUAL_LEVELS
 from forebay.core.wording import MONTHS
+from forebay.kinds.streamflow.spec import StreamflowSpec
 from forebay.scores import coverage, mean_pinball
-from forebay.streamflow.spec import StreamflowSpec
 from training.assessment import SCORED_LEVELS
 from training.report.parts import bands, baselines_section, calibration_section, grid
 from training.streamflow.likeness import Likeness

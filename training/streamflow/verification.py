@@ -11,10 +11,10 @@ import pandas as pd
 
 from forebay.core.columns import joined
 from forebay.errors import RecordsError
+from forebay.kinds.streamflow.generator import REMEMBERED_MONTHS, Generator
+from forebay.kinds.streamflow.model import StreamflowModel
+from forebay.kinds.streamflow.spec import StreamflowSpec
 from forebay.records import read_series
-from forebay.streamflow.generator import REMEMBERED_MONTHS, Generator
-from forebay.streamflow.model import StreamflowModel
-from forebay.streamflow.spec import StreamflowSpec
 from training.folds import year_folds, years_to_hold_out
 from training.streamflow.methods import fit
 from training.streamflow.records import Record, read_record

@@ -6,9 +6,9 @@ import numpy as np
 
 from forebay.core.models import State
 from forebay.errors import RecordsError
-from forebay.supply.archive import FEWEST_YEARS, Archive
-from forebay.supply.dates import PER_MONTH
-from forebay.supply.spec import SupplySpec
+from forebay.kinds.supply.archive import FEWEST_YEARS, Archive
+from forebay.kinds.supply.dates import PER_MONTH
+from forebay.kinds.supply.spec import SupplySpec
 from training.supply.records import Panel
 
 # Older years add little, and come from another climate.

@@ -10,10 +10,10 @@ from torch import Tensor
 
 from forebay.core.devices import make_generator
 from forebay.core.models import State, Weights
-from forebay.supply.archive import Archive
-from forebay.supply.attention import LEVELS, SITE_CHANNELS, attend, matrices, new_weights, top
-from forebay.supply.dates import PER_MONTH
-from forebay.supply.spec import SupplySpec
+from forebay.kinds.supply.archive import Archive
+from forebay.kinds.supply.attention import LEVELS, SITE_CHANNELS, attend, matrices, new_weights, top
+from forebay.kinds.supply.dates import PER_MONTH
+from forebay.kinds.supply.spec import SupplySpec
 from training.descent import Adam, pinball
 from training.supply.archiving import site_weights
 from training.trainer import Context

@@ -11,11 +11,11 @@ from torch import Tensor
 
 from forebay.core.curves import KNOTS
 from forebay.core.models import State
-from forebay.supply.archive import Archive
-from forebay.supply.auto import Blend, fill, subsets
-from forebay.supply.dates import PER_MONTH, issue_slots
-from forebay.supply.design import Design
-from forebay.supply.spec import SupplySpec
+from forebay.kinds.supply.archive import Archive
+from forebay.kinds.supply.auto import Blend, fill, subsets
+from forebay.kinds.supply.dates import PER_MONTH, issue_slots
+from forebay.kinds.supply.design import Design
+from forebay.kinds.supply.spec import SupplySpec
 from training.blending import blend_weights
 from training.calibration import empirical_curve
 from training.folds import year_folds

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.core.wording import listing
-from forebay.supply.archive import FEWEST_YEARS, Archive
-from forebay.supply.auto import MEMBERS
-from forebay.supply.dates import months_of
-from forebay.supply.spec import SupplySpec
+from forebay.kinds.supply.archive import FEWEST_YEARS, Archive
+from forebay.kinds.supply.auto import MEMBERS
+from forebay.kinds.supply.dates import months_of
+from forebay.kinds.supply.spec import SupplySpec
 from training.assessment import period_of
 from training.supply.archiving import is_primary, long_enough
 from training.supply.methods import fit

@@ -10,10 +10,10 @@ import numpy as np
 from forebay.core.columns import Columns
 from forebay.core.curves import KNOTS
 from forebay.core.specs import UNBOUNDED
-from forebay.supply.archive import Archive
-from forebay.supply.design import Design, lay_out
-from forebay.supply.forecaster import Forecaster, least_volumes
-from forebay.supply.spec import SupplySpec
+from forebay.kinds.supply.archive import Archive
+from forebay.kinds.supply.design import Design, lay_out
+from forebay.kinds.supply.forecaster import Forecaster, least_volumes
+from forebay.kinds.supply.spec import SupplySpec
 from training.supply.records import Panel
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from forebay.core.models import State
 from forebay.errors import RecordsError
-from forebay.supply.archive import FEWEST_YEARS, Archive
-from forebay.supply.dates import issue_slots
-from forebay.supply.forecaster import Forecaster
-from forebay.supply.pcr import Components
-from forebay.supply.spec import SupplySpec
+from forebay.kinds.supply.archive import FEWEST_YEARS, Archive
+from forebay.kinds.supply.dates import issue_slots
+from forebay.kinds.supply.forecaster import Forecaster
+from forebay.kinds.supply.pcr import Components
+from forebay.kinds.supply.spec import SupplySpec
 from training.supply.archiving import archive_state, is_primary, long_enough, served_sites
 from training.supply.attention import fit_network
 from training.supply.auto import Pool

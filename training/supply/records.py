@@ -12,11 +12,11 @@ from forebay.core.specs import UNBOUNDED
 from forebay.core.wording import listing
 from forebay.core.years import as_days, month_places, water_year
 from forebay.errors import RecordsError, SpecError, nearest_names
+from forebay.kinds.supply.archive import Archive, Cases
+from forebay.kinds.supply.dates import PER_MONTH, SLOTS, issue_slots, months_of, slots_of
+from forebay.kinds.supply.records import read_keyed, read_monthly
+from forebay.kinds.supply.spec import SupplySpec
 from forebay.records import Summary, column_names, narrowed, read_table
-from forebay.supply.archive import Archive, Cases
-from forebay.supply.dates import PER_MONTH, SLOTS, issue_slots, months_of, slots_of
-from forebay.supply.records import read_keyed, read_monthly
-from forebay.supply.spec import SupplySpec
 
 _SEASON = ["season_start_month", "season_end_month"]
 _STATION_KEYS = ("station", "issue_date")

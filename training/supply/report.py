@@ -4,9 +4,9 @@ import numpy as np
 
 from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
 from forebay.core.wording import with_unit
-from forebay.supply.archive import Archive
-from forebay.supply.dates import PER_MONTH
-from forebay.supply.questions import LEVELS
+from forebay.kinds.supply.archive import Archive
+from forebay.kinds.supply.dates import PER_MONTH
+from forebay.kinds.supply.questions import LEVELS
 from training.report.parts import bands, baselines_section, calibration_section, weights_table
 from training.supply.scoring import Scored
 

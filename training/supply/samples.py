@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from forebay.supply.dates import PER_MONTH, SLOTS, months_of, slot_days
+from forebay.kinds.supply.dates import PER_MONTH, SLOTS, months_of, slot_days
 from training.simulated import persistent_noise
 from training.trainer import Sample
 

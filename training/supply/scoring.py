@@ -9,9 +9,9 @@ from forebay.core import curves
 from forebay.core.evidence import Evidence, Grid
 from forebay.core.tables import quantile_columns
 from forebay.core.wording import MONTHS
-from forebay.supply.dates import PER_MONTH, slot_days
-from forebay.supply.questions import LEVELS
-from forebay.supply.spec import SupplySpec
+from forebay.kinds.supply.dates import PER_MONTH, slot_days
+from forebay.kinds.supply.questions import LEVELS
+from forebay.kinds.supply.spec import SupplySpec
 from training.assessment import assess, period_of
 from training.report.parts import scores_by
 from training.supply.archiving import KEPT_YEARS

@@ -11,13 +11,13 @@ import pandas as pd
 
 from forebay.core.models import Arrays
 from forebay.errors import RecordsError
+from forebay.kinds.supply.archive import FEWEST_YEARS
+from forebay.kinds.supply.dates import slot_days
+from forebay.kinds.supply.forecaster import Forecaster
+from forebay.kinds.supply.model import SupplyModel
+from forebay.kinds.supply.questions import LEVELS
+from forebay.kinds.supply.spec import SupplySpec
 from forebay.records import column_names
-from forebay.supply.archive import FEWEST_YEARS
-from forebay.supply.dates import slot_days
-from forebay.supply.forecaster import Forecaster
-from forebay.supply.model import SupplyModel
-from forebay.supply.questions import LEVELS
-from forebay.supply.spec import SupplySpec
 from training.folds import years_to_hold_out
 from training.resuming import in_turn, span_of
 from training.supply.archiving import KEPT_YEARS, served_sites

@@ -10,11 +10,11 @@ from forebay.core.models import State
 from forebay.core.names import Reference
 from forebay.errors import SpecError, UnknownModelError, nearest_names
 from forebay.kinds import load_spec
+from forebay.kinds.streamflow.spec import StreamflowSpec
+from forebay.kinds.system.model import SystemModel
+from forebay.kinds.system.spec import SystemSpec
+from forebay.kinds.system.topology import doubts
 from forebay.records import Summary
-from forebay.streamflow.spec import StreamflowSpec
-from forebay.system.model import SystemModel
-from forebay.system.spec import SystemSpec
-from forebay.system.topology import doubts
 from training import streamflow
 from training.system.report import sections
 from training.trainer import Context, Trained

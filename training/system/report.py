@@ -5,9 +5,9 @@ import numpy as np
 from forebay.core import curves
 from forebay.core.evidence import Chart, Grid, Section, Trace
 from forebay.core.wording import rounded
-from forebay.system.answers import risk
-from forebay.system.model import SystemModel
-from forebay.system.questions import RiskQuestion
+from forebay.kinds.system.answers import risk
+from forebay.kinds.system.model import SystemModel
+from forebay.kinds.system.questions import RiskQuestion
 from training.report.parts import bands
 
 _RESERVOIRS_DRAWN = 8

@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from forebay.errors import InputError
-from forebay.offline import read_request
-from forebay.system import KIND
-from forebay.system.answers import risk
-from forebay.system.model import SystemModel
-from forebay.system.questions import LARGEST_FACTOR, RiskQuestion
+from forebay.kinds.offline import read_request
+from forebay.kinds.system import KIND
+from forebay.kinds.system.answers import risk
+from forebay.kinds.system.model import SystemModel
+from forebay.kinds.system.questions import LARGEST_FACTOR, RiskQuestion
 from training.stress import Scenarios, Surface
 from training.trainer import Context
 

@@ -4,7 +4,7 @@ import pytest
 from lmoments3 import distr
 from scipy import stats
 
-from forebay.extremes.distributions import FAMILIES, FAMILY_OF, fit, l_kurtosis, l_moments
+from forebay.kinds.extremes.distributions import FAMILIES, FAMILY_OF, fit, l_kurtosis, l_moments
 
 LEVELS = np.array([0.02, 0.5, 0.9, 0.99])
 SKEWED = np.random.default_rng(3).gumbel(50, 12, 45) ** 1.3

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forebay.errors import InputError, RecordsError
-from forebay.level import KIND
-from forebay.offline import ask_about_records
+from forebay.kinds.level import KIND
+from forebay.kinds.offline import ask_about_records
 from tests.support import ask
 from training.level.samples import SPILLWAY
 

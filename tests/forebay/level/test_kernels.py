@@ -4,10 +4,10 @@ import torch
 
 from forebay.core.devices import HOST
 from forebay.core.models import State
-from forebay.level.cases import Cases, Rows, between, season_names, seasons_of_days
-from forebay.level.lookup import Lookup, lookup_state
-from forebay.level.members import Tabulated
-from forebay.level.network import Networks, spill
+from forebay.kinds.level.cases import Cases, Rows, between, season_names, seasons_of_days
+from forebay.kinds.level.lookup import Lookup, lookup_state
+from forebay.kinds.level.members import Tabulated
+from forebay.kinds.level.network import Networks, spill
 from tests.support import one_device
 
 META = torch.device("meta")

@@ -7,8 +7,8 @@ import torch
 
 from forebay.core.routes import parse_json
 from forebay.errors import InputError
-from forebay.quality.history import History, HistoryColumns
-from forebay.quality.predictor import Predictor
+from forebay.kinds.quality.history import History, HistoryColumns
+from forebay.kinds.quality.predictor import Predictor
 from tests.support import ask, one_device
 
 

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from forebay.quality.features import Features
-from forebay.quality.history import History
-from forebay.quality.memory import smoothed
-from forebay.quality.spec import QualitySpec
+from forebay.kinds.quality.features import Features
+from forebay.kinds.quality.history import History
+from forebay.kinds.quality.memory import smoothed
+from forebay.kinds.quality.spec import QualitySpec
 
 
 def derive(frame, **keys):

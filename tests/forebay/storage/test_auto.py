@@ -8,9 +8,9 @@ from benchmarks import storage_numpy
 from forebay.core.curves import SCORES
 from forebay.core.devices import HOST
 from forebay.core.models import State
-from forebay.storage.auto import SeasonalCatchment
-from forebay.storage.catchment import Scenario
-from forebay.storage.inflow import DAYS, MEMORY, WEEKS, SeasonalInflow, normal_scores
+from forebay.kinds.storage.auto import SeasonalCatchment
+from forebay.kinds.storage.catchment import Scenario
+from forebay.kinds.storage.inflow import DAYS, MEMORY, WEEKS, SeasonalInflow, normal_scores
 from tests.support import ask
 
 START = np.datetime64("2023-12-20")

@@ -8,9 +8,9 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from forebay.storage.balance import critical_withdrawal, route
-from forebay.storage.catchment import Scenario
-from forebay.storage.questions import ReleaseRule
+from forebay.kinds.storage.balance import critical_withdrawal, route
+from forebay.kinds.storage.catchment import Scenario
+from forebay.kinds.storage.questions import ReleaseRule
 from tests.support import ask, one_device
 
 NAMES = ["little-nerang", "upland-reservoir"]

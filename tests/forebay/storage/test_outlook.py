@@ -186,7 +186,7 @@ import re
 from forebay.core.devices import HOST
 from forebay.core.names import Reference
 from model_store import ModelStore
-from forebay.offline import answer_request
+from forebay.kinds.offline import answer_request
 def kilobytes(name):
     return int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
 store = ModelStore({samples.location!r})

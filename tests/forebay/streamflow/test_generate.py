@@ -6,8 +6,8 @@ import torch
 
 from forebay.core.stopping import stop_when
 from forebay.errors import InputError, StoppedError
-from forebay.offline import answer_request, ask_about_records
-from forebay.streamflow.generator import Outset
+from forebay.kinds.offline import answer_request, ask_about_records
+from forebay.kinds.streamflow.generator import Outset
 from tests.support import ask, one_device
 
 BODY = {"start": "2030-11", "months": 3, "traces": 1000, "seed": 1}

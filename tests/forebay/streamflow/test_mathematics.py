@@ -4,9 +4,9 @@ import torch
 from scipy.linalg import solve_discrete_lyapunov
 from scipy.stats import truncnorm
 
-from forebay.streamflow import ann
-from forebay.streamflow.dynamics import Dynamics, Memory
-from forebay.streamflow.marginals import GRID, to_flows, to_scores
+from forebay.kinds.streamflow import ann
+from forebay.kinds.streamflow.dynamics import Dynamics, Memory
+from forebay.kinds.streamflow.marginals import GRID, to_flows, to_scores
 
 
 def all_year(memory, weights, noise):

@@ -3,8 +3,8 @@
 from functools import cache
 
 from forebay.core.devices import HOST
-from forebay.supply.model import SupplyModel
-from forebay.supply.spec import SupplySpec
+from forebay.kinds.supply.model import SupplyModel
+from forebay.kinds.supply.spec import SupplySpec
 from training import pipeline
 from training.supply.samples import snow_basins
 from training.trainer import Context

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from forebay.core.devices import HOST
 from forebay.errors import InputError, RecordsError
-from forebay.supply import KIND
-from forebay.supply.model import SupplyModel
+from forebay.kinds.supply import KIND
+from forebay.kinds.supply.model import SupplyModel
 from tests.forebay.supply.basins import request, spec_on, tables
 from tests.support import ask
 from training.supply.methods import fit

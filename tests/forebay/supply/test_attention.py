@@ -3,8 +3,8 @@ import pytest
 import torch
 
 from forebay.core.devices import HOST, make_generator
-from forebay.supply.archive import Batch
-from forebay.supply.attention import attend, matrices, new_weights, top
+from forebay.kinds.supply.archive import Batch
+from forebay.kinds.supply.attention import attend, matrices, new_weights, top
 from tests.support import one_device
 from training.supply.attention import corrupt
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from forebay.supply.dates import SLOTS, issue_slots, slot_days, slots_of
+from forebay.kinds.supply.dates import SLOTS, issue_slots, slot_days, slots_of
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,10 @@ import torch
 from sklearn.decomposition import PCA
 from sklearn.linear_model import Ridge
 
-from forebay.supply.archive import Batch
-from forebay.supply.auto import fill, leave_one_out
-from forebay.supply.design import lay_out
-from forebay.supply.pcr import Components, regress
+from forebay.kinds.supply.archive import Batch
+from forebay.kinds.supply.auto import fill, leave_one_out
+from forebay.kinds.supply.design import lay_out
+from forebay.kinds.supply.pcr import Components, regress
 from tests.support import one_device
 
 

@@ -4,9 +4,9 @@ import torch
 from scipy.optimize import linprog
 
 from forebay.core.devices import HOST
-from forebay.system.allocation import Allocator
-from forebay.system.network import Network
-from forebay.system.spec import SystemSpec
+from forebay.kinds.system.allocation import Allocator
+from forebay.kinds.system.network import Network
+from forebay.kinds.system.spec import SystemSpec
 
 
 def random_system(rng):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 if "--worker-id" in sys.orig_argv:
     from forebay.core.stopping import checkpoint
-    from forebay.extremes.model import ExtremesModel
+    from forebay.kinds.extremes.model import ExtremesModel
 
     gate, real = Path(os.environ["TEST_GATE"]), ExtremesModel.return_periods
 

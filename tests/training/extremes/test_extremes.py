@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from forebay.errors import InputError, RecordsError
-from forebay.extremes.distributions import FAMILIES, FAMILY_OF, Fit, fit
+from forebay.kinds.extremes.distributions import FAMILIES, FAMILY_OF, Fit, fit
 from tests.support import ask, trained
 from training.extremes.bootstrap import replicates
 from training.extremes.fitting import compare

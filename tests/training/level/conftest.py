@@ -1,6 +1,6 @@
 import pytest
 
-from forebay.level.spec import LevelSpec
+from forebay.kinds.level.spec import LevelSpec
 
 
 @pytest.fixture

@@ -10,9 +10,9 @@ from benchmarks.level import LEVELS, peer, simulated
 from forebay import scores
 from forebay.core import curves
 from forebay.core.devices import HOST
-from forebay.level.cases import Cases
-from forebay.level.lookup import Lookup, lookup_state
-from forebay.level.model import LevelModel
+from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.lookup import Lookup, lookup_state
+from forebay.kinds.level.model import LevelModel
 from training.level.copula import Joint, fit_joint
 from training.level.linear import quantile_lines
 from training.level.marginals import choose_marginal, fit_families, fit_mixture

@@ -9,8 +9,8 @@ from forebay.core import curves
 from forebay.core.devices import HOST
 from forebay.core.tables import quantiles_in
 from forebay.errors import InputError, RecordsError
-from forebay.level.cases import Cases
-from forebay.level.model import LevelModel
+from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.model import LevelModel
 from tests.support import ask
 from training import pipeline
 from training.level import network

@@ -10,10 +10,10 @@ from sklearn.neighbors import KNeighborsRegressor
 from forebay.core.curves import KNOTS, MEDIAN, SCORES, at_levels
 from forebay.core.devices import HOST, make_generator
 from forebay.core.models import State
-from forebay.quality import auto
-from forebay.quality.predictor import Predictor
-from forebay.quality.published import monotone_network
-from forebay.quality.questions import LEVELS
+from forebay.kinds.quality import auto
+from forebay.kinds.quality.predictor import Predictor
+from forebay.kinds.quality.published import monotone_network
+from forebay.kinds.quality.questions import LEVELS
 from tests.support import one_device
 from training.quality import cqrnn, members, rivals
 from training.quality.auto import drift

@@ -4,8 +4,8 @@ import pytest
 
 from forebay.errors import InputError, RecordsError, SpecError
 from forebay.kinds import load_spec
-from forebay.offline import ask_about_records
-from forebay.quality.questions import LEVELS
+from forebay.kinds.offline import ask_about_records
+from forebay.kinds.quality.questions import LEVELS
 from forebay.scores import mean_pinball
 from model_store import ModelStore
 from tests.support import Server, ask, trained

@@ -11,11 +11,11 @@ from forebay.core.curves import KNOTS
 from forebay.core.specs import parse_table
 from forebay.core.tables import quantiles_in
 from forebay.errors import InputError, RecordsError, SpecError
-from forebay.offline import ask_about_records
-from forebay.storage.inflow import SeasonalInflow
-from forebay.storage.records import read_daily, weekly_balance
-from forebay.storage.spec import StorageSpec
-from forebay.storage.threshold import Distribution, Regression
+from forebay.kinds.offline import ask_about_records
+from forebay.kinds.storage.inflow import SeasonalInflow
+from forebay.kinds.storage.records import read_daily, weekly_balance
+from forebay.kinds.storage.spec import StorageSpec
+from forebay.kinds.storage.threshold import Distribution, Regression
 from tests.support import ask
 from training import pipeline
 from training.simulated import persistent_noise

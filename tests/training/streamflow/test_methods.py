@@ -6,8 +6,8 @@ from statsmodels.tsa.api import VAR
 
 from forebay.core import curves
 from forebay.core.devices import HOST
-from forebay.streamflow.generator import Outset
-from forebay.streamflow.spec import StreamflowSpec
+from forebay.kinds.streamflow.generator import Outset
+from forebay.kinds.streamflow.spec import StreamflowSpec
 from tests.support import one_device
 from training.simulated import persistent_noise
 from training.streamflow import auto, published

@@ -6,7 +6,7 @@ import pytest
 from pydantic import ValidationError
 
 from forebay.errors import InputError, RecordsError, SpecError
-from forebay.supply.spec import SupplySpec
+from forebay.kinds.supply.spec import SupplySpec
 from tests.forebay.supply.basins import request, spec_on, tables, train
 from tests.support import ask
 from training.supply.records import read_panel

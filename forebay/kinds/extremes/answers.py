@@ -1,0 +1,48 @@
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from forebay.kinds.extremes.model import ExtremesModel
+from forebay.kinds.extremes.questions import LONGEST_PERIOD, Estimate, EstimateQuestion
+
+
+def estimate(model: ExtremesModel, question: EstimateQuestion) -> Estimate:
+    periods, period_intervals = model.return_periods(np.array(question.values), question.confidence)
+    levels, level_intervals = model.return_levels(np.array(question.return_periods), question.confidence)
+    years = len(model.maxima)
+    longest = max([*periods.tolist(), *question.return_periods])
+    warnings = []
+    if longest > 2 * years:
+        warnings.append(f"the record has {years} years, and periods past {2 * years} rest on the fitted tail alone")
+    if (periods >= LONGEST_PERIOD * (1 - 1e-9)).any():
+        warnings.append("a return period of a million years stands for that or more; read its interval")
+    return Estimate(
+        **model.heading(warnings),
+        distribution=model.distribution,
+        years=years,
+        confidence=question.confidence,
+        values=question.values,
+        return_periods=periods.tolist(),
+        return_period_intervals=period_intervals.tolist(),
+        asked_return_periods=question.return_periods,
+        return_levels=levels.tolist(),
+        return_level_intervals=level_intervals.tolist(),
+        extrapolated=longest > 2 * years,
+    )
+
+
+def as_table(answer: Estimate) -> pd.DataFrame:
+    rows = [
+        {"asked": "value", "value": value, "return_period": period, "period_low": low, "period_high": high}
+        for value, period, (low, high) in zip(
+            answer.values, answer.return_periods, answer.return_period_intervals, strict=True
+        )
+    ]
+    rows += [
+        {"asked": "return_period", "value": value, "return_period": period, "value_low": low, "value_high": high}
+        for value, period, (low, high) in zip(
+            answer.return_levels, answer.asked_return_periods, answer.return_level_intervals, strict=True
+        )
+    ]
+    return pd.DataFrame(rows)

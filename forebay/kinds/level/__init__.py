@@ -1,0 +1,27 @@
+"""How high will the lake really be, given a model's one number?"""
+
+from forebay.core.routes import BatchedRoute, Kind
+from forebay.core.tables import prediction_table
+from forebay.kinds.level.answers import answer_all
+from forebay.kinds.level.model import LevelModel
+from forebay.kinds.level.questions import LevelAnswer, LevelQuestion
+from forebay.kinds.level.records import ask_records
+from forebay.kinds.level.requests import prepare
+from forebay.kinds.level.spec import LevelSpec
+
+KIND = Kind(
+    spec=LevelSpec,
+    model=LevelModel,
+    routes=(
+        BatchedRoute(
+            path="/v1/level/predict",
+            summary="Distributions and chances of spilling from deterministic forecasts",
+            question=LevelQuestion,
+            answer=LevelAnswer,
+            prepare=prepare,
+            answer_all=answer_all,
+            as_table=prediction_table,
+        ),
+    ),
+    ask_records=ask_records,
+)

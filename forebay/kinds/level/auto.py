@@ -1,0 +1,29 @@
+"""How `auto` makes one calibrated curve from its members' curves."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from forebay.core import curves
+from forebay.kinds.level.cases import Cases, between
+
+
+class Blend(NamedTuple):
+    """The first axis is 0 for cases without `initial` and 1 for those with it, since their errors differ.
+
+    `weights` is (2, members). `scores` is (2, leads, knots): the normal scores at which the blend is read.
+    """
+
+    weights: np.ndarray
+    scores: np.ndarray
+
+    def __call__(self, errors: np.ndarray, cases: Cases, leads: np.ndarray) -> np.ndarray:
+        """(members, cases, knots) -> (cases, knots)."""
+        known = np.isfinite(cases.initial).astype(np.int64)
+        before, share = between(leads, cases.lead)
+        scores = self.scores[known, before]
+        if share.any():
+            scores += share[:, None] * (self.scores[known, before + (share > 0)] - scores)
+        return curves.at_scores(np.einsum("cm,mck->ck", self.weights[known], errors), scores)

@@ -1,0 +1,66 @@
+"""What training saw, and so which cases are flagged, and why."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from forebay.core.models import State
+from forebay.core.wording import listing
+from forebay.kinds.level.cases import Cases, between, season_names, seasons_of_days
+
+
+class Experience:
+    """Arrays: `forecast_range` (leads, seasons, 2), `change_range` (leads, 2), `pooled` (leads, seasons), and
+    `familiar` (366), which marks the days of the year that are near a trained one.
+    """
+
+    def __init__(self, state: State) -> None:
+        self._arrays = state.arrays
+        self._leads = state.arrays["leads"]
+        self._uses_initial: bool = state.settings["uses_initial"]
+        self._seasons = seasons_of_days(state.settings["season_start_months"])
+        self._names = season_names(state.settings["season_start_months"])
+        self._causes = (
+            "the forecast is outside those of training at its lead, so the errors at their edge are carried along",
+            f"the lead is outside the trained {self._leads[0]:g} to {self._leads[-1]:g} hours",
+            "the change from initial is outside those of training at its lead",
+            "training saw no forecast issued within a month of this time of year",
+        )
+
+    def review(self, cases: Cases) -> np.ndarray:
+        """(cases, 5): whether each of four causes of extrapolation holds, and whether the answer rests on a pool."""
+        before, share = between(self._leads, cases.lead)
+        after, season = before + (share > 0), self._seasons[cases.day]
+        ranges, changes, pooled = (self._arrays[name] for name in ("forecast_range", "change_range", "pooled"))
+        found = np.zeros((len(share), 5), dtype=bool)
+        found[:, 0] = _outside(cases.forecast, ranges[before, season], ranges[after, season])
+        found[:, 1] = (cases.lead < self._leads[0]) | (cases.lead > self._leads[-1])
+        if self._uses_initial:
+            found[:, 2] = _outside(cases.forecast - cases.initial, changes[before], changes[after])
+        found[:, 3] = ~self._arrays["familiar"][cases.day]
+        found[:, 4] = pooled[before, season] | pooled[after, season]
+        return found
+
+    def warnings(self, cases: Cases, review: np.ndarray) -> list[str]:
+        counts = review.sum(0).tolist()
+        said = [
+            f"{count:,} of {len(review):,} forecasts extrapolated: {cause}"
+            for count, cause in zip(counts, self._causes, strict=False)
+            if count
+        ]
+        if counts[-1]:
+            thin = cases.take(review[:, -1])
+            cells = sorted(set(zip(thin.lead.tolist(), self._seasons[thin.day].tolist(), strict=True)))
+            said.append(f"training had too few pairs for {self._listed(cells)}, so a pooled model answers there")
+        return said
+
+    def notes(self) -> list[str]:
+        cells = [(self._leads[lead], season) for lead, season in np.argwhere(self._arrays["pooled"])]
+        return [f"There are too few pairs for {self._listed(cells)}: a pooled model answers there."] if cells else []
+
+    def _listed(self, cells: list[tuple[float, int]]) -> str:
+        return listing([f"{lead:g} hours in {self._names[season]}" for lead, season in cells])
+
+
+def _outside(values: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.asarray((values < np.minimum(one[:, 0], other[:, 0])) | (values > np.maximum(one[:, 1], other[:, 1])))

@@ -1,0 +1,84 @@
+"""The fitted models of the error, evaluated together for any mix of leads and seasons."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+
+from forebay.core.curves import MEDIAN
+from forebay.core.models import State
+from forebay.kinds.level.cases import Cases, Rows, between, seasons_of_days
+from forebay.kinds.level.lookup import Lookup
+from forebay.kinds.level.network import Networks
+
+
+class Tabulated:
+    """A model whose error depends on the forecast alone, within a season and a lead. `cells` is (leads, seasons).
+
+    Past the fitted forecasts the error keeps the edge's distribution, which so moves along with the forecast.
+    """
+
+    def __init__(self, state: State, device: torch.device) -> None:
+        self._cells = torch.tensor(state.arrays["cells"], device=device)
+        self._curves = Lookup(state.part("curves"), device)
+
+    def __call__(self, rows: Rows) -> torch.Tensor:
+        """Curves of the error, (1, cases, knots)."""
+        return self._curves(self._cells[rows.lead, rows.season], rows.forecast)[None]
+
+
+_READERS: dict[str, Callable[[State, torch.device], Callable[[Rows], torch.Tensor]]] = {
+    "networks": Networks,
+    "linear": Tabulated,
+    "copula": Tabulated,
+}
+
+
+class Members:
+    """Settings: `parts` (the models, each a part of the state), `season_start_months`, `uses_initial`, and how errors
+    grow: `lead_power` with the lead, `size_power` with the forecast's height above `origin`.
+
+    Arrays: `leads` (hours, rising) and `forecast_range` (leads, seasons, 2).
+    """
+
+    def __init__(self, state: State, device: torch.device) -> None:
+        self._device = device
+        self._settings = state.settings
+        self._parts = [_READERS[name](state.part(name), device) for name in state.settings["parts"]]
+        self._seasons = seasons_of_days(state.settings["season_start_months"])
+        self._highest = state.arrays["forecast_range"][:, :, 1].max(1)
+        self.leads = state.arrays["leads"]
+
+    def errors(self, cases: Cases) -> np.ndarray:
+        """Each member's curve of the observation less the forecast, (members, cases, knots)."""
+        before, share = between(self.leads, cases.lead)
+        # A case between two trained leads is asked at both; the second askings go after all the first.
+        split = np.flatnonzero(share)
+        asked = cases.take(np.append(np.arange(len(share)), split)) if len(split) else cases
+        initial = asked.initial if self._settings["uses_initial"] else np.full(len(asked.day), np.nan)
+        columns = np.append(before, before[split] + 1), self._seasons[asked.day], asked.day, asked.forecast, initial
+        rows = Rows(*(torch.from_numpy(np.array(column)).to(self._device) for column in columns))
+        found = torch.cat([part(rows) for part in self._parts]).cpu().numpy()
+        errors = found[:, : len(share)]
+        if len(split):
+            errors[:, split] += share[split, None] * (found[:, len(share) :] - errors[:, split])
+        return errors
+
+    def curves(self, cases: Cases, errors: np.ndarray) -> np.ndarray:
+        """Curves of the observation from curves of the error, (cases, knots), widened beyond the record."""
+        stretch = np.maximum(cases.lead / max(self.leads[-1], 1.0), 1) ** self._settings["lead_power"]
+        if power := self._settings["size_power"]:
+            origin = self._settings["origin"]
+            highest = np.interp(cases.lead, self.leads, self._highest)
+            stretch *= np.maximum((cases.forecast - origin) / (highest - origin), 1) ** power
+        found = errors.astype(float)
+        if len(beyond := np.flatnonzero(stretch > 1)):
+            median = found[beyond, MEDIAN, None]
+            found[beyond] = median + stretch[beyond, None] * (found[beyond] - median)
+        # Rounding in single precision can cross knots that are all but equal. Looking costs less than mending.
+        if (errors[:, 1:] < errors[:, :-1]).any():
+            np.maximum.accumulate(found, axis=1, out=found)
+        found += cases.forecast[:, None]
+        return found

@@ -1,0 +1,36 @@
+"""How turbid, or how rich in carbon, will the raw water be on each day?"""
+
+from forebay.core.routes import BatchedRoute, Kind, SimulationRoute
+from forebay.core.tables import prediction_table
+from forebay.kinds.quality.answers import answer_all
+from forebay.kinds.quality.compliance import as_table, compliance
+from forebay.kinds.quality.model import QualityModel
+from forebay.kinds.quality.questions import Compliance, ComplianceQuestion, QualityAnswer, QualityQuestion
+from forebay.kinds.quality.records import ask_records
+from forebay.kinds.quality.requests import prepare
+from forebay.kinds.quality.spec import QualitySpec
+
+KIND = Kind(
+    spec=QualitySpec,
+    model=QualityModel,
+    routes=(
+        BatchedRoute(
+            path="/v1/quality/predict",
+            summary="Quantiles and exceedance of water quality, by day",
+            question=QualityQuestion,
+            answer=QualityAnswer,
+            prepare=prepare,
+            answer_all=answer_all,
+            as_table=prediction_table,
+        ),
+        SimulationRoute(
+            path="/v1/quality/compliance",
+            summary="Days and events above a limit, and the chance of breaking a rule",
+            question=ComplianceQuestion,
+            answer=Compliance,
+            simulate=compliance,
+            as_table=as_table,
+        ),
+    ),
+    ask_records=ask_records,
+)

@@ -1,0 +1,35 @@
+from __future__ import annotations
+
+from itertools import repeat
+
+import numpy as np
+
+from forebay.core.curves import read_out
+from forebay.kinds.quality.model import QualityModel
+from forebay.kinds.quality.questions import QualityAnswer
+from forebay.kinds.quality.requests import Prepared
+
+
+def answer_all(model: QualityModel, batch: list[Prepared]) -> list[QualityAnswer]:
+    inputs = np.array([row for one in batch for row in one.inputs], dtype=float)
+    sizes = [len(one.inputs) for one in batch]
+    read = read_out(model.curves(inputs), sizes, [one.question for one in batch], model.bounds)
+    outside = model.outside(inputs)
+    beyond = (outside.sum(1) > 0).tolist()
+    answers, start = [], 0
+    for (question, _, days), size, (quantiles, chances) in zip(batch, sizes, read, strict=True):
+        flags, warnings = beyond[start : start + size], list(days.warnings) if days else []
+        if any(flags):
+            warnings.append(model.range_warning(outside[start : start + size]))
+        start += size
+        if days:
+            flags = (days.doubtful | flags).tolist()
+        predictions = [
+            {"date": day, "quantiles": values, "exceedance": chance, "extrapolated": flag}
+            for day, values, chance, flag in zip(
+                days.dates.tolist() if days else repeat(None), quantiles, chances, flags, strict=False
+            )
+        ]
+        fields = {"levels": question.levels, "thresholds": question.thresholds, "predictions": predictions}
+        answers.append(QualityAnswer.model_validate(model.heading(warnings) | fields))
+    return answers

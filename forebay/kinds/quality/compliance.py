@@ -1,0 +1,107 @@
+"""Runs of days above a limit. Each day keeps its own forecast, and its error persists into the next days."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import torch
+from scipy.special import ndtri
+from torch import Tensor
+
+from forebay.core.curves import exceedance
+from forebay.core.devices import make_generator
+from forebay.core.questions import seed_or_new
+from forebay.core.stopping import checkpoint
+from forebay.errors import InputError
+from forebay.kinds.quality.history import History
+from forebay.kinds.quality.model import QualityModel
+from forebay.kinds.quality.questions import Compliance, ComplianceQuestion
+
+_MOST_VALUES = 200_000_000
+_VALUES_AT_ONCE = 4_000_000
+
+
+def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
+    spec, warnings = model.spec, list[str]()
+    history = History.from_request(question.history, spec.history_columns, warnings)
+    if spec.use_last_reading:
+        # With each day's true predecessor in hand, the simulated days would not be one another's past.
+        later = history.days >= np.datetime64(question.start)
+        if np.isfinite(history.columns[spec.target][later]).any():
+            warnings.append(f"readings of {spec.target} from the start on were not used: those days are simulated")
+        history = history.replace(spec.target, np.where(later, np.nan, history.columns[spec.target]))
+    days = model.days_from(history, question.start)
+    count, simulations = len(days.dates), question.simulations
+    if count * simulations > _MOST_VALUES:
+        raise InputError(f"{count:,} days allow at most {_MOST_VALUES // count:,} simulations", "simulations")
+    if count < question.window_days:
+        warnings.append(
+            f"the rule's window is {question.window_days} days, and only events in these {count} are counted"
+        )
+    outside = model.outside(days.inputs)
+    if outside.any():
+        warnings.append(model.range_warning(outside))
+
+    chances = exceedance(model.curves(days.inputs), [question.threshold], model.bounds)[:, 0]
+    if chances.mean() > 0.5:
+        warnings.append("most days are above the threshold, and a long run counts as one event; read expected_days too")
+    limits = torch.tensor(-ndtri(chances), dtype=torch.float32, device=model.device)
+    seed = seed_or_new(question.seed)
+    generator = make_generator(seed, model.device)
+    events = breaches = 0
+    for done in range(0, simulations, step := max(_VALUES_AT_ONCE // count, 1)):
+        checkpoint()
+        errors = persistent_errors(
+            model.state.settings["persistence"], min(step, simulations - done), limits, generator
+        )
+        total, worst = count_events(errors > limits, question.window_days)
+        events, breaches = events + int(total.sum()), breaches + int((worst > question.max_events).sum())
+    share = breaches / simulations
+    return Compliance(
+        **model.heading(days.warnings + warnings),
+        seed=seed,
+        simulations=simulations,
+        days=count,
+        threshold=question.threshold,
+        expected_days=float(chances.sum()),
+        expected_events=events / simulations,
+        breach_probability=share,
+        breach_standard_error=math.sqrt(share * (1 - share) / simulations),
+        extrapolated=bool(outside.any() or days.doubtful.any()),
+    )
+
+
+def persistent_errors(parts: Sequence[Sequence[float]], paths: int, like: Tensor, generator: torch.Generator) -> Tensor:
+    """Standard normal scores (paths, days), for as many days as `like` has and on its device.
+
+    They are a sum of first-order autoregressions, each given as (its share of the variance, its correlation from one
+    day to the next).
+    """
+    total = like.new_zeros(paths, len(like))
+    for share, memory in parts:
+        part = torch.randn(total.shape, generator=generator, device=like.device, dtype=like.dtype)
+        part[:, 1:] *= math.sqrt(1 - memory**2)
+        # x[t] = memory x[t-1] + shock[t], by doubling: after each round a day holds twice as much of its past.
+        reach = 1
+        while reach < len(like) and memory**reach > 1e-5:
+            part[:, reach:] += memory**reach * part[:, :-reach]
+            reach *= 2
+        total.add_(part, alpha=math.sqrt(share))
+    return total
+
+
+def count_events(above: Tensor, window: int) -> tuple[Tensor, Tensor]:
+    """For each path of `above` (paths, days): its runs, and the most that start within any `window` days."""
+    starts = above.clone()
+    starts[:, 1:] &= ~above[:, :-1]
+    so_far = starts.cumsum(1, dtype=torch.int32)
+    within = so_far.clone()
+    within[:, window:] -= so_far[:, :-window]
+    return so_far[:, -1], within.amax(1)
+
+
+def as_table(answer: Compliance) -> pd.DataFrame:
+    return pd.DataFrame([answer.model_dump(exclude={"model", "warnings"})])

@@ -1,0 +1,153 @@
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import torch
+
+from forebay.core.models import Example, Input, Model, State
+from forebay.core.wording import listing
+from forebay.core.years import month_places
+from forebay.errors import InputError
+from forebay.kinds.quality.features import LAST_READING, LONGEST_GAP, READING_AGE, Features
+from forebay.kinds.quality.history import History
+from forebay.kinds.quality.predictor import Predictor
+from forebay.kinds.quality.questions import LEVELS
+from forebay.kinds.quality.spec import QualitySpec
+
+# An input counts as outside the training range when it is past it by this share of the range.
+_MARGIN = 0.02
+_FULL_MEMORY_DAYS, _LEAST_MEMORY_DAYS = 365, 90
+
+
+@dataclass(frozen=True)
+class Days:
+    """The inputs of consecutive days. `doubtful` days rest on estimated drivers, or on too short a history."""
+
+    dates: np.ndarray
+    inputs: np.ndarray
+    doubtful: np.ndarray
+    warnings: list[str]
+
+
+class QualityModel(Model[QualitySpec]):
+    """State: the part `predictor`; with a last reading also `stale`, for readings older than usual."""
+
+    def __init__(self, spec: QualitySpec, state: State, device: torch.device, version: int = 0) -> None:
+        super().__init__(spec, state, device, version)
+        settings = state.settings
+        self.features = Features(spec, settings["usual"])
+        self._inputs = [Input(**described) for described in settings["inputs"]]
+        self.names = [one.name for one in self._inputs]
+        self.bounds = spec.bounds_for(settings["lowest"])
+        low, high = np.array([[one.low, one.high] for one in self._inputs], dtype=float).T
+        self._low, self._high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+        self._predictor = Predictor(state.part("predictor"), device)
+        self._stale = Predictor(state.part("stale"), device) if "stale" in settings else None
+
+    def curves(self, inputs: np.ndarray) -> np.ndarray:
+        """Quantile curves (n, knots) from inputs (n, d), in one pass."""
+        if self._stale is None:
+            return self._predictor(inputs)
+        # A reading older than any in training counts as the oldest: a line in its age would run to zero.
+        age = self.names.index(READING_AGE)
+        inputs = inputs.copy()
+        inputs[:, age] = inputs[:, age].clip(max=self.state.settings["inputs"][age]["high"])
+        old = inputs[:, age] > self.state.settings["usual_age"]
+        both = np.concatenate([self._predictor(inputs[~old]), self._stale(inputs[old])])
+        return both[np.argsort(np.argsort(old, kind="stable"))]
+
+    def outside(self, inputs: np.ndarray) -> np.ndarray:
+        """Which inputs (n, d) lie outside the range that training saw."""
+        return np.asarray((inputs < self._low) | (inputs > self._high))
+
+    def range_warning(self, outside: np.ndarray) -> str:
+        listed = listing([self.names[place] for place in np.flatnonzero(outside.any(0))])
+        return f"{outside.any(1).sum()} of {len(outside)} predictions have inputs outside the training range: {listed}"
+
+    def all_days(self, history: History) -> tuple[np.ndarray, np.ndarray]:
+        """The inputs of every day, NaN where the history is too short, and the days whose drivers were estimated."""
+        derived, estimated = self.features.derive(history)
+        by_name = {one.name: one.values for one in derived}
+        return np.stack([by_name[name] for name in self.names], axis=1), estimated
+
+    def days_from(self, history: History, start: date | None) -> Days:
+        """From `start` to the history's end; or, when `start` lies after that, as far as the lead reaches."""
+        last, lead = history.days[-1], self.spec.lead_days
+        first = last + lead if start is None else np.datetime64(start)
+        if not history.days[0] <= first <= last + lead:
+            raise InputError(
+                f"{first} is outside {history.days[0]} to {last + lead}, which the history covers", "start"
+            )
+        warnings: list[str] = []
+        history = self._possible(history, warnings).extended(lead if first > last else 0)
+        inputs, estimated = self.all_days(history)
+        skipped = int((first - history.days[0]).astype(int))
+        self._check_memory(history, inputs, skipped)
+        doubtful = estimated[skipped:]
+        if doubtful.any():
+            warnings.append(
+                f"on {doubtful.sum()} days a driver had been missing for over {LONGEST_GAP} days, so its usual "
+                "value for the month stood in; those intervals are too narrow"
+            )
+        elif (remembered := estimated[:skipped][-2 * _FULL_MEMORY_DAYS :]).any():
+            warnings.append(f"usual values stood in for long gaps on {remembered.sum()} of the days before the start")
+        known = len(history.days) - lead
+        for name in self.spec.drivers:
+            if missing := np.isnan(history.columns[name][max(skipped - lead, 0) : known]).sum():
+                warnings.append(f"{name} is missing on {missing} of the days that the predictions rest on")
+        if self.spec.method == "auto" and self.spec.drivers and skipped < _FULL_MEMORY_DAYS:
+            warnings.append(
+                f"only {skipped} days precede the start; the slow averages need a year, and lean on usual values"
+            )
+            doubtful = doubtful | (np.arange(skipped, len(inputs)) < _LEAST_MEMORY_DAYS)
+        unseen = ~np.isin(month_places(history.days[skipped:]) + 1, self.state.settings["months"])
+        if unseen.any():
+            warnings.append(f"{unseen.sum()} days fall in months of the year that had no reading in training")
+            doubtful = doubtful | unseen
+        return Days(history.days[skipped:], inputs[skipped:], doubtful, warnings)
+
+    def first_day(self, history: History) -> date:
+        """The first day that a history is long enough to predict."""
+        inputs, _ = self.all_days(history)
+        self._check_memory(history, inputs, len(inputs) - 1)
+        day: date = history.days[np.isfinite(inputs).all(1).argmax()].item()
+        return day
+
+    def _possible(self, history: History, warnings: list[str]) -> History:
+        target, (low, high) = self.spec.target, self.bounds
+        if not self.spec.use_last_reading:
+            return history
+        readings = history.columns[target]
+        if (impossible := (readings < low) | (readings > high)).any():
+            warnings.append(
+                f"{impossible.sum()} readings of {target} lie outside {low:g} to {high:g}, and were not used"
+            )
+        return history.replace(target, np.where(impossible, np.nan, readings))
+
+    def _check_memory(self, history: History, inputs: np.ndarray, skipped: int) -> None:
+        lacking = [name for name, value in zip(self.names, inputs[skipped], strict=True) if np.isnan(value)]
+        if not lacking:
+            return
+        if LAST_READING in lacking:
+            message = f"it holds no reading early enough to predict {history.days[skipped]}"
+            raise InputError(message, f"history.{self.spec.target}")
+        need = "the whole previous water year" if any("_year" in name for name in lacking) else "earlier days"
+        usable = np.isfinite(inputs).all(1)
+        remedy = f"; this history can start at {history.days[usable.argmax()]}" if usable.any() else ""
+        raise InputError(f"it is too short: {lacking[-1]} on {history.days[skipped]} needs {need}{remedy}", "history")
+
+    def inputs(self) -> list[Input]:
+        return self._inputs
+
+    def examples(self) -> list[Example]:
+        example, name = self.state.settings["example"], self.spec.name
+        limit = example["threshold"]
+        predict = {"model": name, "rows": [example["row"]], "levels": LEVELS, "thresholds": [limit]}
+        rule = {"threshold": limit, "max_events": 2, "window_days": 365}
+        compliance = {"model": name, "history": example["history"], "start": example["start"], **rule}
+        return [
+            Example(route="/v1/quality/predict", body=predict),
+            Example(route="/v1/quality/compliance", body=compliance),
+        ]

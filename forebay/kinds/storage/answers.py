@@ -1,0 +1,93 @@
+"""The outlook."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from datetime import timedelta
+
+import pandas as pd
+import torch
+
+from forebay.core.tables import quantile_columns
+from forebay.kinds.storage.balance import route
+from forebay.kinds.storage.model import StorageModel
+from forebay.kinds.storage.questions import (
+    Final,
+    Histogram,
+    Outlook,
+    OutlookQuestion,
+    SamplingError,
+    SpillOdds,
+    StorageOdds,
+    Week,
+)
+from forebay.kinds.storage.requests import Run, above_record, prepare, weekly_totals
+from forebay.kinds.storage.tally import Tally
+
+
+@torch.inference_mode()
+def outlook(model: StorageModel, question: OutlookQuestion) -> Outlook:
+    withdrawal = weekly_totals(question.withdrawal, question.weeks, "withdrawal")
+    run = prepare(model, question)
+    return summarise(model, run, withdrawal, model.catchment.simulate(run.scenario, question.simulations, run.seed))
+
+
+def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: Iterable[torch.Tensor]) -> Outlook:
+    """The outlook for chunks of gains, which are overwritten, and each week's total withdrawal."""
+    question, limits = run.question, run.limits
+    outflow = [taken + released for taken, released in zip(withdrawal, run.release, strict=True)]
+    tally = Tally(limits, question.weeks)
+    for gains in chunks:
+        tally.add(route(gains, outflow, question.storage, limits.capacity))
+
+    outside = run.outside + above_record(model, "withdrawal", max(withdrawal) / 7)
+    warnings = outside + run.notes
+    if question.storage < limits.unusable:
+        warnings.append(f"storage is already below {limits.unusable:.6g}; the risk counts only the ends of weeks")
+    edges, shares = tally.histogram()
+    storage_odds, spill_odds = tally.storage_odds, tally.spill_odds
+    return Outlook(
+        **model.heading(warnings),
+        date=run.day,
+        levels=question.levels,
+        weeks=[
+            Week(date=run.day + timedelta(weeks=week), quantiles=quantiles)
+            for week, quantiles in enumerate(tally.quantiles(question.levels).tolist(), 1)
+        ],
+        final=Final(
+            mean=tally.mean,
+            most_likely=tally.most_likely(edges, shares),
+            full=tally.full,
+            histogram=Histogram(edges=edges.tolist(), shares=shares.tolist()),
+        ),
+        storage_odds=StorageOdds(**storage_odds),
+        spill_odds=SpillOdds(**spill_odds),
+        expected_spill=tally.expected_spill,
+        depletion_risk=tally.depletion_risk,
+        sampling_error=SamplingError(
+            depletion_risk=sampling_error(tally.depletion_risk, tally.paths),
+            storage_odds=StorageOdds(**{name: sampling_error(p, tally.paths) for name, p in storage_odds.items()}),
+            spill_odds=SpillOdds(**{name: sampling_error(p, tally.paths) for name, p in spill_odds.items()}),
+        ),
+        limits=limits,
+        simulations=tally.paths,
+        seed=run.seed,
+        extrapolated=bool(outside),
+    )
+
+
+def sampling_error(chance: float, paths: int) -> float:
+    """The binomial standard error, with one more path each way, so that a risk that no path met is not called exact."""
+    chance = (chance * paths + 1) / (paths + 2)
+    return math.sqrt(chance * (1 - chance) / paths)
+
+
+def outlook_table(answer: Outlook) -> pd.DataFrame:
+    """A row for each week. The risks are of the whole outlook, so they stand in the last row only."""
+    quantiles = quantile_columns(answer.levels, [week.quantiles for week in answer.weeks])
+    whole = {"mean": answer.final.mean, "depletion_risk": answer.depletion_risk}
+    whole |= {f"storage_{name}": chance for name, chance in answer.storage_odds}
+    whole |= {f"spill_{name}": chance for name, chance in answer.spill_odds}
+    last = {name: [math.nan] * (len(answer.weeks) - 1) + [value] for name, value in whole.items()}
+    return pd.DataFrame({"date": [week.date for week in answer.weeks], **quantiles, **last})

@@ -1,0 +1,85 @@
+"""Weekly inflow as a Gaussian process: each week has its season's distribution, and normal scores that persist."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import ndtr, ndtri
+
+from forebay.core import curves
+from forebay.core.models import State
+from forebay.kinds.storage.questions import MOST_WEEKS
+
+# Stored arrays have these lengths: weeks of memory, and the days and weeks of a year.
+MEMORY, DAYS, WEEKS = 26, 365, 52
+_WILDEST_SCORE = 3.5
+_SPIN_UP = 2 * WEEKS
+
+
+def day_of_year(days: np.ndarray | np.datetime64) -> np.ndarray:
+    """From 0 to 364; a leap year's last two days share a number."""
+    return np.asarray(np.minimum((days - days.astype("datetime64[Y]")).astype(int), DAYS - 1))
+
+
+def harmonics(days: np.ndarray, count: int) -> np.ndarray:
+    """A constant, then the cosines and the sines of 1 to `count` cycles a year. Returns (..., 1 + 2 count)."""
+    angles = (2 * np.pi / DAYS) * day_of_year(days)[..., None] * np.arange(1, count + 1)
+    return np.concatenate([np.ones((*days.shape, 1)), np.cos(angles), np.sin(angles)], axis=-1)
+
+
+def normal_scores(by_day: np.ndarray, inflow: np.ndarray, week_starts: np.ndarray) -> np.ndarray:
+    """Where each week stands in its season's curve. Ties, such as dry weeks, stand in their middle. NaN stays NaN."""
+    known = np.isfinite(inflow)
+    values = np.stack([np.nextafter(inflow[known], -np.inf), inflow[known]], axis=1)
+    with np.errstate(over="ignore"):
+        levels = ndtr(curves.scores_of(by_day[day_of_year(week_starts[known])], values)).mean(1)
+    scores = np.full(len(inflow), np.nan)
+    scores[known] = ndtri(levels).clip(-_WILDEST_SCORE, _WILDEST_SCORE)
+    return scores
+
+
+class SeasonalInflow:
+    """Arrays: `curves` (DAYS, knots), the total of the week that starts on each day; `persistence` (WEEKS, MEMORY),
+    the weights of earlier weeks' scores, latest first; and `shock` (WEEKS,), the deviation of what they leave open.
+
+    Settings: `spread`, the calibrated factor on forecast deviations, and `may_be_negative`.
+    """
+
+    def __init__(self, state: State) -> None:
+        self.curves = state.arrays["curves"]
+        self.spread: float = state.settings["spread"]
+        self._lowest = -np.inf if state.settings["may_be_negative"] else 0.0
+        self._correlation = _correlation(state.arrays["persistence"], state.arrays["shock"])
+
+    def at_scores(self, week_starts: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """Inflow at scores of shape (m,) or (weeks, m). Returns (weeks, m)."""
+        return np.asarray(np.maximum(curves.at_scores(self.curves[day_of_year(week_starts)], scores), self._lowest))
+
+    def recent_scores(self, recent: np.ndarray, start: np.datetime64) -> np.ndarray:
+        recent = recent[-MEMORY:]
+        return normal_scores(self.curves, recent, start - 7 * np.arange(len(recent), 0, -1)) if len(recent) else recent
+
+    def forecast(self, start: np.datetime64, weeks: int, past: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The coming weeks' scores are mean + factor @ independent normals, given `past` scores, oldest first.
+
+        Weeks that are NaN or not given are left out of the conditioning, which is exact for a Gaussian process.
+        """
+        now = _SPIN_UP + round(int(day_of_year(start)) * WEEKS / DAYS) % WEEKS
+        known = np.flatnonzero(np.isfinite(past))
+        places = np.concatenate([now - len(past) + known, now + np.arange(weeks)])
+        root = np.linalg.cholesky(self._correlation[places[:, None], places])
+        given = len(known)
+        shocks = lapack.dtrtrs(root[:given, :given], past[known], lower=True)[0] if given else np.empty(0)
+        return root[given:, :given] @ shocks, self.spread * root[given:, given:]
+
+
+def _correlation(persistence: np.ndarray, shock: np.ndarray) -> np.ndarray:
+    """Between all weeks of a run that starts on 1 January and is long enough for any outlook after the spin-up."""
+    length = _SPIN_UP + WEEKS + MOST_WEEKS
+    response = np.zeros((MEMORY + length, length))
+    for week in range(length):
+        response[MEMORY + week] = persistence[week % WEEKS, ::-1] @ response[week : MEMORY + week]
+        response[MEMORY + week, week] = shock[week % WEEKS]
+    unit = response[MEMORY:] / np.linalg.norm(response[MEMORY:], axis=1, keepdims=True)
+    # The small ridge keeps the Cholesky factor real for a river that hardly changes.
+    return np.asarray(unit @ unit.T + 1e-6 * np.eye(length))

@@ -1,0 +1,57 @@
+from __future__ import annotations
+
+from typing import Any
+
+import torch
+
+from forebay.core.models import Example, Input, Model, State
+from forebay.kinds.storage.auto import SeasonalCatchment
+from forebay.kinds.storage.catchment import Catchment
+from forebay.kinds.storage.limits import Limits
+from forebay.kinds.storage.spec import StorageSpec
+from forebay.kinds.storage.threshold import ThresholdCatchment
+
+_ABOUT = {
+    "storage": ("", "Storage at the start of the first day"),
+    "withdrawal": ("/d", "Planned withdrawal per day"),
+    "release": ("/d", "Planned release per day"),
+    "recent_inflow": ("/week", "Weekly totals of inflow, oldest first"),
+}
+
+
+class StorageModel(Model[StorageSpec]):
+    """Settings: `limits`; `ranges`, the least and most that training saw of storage, inflow, withdrawal and release;
+    `example`, the fields of a realistic request; and the part `threshold` or `seasonal`.
+    """
+
+    def __init__(self, spec: StorageSpec, state: State, device: torch.device, version: int = 0) -> None:
+        super().__init__(spec, state, device, version)
+        self.limits = Limits(**state.settings["limits"])
+        self.ranges: dict[str, list[float]] = state.settings["ranges"]
+        self.uses_recent_inflow = "seasonal" in state.settings
+        self.catchment = catchment_of(state, device)
+
+    def inputs(self) -> list[Input]:
+        found = []
+        for name, (per, about) in _ABOUT.items():
+            optional = name == "recent_inflow"
+            if self.uses_recent_inflow or not optional:
+                low, high = self.ranges["inflow" if optional else name]
+                unit = self.spec.unit and self.spec.unit + per
+                found.append(Input(name=name, unit=unit, description=about, low=low, high=high, required=not optional))
+        return found
+
+    def examples(self) -> list[Example]:
+        given: dict[str, Any] = {"model": self.spec.name} | self.state.settings["example"]
+        outlook = {key: value for key, value in given.items() if key not in ("floor", "max_risk")}
+        safe = {key: value for key, value in given.items() if key != "withdrawal"}
+        return [
+            Example(route="/v1/storage/outlook", body=outlook),
+            Example(route="/v1/storage/safe-withdrawal", body=safe),
+        ]
+
+
+def catchment_of(state: State, device: torch.device) -> Catchment:
+    if "seasonal" in state.settings:
+        return SeasonalCatchment(state.part("seasonal"), device)
+    return ThresholdCatchment(state.settings["threshold"], device)

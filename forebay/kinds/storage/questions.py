@@ -1,0 +1,174 @@
+from __future__ import annotations
+
+import datetime
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Discriminator, Field, Tag
+
+from forebay.core.questions import USUAL_LEVELS, WHOLE, Amount, Answer, Day, Levels, Number, Part, Question, Seed
+from forebay.kinds.storage.limits import Limits, Pair
+
+VERIFIED_WEEKS = 8
+MOST_WEEKS = 52
+MOST_PATHS = 10_000_000
+MOST_PATH_WEEKS = 130_000_000
+
+
+def _sum_to_one(odds: list[float]) -> list[float]:
+    # Three times 0.333 passes.
+    if abs(sum(odds) - 1) > 0.002:
+        hint = " (write 65% as 0.65)" if sum(odds) > 90 else ""
+        raise ValueError(f"the odds must sum to 1, and these sum to {sum(odds):g}{hint}")
+    return odds
+
+
+Odds = Annotated[list[Amount], Field(min_length=3, max_length=3), AfterValidator(_sum_to_one)]
+Weekly = Annotated[list[Amount], Field(min_length=1, max_length=MOST_WEEKS)]
+
+
+class CatchmentOdds(Part):
+    odds: Odds
+    weight: float = Field(1, ge=1e-9, le=1e9, description="Relative to the other catchments' weights.")
+
+
+class ReleaseRule(Part):
+    rate: Amount = Field(description="Released per day, in weeks whose mean daily inflow is above `inflow_above`.")
+    inflow_above: Number
+    otherwise: Amount = Field(0, description="Released per day in the other weeks.")
+
+
+def _form(value: Any) -> str:
+    """Picks one member of a union, so that a fault is reported once and not for each member."""
+    if isinstance(value, list):
+        return "<list>"
+    return "<rule>" if isinstance(value, dict | ReleaseRule) else "<number>"
+
+
+def _odds_form(value: Any) -> str:
+    several = isinstance(value, list) and value and isinstance(value[0], dict | CatchmentOdds)
+    return "<catchments>" if several else "<odds>"
+
+
+Withdrawal = Annotated[
+    Annotated[Amount, Tag("<number>")] | Annotated[Weekly, Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list) else "<number>"),
+]
+Release = Annotated[
+    Annotated[Amount, Tag("<number>")] | Annotated[Weekly, Tag("<list>")] | Annotated[ReleaseRule, Tag("<rule>")],
+    Discriminator(_form),
+]
+InflowOdds = Annotated[
+    Annotated[Odds, Tag("<odds>")]
+    | Annotated[list[CatchmentOdds], Field(min_length=1, max_length=100), Tag("<catchments>")],
+    Discriminator(_odds_form),
+]
+Trace = Annotated[list[Number], Field(min_length=1, max_length=520)]
+
+
+class Situation(Question):
+    """What both routes are told."""
+
+    storage: Amount = Field(description="At the start of `date`. It may be above capacity while the lake spills.")
+    release: Release = Field(description="Per day: a number, one for each week, or a rule.")
+    date: Day | None = Field(None, description="The first day of the outlook. By default today, in UTC.")
+    weeks: Annotated[int, Field(ge=1, le=MOST_WEEKS), WHOLE] = 6
+    inflow_odds: InflowOdds | None = Field(
+        None, description="Chances of inflow below, near and above the median; or those of several catchments."
+    )
+    recent_inflow: list[Number | None] = Field(
+        [], max_length=20_000, description="Weekly totals, oldest first, ending the day before `date`. Null is missing."
+    )
+    inflow_traces: Annotated[list[Trace], Field(min_length=1, max_length=10_000)] | None = Field(
+        None, description="An outside ensemble of weekly totals, [trace][week], in place of the model's inflow."
+    )
+    simulations: Annotated[int, Field(ge=1, le=MOST_PATHS), WHOLE] = 100_000
+    model_error: bool = Field(True, description="Whether to add the error of the weekly water balance.")
+    unusable: Amount | None = Field(None, description="Ending any week below this is depletion.")
+    volume_limits: Pair | None = Field(None, description="Divide final storage into low, medium and high.")
+    spill_limits: Pair | None = Field(None, description="Divide total spill into none, medium and high.")
+    levels: Levels = Field(USUAL_LEVELS)
+    seed: Seed | None = None
+
+
+class OutlookQuestion(Situation):
+    withdrawal: Withdrawal = Field(description="Per day: a number, or one for each week.")
+
+
+class SafeWithdrawalQuestion(Situation):
+    floor: Amount | None = Field(None, description="The storage to stay at or above. By default, `unusable`.")
+    max_risk: float = Field(0.05, ge=0, lt=1, description="The accepted chance of ending any week below `floor`.")
+
+
+class Week(Part):
+    date: datetime.date
+    quantiles: list[float]
+
+
+class Histogram(Part):
+    edges: list[float] = Field(description="One more than `shares`.")
+    shares: list[float] = Field(description="Of all paths. Those that end full are in the last bar.")
+
+
+class Final(Part):
+    """Storage at the end of the last week."""
+
+    mean: float
+    most_likely: float = Field(description="The top of the bell; capacity or zero if a quarter of paths end there.")
+    full: float = Field(description="The chance of ending at capacity.")
+    histogram: Histogram
+
+
+class StorageOdds(Part):
+    low: float
+    medium: float
+    high: float
+
+
+class SpillOdds(Part):
+    none: float
+    medium: float
+    high: float
+
+
+class SamplingError(Part):
+    """Standard errors that come from the number of paths alone. They say nothing of the model's own error."""
+
+    depletion_risk: float
+    storage_odds: StorageOdds
+    spill_odds: SpillOdds
+
+
+class Outlook(Answer):
+    date: datetime.date
+    levels: list[float]
+    weeks: list[Week]
+    final: Final
+    storage_odds: StorageOdds
+    spill_odds: SpillOdds
+    expected_spill: float = Field(description="The mean of the total over all weeks.")
+    depletion_risk: float = Field(description="The chance of ending any week below `limits.unusable`.")
+    sampling_error: SamplingError
+    limits: Limits
+    simulations: int
+    seed: int
+    extrapolated: bool = Field(description="Whether an input is outside what training saw; `warnings` says which.")
+
+
+class TradeoffPoint(Part):
+    withdrawal: float
+    depletion_risk: float = Field(description="The chance of ending any week below `floor`.")
+    expected_spill: float
+
+
+class SafeWithdrawal(Answer):
+    withdrawal: float = Field(description="The most per day that keeps within `max_risk`; 0 if nothing does.")
+    feasible: bool = Field(description="False when the risk is above `max_risk` even with no withdrawal.")
+    floor: float
+    max_risk: float
+    risk: float = Field(description="The chance of ending any week below `floor`, at `withdrawal`.")
+    risk_sampling_error: float
+    outlook: Outlook = Field(description="At `withdrawal`. Its unusable storage is `floor`, unless that was given.")
+    tradeoff: list[TradeoffPoint] = Field(description="By rising withdrawal, from zero; `withdrawal` is among them.")
+    levels: list[float]
+    seed: int
+    extrapolated: bool

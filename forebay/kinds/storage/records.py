@@ -1,0 +1,96 @@
+"""The weekly water balance from daily records. Nothing is interpolated, so no week depends on a later one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forebay.core.wording import listing, rounded
+from forebay.errors import RecordsError
+from forebay.kinds.storage.inflow import MEMORY
+from forebay.kinds.storage.model import StorageModel
+from forebay.kinds.storage.spec import StorageSpec
+from forebay.records import Records, read_series
+
+OUTFLOWS = ["withdrawal", "release", "spill"]
+_FEWEST_DAYS = 4
+_NEARLY_FULL = 0.98
+
+
+def read_daily(spec: StorageSpec, files: Sequence[Path], until: date | None) -> Records:
+    """Every day from the first to the last, with the columns named by their roles. An unnamed outflow is zero."""
+    if spec.coefficients:
+        raise RecordsError(f"{spec.name} was made from coefficients and knows no columns, so it cannot read records")
+    names = spec.columns()
+    records = read_series(
+        files,
+        list(names.values()),
+        step="day",
+        options=spec.records,
+        until=until,
+        aggregate={names["storage"]: "first"},
+    )
+    daily = pd.DataFrame({role: records.frame[name] for role, name in names.items()})
+    low, high = spec.bounds or (0.0, np.inf)
+    if (impossible := (daily["storage"] < low) | (daily["storage"] > high)).any():
+        days = listing([f"{day:%Y-%m-%d}" for day in daily.index[impossible]])
+        records.summary.remarks.append(f"Storage outside {low:g} to {high:g} was left out: {days}.")
+    daily["storage"] = daily["storage"].mask(impossible)
+    for role, name in names.items():
+        if daily[role].isna().all():
+            raise RecordsError(f"the column {name!r} holds no usable readings{f' up to {until}' if until else ''}")
+    return Records(daily.assign(**{role: 0.0 for role in OUTFLOWS if role not in names}), records.summary)
+
+
+def weekly_balance(spec: StorageSpec, daily: pd.DataFrame) -> pd.DataFrame:
+    """A row for the week that starts on each day: `storage` at its start, its `change`, each flow's total, and `gain`.
+
+    A total is seven times the mean of the days that were read, if they are at least four.
+    """
+    ahead = pd.api.indexers.FixedForwardWindowIndexer(window_size=7)
+    flows = daily.drop(columns="storage")
+    # A window at a time, not a running sum, whose rounding would turn a dry week's exact zero into noise.
+    days = np.stack([flows.shift(-day).to_numpy() for day in range(7)])
+    read = np.isfinite(days).sum(0)
+    totals = np.where(read >= _FEWEST_DAYS, 7 * np.nansum(days, axis=0) / np.maximum(read, 1), np.nan)
+    totals[-6:] = np.nan
+    weeks = pd.DataFrame(totals, index=daily.index, columns=flows.columns)
+    weeks["storage"] = daily["storage"]
+    weeks["change"] = daily["storage"].shift(-7) - daily["storage"]
+    weeks["gain"] = weeks[["change", *OUTFLOWS]].sum(axis=1, skipna=False)
+    if spec.inflow is None:
+        weeks["inflow"] = weeks["gain"]
+    elif spec.spill is None:
+        # What went over the spillway is unknown, so these weeks say nothing of the gain.
+        highest = np.fmax(daily["storage"].rolling(ahead, min_periods=1).max(), daily["storage"].shift(-7))
+        weeks["gain"] = weeks["gain"].mask(highest >= _NEARLY_FULL * spec.capacity)
+    return weeks
+
+
+def situation(weeks: pd.DataFrame, place: int, memory: int) -> dict[str, Any]:
+    """An outlook's fields on the day at `place`, with the outflows of the week before going on as they were."""
+    before = weeks.iloc[place % 7 : place : 7]
+    recent = [None if np.isnan(total) else rounded(total, 6) for total in before["inflow"].iloc[-memory:]]
+    fields = {"date": f"{weeks.index[place]:%Y-%m-%d}", "storage": float(weeks["storage"].iloc[place])}
+    for name in ("withdrawal", "release"):
+        totals = before[name].iloc[-4:].dropna()
+        if totals.empty:
+            raise RecordsError(f"the records hold no whole week of {name} in the month before {fields['date']}")
+        fields[name] = rounded(max(totals.iloc[-1], 0) / 7, 6)
+    return fields | ({"recent_inflow": recent} if memory else {})
+
+
+def ask_records(model: StorageModel, paths: list[Path], start: date | None) -> dict[str, Any]:
+    """The outlook from `start`, or from the file's last reading of storage."""
+    weeks = weekly_balance(model.spec, read_daily(model.spec, paths, start).frame)
+    place = int(np.flatnonzero(weeks["storage"].notna())[-1])
+    if start and weeks.index[place].date() != start:
+        raise RecordsError(
+            f"the records have no storage on {start}; the last before it is {weeks.index[place]:%Y-%m-%d}"
+        )
+    return situation(weeks, place, MEMORY if model.uses_recent_inflow else 0)

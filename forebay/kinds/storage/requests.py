@@ -1,0 +1,117 @@
+"""From a question to what is simulated, with every check made before any work starts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+
+import numpy as np
+
+from forebay.core.questions import seed_or_new
+from forebay.core.wording import show_number
+from forebay.errors import InputError
+from forebay.kinds.storage.catchment import Scenario
+from forebay.kinds.storage.draws import Odds
+from forebay.kinds.storage.inflow import MEMORY
+from forebay.kinds.storage.limits import Limits
+from forebay.kinds.storage.model import StorageModel
+from forebay.kinds.storage.questions import MOST_PATH_WEEKS, VERIFIED_WEEKS, CatchmentOdds, ReleaseRule, Situation
+
+
+@dataclass(frozen=True)
+class Run:
+    question: Situation
+    day: date
+    scenario: Scenario
+    # Each week's total. A release by rule depends on the inflow, so it is in the scenario instead.
+    release: list[float]
+    limits: Limits
+    seed: int
+    # Warnings of inputs outside the training range, and all others.
+    outside: list[str]
+    notes: list[str]
+
+
+def prepare(model: StorageModel, question: Situation) -> Run:
+    if question.simulations * question.weeks > MOST_PATH_WEEKS:
+        most = MOST_PATH_WEEKS // question.weeks
+        raise InputError(f"the limit for {question.weeks} weeks is {most:,} paths", "simulations")
+    limits = model.limits.changed(question.unusable, question.volume_limits, question.spill_limits)
+    check_volume(model, limits.unusable, "unusable")
+    check_volume(model, limits.volume[1], "volume_limits")
+    day = question.date or datetime.now(UTC).date()
+    release = question.release
+    scenario = Scenario(
+        start=np.datetime64(day, "D"),
+        weeks=question.weeks,
+        odds=_odds(question.inflow_odds),
+        recent=np.array(question.recent_inflow, dtype=float),
+        traces=_traces(question),
+        rule=release if isinstance(release, ReleaseRule) else None,
+        model_error=question.model_error,
+    )
+    if isinstance(release, ReleaseRule):
+        weekly, outside = [0.0] * question.weeks, above_record(model, "release", max(release.rate, release.otherwise))
+    else:
+        weekly = weekly_totals(release, question.weeks, "release")
+        outside = above_record(model, "release", max(weekly) / 7)
+    outside += _outside(model, "storage", "storage", np.array([question.storage]))
+    notes = []
+    if question.weeks > VERIFIED_WEEKS:
+        notes.append(f"outlooks are verified to {VERIFIED_WEEKS} weeks at most, and this one has {question.weeks}")
+    if scenario.traces is not None:
+        outside += _outside(model, "inflow_traces", "inflow", scenario.traces)
+    if scenario.traces is None and model.uses_recent_inflow:
+        outside += _outside(model, "recent_inflow", "inflow", scenario.recent[-MEMORY:])
+    elif question.recent_inflow:
+        reason = "the threshold method draws each week afresh" if scenario.traces is None else "inflow_traces is given"
+        notes.append(f"recent_inflow is not used: {reason}")
+    return Run(question, day, scenario, weekly, limits, seed_or_new(question.seed), outside, notes)
+
+
+def weekly_totals(per_day: float | list[float], weeks: int, field: str) -> list[float]:
+    if not isinstance(per_day, list):
+        return [7 * per_day] * weeks
+    if len(per_day) != weeks:
+        raise InputError(f"it has {len(per_day)} values for {weeks} weeks; give one number, or one a week", field)
+    return [7 * rate for rate in per_day]
+
+
+def check_volume(model: StorageModel, volume: float, field: str) -> None:
+    if volume > model.limits.capacity:
+        raise InputError(f"{volume:.9g} is above the capacity, {model.limits.capacity:.9g}", field)
+
+
+def above_record(model: StorageModel, name: str, per_day: float) -> list[str]:
+    most = model.ranges[name][1]
+    if per_day <= most * (1 + 1e-9):
+        return []
+    return [f"a {name} of {show_number(per_day)} a day is above the model's range, which ends at {show_number(most)}"]
+
+
+def _outside(model: StorageModel, field: str, quantity: str, values: np.ndarray) -> list[str]:
+    low, high = model.ranges[quantity]
+    strays = values[(values < low) | (values > high)]
+    if not len(strays):
+        return []
+    span = f"{show_number(low)} to {show_number(high)}"
+    return [f"{field} has {show_number(strays[0])}, outside the model's range of {span}; check its unit"]
+
+
+def _odds(given: list[float] | list[CatchmentOdds] | None) -> Odds | None:
+    if given is None:
+        return None
+    weighted = [np.multiply(one.odds, one.weight) for one in given if isinstance(one, CatchmentOdds)]
+    odds = np.sum(weighted, axis=0) if weighted else np.array(given)
+    below, near, above = (odds / odds.sum()).tolist()
+    return below, near, above
+
+
+def _traces(question: Situation) -> np.ndarray | None:
+    if question.inflow_traces is None:
+        return None
+    for place, trace in enumerate(question.inflow_traces):
+        if len(trace) < question.weeks:
+            message = f"it has {len(trace)} weekly totals, and the outlook has {question.weeks} weeks"
+            raise InputError(message, f"inflow_traces.{place}")
+    return np.array([trace[: question.weeks] for trace in question.inflow_traces], dtype=float)

@@ -1,0 +1,130 @@
+"""Counts of paths, gathered chunk by chunk. Quantiles come from fine histograms, which need no sort."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+
+from forebay.kinds.storage.balance import Paths
+from forebay.kinds.storage.limits import Limits
+
+_BINS, _BARS = 4000, 40
+_MOST_LIKELY_MASS = 0.25
+
+
+class Tally:
+    def __init__(self, limits: Limits, weeks: int) -> None:
+        self.limits = limits
+        self.paths = 0
+        # Paths that were depleted, ended low, ended high, spilled, and spilled much; sums of final storage and spill.
+        self._sums = np.zeros(7)
+        self._counts = np.zeros((weeks, _BINS), dtype=np.int64)
+        self._origin, self._width = np.zeros(weeks), np.ones(weeks)
+        self._empty, self._full = np.zeros(weeks), np.zeros(weeks)
+        self._least, self._most = np.full(weeks, np.inf), np.zeros(weeks)
+
+    def add(self, paths: Paths) -> None:
+        """Counts a chunk, and overwrites its storage."""
+        storage, limits = paths.storage, self.limits
+        marks = torch.empty_like(paths.spill)
+
+        def count(test: Callable[..., torch.Tensor], values: torch.Tensor, limit: float) -> torch.Tensor:
+            # Summing floats is five times as fast as summing booleans, and exact at a chunk's size.
+            return test(values, limit, out=marks).sum()
+
+        sums = [
+            count(torch.lt, paths.lowest, limits.unusable),
+            count(torch.lt, storage[-1], limits.volume[0]),
+            count(torch.ge, storage[-1], limits.volume[1]),
+            count(torch.gt, paths.spill, limits.spill[0]),
+            count(torch.gt, paths.spill, limits.spill[1]),
+            storage[-1].sum(),
+            paths.spill.sum(),
+        ]
+        self._sums += torch.stack(sums).tolist()
+        ends = np.array(torch.stack([end for week in storage for end in torch.aminmax(week)]).tolist()).reshape(-1, 2)
+        self._least, self._most = np.minimum(self._least, ends[:, 0]), np.maximum(self._most, ends[:, 1])
+        if not self.paths:
+            self._lay_out()
+        places = torch.empty_like(marks, dtype=torch.int16)
+        for week, volume in enumerate(storage):
+            origin, (least, most) = self._origin[week], ends[week]
+            # A histogram blurs the paths that are exactly empty or full, so they are counted apart.
+            if least <= 0:
+                self._empty[week] += count(torch.le, volume, 0.0).item()
+            if most >= np.float32(limits.capacity):
+                self._full[week] += count(torch.ge, volume, limits.capacity).item()
+            if origin:
+                volume.sub_(origin)
+            volume.mul_(1 / self._width[week]).clamp_(0, _BINS - 1)
+            self._counts[week] += torch.bincount(places.copy_(volume), minlength=_BINS).cpu().numpy()
+        self.paths += len(marks)
+
+    def _lay_out(self) -> None:
+        """Each week's bins span the first chunk, with room for the rarer paths of later ones."""
+        capacity = self.limits.capacity
+        room = np.maximum(0.5 * (self._most - self._least), 1e-4 * capacity)
+        self._origin = np.maximum(self._least - room, 0.0)
+        self._width = (np.minimum(self._most + room, capacity) - self._origin) / _BINS
+
+    def quantiles(self, levels: Sequence[float]) -> np.ndarray:
+        """Returns (weeks, levels)."""
+        ranks = np.asarray(levels) * self.paths
+        passed = self._counts.cumsum(1)
+        bins = np.array([week.searchsorted(ranks) for week in passed])
+        weeks = np.arange(len(passed))[:, None]
+        place = bins + 1 - (passed[weeks, bins] - ranks) / self._counts[weeks, bins]
+        values = np.clip(self._origin[weeks] + place * self._width[weeks], self._least[weeks], self._most[weeks])
+        values[ranks <= self._empty[weeks]] = 0.0
+        values[ranks > self.paths - self._full[weeks]] = np.inf
+        return np.asarray(np.minimum(values, self.limits.capacity))
+
+    def histogram(self) -> tuple[np.ndarray, np.ndarray]:
+        """The edges and shares of bars of one width, across the final storage of all paths."""
+        used = np.flatnonzero(self._counts[-1])
+        span = used[-1] + 1 - used[0]
+        step = math.ceil(span / _BARS)
+        bars = math.ceil(span / step)
+        edges = min(used[0], _BINS - bars * step) + step * np.arange(bars + 1)
+        shares = np.add.reduceat(self._counts[-1, : edges[-1]], edges[:-1]) / self.paths
+        return np.minimum(self._origin[-1] + edges * self._width[-1], self.limits.capacity), shares
+
+    def most_likely(self, edges: np.ndarray, shares: np.ndarray) -> float:
+        empty = self._empty[-1] / self.paths
+        if max(empty, self.full) >= _MOST_LIKELY_MASS:
+            return self.limits.capacity if self.full >= empty else 0.0
+        bell = shares.copy()
+        bell[0] -= empty
+        bell[-1] -= self.full
+        top = int(bell.argmax())
+        return float(np.clip(edges[top : top + 2].mean(), self._least[-1], self._most[-1]))
+
+    @property
+    def full(self) -> float:
+        return float(self._full[-1] / self.paths)
+
+    @property
+    def depletion_risk(self) -> float:
+        return float(self._sums[0] / self.paths)
+
+    @property
+    def storage_odds(self) -> dict[str, float]:
+        low, high = self._sums[1:3].tolist()
+        return {"low": low / self.paths, "medium": (self.paths - low - high) / self.paths, "high": high / self.paths}
+
+    @property
+    def spill_odds(self) -> dict[str, float]:
+        some, high = self._sums[3:5].tolist()
+        paths = self.paths
+        return {"none": (paths - some) / paths, "medium": (some - high) / paths, "high": high / paths}
+
+    @property
+    def mean(self) -> float:
+        return float(min(self._sums[5] / self.paths, self.limits.capacity))
+
+    @property
+    def expected_spill(self) -> float:
+        return float(self._sums[6] / self.paths)

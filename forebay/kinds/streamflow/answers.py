@@ -1,0 +1,52 @@
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from forebay.core.questions import seed_or_new
+from forebay.core.stopping import checkpoint
+from forebay.errors import InputError
+from forebay.kinds.streamflow.model import StreamflowModel
+from forebay.kinds.streamflow.questions import GenerateQuestion, Traces
+from forebay.kinds.streamflow.requests import month_labels, read_outset
+
+# Each month of a trace is a list, which takes as much memory as two more flows.
+_MOST_VALUES = 10_000_000
+_DIGITS = 7
+
+
+def generate(model: StreamflowModel, question: GenerateQuestion) -> Traces:
+    generator = model.generator
+    most = _MOST_VALUES // (question.months * (len(generator.sites) + 2))
+    if question.traces > most:
+        remedy = "ask for the others with another seed"
+        raise InputError(
+            f"one answer holds at most {most:,} traces of this length; {remedy}", "traces" if most else "months"
+        )
+    outset, warnings = read_outset(generator, question.start, question.recent)
+    seed = seed_or_new(question.seed)
+    made = generator.traces(outset, question.months, question.traces, seed).cpu().numpy()
+    # Further digits are noise, and would double the size of the answer.
+    size = np.abs(generator.state.arrays["most"]).mean(0)
+    unit = 10.0 ** np.clip(_DIGITS - np.floor(np.log10(np.where(size > 0, size, 1))), 0, 22)
+    flows = []
+    for some in np.array_split(made, 1 + made.size // 200_000):
+        checkpoint()
+        flows += np.clip(np.rint(some * unit) / unit, *generator.bounds).tolist()
+    # Tables are finite, so checking a million numbers again would only cost time.
+    return Traces.model_construct(
+        **model.heading(warnings),
+        seed=seed,
+        sites=generator.sites,
+        months=month_labels(question.start, question.months),
+        flows=flows,
+        extrapolated=bool(warnings),
+    )
+
+
+def as_table(answer: Traces) -> pd.DataFrame:
+    """A row for each trace (counted from 0, as in `flows`) and month, and a column for each site."""
+    table = pd.DataFrame(np.reshape(answer.flows, (-1, len(answer.sites))), columns=answer.sites)
+    table.insert(0, "month", np.tile(answer.months, len(answer.flows)), allow_duplicates=True)
+    table.insert(0, "trace", np.repeat(np.arange(len(answer.flows)), len(answer.months)), allow_duplicates=True)
+    return table

@@ -1,0 +1,26 @@
+"""Files of monthly flows, which `forebay predict` can be asked about."""
+
+from __future__ import annotations
+
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from forebay.errors import RecordsError
+from forebay.kinds.streamflow.generator import REMEMBERED_MONTHS
+from forebay.kinds.streamflow.model import StreamflowModel
+from forebay.records import read_series
+
+
+def ask_records(model: StreamflowModel, paths: list[Path], start: date | None) -> dict[str, Any]:
+    """Traces that go on from a file's last month, or from the months before `start`."""
+    sites = model.generator.sites
+    frame = read_series(paths, sites, step="month", options=model.spec.records).frame.dropna(how="all")
+    if frame.empty:
+        raise RecordsError("the records hold no flows")
+    frame.index = pd.DatetimeIndex(frame.index).to_period("M")
+    first = pd.Period(start, "M") if start else frame.index[-1] + 1
+    recent = frame.reindex(pd.period_range(end=first - 1, periods=REMEMBERED_MONTHS))
+    return {"start": str(first), "recent": recent.astype(object).where(recent.notna(), None).to_dict("list")}

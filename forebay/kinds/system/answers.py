@@ -1,0 +1,64 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+import torch
+
+from forebay.core.questions import seed_or_new
+from forebay.core.stopping import checkpoint
+from forebay.core.tables import quantile_columns
+from forebay.kinds.streamflow.requests import month_labels, read_outset
+from forebay.kinds.system.model import SystemModel
+from forebay.kinds.system.questions import Risk, RiskQuestion
+from forebay.kinds.system.requests import check_size, check_storage
+from forebay.kinds.system.tally import Tally
+
+
+def risk(model: SystemModel, question: RiskQuestion) -> Risk:
+    check_size(model, question)
+    outset, strange_flows = read_outset(model.generator, question.start, question.recent)
+    warnings = strange_flows + check_storage(model, question, outset.month)
+    seed = seed_or_new(question.seed)
+    stretches = model.generator.stretches(outset, question.months, question.traces, seed)
+    tally = tally_of(model, question, (flow for stretch in stretches for flow in stretch))
+    uses, count = tally.uses(), len(model.spec.demands)
+    return Risk(
+        **model.heading(warnings),
+        seed=seed,
+        traces=question.traces,
+        levels=question.levels,
+        months=month_labels(question.start, question.months),
+        demands=dict(zip(model.spec.demands, uses[:count], strict=True)),
+        minimum_flows=dict(zip(model.spec.minimum_flows, uses[count:], strict=True)),
+        reservoirs=dict(zip(model.spec.reservoirs, tally.reservoirs(), strict=True)),
+        any_failure_probability=tally.any_failure(count),
+        extrapolated=bool(strange_flows),
+    )
+
+
+def tally_of(model: SystemModel, question: RiskQuestion, flows: Iterable[torch.Tensor]) -> Tally:
+    """`flows` holds (traces, sites) for each month."""
+    spec, first_month = model.spec, int(question.start[-2:]) - 1
+    tally = Tally(len(spec.demands) + len(spec.minimum_flows), question.traces, question.levels, model.device)
+    scaled = (flow * question.inflow_factor for flow in flows)
+    with torch.inference_mode():
+        for outcome in model.operate(first_month, question.storage, scaled, question.demand_factor):
+            checkpoint()
+            tally.add(outcome)
+    return tally
+
+
+def as_table(answer: Risk) -> pd.DataFrame:
+    """A row for each node and month. A cell is empty where its column is for another type of node."""
+    tables: list[dict[str, Any]] = []
+    for kind, uses in (("demand", answer.demands), ("minimum_flow", answer.minimum_flows)):
+        for name, use in uses.items():
+            monthly = {key: values for key, values in use if isinstance(values, list)}
+            tables.append({"month": answer.months, "node": name, "type": kind} | monthly)
+    for name, lake in answer.reservoirs.items():
+        monthly = {"mean_storage": lake.mean, "dead_storage_probability": lake.dead_storage_probability}
+        quantiles = quantile_columns(answer.levels, lake.quantiles)
+        tables.append({"month": answer.months, "node": name, "type": "reservoir", **monthly, **quantiles})
+    return pd.concat(map(pd.DataFrame, tables or [{"month": answer.months}]), ignore_index=True)

@@ -1,0 +1,131 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationInfo, model_validator
+
+from forebay.core.names import Reference
+from forebay.core.questions import LARGEST
+from forebay.core.specs import Spec, Table
+from forebay.errors import InputError
+from forebay.kinds.system.topology import check_network
+
+MOST_NODES = 300
+
+
+def _twelve(given: Any) -> Any:
+    if isinstance(given, list | tuple) and len(given) != 12:
+        raise ValueError(f"give one value, or twelve with January first; this has {len(given)}")
+    return given if isinstance(given, list | tuple) else [given] * 12
+
+
+def _within(most: float) -> AfterValidator:
+    def check(values: list[float]) -> list[float]:
+        for value in values:
+            if not 0 <= value <= most:
+                hint = " (write a share such as 0.8, not a percentage)" if most == 1 and value > 1 else ""
+                raise ValueError(f"{value:g} is not between 0 and {most:g}{hint}")
+        return values
+
+    return AfterValidator(check)
+
+
+def _model_or_spec(given: Any, info: ValidationInfo) -> str | Path:
+    if str(given).lower().endswith(".toml"):
+        return Path(info.context["folder"] / Path(given).expanduser() if info.context else given)
+    try:
+        return str(Reference.parse(str(given)))
+    except InputError:
+        raise ValueError("give a model (NAME, NAME@ALIAS or NAME:VERSION), or a spec that ends in .toml") from None
+
+
+Volume = Annotated[list[float], BeforeValidator(_twelve), _within(LARGEST)]
+Share = Annotated[list[float], BeforeValidator(_twelve), _within(1)]
+Name = Annotated[str, Field(min_length=1, max_length=100)]
+Priority = Annotated[int, Field(ge=0, le=10**9)]
+_NOTHING = [0.0] * 12
+
+
+class Link(Table):
+    source: Name = Field(alias="from")
+    to: Name
+    capacity: Volume | None = None
+
+
+class Inflow(Table):
+    site: str
+
+
+class Reservoir(Table):
+    capacity: Volume
+    dead_storage: Volume = _NOTHING
+    evaporation: Share = _NOTHING
+    priority: Priority
+
+    @model_validator(mode="after")
+    def _holds_its_dead_storage(self) -> Self:
+        if any(dead > capacity for dead, capacity in zip(self.dead_storage, self.capacity, strict=True)):
+            raise ValueError("dead_storage is above capacity")
+        return self
+
+
+class Restriction(Table):
+    reservoir: Name
+    below: Volume
+    supply: Share
+
+
+class Demand(Table):
+    volume: Volume
+    priority: Priority
+    restrictions: list[Restriction] = Field([], max_length=50)
+
+
+class Outlet(Table):
+    minimum_flow: Volume = _NOTHING
+    priority: Priority | None = None
+
+    @model_validator(mode="after")
+    def _ranks_its_minimum(self) -> Self:
+        if any(self.minimum_flow) and self.priority is None:
+            raise ValueError("a minimum_flow needs a priority")
+        return self
+
+
+class SystemSpec(Spec):
+    kind: Literal["system"]
+    method: Literal["auto"] = "auto"
+    # A model in the store, or a streamflow spec to train along with this one. A version keeps only the file's name.
+    streamflow: Annotated[
+        str | Path,
+        AfterValidator(_model_or_spec),
+        PlainSerializer(lambda given: given.name if isinstance(given, Path) else given, when_used="json"),
+    ]
+    links: list[Link] = Field(max_length=4 * MOST_NODES)
+    inflows: dict[Name, Inflow] = Field(min_length=1)
+    junctions: list[Name] = Field([])
+    reservoirs: dict[Name, Reservoir] = Field({})
+    demands: dict[Name, Demand] = Field({})
+    outlets: dict[Name, Outlet] = Field({})
+
+    @property
+    def nodes(self) -> list[str]:
+        return [*self.inflows, *self.reservoirs, *self.demands, *self.outlets, *self.junctions]
+
+    @property
+    def minimum_flows(self) -> dict[str, Outlet]:
+        return {name: outlet for name, outlet in self.outlets.items() if any(outlet.minimum_flow)}
+
+    @property
+    def priorities(self) -> dict[str, int]:
+        """Of every node that claims water: the demands, then the minimum flows, then the reservoirs."""
+        claims: dict[str, Demand | Outlet | Reservoir] = {**self.demands, **self.minimum_flows, **self.reservoirs}
+        return {name: claim.priority or 0 for name, claim in claims.items()}
+
+    @model_validator(mode="after")
+    def _is_a_network(self) -> Self:
+        if len(self.nodes) > MOST_NODES:
+            raise ValueError(f"the network has {len(self.nodes)} nodes, and the limit is {MOST_NODES}")
+        check_network(self)
+        return self
