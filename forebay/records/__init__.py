@@ -1,8 +1,8 @@
 """Files and series in, clean tables out."""
 
-from forebay.records.describing import narrowed
 from forebay.records.options import ReadOptions
 from forebay.records.reading import read_content, read_series
+from forebay.records.series.describing import narrowed
 from forebay.records.summary import Records, Summary
 from forebay.records.tables import column_names, read_table
 from forebay.records.writing import write_csv

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from forebay.records.units import check_unit, conversion
+from forebay.records.values.units import check_unit, conversion
 from forebay.records.vocabulary import matches
 
 Step = Literal["day", "month"]

@@ -12,21 +12,21 @@ import pandas as pd
 
 from forebay.core.stopping import checkpoint
 from forebay.errors import RecordsError
-from forebay.records.catalogue import Offer, offers
-from forebay.records.choosing import choose
-from forebay.records.describing import MOST_SERIES_DESCRIBED, describe_series, summarise
+from forebay.records.formats.sources import file_content, load
+from forebay.records.layouts.month_tables import by_date, by_month
+from forebay.records.layouts.side_by_side import apart
 from forebay.records.limits import FILES, UPLOADS, Limits
 from forebay.records.log import Log, shown
-from forebay.records.month_tables import by_date, by_month
 from forebay.records.options import ReadOptions, Rule, Step
-from forebay.records.series import Series, check_zones, joined, period_numbers, period_starts, read_offer
-from forebay.records.side_by_side import apart
-from forebay.records.sources import file_content, load
-from forebay.records.steps import aggregated
+from forebay.records.series.catalogue import Offer, offers
+from forebay.records.series.choosing import choose
+from forebay.records.series.describing import MOST_SERIES_DESCRIBED, describe_series, summarise
+from forebay.records.series.joining import Series, check_zones, joined, period_numbers, period_starts, read_offer
+from forebay.records.series.steps import aggregated
 from forebay.records.summary import Records, SeriesSummary
-from forebay.records.timeline import find_timeline
-from forebay.records.units import conversion
-from forebay.records.values import NotNumbersError
+from forebay.records.times.timeline import find_timeline
+from forebay.records.values.meaning import NotNumbersError
+from forebay.records.values.units import conversion
 
 DEFAULTS = ReadOptions()
 _TOO_LONG_TO_COPY = 100_000

@@ -9,22 +9,22 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from forebay.records.choosing import no_column, several_columns
-from forebay.records.describing import summarise
-from forebay.records.flags import flag_columns, flags_of
-from forebay.records.layout import Grid
+from forebay.records.formats.sources import file_content, load
+from forebay.records.layouts.grids import Grid
+from forebay.records.layouts.rows import check_widths, is_summary
 from forebay.records.limits import FILES
 from forebay.records.log import Log, shown
 from forebay.records.options import ReadOptions
 from forebay.records.reading import DEFAULTS
-from forebay.records.rows import check_widths, is_summary
-from forebay.records.sources import file_content, load
-from forebay.records.spellings import Kind, kind_of, kinds
+from forebay.records.series.choosing import no_column, several_columns
+from forebay.records.series.describing import summarise
 from forebay.records.summary import Records
-from forebay.records.timeline import clock_columns, column_stamps, not_a_time, usual_kinds, zoned
-from forebay.records.values import converted, read_values
+from forebay.records.times.timeline import clock_columns, column_stamps, not_a_time, usual_kinds, zoned
+from forebay.records.times.zones import NO_OFFSET, NO_TIME, SECOND, to_utc
+from forebay.records.values.flags import flag_columns, flags_of
+from forebay.records.values.meaning import converted, read_values
+from forebay.records.values.spellings import Kind, kind_of, kinds
 from forebay.records.vocabulary import SHEET_ERROR, matches, unit_in
-from forebay.records.zones import NO_OFFSET, NO_TIME, SECOND, to_utc
 
 _LONGEST_FOOTER = 50
 

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
-from forebay.records.units import known_unit
+from forebay.records.values.units import known_unit
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _DATE = "date|datum|fecha|data|dato|datetime|timestamp|zeitstempel|zeitpunkt|tidspunkt|horodatage|дата|日付|日期|日時"

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from forebay.errors import RecordsError
-from forebay.records import bulk, read_content, sources
+from forebay.records import read_content
+from forebay.records.formats import bulk, sources
 
 ROWS = 3000
 TIMES = pd.date_range("2024-01-01", periods=ROWS, freq="min").strftime("%Y-%m-%d %H:%M:%S")

@@ -6,9 +6,9 @@ import re
 
 import numpy as np
 
-from forebay.records.layout import Grid
+from forebay.records.layouts.grids import Grid
 from forebay.records.log import setting
-from forebay.records.spellings import Kind, kind_of, kinds
+from forebay.records.values.spellings import Kind, kind_of, kinds
 from forebay.records.vocabulary import SUMMARY_ROW
 
 _SPLIT_NUMBER = re.compile(r"(^|,)-?\d{1,3},\d{3}(\.\d+)?(,|$)")

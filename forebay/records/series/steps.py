@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.records.options import Rule, Step
-from forebay.records.series import Series, period_numbers, period_starts
-from forebay.records.zones import DAY
+from forebay.records.series.joining import Series, period_numbers, period_starts
+from forebay.records.times.zones import DAY
 
 _COVERAGE, _COVERAGE_OF_TOTALS = 0.75, 0.95
 # Readings further apart than this are samples of their period, not parts of it.

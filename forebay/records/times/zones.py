@@ -8,7 +8,7 @@ from datetime import datetime, timedelta, timezone, tzinfo
 import numpy as np
 import pandas as pd
 
-from forebay.records.cells import groups
+from forebay.records.formats.cells import groups
 from forebay.records.log import Log
 from forebay.records.options import parse_zone
 

@@ -11,9 +11,9 @@ import pandas as pd
 
 from forebay.records.log import Log, shown
 from forebay.records.options import Step
-from forebay.records.series import period_numbers, spelled
+from forebay.records.series.joining import period_numbers, spelled
 from forebay.records.summary import Records, SeriesSummary, Summary
-from forebay.records.zones import DAY, SECOND
+from forebay.records.times.zones import DAY, SECOND
 
 MOST_SERIES_DESCRIBED = 100
 _CHUNK = 1 << 15

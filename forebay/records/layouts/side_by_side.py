@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from forebay.records.layout import Grid
-from forebay.records.spellings import Kind
-from forebay.records.timeline import OTHER_TIMES, usual_kinds
+from forebay.records.layouts.grids import Grid
+from forebay.records.times.timeline import OTHER_TIMES, usual_kinds
+from forebay.records.values.spellings import Kind
 from forebay.records.vocabulary import bare, roles
 
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from forebay.records.cells import Rows
-from forebay.records.layout import Grid
-from forebay.records.rows import check_widths
-from forebay.records.spellings import MONTHS, Kind, kind_of
-from forebay.records.timeline import usual_kinds
+from forebay.records.formats.cells import Rows
+from forebay.records.layouts.grids import Grid
+from forebay.records.layouts.rows import check_widths
+from forebay.records.times.timeline import usual_kinds
+from forebay.records.values.spellings import MONTHS, Kind, kind_of
 from forebay.records.vocabulary import bare, key, matches, roles
 
 _MOST_ROWS = 100_000

@@ -10,11 +10,11 @@ from datetime import datetime, time, timedelta
 from typing import Any
 
 from forebay.errors import ForebayError, nearest_names
-from forebay.records.cells import Rows
-from forebay.records.decoding import plain
+from forebay.records.formats.cells import Rows
+from forebay.records.formats.decoding import plain
+from forebay.records.formats.unpacking import ZIP, archive, member
 from forebay.records.limits import Limits
 from forebay.records.log import Log, shown
-from forebay.records.unpacking import ZIP, archive, member
 from forebay.records.vocabulary import matches
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 
-from forebay.records.cells import shape_of
-from forebay.records.layout import Grid
+from forebay.records.formats.cells import shape_of
+from forebay.records.layouts.grids import Grid
 from forebay.records.log import setting, shown
 from forebay.records.options import ReadOptions
-from forebay.records.spellings import number_form
+from forebay.records.values.spellings import number_form
 
 _OTHER = {".": ",", ",": "."}
 # Above a table, 2.1 may be a version; a coordinate or a code such as -999.000 is a number.

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from forebay.errors import nearest_names
-from forebay.records.cells import groups, joint_codes
-from forebay.records.flags import flag_columns, flags_of
+from forebay.records.formats.cells import groups, joint_codes
 from forebay.records.limits import MOST_COLUMNS
 from forebay.records.log import setting
 from forebay.records.options import ReadOptions
-from forebay.records.spellings import Kind, kinds
-from forebay.records.timeline import Timeline, usual_kinds
+from forebay.records.times.timeline import Timeline, usual_kinds
+from forebay.records.values.flags import flag_columns, flags_of
+from forebay.records.values.spellings import Kind, kinds
 from forebay.records.vocabulary import is_unit, key, matches, roles, unit_in
 
 _NEVER_LISTED = ("counter", "comment", "zone", "unit", "limit", "clock")

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from forebay.errors import RecordsError
-from forebay.records.catalogue import Offer
 from forebay.records.log import Log, setting, shown
 from forebay.records.options import ReadOptions, Step
-from forebay.records.units import known_unit
-from forebay.records.values import converted, read_values
-from forebay.records.zones import DAY, NO_OFFSET, NO_TIME, SECOND, to_utc
+from forebay.records.series.catalogue import Offer
+from forebay.records.times.zones import DAY, NO_OFFSET, NO_TIME, SECOND, to_utc
+from forebay.records.values.meaning import converted, read_values
+from forebay.records.values.units import known_unit
 
 
 @dataclass(frozen=True)

@@ -7,18 +7,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from forebay.errors import RecordsError
-from forebay.records.bulk import bulk_grid
-from forebay.records.decoding import decode
-from forebay.records.delimited import split_text
-from forebay.records.documents import read_document
-from forebay.records.layout import Grid, find_grids
+from forebay.records.formats.bulk import bulk_grid
+from forebay.records.formats.decoding import decode
+from forebay.records.formats.delimited import split_text
+from forebay.records.formats.documents import read_document
+from forebay.records.formats.unpacking import unpack
+from forebay.records.formats.workbooks import is_workbook, read_sheets
+from forebay.records.layouts.grids import Grid, find_grids
 from forebay.records.limits import Limits
 from forebay.records.log import Log, setting, shown
 from forebay.records.options import ReadOptions
-from forebay.records.spellings import Kind
-from forebay.records.unpacking import unpack
+from forebay.records.values.spellings import Kind
 from forebay.records.vocabulary import matches
-from forebay.records.workbooks import is_workbook, read_sheets
 
 
 def file_content(path: Path, limits: Limits, log: Log) -> bytes:

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate
 
-from forebay.records.spellings import Kind, kind_of
+from forebay.records.values.spellings import Kind, kind_of
 from forebay.records.vocabulary import SHEET_ERROR, is_unit, key, matches, roles
 
 DATING = {"time", "year", "water_year"}

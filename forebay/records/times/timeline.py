@@ -10,9 +10,11 @@ from datetime import date, tzinfo
 import numpy as np
 
 from forebay.errors import nearest_names
-from forebay.records.layout import Grid
+from forebay.records.layouts.grids import Grid
+from forebay.records.layouts.rows import check_widths, is_summary
 from forebay.records.log import setting, shown
-from forebay.records.numbered_times import (
+from forebay.records.options import ReadOptions, parse_zone
+from forebay.records.times.numbered_times import (
     all_compact_dates,
     calendar_parts,
     days_of_titled_month,
@@ -21,12 +23,19 @@ from forebay.records.numbered_times import (
     plain_numbers,
     stamps_from_parts,
 )
-from forebay.records.options import ReadOptions, parse_zone
-from forebay.records.rows import check_widths, is_summary
-from forebay.records.spellings import Kind, kind_of, kinds
-from forebay.records.stamps import Stamps, added, parse_stamps, zone_offset
+from forebay.records.times.stamps import Stamps, added, parse_stamps, zone_offset
+from forebay.records.times.zones import (
+    DAY,
+    NO_OFFSET,
+    NO_TIME,
+    SECOND,
+    changes_clocks,
+    offsets_at,
+    zone_named,
+    zone_stated,
+)
+from forebay.records.values.spellings import Kind, kind_of, kinds
 from forebay.records.vocabulary import key, matches, roles
-from forebay.records.zones import DAY, NO_OFFSET, NO_TIME, SECOND, changes_clocks, offsets_at, zone_named, zone_stated
 
 _ZONE_LINE = re.compile(r"(?:time ?zone|(?:time|utc|gmt)[ _]offset|zeitzone)(.*)", re.IGNORECASE)
 OTHER_TIMES = re.compile(

@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from forebay.errors import RecordsError, nearest_names
-from forebay.records.catalogue import Offer
 from forebay.records.log import Log, shown
 from forebay.records.options import ReadOptions
+from forebay.records.series.catalogue import Offer
 from forebay.records.vocabulary import key, matches
 
 

@@ -6,13 +6,13 @@ import re
 
 import numpy as np
 
-from forebay.records.cells import Cells
-from forebay.records.layout import Grid
-from forebay.records.numbers import parse_numbers
-from forebay.records.spellings import MONTHS
-from forebay.records.stamps import Stamps, added, full_years, midnights
+from forebay.records.formats.cells import Cells
+from forebay.records.layouts.grids import Grid
+from forebay.records.times.stamps import Stamps, added, full_years, midnights
+from forebay.records.times.zones import DAY, NO_TIME, SECOND
+from forebay.records.values.numbers import parse_numbers
+from forebay.records.values.spellings import MONTHS
 from forebay.records.vocabulary import key
-from forebay.records.zones import DAY, NO_TIME, SECOND
 
 _SERIAL_OF_1970 = 25569
 _MONTH_AND_YEAR = re.compile(r"(?<!\d[ ./-])\b([^\W\d_]{3,12})[ ,]+(?:year:? +)?((?:19|20)\d\d)\b", re.IGNORECASE)

@@ -9,12 +9,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from forebay.records.cells import Cells, whole
-from forebay.records.layout import Grid
+from forebay.records.formats.cells import Cells, whole
+from forebay.records.layouts.grids import Grid
 from forebay.records.log import setting, shown
 from forebay.records.options import ReadOptions, parse_zone
-from forebay.records.spellings import TimeForm, time_form
-from forebay.records.zones import DAY, NO_OFFSET, NO_TIME, SECOND, offset_of
+from forebay.records.times.zones import DAY, NO_OFFSET, NO_TIME, SECOND, offset_of
+from forebay.records.values.spellings import TimeForm, time_form
 
 _FIRST_YEAR, _LAST_YEAR = 1000, 2999
 _MONTH_STARTS = np.arange(f"{_FIRST_YEAR}-01", f"{_LAST_YEAR + 1}-02", dtype="M8[M]").astype("M8[D]").view(np.int64)

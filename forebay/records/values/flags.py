@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forebay.records.layout import Grid
+from forebay.records.layouts.grids import Grid
 from forebay.records.options import ReadOptions
-from forebay.records.spellings import Kind
-from forebay.records.timeline import usual_kinds
+from forebay.records.times.timeline import usual_kinds
+from forebay.records.values.spellings import Kind
 from forebay.records.vocabulary import bare, key, roles
 
 _SUFFIX = re.compile(

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from forebay.records.cells import Cells, Rows
-from forebay.records.headers import DATING, could_head_times, find_header, is_subheading, names_and_units
+from forebay.records.formats.cells import Cells, Rows
+from forebay.records.layouts.headers import DATING, could_head_times, find_header, is_subheading, names_and_units
 from forebay.records.limits import MOST_COLUMNS
 from forebay.records.log import Log
-from forebay.records.spellings import Kind, kind_of, kinds
+from forebay.records.values.spellings import Kind, kind_of, kinds
 from forebay.records.vocabulary import SHEET_ERROR, key, roles
 
 SAMPLE_ROWS = 200

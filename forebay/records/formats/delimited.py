@@ -11,11 +11,11 @@ from itertools import islice
 import numpy as np
 
 from forebay.core.stopping import checkpoint
-from forebay.records.cells import PADDING, Rows
-from forebay.records.layout import SAMPLE_ROWS
+from forebay.records.formats.cells import PADDING, Rows
+from forebay.records.layouts.grids import SAMPLE_ROWS
 from forebay.records.limits import Limits
 from forebay.records.log import Log
-from forebay.records.spellings import Kind, kind_of
+from forebay.records.values.spellings import Kind, kind_of
 
 _BLOCK = 1 << 20
 _QUOTE, _NEWLINE = ord('"'), ord("\n")

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forebay.records.cells import Cells, whole
-from forebay.records.spellings import NumberForm, number_form
+from forebay.records.formats.cells import Cells, whole
+from forebay.records.values.spellings import NumberForm, number_form
 
 _TENS = np.cumprod(np.r_[1, np.full(27, 10)].astype(np.longdouble))
 _EXTENDED = np.finfo(np.longdouble).nmant >= 63

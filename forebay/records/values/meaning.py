@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from forebay.errors import RecordsError
-from forebay.records.decimal_marks import decimal_mark
-from forebay.records.flags import judge
-from forebay.records.layout import Grid
+from forebay.records.layouts.grids import Grid
 from forebay.records.log import setting, shown
-from forebay.records.numbers import Numbers, parse_numbers
 from forebay.records.options import ColumnOptions, ReadOptions
-from forebay.records.units import conversion, known_unit
+from forebay.records.values.decimal_marks import decimal_mark
+from forebay.records.values.flags import judge
+from forebay.records.values.numbers import Numbers, parse_numbers
+from forebay.records.values.units import conversion, known_unit
 
 # Codes that could not be readings, and codes that count only when no reading comes near them.
 _SURE_CODES = [-9999, -9998, -99999, -999999, -9999999, -9999.9, -9999.99, -99999.9, -999.9, -999.99, -888.88, -32768]

@@ -13,11 +13,11 @@ from xml.parsers import expat
 import numpy as np
 
 from forebay.core.stopping import checkpoint
-from forebay.records.cells import Rows
-from forebay.records.layout import Grid
+from forebay.records.formats.cells import Rows
+from forebay.records.formats.workbooks import cell_text
+from forebay.records.layouts.grids import Grid
 from forebay.records.limits import MOST_COLUMNS, Limits
 from forebay.records.log import Log, shown
-from forebay.records.workbooks import cell_text
 
 _NAMES = ["time", "value", "flag", "site", "parameter", "variant", "unit", "timezone", "nodata"]
 # What each header field of FEWS PI and of WaterML 1 and 2 tells about the readings after it.

@@ -20,15 +20,15 @@ from pandas.api.types import union_categoricals
 
 from forebay.core.stopping import checkpoint
 from forebay.errors import RecordsError
-from forebay.records.cells import Cells, Rows, first_places
-from forebay.records.decimal_marks import points_proven
-from forebay.records.delimited import split_text
-from forebay.records.layout import Grid, find_grids
+from forebay.records.formats.cells import Cells, Rows, first_places
+from forebay.records.formats.delimited import split_text
+from forebay.records.layouts.grids import Grid, find_grids
+from forebay.records.layouts.side_by_side import apart
 from forebay.records.limits import Limits
 from forebay.records.log import Log
-from forebay.records.side_by_side import apart
-from forebay.records.spellings import Kind
-from forebay.records.timeline import usual_kinds
+from forebay.records.times.timeline import usual_kinds
+from forebay.records.values.decimal_marks import points_proven
+from forebay.records.values.spellings import Kind
 
 LEAST_BYTES = 1 << 22
 _HEAD_BYTES = _BLOCK = 1 << 18

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from forebay.records.cells import Cells, shape_of
+from forebay.records.formats.cells import Cells, shape_of
 from forebay.records.vocabulary import is_unit, key
 
 

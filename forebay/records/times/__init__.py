@@ -1,0 +1,1 @@
+"""Stage 3: the time of each row, and its zone."""
