@@ -13,9 +13,9 @@ from forebay.kinds import load_spec
 from forebay.kinds.streamflow.spec import StreamflowSpec
 from forebay.kinds.system.model import SystemModel
 from forebay.kinds.system.spec import SystemSpec
-from forebay.kinds.system.topology import doubts
 from forebay.records import Summary
 from training import streamflow
+from training.system.doubts import doubts
 from training.system.report import sections
 from training.trainer import Context, Trained
 

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -8,8 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, Va
 from forebay.core.names import Reference
 from forebay.core.questions import LARGEST
 from forebay.core.specs import Spec, Table
-from forebay.errors import InputError
-from forebay.kinds.system.topology import check_network
+from forebay.errors import InputError, nearest_names
+from forebay.kinds.system.topology import reached
 
 MOST_NODES = 300
 
@@ -127,5 +128,46 @@ class SystemSpec(Spec):
     def _is_a_network(self) -> Self:
         if len(self.nodes) > MOST_NODES:
             raise ValueError(f"the network has {len(self.nodes)} nodes, and the limit is {MOST_NODES}")
-        check_network(self)
+        _check_network(self)
         return self
+
+
+def _check_network(spec: SystemSpec) -> None:
+    """What makes a network one that water can be allocated in. Faults are ValueErrors that name the node."""
+    _check_names(spec)
+    ranked: dict[int, str] = {}
+    for name, priority in spec.priorities.items():
+        if ranked.setdefault(priority, name) != name:
+            raise ValueError(f"{ranked[priority]!r} and {name!r} both have priority {priority}; give each its own")
+    links = [(link.source, link.to) for link in spec.links if link.capacity is None or any(link.capacity)]
+    drained = reached(spec.outlets, [(to, source) for source, to in links])
+    if stranded := [name for name in spec.inflows if name not in drained]:
+        flooded = reached(stranded, links) - spec.demands.keys()
+        names = ", ".join(repr(name) for name in spec.nodes if name in flooded)
+        raise ValueError(f"water at {names} has no way to an outlet; add a link to a node under `outlets`")
+    watered = reached([*spec.inflows, *spec.reservoirs], links)
+    for name in [*spec.demands, *spec.minimum_flows]:
+        if name not in watered:
+            raise ValueError(f"no water can reach {name!r}; add a link to it from an inflow or a reservoir")
+
+
+def _check_names(spec: SystemSpec) -> None:
+    nodes = Counter(spec.nodes)
+    for name, count in nodes.items():
+        if count > 1:
+            raise ValueError(f"{count} nodes are called {name!r}; give each its own name")
+    for link in spec.links:
+        about = f"the link from {link.source!r} to {link.to!r}"
+        for name in (link.source, link.to):
+            if name not in nodes:
+                where = "no inflow, junction, reservoir, demand or outlet"
+                raise ValueError(f"{about} names {name!r}, which is {where}.{nearest_names(name, nodes)}".rstrip("."))
+        if link.source == link.to:
+            raise ValueError(f"{about} leads nowhere")
+        if link.source in spec.demands or link.source in spec.outlets:
+            raise ValueError(f"{about} starts where water leaves the system; branch at a junction before it")
+    for name, demand in spec.demands.items():
+        for rule in demand.restrictions:
+            if rule.reservoir not in spec.reservoirs:
+                hint = nearest_names(rule.reservoir, spec.reservoirs).rstrip(".")
+                raise ValueError(f"a restriction of {name!r} names {rule.reservoir!r}, which is no reservoir.{hint}")
