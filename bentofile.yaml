@@ -24,7 +24,7 @@ python:
   lock_packages: false
   # pyproject.toml's dependencies and its extra `scada`, as BentoML reads no extras. A test keeps the two alike.
   packages:
-    - bentoml>=1.4.40,<1.5
+    - bentoml==1.4.40
     - charset-normalizer>=3.3
     - fastapi>=0.115
     - fastapi-offline>=1.7

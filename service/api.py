@@ -18,8 +18,7 @@ from forebay.errors import ForebayError
 from service import catalogue, inference, metrics, pages, uploads
 from service.answering import Answerer
 from service.document import api_document
-from service.exchange import JSON, Exchange, RefusalError, exchange_of, response_of
-from service.listening import STOPPING
+from service.exchange import JSON, STOPPING, Exchange, RefusalError, exchange_of, response_of
 from service.problems import reply_to
 from service.registry import Registry
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 import secrets
+import threading
 from collections.abc import Awaitable, Callable, Sequence
 from time import perf_counter
 from typing import NamedTuple
@@ -17,6 +18,8 @@ from forebay.errors import ForebayError
 
 JSON = "application/json"
 Headers = Sequence[tuple[bytes, bytes]]
+# Once it is set, /readyz fails and every answer says `Connection: close`.
+STOPPING = threading.Event()
 _CALLERS_ID = re.compile(rb"[A-Za-z0-9_.:-]{1,64}")
 _PREFIX, _NUMBERS = secrets.token_hex(6), itertools.count(1)
 

@@ -7,9 +7,8 @@ from time import perf_counter
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import logs
-from service.exchange import Exchange, Handler, RefusalError, Reply
+from service.exchange import STOPPING, Exchange, Handler, RefusalError, Reply
 from service.guards import PROBES, Bodies, Keys, check_json
-from service.listening import STOPPING
 from service.metrics import LATENCY, REQUESTS, labelled
 from service.problems import reply_to
 from service.settings import ServiceSettings

@@ -76,10 +76,11 @@ def run(listener: Listener, workers: int | None, on_ready: Callable[[], None], *
             FOREBAY_ACCESS_LOG=str(access_log and settings.access_log),
         )
         # BentoML reads its environment when it is imported.
-        from service.supervision import supervise
+        from service.app import Forebay
+        from service.patches import supervise
 
         threading.Thread(target=_await_readiness, args=(listener, on_ready), daemon=True).start()
-        supervise(str(listener.address), listener.port, int(settings.deadline_s) + 5)
+        supervise(Forebay, str(listener.address), listener.port, int(settings.deadline_s) + 5)
 
 
 def _check(settings: ServiceSettings) -> None:
