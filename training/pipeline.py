@@ -11,8 +11,9 @@ from forebay.errors import InputError
 from forebay.kinds import find_kind
 from forebay.kinds.offline import answer_request
 from model_store import Draft, Manifest
-from training.stress import Scenarios, Surface
-from training.trainer import Context, Hindcast, Years, find_trainer
+
+from .stress import Scenarios, Surface
+from .trainer import Context, Hindcast, Years, find_trainer
 
 
 def train(spec: Spec, context: Context) -> Draft:

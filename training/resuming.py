@@ -15,7 +15,8 @@ from forebay.core.columns import joined
 from forebay.core.models import Arrays
 from forebay.core.specs import Spec
 from forebay.records import Summary
-from training.trainer import Context
+
+from .trainer import Context
 
 
 def in_turn(

@@ -12,9 +12,10 @@ from forebay.core.wording import show_number
 from forebay.errors import InputError, RecordsError
 from forebay.scores import pinball
 from model_store import ModelStore
-from training.assessment import allowed_loss
-from training.pipeline import hindcast, verify
-from training.trainer import Context, Hindcast, find_trainer
+
+from .assessment import allowed_loss
+from .pipeline import hindcast, verify
+from .trainer import Context, Hindcast, find_trainer
 
 _NAME = "not clearly worse than production"
 _TOLERATED = 0.02

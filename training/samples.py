@@ -12,8 +12,9 @@ from forebay.errors import InputError
 from forebay.kinds import KINDS, load_spec
 from forebay.records import write_csv
 from model_store import ModelStore
-from training.pipeline import train
-from training.trainer import Context, Sample, find_trainer
+
+from .pipeline import train
+from .trainer import Context, Sample, find_trainer
 
 
 def write_sample(sample: Sample, folder: Path) -> list[Path]:

@@ -18,7 +18,8 @@ from forebay.core.models import State
 from forebay.kinds import find_kind
 from forebay.records import Summary
 from model_store import ModelStore
-from training.stress import Scenarios, Surface
+
+from .stress import Scenarios, Surface
 
 # The first and last year to hold out, both included.
 Years = tuple[int, int]
@@ -91,5 +92,5 @@ class Trainer:
 
 def find_trainer(kind: str) -> Trainer:
     find_kind(kind)
-    trainer: Trainer = import_module(f"training.{kind}").TRAINER
+    trainer: Trainer = import_module(f".{kind}", __package__).TRAINER
     return trainer

@@ -1,5 +1,5 @@
-from training.extremes.fitting import train
-from training.extremes.samples import SAMPLES
-from training.trainer import Trainer
+from ..trainer import Trainer
+from .fitting import train
+from .samples import SAMPLES
 
 TRAINER = Trainer(train=train, samples=SAMPLES)

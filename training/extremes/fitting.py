@@ -12,11 +12,12 @@ from forebay.errors import RecordsError
 from forebay.kinds.extremes.distributions import FAMILY_OF, Fit, fit, l_kurtosis, l_moments
 from forebay.kinds.extremes.model import ExtremesModel
 from forebay.kinds.extremes.spec import ExtremesSpec
-from training.assessment import period_of
-from training.extremes.bootstrap import replicates
-from training.extremes.records import hazen_positions, read_years
-from training.extremes.report import sections
-from training.trainer import Context, Trained
+
+from ..assessment import period_of
+from ..trainer import Context, Trained
+from .bootstrap import replicates
+from .records import hazen_positions, read_years
+from .report import sections
 
 
 def train(spec: ExtremesSpec, context: Context) -> Trained:

@@ -9,7 +9,8 @@ from forebay.core.years import as_days, water_year, water_year_length
 from forebay.errors import RecordsError
 from forebay.kinds.extremes.spec import ExtremesSpec
 from forebay.records import Summary, read_series
-from training.faults import Screened, screen
+
+from ..faults import Screened, screen
 
 _FEWEST_YEARS = 5
 

@@ -7,8 +7,9 @@ from forebay.core.evidence import Chart, Grid, Section, Trace
 from forebay.core.wording import with_unit
 from forebay.kinds.extremes.distributions import FAMILIES, Fit, l_kurtosis, l_moments, solve
 from forebay.kinds.extremes.model import ExtremesModel
-from training.extremes.records import hazen_positions
-from training.report.parts import grid
+
+from ..report.parts import grid
+from .records import hazen_positions
 
 _PERIODS = np.array([2.0, 5, 10, 25, 50, 100])
 

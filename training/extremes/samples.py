@@ -1,7 +1,7 @@
 from __future__ import annotations
 
-from training.simulated import river
-from training.trainer import Sample
+from ..simulated import river
+from ..trainer import Sample
 
 _SPEC = """\
 name = "turbidity-peaks"

@@ -1,6 +1,6 @@
-from training.level.fitting import train
-from training.level.samples import SAMPLES
-from training.level.verification import hindcast, verify
-from training.trainer import Trainer
+from ..trainer import Trainer
+from .fitting import train
+from .samples import SAMPLES
+from .verification import hindcast, verify
 
 TRAINER = Trainer(train=train, samples=SAMPLES, hindcast=hindcast, verify=verify)

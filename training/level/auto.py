@@ -15,13 +15,14 @@ from forebay.kinds.level.members import Members
 from forebay.kinds.level.model import CHUNK
 from forebay.kinds.level.spec import LevelSpec
 from forebay.scores import pinball
-from training.assessment import SCORED_LEVELS
-from training.blending import blend_weights
-from training.calibration import recalibration
-from training.level.members import fit_members
-from training.level.pooling import FEWEST
-from training.level.records import apart_from, folds_of
-from training.trainer import Context
+
+from ..assessment import SCORED_LEVELS
+from ..blending import blend_weights
+from ..calibration import recalibration
+from ..trainer import Context
+from .members import fit_members
+from .pooling import FEWEST
+from .records import apart_from, folds_of
 
 _AT_LEVELS = np.searchsorted(KNOTS, SCORED_LEVELS)
 # Every pair is learned from. Past these counts, scoring and weighing more of them costs much and tells little.

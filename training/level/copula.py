@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from forebay.core.curves import KNOTS
-from training.level.marginals import Marginal, choose_marginal
+
+from .marginals import Marginal, choose_marginal
 
 # Family and rotation. Tawn's has three parameters here, and so holds both of its two-parameter types.
 _CANDIDATES = (("gaussian", 0), ("gumbel", 0), ("clayton", 0), ("bb1", 0), ("student", 0), ("tawn", 180), ("tawn", 0))

@@ -12,13 +12,14 @@ from forebay.core.questions import USUAL_LEVELS
 from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.records import as_forecasts
 from forebay.kinds.level.spec import LevelSpec
-from training.level.auto import cross
-from training.level.members import member_names, parts_of
-from training.level.methods import fit
-from training.level.records import training_pairs
-from training.level.report import sections
-from training.level.scoring import Scored, threshold_of
-from training.trainer import Context, Trained
+
+from ..trainer import Context, Trained
+from .auto import cross
+from .members import member_names, parts_of
+from .methods import fit
+from .records import training_pairs
+from .report import sections
+from .scoring import Scored, threshold_of
 
 _MOST_EXAMPLE_ROWS = 32
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.core.curves import KNOTS, SCORES
-from training.assessment import SCORED_LEVELS
-from training.calibration import empirical_curve
+
+from ..assessment import SCORED_LEVELS
+from ..calibration import empirical_curve
 
 _FITTED = np.searchsorted(KNOTS, SCORED_LEVELS)
 

@@ -14,10 +14,11 @@ from forebay.core.models import State
 from forebay.kinds.level.cases import season_names
 from forebay.kinds.level.lookup import lookup_state
 from forebay.kinds.level.spec import LevelSpec
-from training.level.copula import fit_joint
-from training.level.linear import tabulate_lines
-from training.level.network import GROUPS, error_sizes, feature_state, fit_networks
-from training.level.pooling import FEWEST, Pool, pools
+
+from .copula import fit_joint
+from .linear import tabulate_lines
+from .network import GROUPS, error_sizes, feature_state, fit_networks
+from .pooling import FEWEST, Pool, pools
 
 LINEAR = "linear quantile regression"
 _FAMILIAR_DAYS = 31

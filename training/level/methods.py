@@ -9,9 +9,10 @@ import torch
 from forebay.core.models import State
 from forebay.kinds.level.auto import Blend
 from forebay.kinds.level.spec import LevelSpec
-from training.level.auto import Crossed
-from training.level.members import fit_members, member_names, parts_of
-from training.level.pooling import pools
+
+from .auto import Crossed
+from .members import fit_members, member_names, parts_of
+from .pooling import pools
 
 
 def fit(

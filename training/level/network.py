@@ -14,8 +14,9 @@ from forebay.core.models import State, Weights
 from forebay.kinds.level.cases import Cases, Rows
 from forebay.kinds.level.lookup import lookup_state
 from forebay.kinds.level.network import INITIAL, LEVELS, SEASON, Features, forward, spill
-from training.descent import Adam, pinball
-from training.level.pooling import Pool
+
+from ..descent import Adam, pinball
+from .pooling import Pool
 
 # The weight decay of each group, and whether it sees the season. A record holds few floods, and a network with little
 # decay learns them by heart; the blend finds out which group a record can support.

@@ -16,7 +16,8 @@ from forebay.errors import RecordsError
 from forebay.kinds.level.records import read_forecasts
 from forebay.kinds.level.spec import LevelSpec
 from forebay.records import Records, Summary, narrowed
-from training.folds import record_folds
+
+from ..folds import record_folds
 
 _KEY, _VALUES = ["issue_time", "lead_hours"], ["forecast", "observed", "initial"]
 _FEWEST_PAIRS, _FEWEST_ISSUES, _FEWEST_TO_FIT = 30, 10, 10

@@ -7,10 +7,9 @@ from forebay.core import curves
 from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
 from forebay.core.wording import with_unit
 from forebay.kinds.level.cases import Cases
-from training.assessment import SCORED_LEVELS
-from training.level.copula import Joint
-from training.level.scoring import RAW, Scored
-from training.report.parts import (
+
+from ..assessment import SCORED_LEVELS
+from ..report.parts import (
     bands,
     baselines_section,
     calibration_section,
@@ -19,6 +18,8 @@ from training.report.parts import (
     reliability_chart,
     weights_table,
 )
+from .copula import Joint
+from .scoring import RAW, Scored
 
 _BANDS = [0.025, 0.25, 0.5, 0.75, 0.975]
 _MOST_POINTS = 1500

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from forebay.core.years import season_angle
-from training.simulated import persistent_noise, river
-from training.trainer import Sample
+
+from ..simulated import persistent_noise, river
+from ..trainer import Sample
 
 SPILLWAY = 472.44
 _LEAD_DAYS = (1, 2, 3, 5, 7)

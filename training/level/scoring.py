@@ -16,10 +16,11 @@ from forebay.core.years import water_year
 from forebay.kinds.level.cases import Cases, season_names, seasons_of_days
 from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.spec import LevelSpec
-from training.assessment import SCORED_LEVELS, assess
-from training.folds import independent_blocks
-from training.report.parts import pit_table, reliability_table
-from training.trainer import Hindcast
+
+from ..assessment import SCORED_LEVELS, assess
+from ..folds import independent_blocks
+from ..report.parts import pit_table, reliability_table
+from ..trainer import Hindcast
 
 RAW = "the raw forecast"
 

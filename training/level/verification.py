@@ -14,14 +14,15 @@ from forebay.errors import RecordsError
 from forebay.kinds.level.cases import Cases
 from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.spec import LevelSpec
-from training.folds import years_to_hold_out
-from training.level.auto import cross
-from training.level.members import LINEAR, fit_members, parts_of
-from training.level.methods import fit
-from training.level.records import apart_from, folds_of, read_pairs, training_pairs
-from training.level.scoring import Scored, threshold_of
-from training.resuming import in_turn, span_of
-from training.trainer import Context, Hindcast, Years
+
+from ..folds import years_to_hold_out
+from ..resuming import in_turn, span_of
+from ..trainer import Context, Hindcast, Years
+from .auto import cross
+from .members import LINEAR, fit_members, parts_of
+from .methods import fit
+from .records import apart_from, folds_of, read_pairs, training_pairs
+from .scoring import Scored, threshold_of
 
 _INNER_FOLDS = 3
 

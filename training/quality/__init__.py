@@ -1,7 +1,7 @@
-from training.quality.fitting import train
-from training.quality.samples import SAMPLES
-from training.quality.stress import stress
-from training.quality.verification import hindcast, verify
-from training.trainer import Trainer
+from ..trainer import Trainer
+from .fitting import train
+from .samples import SAMPLES
+from .stress import stress
+from .verification import hindcast, verify
 
 TRAINER = Trainer(train=train, samples=SAMPLES, hindcast=hindcast, verify=verify, stress=stress)

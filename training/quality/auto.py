@@ -18,13 +18,14 @@ from forebay.kinds.quality.predictor import Predictor
 from forebay.kinds.quality.questions import LEVELS
 from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import pinball
-from training.blending import blend_weights
-from training.calibration import recalibration
-from training.quality import members, spread
-from training.quality.cases import Cases
-from training.quality.design import design_arrays
-from training.quality.fitted import Fitted
-from training.trainer import Context
+
+from ..blending import blend_weights
+from ..calibration import recalibration
+from ..trainer import Context
+from . import members, spread
+from .cases import Cases
+from .design import design_arrays
+from .fitted import Fitted
 
 _MEMBER_PRIOR, _SPREAD_PRIOR = np.array([0.1, 0.3, 0.3, 0.3]), np.array([0.2, 0.6, 0.2])
 

@@ -7,7 +7,8 @@ import numpy as np
 from forebay.core.columns import joined
 from forebay.kinds.quality.features import LAST_READING
 from forebay.kinds.quality.questions import LEVELS
-from training.quality.cases import Cases
+
+from .cases import Cases
 
 
 def baseline_table(cases: Cases) -> dict[str, list[float]]:

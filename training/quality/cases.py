@@ -11,7 +11,8 @@ from forebay.errors import RecordsError
 from forebay.kinds.quality.features import READING_AGE, Derived, Features
 from forebay.kinds.quality.history import History
 from forebay.kinds.quality.spec import QualitySpec
-from training.folds import record_folds
+
+from ..folds import record_folds
 
 _FEWEST_CASES, _FEWEST_DAYS = 40, 365
 # The averages start from usual values, so the first days say little about their own past.

@@ -14,11 +14,12 @@ from forebay.kinds.quality.predictor import Predictor
 from forebay.kinds.quality.questions import LEVELS
 from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import coverage, mean_pinball, point_errors
-from training.quality.cases import Cases, features_of, training_cases
-from training.quality.cqrnn import garson
-from training.quality.fitted import Fitted
-from training.quality.published import METHODS, fit_published
-from training.trainer import Context
+
+from ..trainer import Context
+from .cases import Cases, features_of, training_cases
+from .cqrnn import garson
+from .fitted import Fitted
+from .published import METHODS, fit_published
 
 # Neighbours and linear programs cost more than in proportion to the cases.
 _MOST_CASES = 5000

@@ -14,7 +14,8 @@ from forebay.core.devices import make_generator
 from forebay.core.models import Weights
 from forebay.kinds.quality.published import monotone_network
 from forebay.kinds.quality.questions import LEVELS
-from training.descent import descend, pinball
+
+from ..descent import descend, pinball
 
 _BATCH = 256
 

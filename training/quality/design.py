@@ -6,7 +6,8 @@ import numpy as np
 
 from forebay.kinds.quality.features import LAST_READING, READING_AGE
 from forebay.kinds.quality.spec import QualitySpec
-from training.quality.cases import Cases
+
+from .cases import Cases
 
 # How far past the training range a regressor may go, in standard deviations. Beyond it, the forecast stops moving.
 _REACH = 3.0

@@ -7,14 +7,15 @@ import numpy as np
 from forebay.core.curves import at_levels
 from forebay.kinds.quality.questions import LEVELS
 from forebay.kinds.quality.spec import QualitySpec
-from training.assessment import assess, period_of
-from training.quality import report
-from training.quality.baselines import held_out_baselines
-from training.quality.comparison import compare
-from training.quality.importance import correlated, importance
-from training.quality.methods import fit
-from training.quality.records import read_history
-from training.trainer import Context, Trained
+
+from ..assessment import assess, period_of
+from ..trainer import Context, Trained
+from . import report
+from .baselines import held_out_baselines
+from .comparison import compare
+from .importance import correlated, importance
+from .methods import fit
+from .records import read_history
 
 
 def train(spec: QualitySpec, context: Context) -> Trained:

@@ -12,8 +12,9 @@ from forebay.kinds.quality.history import History
 from forebay.kinds.quality.questions import LEVELS
 from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import pinball
-from training.quality.cases import Cases
-from training.quality.fitted import Fitted
+
+from .cases import Cases
+from .fitted import Fitted
 
 _STRONG = 0.9
 _MOST_CASES = 3000

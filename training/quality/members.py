@@ -16,7 +16,8 @@ from torch.nn.functional import silu, smooth_l1_loss
 from forebay.core.devices import make_generator
 from forebay.core.models import Arrays
 from forebay.kinds.quality.auto import TREE_DEPTH, similarity
-from training.descent import descend
+
+from ..descent import descend
 
 _NETWORKS, _NEURONS = 4, 24
 

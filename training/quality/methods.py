@@ -15,13 +15,14 @@ from forebay.kinds.quality.features import READING_AGE
 from forebay.kinds.quality.history import History, as_lists
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.spec import QualitySpec
-from training.quality.auto import fit_auto
-from training.quality.baselines import baseline_table
-from training.quality.cases import Cases, features_of, training_cases, with_old_readings
-from training.quality.fitted import Fitted
-from training.quality.persistence import persistence
-from training.quality.published import fit_published
-from training.trainer import Context
+
+from ..trainer import Context
+from .auto import fit_auto
+from .baselines import baseline_table
+from .cases import Cases, features_of, training_cases, with_old_readings
+from .fitted import Fitted
+from .persistence import persistence
+from .published import fit_published
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,13 @@ from forebay.kinds.quality.predictor import Predictor
 from forebay.kinds.quality.questions import LEVELS
 from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import pinball
-from training.calibration import empirical_curve
-from training.quality.cases import Cases
-from training.quality.cqrnn import fit_ensembles
-from training.quality.fitted import Fitted
-from training.quality.rivals import RIVALS
-from training.trainer import Context
+
+from ..calibration import empirical_curve
+from ..trainer import Context
+from .cases import Cases
+from .cqrnn import fit_ensembles
+from .fitted import Fitted
+from .rivals import RIVALS
 
 METHODS = ("cqrnn", *RIVALS)
 BAGS = STARTS = 5

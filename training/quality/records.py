@@ -8,7 +8,8 @@ from forebay.kinds.quality.history import History
 from forebay.kinds.quality.records import read_daily
 from forebay.kinds.quality.spec import QualitySpec
 from forebay.records import Summary
-from training.faults import Screened, screen
+
+from ..faults import Screened, screen
 
 
 def read_history(spec: QualitySpec, files: list[Path], *, all_days: bool) -> tuple[History, Summary, Screened]:

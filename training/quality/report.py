@@ -8,11 +8,12 @@ from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
 from forebay.core.wording import with_unit
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.questions import LEVELS
-from training.quality.baselines import held_out_baselines
-from training.quality.cases import Cases
-from training.quality.comparison import Comparison
-from training.quality.fitted import Fitted
-from training.report import parts
+
+from ..report import parts
+from .baselines import held_out_baselines
+from .cases import Cases
+from .comparison import Comparison
+from .fitted import Fitted
 
 _EVENTS, _DAYS_APART = 8, 21
 

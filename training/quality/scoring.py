@@ -10,12 +10,13 @@ from forebay.core.tables import quantile_columns
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.questions import LEVELS
 from forebay.scores import crps
-from training.assessment import assess, period_of
-from training.folds import independent_blocks
-from training.quality.baselines import baseline_quantiles
-from training.quality.cases import Cases
-from training.report.parts import scores_by
-from training.trainer import Hindcast
+
+from ..assessment import assess, period_of
+from ..folds import independent_blocks
+from ..report.parts import scores_by
+from ..trainer import Hindcast
+from .baselines import baseline_quantiles
+from .cases import Cases
 
 
 def forecast(model: QualityModel, cases: Cases) -> Arrays:

@@ -9,7 +9,8 @@ from torch import Tensor
 from forebay.core.devices import make_generator
 from forebay.core.models import Arrays
 from forebay.kinds.quality.questions import LEVELS
-from training.descent import descend, pinball
+
+from ..descent import descend, pinball
 
 _NEURONS = 24
 # How the four gaps add up to the five quantiles, counted from the median.

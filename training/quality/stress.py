@@ -12,8 +12,9 @@ from forebay.errors import InputError, nearest_names
 from forebay.kinds.quality.history import History
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.records import read_daily
-from training.stress import Scenarios, Surface
-from training.trainer import Context
+
+from ..stress import Scenarios, Surface
+from ..trainer import Context
 
 _FLOWS, _SHIFTS = [0.6, 0.8, 1.0, 1.2, 1.4, 1.6], [0.0, 1.0, 2.0, 3.0, 4.0]
 

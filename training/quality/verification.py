@@ -12,13 +12,14 @@ from forebay.core.years import water_year
 from forebay.errors import RecordsError
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.spec import QualitySpec
-from training.folds import year_folds, years_to_hold_out
-from training.quality.cases import cases_of, features_of, training_cases
-from training.quality.methods import fit
-from training.quality.records import read_history
-from training.quality.scoring import as_hindcast, forecast
-from training.resuming import in_turn, span_of
-from training.trainer import Context, Hindcast, Years
+
+from ..folds import year_folds, years_to_hold_out
+from ..resuming import in_turn, span_of
+from ..trainer import Context, Hindcast, Years
+from .cases import cases_of, features_of, training_cases
+from .methods import fit
+from .records import read_history
+from .scoring import as_hindcast, forecast
 
 _MOST_FITS = 10
 

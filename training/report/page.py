@@ -11,7 +11,8 @@ from typing import Any
 from forebay.core.evidence import Chart, Evidence, Grid, Section
 from forebay.core.wording import show_number
 from model_store import Manifest
-from training.report.figures import figure
+
+from .figures import figure
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2329; max-width: 1100px; margin: 2rem auto; padding: 0 1rem }

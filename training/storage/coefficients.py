@@ -13,7 +13,8 @@ from forebay.core.wording import rounded, with_unit
 from forebay.kinds.storage.limits import Limits
 from forebay.kinds.storage.spec import Coefficients, StorageSpec
 from forebay.kinds.storage.threshold import Distribution, Regression
-from training.trainer import Trained
+
+from ..trainer import Trained
 
 _TABLE_LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99, 0.999])
 

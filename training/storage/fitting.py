@@ -15,16 +15,17 @@ from forebay.kinds.storage.limits import Limits
 from forebay.kinds.storage.model import catchment_of
 from forebay.kinds.storage.records import situation
 from forebay.kinds.storage.spec import StorageSpec
-from training.folds import year_folds
-from training.storage import report
-from training.storage.coefficients import from_coefficients, limits_of
-from training.storage.forecasts import LEVELS, Forecasts, past_gains
-from training.storage.inflow import HORIZON
-from training.storage.methods import fit
-from training.storage.records import read_record
-from training.storage.threshold import REGRESSION_PARAMETERS
-from training.storage.verification import case_years, cross_validate, cross_validated
-from training.trainer import Context, Trained
+
+from ..folds import year_folds
+from ..trainer import Context, Trained
+from . import report
+from .coefficients import from_coefficients, limits_of
+from .forecasts import LEVELS, Forecasts, past_gains
+from .inflow import HORIZON
+from .methods import fit
+from .records import read_record
+from .threshold import REGRESSION_PARAMETERS
+from .verification import case_years, cross_validate, cross_validated
 
 _EXAMPLE_WEEKS = 260
 

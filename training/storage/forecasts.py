@@ -18,7 +18,8 @@ from forebay.kinds.storage.draws import LONGEST_ROW, Draws
 from forebay.kinds.storage.inflow import MEMORY
 from forebay.kinds.storage.limits import Limits
 from forebay.kinds.storage.questions import VERIFIED_WEEKS
-from training.storage.inflow import HORIZON, ahead
+
+from .inflow import HORIZON, ahead
 
 LEVELS = USUAL_LEVELS
 REPLAYED = range(4, VERIFIED_WEEKS + 1)

@@ -13,8 +13,9 @@ from scipy.special import ndtri
 from forebay.core.models import State
 from forebay.core.years import water_year
 from forebay.kinds.storage.inflow import DAYS, MEMORY, WEEKS, SeasonalInflow, day_of_year, harmonics, normal_scores
-from training.folds import year_folds
-from training.storage.seasons import YEAR, CurveFit, choose_curves, ridge, seasonal_mean
+
+from ..folds import year_folds
+from .seasons import YEAR, CurveFit, choose_curves, ridge, seasonal_mean
 
 HORIZON = 6
 _SLOW_HALF_LIFE = 8

@@ -7,8 +7,9 @@ import pandas as pd
 
 from forebay.core.models import State
 from forebay.kinds.storage.spec import StorageSpec
-from training.storage.auto import fit_seasonal
-from training.storage.threshold import fit_threshold
+
+from .auto import fit_seasonal
+from .threshold import fit_threshold
 
 
 def fit(spec: StorageSpec, weeks: pd.DataFrame) -> State:

@@ -11,7 +11,8 @@ from forebay.errors import RecordsError
 from forebay.kinds.storage.records import read_daily, weekly_balance
 from forebay.kinds.storage.spec import StorageSpec
 from forebay.records import Summary
-from training.storage.closure import check_balance, check_capacity
+
+from .closure import check_balance, check_capacity
 
 _FEWEST_INFLOW_WEEKS, _FEWEST_BALANCE_WEEKS = 100, 20
 

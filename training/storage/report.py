@@ -17,10 +17,11 @@ from forebay.kinds.storage.inflow import DAYS, day_of_year
 from forebay.kinds.storage.limits import Limits
 from forebay.kinds.storage.spec import StorageSpec
 from forebay.kinds.storage.threshold import ThresholdCatchment
-from training.report import parts
-from training.storage.forecasts import LEVELS, Forecasts
-from training.storage.inflow import HORIZON
-from training.trainer import Hindcast
+
+from ..report import parts
+from ..trainer import Hindcast
+from .forecasts import LEVELS, Forecasts
+from .inflow import HORIZON
 
 _MOST_POINTS = 1500
 

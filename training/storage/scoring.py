@@ -13,11 +13,12 @@ from forebay.core.years import water_year
 from forebay.kinds.storage.questions import VERIFIED_WEEKS
 from forebay.kinds.storage.spec import StorageSpec
 from forebay.scores import coverage, mean_pinball
-from training.assessment import assess
-from training.report.parts import scores_by
-from training.storage.forecasts import LEVELS, REPLAYED, Forecasts
-from training.storage.inflow import HORIZON
-from training.trainer import Hindcast
+
+from ..assessment import assess
+from ..report.parts import scores_by
+from ..trainer import Hindcast
+from .forecasts import LEVELS, REPLAYED, Forecasts
+from .inflow import HORIZON
 
 BASELINE = "same weeks of past years"
 _GIVEN = (

@@ -10,8 +10,9 @@ from forebay.core.curves import KNOTS
 from forebay.core.years import water_year
 from forebay.kinds.storage.inflow import DAYS, day_of_year, harmonics
 from forebay.scores import mean_pinball
-from training.calibration import empirical_curve
-from training.folds import year_folds
+
+from ..calibration import empirical_curve
+from ..folds import year_folds
 
 # (days, inflow) -> (DAYS, knots)
 CurveFit = Callable[[np.ndarray, np.ndarray], np.ndarray]

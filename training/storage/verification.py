@@ -14,16 +14,17 @@ from forebay.kinds.storage.model import StorageModel, catchment_of
 from forebay.kinds.storage.questions import VERIFIED_WEEKS
 from forebay.kinds.storage.records import read_daily, weekly_balance
 from forebay.kinds.storage.spec import StorageSpec
-from training.assessment import period_of
-from training.folds import years_to_hold_out
-from training.storage.closure import check_capacity
-from training.storage.coefficients import limits_of
-from training.storage.forecasts import Forecasts, case_places, forecast, past_gains
-from training.storage.inflow import touching
-from training.storage.methods import fit
-from training.storage.records import Record, can_fit, read_record
-from training.storage.scoring import as_hindcast
-from training.trainer import Context, Hindcast, Years
+
+from ..assessment import period_of
+from ..folds import years_to_hold_out
+from ..trainer import Context, Hindcast, Years
+from .closure import check_capacity
+from .coefficients import limits_of
+from .forecasts import Forecasts, case_places, forecast, past_gains
+from .inflow import touching
+from .methods import fit
+from .records import Record, can_fit, read_record
+from .scoring import as_hindcast
 
 
 def hindcast(spec: StorageSpec, context: Context, years: Years | None) -> Hindcast:

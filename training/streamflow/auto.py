@@ -9,8 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.kinds.streamflow.dynamics import MOST_PERSISTENCE, Dynamics, Memory, square_root
-from training.folds import year_folds
-from training.streamflow.correlations import between_sites, fill, pairwise, repair
+
+from ..folds import year_folds
+from .correlations import between_sites, fill, pairwise, repair
 
 SPANS = (4, 12, 36)
 # Candidate penalties, weakest first: on a month's departure from its site's year, and on a site's from the basin.

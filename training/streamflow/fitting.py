@@ -8,15 +8,16 @@ from scipy.stats import jarque_bera, kurtosis, skew
 
 from forebay.core.evidence import Check
 from forebay.kinds.streamflow.spec import StreamflowSpec
-from training.assessment import period_of
-from training.streamflow.correlations import pairwise
-from training.streamflow.likeness import Likeness, compare
-from training.streamflow.methods import METHODS, Fitted, fit
-from training.streamflow.records import Record, read_record
-from training.streamflow.report import sections
-from training.streamflow.scoring import evidence_of
-from training.streamflow.verification import CROSS_VALIDATED, cross_validate
-from training.trainer import Context, Trained
+
+from ..assessment import period_of
+from ..trainer import Context, Trained
+from .correlations import pairwise
+from .likeness import Likeness, compare
+from .methods import METHODS, Fitted, fit
+from .records import Record, read_record
+from .report import sections
+from .scoring import evidence_of
+from .verification import CROSS_VALIDATED, cross_validate
 
 _MOST_MEAN_ERROR = 0.25
 _LEAST_NOVELTY = 0.3

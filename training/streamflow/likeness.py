@@ -10,7 +10,8 @@ from scipy.spatial.distance import cdist
 from forebay.core.columns import joined
 from forebay.kinds.streamflow.generator import Generator, Outset
 from forebay.scores import droughts
-from training.streamflow.records import Record
+
+from .records import Record
 
 _VALUES_AT_ONCE = 1_000_000
 _TRACES_KEPT = 20

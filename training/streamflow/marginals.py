@@ -7,7 +7,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtri
 
 from forebay.kinds.streamflow.marginals import GRID
-from training.calibration import empirical_curve
+
+from ..calibration import empirical_curve
 
 _CHANCES = np.exp(-(GRID**2) / 2) / np.exp(-(GRID**2) / 2).sum()
 

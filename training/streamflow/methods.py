@@ -11,8 +11,9 @@ from forebay.core.models import State
 from forebay.kinds.streamflow.generator import Generator
 from forebay.kinds.streamflow.marginals import to_scores
 from forebay.kinds.streamflow.spec import StreamflowSpec
-from training.streamflow import auto, marginals, published
-from training.streamflow.records import Record
+
+from . import auto, marginals, published
+from .records import Record
 
 METHODS = ("auto", "ann", "ar")
 _LATEST_MONTHS = 6

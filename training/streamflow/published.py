@@ -9,7 +9,8 @@ from forebay.core.devices import HOST, make_generator
 from forebay.core.models import State, Weights
 from forebay.kinds.streamflow import ann
 from forebay.kinds.streamflow.dynamics import MOST_PERSISTENCE, Dynamics, Memory
-from training.streamflow.correlations import between_sites, fill, repair
+
+from .correlations import between_sites, fill, repair
 
 # A further hidden node must remove this share of the loss.
 _WORTHWHILE = 0.01

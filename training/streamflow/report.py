@@ -8,11 +8,12 @@ from forebay.core.questions import USUAL_LEVELS
 from forebay.core.wording import MONTHS
 from forebay.kinds.streamflow.spec import StreamflowSpec
 from forebay.scores import coverage, mean_pinball
-from training.assessment import SCORED_LEVELS
-from training.report.parts import bands, baselines_section, calibration_section, grid
-from training.streamflow.likeness import Likeness
-from training.streamflow.records import Record
-from training.streamflow.scoring import Forecasts, by_site
+
+from ..assessment import SCORED_LEVELS
+from ..report.parts import bands, baselines_section, calibration_section, grid
+from .likeness import Likeness
+from .records import Record
+from .scoring import Forecasts, by_site
 
 _SITES_DRAWN = 2
 

@@ -2,8 +2,8 @@ from __future__ import annotations
 
 import pandas as pd
 
-from training.streamflow.simulated import as_records, basin
-from training.trainer import Sample
+from ..trainer import Sample
+from .simulated import as_records, basin
 
 # Mean flow, million m3 a month.
 _RIVERS = {"alder": 14.0, "birch": 6.0, "cedar": 9.0, "dogwood": 4.0, "elm": 7.0, "fir": 3.0, "gorse": 2.0}

@@ -12,9 +12,10 @@ from forebay.core.evidence import Check, Evidence, Grid
 from forebay.core.tables import quantile_columns
 from forebay.core.wording import show_number
 from forebay.scores import pinball
-from training.assessment import SCORED_LEVELS, allowed_loss, assess, period_of
-from training.report.parts import scores_by
-from training.trainer import Hindcast
+
+from ..assessment import SCORED_LEVELS, allowed_loss, assess, period_of
+from ..report.parts import scores_by
+from ..trainer import Hindcast
 
 _TOLERATED = 0.03
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from training.simulated import persistent_noise
+from ..simulated import persistent_noise
 
 
 def basin(seed: int, years: int, sites: int, *, aridity: float = 0.0) -> np.ndarray:

@@ -15,11 +15,12 @@ from forebay.kinds.streamflow.generator import REMEMBERED_MONTHS, Generator
 from forebay.kinds.streamflow.model import StreamflowModel
 from forebay.kinds.streamflow.spec import StreamflowSpec
 from forebay.records import read_series
-from training.folds import year_folds, years_to_hold_out
-from training.streamflow.methods import fit
-from training.streamflow.records import Record, read_record
-from training.streamflow.scoring import Forecasts, as_hindcast
-from training.trainer import Context, Hindcast, Years
+
+from ..folds import year_folds, years_to_hold_out
+from ..trainer import Context, Hindcast, Years
+from .methods import fit
+from .records import Record, read_record
+from .scoring import Forecasts, as_hindcast
 
 _FEWEST_LEFT = 3
 

@@ -9,7 +9,8 @@ from forebay.errors import RecordsError
 from forebay.kinds.supply.archive import FEWEST_YEARS, Archive
 from forebay.kinds.supply.dates import PER_MONTH
 from forebay.kinds.supply.spec import SupplySpec
-from training.supply.records import Panel
+
+from .records import Panel
 
 # Older years add little, and come from another climate.
 KEPT_YEARS = 50

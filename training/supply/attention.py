@@ -14,9 +14,10 @@ from forebay.kinds.supply.archive import Archive
 from forebay.kinds.supply.attention import LEVELS, SITE_CHANNELS, attend, matrices, new_weights, top
 from forebay.kinds.supply.dates import PER_MONTH
 from forebay.kinds.supply.spec import SupplySpec
-from training.descent import Adam, pinball
-from training.supply.archiving import site_weights
-from training.trainer import Context
+
+from ..descent import Adam, pinball
+from ..trainer import Context
+from .archiving import site_weights
 
 _BATCH, _RATE, _DECAY = 128, 1e-3, 4.0
 # Years are few, so the network is at its best within some hundreds of steps, and then starts to learn them by heart.

@@ -16,12 +16,13 @@ from forebay.kinds.supply.auto import Blend, fill, subsets
 from forebay.kinds.supply.dates import PER_MONTH, issue_slots
 from forebay.kinds.supply.design import Design
 from forebay.kinds.supply.spec import SupplySpec
-from training.blending import blend_weights
-from training.calibration import empirical_curve
-from training.folds import year_folds
-from training.supply.archiving import is_primary, site_weights
-from training.supply.forecasts import Forecasts, past_designs, rows_as_forecasts
-from training.trainer import Context
+
+from ..blending import blend_weights
+from ..calibration import empirical_curve
+from ..folds import year_folds
+from ..trainer import Context
+from .archiving import is_primary, site_weights
+from .forecasts import Forecasts, past_designs, rows_as_forecasts
 
 _FOLDS = 5
 # The ridge penalty on pooled coefficients: a part that stays, and a part that fades as site-years add up.

@@ -9,13 +9,14 @@ from forebay.kinds.supply.archive import FEWEST_YEARS, Archive
 from forebay.kinds.supply.auto import MEMBERS
 from forebay.kinds.supply.dates import months_of
 from forebay.kinds.supply.spec import SupplySpec
-from training.assessment import period_of
-from training.supply.archiving import is_primary, long_enough
-from training.supply.methods import fit
-from training.supply.records import Panel, read_panel
-from training.supply.report import sections
-from training.supply.scoring import Scored, climatology
-from training.trainer import Context, Trained
+
+from ..assessment import period_of
+from ..trainer import Context, Trained
+from .archiving import is_primary, long_enough
+from .methods import fit
+from .records import Panel, read_panel
+from .report import sections
+from .scoring import Scored, climatology
 
 _VALIDATION = {
     "auto": "Each water year was left out at all sites together; the blend's weights and calibration came from the "

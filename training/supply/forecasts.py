@@ -14,7 +14,8 @@ from forebay.kinds.supply.archive import Archive
 from forebay.kinds.supply.design import Design, lay_out
 from forebay.kinds.supply.forecaster import Forecaster, least_volumes
 from forebay.kinds.supply.spec import SupplySpec
-from training.supply.records import Panel
+
+from .records import Panel
 
 
 @dataclass(frozen=True)

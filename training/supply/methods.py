@@ -13,12 +13,13 @@ from forebay.kinds.supply.dates import issue_slots
 from forebay.kinds.supply.forecaster import Forecaster
 from forebay.kinds.supply.pcr import Components
 from forebay.kinds.supply.spec import SupplySpec
-from training.supply.archiving import archive_state, is_primary, long_enough, served_sites
-from training.supply.attention import fit_network
-from training.supply.auto import Pool
-from training.supply.forecasts import Forecasts, forecast_years, past_designs, rows_as_forecasts
-from training.supply.records import Panel
-from training.trainer import Context
+
+from ..trainer import Context
+from .archiving import archive_state, is_primary, long_enough, served_sites
+from .attention import fit_network
+from .auto import Pool
+from .forecasts import Forecasts, forecast_years, past_designs, rows_as_forecasts
+from .records import Panel
 
 _NETWORK_FOLDS = 4
 

@@ -7,8 +7,9 @@ from forebay.core.wording import with_unit
 from forebay.kinds.supply.archive import Archive
 from forebay.kinds.supply.dates import PER_MONTH
 from forebay.kinds.supply.questions import LEVELS
-from training.report.parts import bands, baselines_section, calibration_section, weights_table
-from training.supply.scoring import Scored
+
+from ..report.parts import bands, baselines_section, calibration_section, weights_table
+from .scoring import Scored
 
 _SITES_DRAWN, _MOST_CALIBRATION_CASES = 3, 30_000
 

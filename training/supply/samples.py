@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from forebay.kinds.supply.dates import PER_MONTH, SLOTS, months_of, slot_days
-from training.simulated import persistent_noise
-from training.trainer import Sample
+
+from ..simulated import persistent_noise
+from ..trainer import Sample
 
 _SPEC = """\
 name = "snow-basins"

@@ -12,12 +12,13 @@ from forebay.core.wording import MONTHS
 from forebay.kinds.supply.dates import PER_MONTH, slot_days
 from forebay.kinds.supply.questions import LEVELS
 from forebay.kinds.supply.spec import SupplySpec
-from training.assessment import assess, period_of
-from training.report.parts import scores_by
-from training.supply.archiving import KEPT_YEARS
-from training.supply.forecasts import Forecasts
-from training.supply.records import Panel
-from training.trainer import Hindcast
+
+from ..assessment import assess, period_of
+from ..report.parts import scores_by
+from ..trainer import Hindcast
+from .archiving import KEPT_YEARS
+from .forecasts import Forecasts
+from .records import Panel
 
 
 def climatology(panel: Panel, forecasts: Forecasts) -> np.ndarray:

@@ -18,14 +18,15 @@ from forebay.kinds.supply.model import SupplyModel
 from forebay.kinds.supply.questions import LEVELS
 from forebay.kinds.supply.spec import SupplySpec
 from forebay.records import column_names
-from training.folds import years_to_hold_out
-from training.resuming import in_turn, span_of
-from training.supply.archiving import KEPT_YEARS, served_sites
-from training.supply.forecasts import Forecasts, forecast_years
-from training.supply.methods import fit
-from training.supply.records import read_panel, with_monthly, with_readings, with_volumes
-from training.supply.scoring import Scored, climatology
-from training.trainer import Context, Hindcast, Years
+
+from ..folds import years_to_hold_out
+from ..resuming import in_turn, span_of
+from ..trainer import Context, Hindcast, Years
+from .archiving import KEPT_YEARS, served_sites
+from .forecasts import Forecasts, forecast_years
+from .methods import fit
+from .records import read_panel, with_monthly, with_readings, with_volumes
+from .scoring import Scored, climatology
 
 
 def hindcast(spec: SupplySpec, context: Context, years: Years | None) -> Hindcast:

@@ -1,6 +1,6 @@
-from training.system.fitting import train
-from training.system.samples import SAMPLES
-from training.system.stress import stress
-from training.trainer import Trainer
+from ..trainer import Trainer
+from .fitting import train
+from .samples import SAMPLES
+from .stress import stress
 
 TRAINER = Trainer(train=train, samples=SAMPLES, stress=stress)

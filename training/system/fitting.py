@@ -14,10 +14,11 @@ from forebay.kinds.streamflow.spec import StreamflowSpec
 from forebay.kinds.system.model import SystemModel
 from forebay.kinds.system.spec import SystemSpec
 from forebay.records import Summary
-from training import streamflow
-from training.system.doubts import doubts
-from training.system.report import sections
-from training.trainer import Context, Trained
+
+from .. import streamflow
+from ..trainer import Context, Trained
+from .doubts import doubts
+from .report import sections
 
 
 @dataclass(frozen=True)

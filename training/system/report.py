@@ -8,7 +8,8 @@ from forebay.core.wording import rounded
 from forebay.kinds.system.answers import risk
 from forebay.kinds.system.model import SystemModel
 from forebay.kinds.system.questions import RiskQuestion
-from training.report.parts import bands
+
+from ..report.parts import bands
 
 _RESERVOIRS_DRAWN = 8
 

@@ -2,8 +2,8 @@ from __future__ import annotations
 
 import pandas as pd
 
-from training.streamflow.samples import SAMPLES as STREAMFLOW_SAMPLES
-from training.trainer import Sample
+from ..streamflow.samples import SAMPLES as STREAMFLOW_SAMPLES
+from ..trainer import Sample
 
 _SPEC = """\
 name = "river-system"

@@ -14,8 +14,9 @@ from forebay.kinds.system import KIND
 from forebay.kinds.system.answers import risk
 from forebay.kinds.system.model import SystemModel
 from forebay.kinds.system.questions import LARGEST_FACTOR, RiskQuestion
-from training.stress import Scenarios, Surface
-from training.trainer import Context
+
+from ..stress import Scenarios, Surface
+from ..trainer import Context
 
 _FLOW_FACTORS = [0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2]
 _DEMAND_FACTORS = [0.8, 0.9, 1.0, 1.1, 1.2]
