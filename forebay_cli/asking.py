@@ -44,7 +44,7 @@ def predict(
 
     model, _ = open_model(reference)
     request = read_request(files[0]) if len(files) == 1 else None
-    body = ask_about_records(model, files, start and start.date()) if request is None else request
+    body = ask_about_records(model, [*files], start and start.date()) if request is None else request
     given = {"levels": _numbers(levels, "--levels"), "thresholds": _numbers(thresholds, "--thresholds")}
     if start and request is not None:
         raise InputError("it is for a file of records; a request carries its own dates", "--start")
@@ -68,7 +68,7 @@ def verify(
 
     if out:
         check_output(out, files)
-    found = pipeline.verify(*open_model(reference), files)
+    found = pipeline.verify(*open_model(reference), [*files])
     if out:
         write_file(out, found.table)
     if as_json:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -39,7 +40,7 @@ def open_model(reference: str) -> tuple[Model[Any], Manifest]:
     return store.load(manifest, pick_device(Settings.load().device)), manifest
 
 
-def check_output(path: Path, inputs: list[Path]) -> None:
+def check_output(path: Path, inputs: Sequence[object]) -> None:
     """Call before long work, so that it is not lost to a mistyped path."""
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(
@@ -47,7 +48,7 @@ def check_output(path: Path, inputs: list[Path]) -> None:
         )
     if not os.access(path if _in_place(path) else path.parent, os.W_OK):
         raise InputError(f"{path} cannot be written: there is no permission", "--out")
-    if any(path.resolve() == given.resolve() for given in inputs):
+    if any(path.resolve() == given.resolve() for given in inputs if isinstance(given, Path)):
         raise InputError(f"{path} is one of the inputs, and would be overwritten", "--out")
 
 

@@ -27,16 +27,18 @@ def assess(
     levels: Sequence[float],
     *,
     baselines: Mapping[str, np.ndarray],
+    rivals: Mapping[str, np.ndarray] = {},
     blocks: np.ndarray,
     validation: str,
     period: tuple[date, date] | None = None,
 ) -> Evidence:
-    """Evidence from quantiles of shape (cases, levels). The model must beat the first of `baselines`.
+    """Evidence from quantiles of shape (cases, levels).
 
+    `baselines` are the simple forecasts from the same inputs, which the model must beat. `rivals` are only shown.
     `blocks` labels the cases that share their errors (a year, say); it sets how far coverage can stray by chance.
     """
     score = mean_pinball(observed, quantiles, levels)
-    scores = {name: mean_pinball(observed, forecast, levels) for name, forecast in baselines.items()}
+    scores = {name: mean_pinball(observed, forecast, levels) for name, forecast in {**baselines, **rivals}.items()}
     low, high = quantiles[:, np.argmin(levels)], quantiles[:, np.argmax(levels)]
     inside = (observed >= low) & (observed <= high)
     coverage = Coverage(promised=round(max(levels) - min(levels), 9), observed=float(inside.mean()))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 from forebay.core.models import Model
@@ -10,6 +9,7 @@ from forebay.core.specs import Spec
 from forebay.errors import InputError
 from forebay.kinds import find_kind
 from forebay.kinds.offline import answer_request
+from forebay.records import Source
 from model_store import Draft, Manifest
 
 from .stress import Scenarios, Surface
@@ -34,13 +34,13 @@ def hindcast(spec: Spec, context: Context, years: Years | None = None) -> Hindca
     return run(spec, context, years)
 
 
-def verify(model: Model[Any], manifest: Manifest, files: list[Path]) -> Hindcast:
+def verify(model: Model[Any], manifest: Manifest, files: list[Source]) -> Hindcast:
     """Score a stored version on the records that are newer than its training."""
     run = find_trainer(manifest.kind).verify
     if run is None:
         raise InputError(f"a model of kind {manifest.kind} makes no forecasts to verify; its report holds its evidence")
     period = manifest.evidence.period
-    return run(model, files, period[1] if period else None)
+    return run(model, files, period[1] if period else None, None)
 
 
 def stress(model: Model[Any], scenarios: Scenarios, context: Context) -> Surface:

@@ -16,7 +16,7 @@ from forebay.core.devices import HOST
 from forebay.core.evidence import Evidence, Grid, Section
 from forebay.core.models import State
 from forebay.kinds import find_kind
-from forebay.records import Summary
+from forebay.records import Source, Summary
 from model_store import ModelStore
 
 from .stress import Scenarios, Surface
@@ -84,8 +84,8 @@ class Trainer:
     samples: tuple[Sample, ...]
     # (spec, context, years to hold out or None for all)
     hindcast: Callable[[Any, Context, Years | None], Hindcast] | None = None
-    # (model, files of records, last day that training used): scores only the cases after that day.
-    verify: Callable[[Any, list[Path], date | None], Hindcast] | None = None
+    # (model, records, after, until): scores only the cases after the one day, on the records up to the other.
+    verify: Callable[[Any, list[Source], date | None, date | None], Hindcast] | None = None
     # (model, scenarios, context)
     stress: Callable[[Any, Scenarios, Context], Surface] | None = None
 

@@ -24,6 +24,8 @@ class Check(_Stored):
     name: str
     passed: bool
     detail: str
+    # False when the record is too short to tell. Such a check stands in nobody's way, so it counts as passed.
+    decided: bool = True
 
 
 class Coverage(_Stored):

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
 from functools import cached_property
-from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -18,6 +17,7 @@ from forebay.core.questions import Answer, Question
 from forebay.core.specs import Spec
 from forebay.core.validation import describe, faults
 from forebay.errors import InputError
+from forebay.records import Source
 
 BodyT = TypeVar("BodyT", bound=BaseModel)
 
@@ -33,7 +33,7 @@ def parse_json(form: type[BodyT], body: bytes | str) -> BodyT:
         raise refusal from None
 
 
-def only_file(paths: list[Path]) -> Path:
+def only_file(paths: list[Source]) -> Source:
     """For a kind whose records are rows, which cannot be joined on time."""
     if len(paths) > 1:
         raise InputError("this kind of model predicts from one file at a time")
@@ -93,4 +93,4 @@ class Kind:
     model: type[Model[Any]]
     routes: tuple[Route, ...]
     # The body (less `model`) that asks the first route about files of records, from a date on if one is given.
-    ask_records: Callable[[Any, list[Path], date | None], dict[str, Any]] | None = None
+    ask_records: Callable[[Any, list[Source], date | None], dict[str, Any]] | None = None

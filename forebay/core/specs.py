@@ -16,19 +16,27 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetPydanticSchema,
     PlainSerializer,
     ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
 )
 
 from forebay.core.names import check_name
 from forebay.core.validation import describe
 from forebay.errors import SpecError, nearest_names
+from forebay.records import FrameSource, Source
 from forebay.records.options import ReadOptions
 
 
 def _beside_spec(path: Path, info: ValidationInfo) -> Path:
     return info.context["folder"] / path.expanduser() if info.context else path
+
+
+def _frame_or_path(given: Any, as_path: ValidatorFunctionWrapHandler) -> Any:
+    return given if isinstance(given, FrameSource) else as_path(given)
 
 
 def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -37,8 +45,14 @@ def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
     return bounds
 
 
+LocalPath = Annotated[Path, AfterValidator(_beside_spec)]
 # A version keeps only a file's name: the folders of the training machine mean nothing where it is served.
-DataFile = Annotated[Path, AfterValidator(_beside_spec), PlainSerializer(lambda path: path.name, when_used="json")]
+DataFile = Annotated[
+    Source,
+    GetPydanticSchema(lambda _, schema_of: schema_of(LocalPath)),
+    WrapValidator(_frame_or_path),
+    PlainSerializer(lambda source: source.name),
+]
 DataFiles = Annotated[
     list[DataFile], BeforeValidator(lambda given: given if isinstance(given, list) else [given]), Field(min_length=1)
 ]
@@ -75,10 +89,10 @@ class Spec(Table):
         """The quantity's range: `bounds`, or else from zero up if `lowest`, its least record, is not negative."""
         return self.bounds or ((0.0, math.inf) if lowest >= 0 else UNBOUNDED)
 
-    def files(self) -> list[Path]:
+    def files(self) -> list[Source]:
         """Every file that the spec names, in the order of its class's keys."""
         values = [item for _, value in self for item in (value if isinstance(value, list) else [value])]
-        return [value for value in values if isinstance(value, Path)]
+        return [value for value in values if isinstance(value, Source)]
 
     def as_json(self) -> dict[str, Any]:
         """Every setting, defaults included, so that a later change of default cannot alter a stored version."""

@@ -12,6 +12,7 @@ from forebay.core.questions import Answer
 from forebay.core.routes import Route
 from forebay.errors import InputError, nearest_names
 from forebay.kinds import find_kind
+from forebay.records import Source
 
 
 def read_request(path: Path) -> dict[str, Any] | None:
@@ -30,7 +31,7 @@ def read_request(path: Path) -> dict[str, Any] | None:
     return None if body.keys() & {"value", "timeSeries", "features"} else body
 
 
-def ask_about_records(model: Model[Any], paths: list[Path], start: date | None) -> dict[str, Any]:
+def ask_about_records(model: Model[Any], paths: list[Source], start: date | None) -> dict[str, Any]:
     ask = find_kind(model.spec.kind).ask_records
     if ask is None:
         example = json.dumps(model.examples()[0].body)

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from forebay.core.stopping import checkpoint
 from forebay.errors import RecordsError
-from forebay.records.formats.sources import file_content, load
+from forebay.records.formats.frames import Source, options_for
+from forebay.records.formats.sources import file_content, load, source_name
 from forebay.records.layouts.month_tables import by_date, by_month
 from forebay.records.layouts.side_by_side import apart
 from forebay.records.limits import FILES, UPLOADS, Limits
@@ -33,7 +33,7 @@ _TOO_LONG_TO_COPY = 100_000
 
 
 def read_series(
-    paths: Sequence[Path],
+    paths: Sequence[Source],
     columns: Sequence[str] | None = None,
     *,
     step: Step | None = None,
@@ -49,10 +49,12 @@ def read_series(
     one. Records after the day `until` are not used.
     """
     log = Log()
-    files = [(Path(path).name, partial(file_content, Path(path), FILES, log.of(Path(path).name))) for path in paths]
+    names = [source_name(path) for path in paths]
     wanted = [options.column(name).source or name for name in [*(columns or options.columns), *optional]]
-    found = [offer for name, read in files for offer in _offers(read, wanted, options, until, FILES, log.of(name))]
-    names = [name for name, _ in files]
+    found = []
+    for name, path in zip(names, paths, strict=True):
+        read = partial(file_content, path, FILES, log.of(name))
+        found += _offers(read, wanted, options_for(path, options), until, FILES, log.of(name))
     series = _series(found, names, columns, optional, step, options, until, log)
     return _table(series, names, step, options, aggregate, FILES, log)
 

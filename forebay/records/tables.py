@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from forebay.records.formats.sources import file_content, load
+from forebay.records.formats.frames import Source, options_for
+from forebay.records.formats.sources import file_content, load, source_name
 from forebay.records.layouts.grids import Grid
 from forebay.records.layouts.rows import check_widths, is_summary
 from forebay.records.limits import FILES
@@ -30,7 +30,7 @@ _LONGEST_FOOTER = 50
 
 
 def read_table(
-    path: Path,
+    path: Source,
     columns: Mapping[str, Literal["number", "text", "time"]],
     *,
     optional: Sequence[str] = (),
@@ -69,10 +69,10 @@ def read_table(
                 values, grid.units[place] or unit_in(grid.names[place]), grid, name, options.column(name)
             )
     table = pd.DataFrame(frame, index)
-    return Records(table, summarise(table, [Path(path).name], [], grid.log))
+    return Records(table, summarise(table, [source_name(path)], [], grid.log))
 
 
-def column_names(path: Path, options: ReadOptions = DEFAULTS) -> list[str]:
+def column_names(path: Source, options: ReadOptions = DEFAULTS) -> list[str]:
     """The header's names, after the spec's renaming."""
     names = list(_only_grid(path, options, []).names)
     for name, own in options.columns.items():
@@ -81,9 +81,9 @@ def column_names(path: Path, options: ReadOptions = DEFAULTS) -> list[str]:
     return [name for name in names if name]
 
 
-def _only_grid(path: Path, options: ReadOptions, wanted: list[str]) -> Grid:
-    log = Log().of(Path(path).name)
-    first, *others = load(file_content(Path(path), FILES, log), options, wanted, FILES, log)
+def _only_grid(path: Source, options: ReadOptions, wanted: list[str]) -> Grid:
+    log = Log().of(source_name(path))
+    first, *others = load(file_content(path, FILES, log), options_for(path, options), wanted, FILES, log)
     for other in others:
         if len(other.rows):
             raise log.error(

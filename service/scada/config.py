@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from forebay.core.names import check_name
-from forebay.core.specs import DataFile, DataFiles, Table, parse_table, read_toml
+from forebay.core.specs import DataFiles, LocalPath, Table, parse_table, read_toml
 from forebay.errors import nearest_names
 from forebay.records.options import ReadOptions, parse_zone
 from service.scada import pointers
@@ -71,10 +71,10 @@ class ForecastConfig(Table):
 
 
 class Security(Table):
-    trusted_plants: DataFile | None = None
-    trusted_clients: DataFile | None = None
-    certificate: DataFile | None = None
-    private_key: DataFile | None = None
+    trusted_plants: LocalPath | None = None
+    trusted_clients: LocalPath | None = None
+    certificate: LocalPath | None = None
+    private_key: LocalPath | None = None
     hostnames: list[Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:-]+$")]] = Field([])
 
     @model_validator(mode="after")
@@ -99,7 +99,7 @@ class Config(Table):
     uncertain_after_s: Seconds | None = None
     bad_after_s: Seconds | None = None
     timezone: Annotated[str, AfterValidator(_zone)] = "UTC"
-    state: DataFile
+    state: LocalPath
     unencrypted: list[Endpoint] = Field([])
     security: Security | None = None
     history: dict[Name, HistoryConfig] = Field({})

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from forebay.core.years import as_days, water_year
 from forebay.errors import RecordsError
 from forebay.kinds.level.records import read_forecasts
 from forebay.kinds.level.spec import LevelSpec
-from forebay.records import Records, Summary, narrowed
+from forebay.records import Records, Source, Summary, narrowed
 
 from ..folds import record_folds
 
@@ -32,7 +31,7 @@ class Pairs:
     notes: list[str]
 
 
-def read_pairs(spec: LevelSpec, files: Sequence[Path], until: date | None) -> Pairs:
+def read_pairs(spec: LevelSpec, files: Sequence[Source], until: date | None) -> Pairs:
     read = [_valid_by(read_forecasts(path, spec.records, observed=True), until) for path in files]
     table = pd.concat([found.frame for found in read], keys=[path.name for path in files])
     table["valid_time"] = _valid_times(table)

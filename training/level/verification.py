@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from forebay.errors import RecordsError
 from forebay.kinds.level.cases import Cases
 from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.spec import LevelSpec
+from forebay.records import Source
 
 from ..folds import years_to_hold_out
 from ..resuming import in_turn, span_of
@@ -56,8 +56,8 @@ def hindcast(spec: LevelSpec, context: Context, years: Years | None) -> Hindcast
     return result
 
 
-def verify(model: LevelModel, files: list[Path], after: date | None) -> Hindcast:
-    pairs = read_pairs(model.spec, files, None)
+def verify(model: LevelModel, files: list[Source], after: date | None, until: date | None = None) -> Hindcast:
+    pairs = read_pairs(model.spec, files, until)
     table = pairs.table
     if after is not None:
         table = table[table["issue_time"] >= pd.Timestamp(after) + pd.Timedelta(days=1)]

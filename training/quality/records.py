@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from datetime import date
 
 from forebay.kinds.quality.history import History
 from forebay.kinds.quality.records import read_daily
 from forebay.kinds.quality.spec import QualitySpec
-from forebay.records import Summary
+from forebay.records import Source, Summary
 
 from ..faults import Screened, screen
 
 
-def read_history(spec: QualitySpec, files: list[Path], *, all_days: bool) -> tuple[History, Summary, Screened]:
-    records = read_daily(spec, files, [spec.target, *spec.drivers], all_days=all_days)
+def read_history(spec: QualitySpec, files: list[Source], *, until: date | None) -> tuple[History, Summary, Screened]:
+    records = read_daily(spec, files, [spec.target, *spec.drivers], until=until)
     frame = records.frame
     screened = screen(
         frame[spec.target], frame[spec.flow] if spec.flow else None, drop=spec.drop_faults, bounds=spec.bounds

@@ -29,7 +29,7 @@ def stress(model: QualityModel, scenarios: Scenarios, context: Context) -> Surfa
     )
     warnings = ["the model holds past relations fixed, and only flow and temperature were changed"]
     if scenarios.file:
-        history = History.from_frame(read_daily(spec, [scenarios.file], spec.drivers, all_days=True).frame)
+        history = History.from_frame(read_daily(spec, [scenarios.file], spec.drivers, until=None).frame)
         start = model.first_day(history)
     else:
         kept = example["history"]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from forebay.core.years import water_year
 from forebay.errors import RecordsError
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.spec import QualitySpec
+from forebay.records import Source
 
 from ..folds import year_folds, years_to_hold_out
 from ..resuming import in_turn, span_of
@@ -26,7 +26,7 @@ _MOST_FITS = 10
 
 def hindcast(spec: QualitySpec, context: Context, asked: Years | None) -> Hindcast:
     """The whole training is repeated without each block's readings, its choices and calibration included."""
-    history, summary, _ = read_history(spec, spec.data, all_days=False)
+    history, summary, _ = read_history(spec, spec.data, until=spec.until)
     years = np.array(years_to_hold_out(training_cases(features_of(spec, history), history)[0].years, asked))
     blocks = year_folds(years, _MOST_FITS)
     runs = [years[blocks == block] for block in np.unique(blocks)]
@@ -46,8 +46,8 @@ def hindcast(spec: QualitySpec, context: Context, asked: Years | None) -> Hindca
     return as_hindcast(found, f"{what} was predicted by a model trained without it.")
 
 
-def verify(model: QualityModel, files: list[Path], after: date | None) -> Hindcast:
-    history, _, screened = read_history(model.spec, files, all_days=True)
+def verify(model: QualityModel, files: list[Source], after: date | None, until: date | None = None) -> Hindcast:
+    history, _, screened = read_history(model.spec, files, until=until)
     cases = cases_of(model.features, history).keeping(model.names)
     if after:
         cases = cases[cases.days > np.datetime64(after)]

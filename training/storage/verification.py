@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from forebay.kinds.storage.model import StorageModel, catchment_of
 from forebay.kinds.storage.questions import VERIFIED_WEEKS
 from forebay.kinds.storage.records import read_daily, weekly_balance
 from forebay.kinds.storage.spec import StorageSpec
+from forebay.records import Source
 
 from ..assessment import period_of
 from ..folds import years_to_hold_out
@@ -35,9 +35,9 @@ def hindcast(spec: StorageSpec, context: Context, years: Years | None) -> Hindca
     return cross_validated(spec, record, cross_validate(spec, record.weeks, groups, context), "year")
 
 
-def verify(model: StorageModel, files: list[Path], last: date | None) -> Hindcast:
+def verify(model: StorageModel, files: list[Source], last: date | None, until: date | None = None) -> Hindcast:
     spec = model.spec
-    weeks = weekly_balance(spec, read_daily(spec, files, None).frame)
+    weeks = weekly_balance(spec, read_daily(spec, files, until).frame)
     check_capacity(spec, weeks["storage"])
     places = case_places(weeks)
     places = places[weeks.index[places] > pd.Timestamp(last or date.min)]

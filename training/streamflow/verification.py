@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from forebay.errors import RecordsError
 from forebay.kinds.streamflow.generator import REMEMBERED_MONTHS, Generator
 from forebay.kinds.streamflow.model import StreamflowModel
 from forebay.kinds.streamflow.spec import StreamflowSpec
-from forebay.records import read_series
+from forebay.records import Source, read_series
 
 from ..folds import year_folds, years_to_hold_out
 from ..trainer import Context, Hindcast, Years
@@ -61,9 +60,9 @@ def hindcast(spec: StreamflowSpec, context: Context, years: Years | None) -> Hin
     return as_hindcast(forecasts, spec.method, CROSS_VALIDATED)
 
 
-def verify(model: StreamflowModel, files: list[Path], after: date | None) -> Hindcast:
+def verify(model: StreamflowModel, files: list[Source], after: date | None, until: date | None = None) -> Hindcast:
     generator, spec = model.generator, model.spec
-    frame = read_series(files, generator.sites, step="month", options=spec.records).frame
+    frame = read_series(files, generator.sites, step="month", options=spec.records, until=until).frame
     if frame.notna().to_numpy().any():
         record = Record.of(frame, spec.bounds)
         newer = record.months > np.datetime64(after or date.min, "M")

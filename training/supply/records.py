@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from forebay.kinds.supply.archive import Archive, Cases
 from forebay.kinds.supply.dates import PER_MONTH, SLOTS, issue_slots, months_of, slots_of
 from forebay.kinds.supply.records import read_keyed, read_monthly
 from forebay.kinds.supply.spec import SupplySpec
-from forebay.records import Summary, column_names, narrowed, read_table
+from forebay.records import Source, Summary, column_names, narrowed, read_table
 
 _SEASON = ["season_start_month", "season_end_month"]
 _STATION_KEYS = ("station", "issue_date")
@@ -88,7 +87,7 @@ def read_panel(spec: SupplySpec) -> Panel:
     return panel
 
 
-def with_volumes(spec: SupplySpec, sites: list[str], season: np.ndarray, path: Path) -> Panel:
+def with_volumes(spec: SupplySpec, sites: list[str], season: np.ndarray, path: Source) -> Panel:
     """A panel that has no inputs yet."""
     records = read_keyed(path, {"site": "text", "water_year": "number"}, [spec.target], spec)
     records = narrowed(records, records.frame.notna().all(axis=1).to_numpy())
@@ -118,7 +117,7 @@ def with_volumes(spec: SupplySpec, sites: list[str], season: np.ndarray, path: P
     )
 
 
-def with_monthly(spec: SupplySpec, panel: Panel, path: Path, *, strict: bool) -> Panel:
+def with_monthly(spec: SupplySpec, panel: Panel, path: Source, *, strict: bool) -> Panel:
     records, start = read_monthly(path, spec, strict=strict), spec.water_year_start_month
     records = narrowed(records, _by_until(spec, records.frame["month"].to_numpy().astype("datetime64[M]") + 1))
     frame = records.frame
@@ -134,7 +133,7 @@ def with_monthly(spec: SupplySpec, panel: Panel, path: Path, *, strict: bool) ->
     return replace(panel, monthly=monthly, summaries=[*panel.summaries, records.summary], notes=[*panel.notes, *notes])
 
 
-def with_readings(spec: SupplySpec, panel: Panel, path: Path, columns: list[str], *, strict: bool) -> Panel:
+def with_readings(spec: SupplySpec, panel: Panel, path: Source, columns: list[str], *, strict: bool) -> Panel:
     """A slot gets each station's latest reading since the slot before, so that none is used before its date."""
     start = spec.water_year_start_month
     keys = read_keyed(
@@ -163,7 +162,7 @@ def with_readings(spec: SupplySpec, panel: Panel, path: Path, columns: list[str]
     return replace(panel, columns=columns, readings=readings, summaries=[*panel.summaries, keys.summary])
 
 
-def _reading_columns(spec: SupplySpec, path: Path) -> list[str]:
+def _reading_columns(spec: SupplySpec, path: Source) -> list[str]:
     """The columns that mostly hold numbers, so that a station's name or a remark does no harm."""
     names = [name for name in column_names(path, spec.records) if name.strip().lower() not in _STATION_KEYS]
     texts = read_table(path, dict.fromkeys(names, "text"), options=spec.records).frame if names else {}
@@ -196,7 +195,7 @@ def _by_until(spec: SupplySpec, next_days: np.ndarray) -> np.ndarray:
     return np.asarray(next_days <= np.datetime64(spec.until or "9999-01-01") + 1)
 
 
-def _strangers(path: Path, sites: pd.Series) -> list[str]:
+def _strangers(path: Source, sites: pd.Series) -> list[str]:
     if sites.empty:
         return []
     return [f"{path.name} has {len(sites):,} rows at unlisted sites, such as {sites.iloc[0]!r}; they were left out."]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from forebay.kinds.supply.forecaster import Forecaster
 from forebay.kinds.supply.model import SupplyModel
 from forebay.kinds.supply.questions import LEVELS
 from forebay.kinds.supply.spec import SupplySpec
-from forebay.records import column_names
+from forebay.records import Source, column_names
 
 from ..folds import years_to_hold_out
 from ..resuming import in_turn, span_of
@@ -48,8 +47,8 @@ def hindcast(spec: SupplySpec, context: Context, years: Years | None) -> Hindcas
     return Scored(spec, forecasts, climatology(panel, forecasts)).hindcast(validation)
 
 
-def verify(model: SupplyModel, files: list[Path], after: date | None) -> Hindcast:
-    spec, archive = model.spec.model_copy(update={"until": None}), model.archive
+def verify(model: SupplyModel, files: list[Source], after: date | None, until: date | None = None) -> Hindcast:
+    spec, archive = model.spec.model_copy(update={"until": until}), model.archive
     roles = _roles(spec, files)
     panel = with_volumes(spec, archive.sites, archive.season, roles["targets"])
     panel = with_monthly(spec, panel, roles["monthly"], strict=False)
@@ -71,7 +70,7 @@ def verify(model: SupplyModel, files: list[Path], after: date | None) -> Hindcas
     return found
 
 
-def _roles(spec: SupplySpec, files: list[Path]) -> dict[str, Path]:
+def _roles(spec: SupplySpec, files: list[Source]) -> dict[str, Source]:
     """Which file is which, by its columns. The version knows its own sites and their stations."""
     marks = {
         "targets": ("site", "water_year", spec.target),
@@ -80,7 +79,7 @@ def _roles(spec: SupplySpec, files: list[Path]) -> dict[str, Path]:
         "sites": ("site", "season_start_month"),
         "site_stations": ("site", "station"),
     }
-    roles: dict[str, Path] = {}
+    roles: dict[str, Source] = {}
     for path in dict.fromkeys(files):
         names = {name.strip().lower() for name in column_names(path, spec.records)}
         fits = [role for role, columns in marks.items() if names >= {column.lower() for column in columns}]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from datetime import date
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -14,11 +13,11 @@ from forebay.core.routes import only_file
 from forebay.errors import RecordsError
 from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.questions import LONGEST_LEAD, MOST_FORECASTS
-from forebay.records import ReadOptions, Records, read_table
+from forebay.records import ReadOptions, Records, Source, read_table
 from forebay.records.writing import time_texts
 
 
-def read_forecasts(path: Path, options: ReadOptions, *, observed: bool) -> Records:
+def read_forecasts(path: Source, options: ReadOptions, *, observed: bool) -> Records:
     """A row for each line, with `initial` empty if the file lacks it. A forecast must have its time and its lead."""
     numbers = ["forecast", *(["observed"] if observed else []), "initial"]
     columns: dict[str, Literal["number", "text", "time"]] = {"issue_time": "time", "lead_hours": "number"}
@@ -46,7 +45,7 @@ def as_forecasts(table: pd.DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def ask_records(model: LevelModel, paths: list[Path], start: date | None) -> dict[str, Any]:
+def ask_records(model: LevelModel, paths: list[Source], start: date | None) -> dict[str, Any]:
     """Every row that holds a forecast, in the file's order, and the spec's threshold."""
     path = only_file(paths)
     table = read_forecasts(path, model.spec.records, observed=False).frame.dropna(subset="forecast")

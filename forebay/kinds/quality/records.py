@@ -4,24 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 from forebay.kinds.quality.history import History, as_lists
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.spec import QualitySpec
-from forebay.records import Records, read_series
+from forebay.records import Records, Source, read_series
 
 
-def read_daily(spec: QualitySpec, files: Sequence[Path], columns: Sequence[str], *, all_days: bool) -> Records:
-    """Records as the spec reads them. Training stops at `until`, and everything else takes `all_days`."""
+def read_daily(spec: QualitySpec, files: Sequence[Source], columns: Sequence[str], *, until: date | None) -> Records:
+    """Records as the spec reads them."""
     rules = {spec.precipitation: "total"} if spec.precipitation else {}
-    until = None if all_days else spec.until
     return read_series(files, columns, step="day", options=spec.records, until=until, aggregate=rules)  # type: ignore[arg-type]
 
 
-def ask_records(model: QualityModel, paths: list[Path], start: date | None) -> dict[str, Any]:
-    history = History.from_frame(read_daily(model.spec, paths, model.spec.history_columns, all_days=True).frame)
+def ask_records(model: QualityModel, paths: list[Source], start: date | None) -> dict[str, Any]:
+    history = History.from_frame(read_daily(model.spec, paths, model.spec.history_columns, until=None).frame)
     start = start or model.first_day(history)
     # A forecast reaches past the end of the file, and that is the part that matters most.
     return {"history": as_lists(history.extended(model.spec.lead_days)), "start": start.isoformat()}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,14 +14,14 @@ from forebay.errors import RecordsError
 from forebay.kinds.storage.inflow import MEMORY
 from forebay.kinds.storage.model import StorageModel
 from forebay.kinds.storage.spec import StorageSpec
-from forebay.records import Records, read_series
+from forebay.records import Records, Source, read_series
 
 OUTFLOWS = ["withdrawal", "release", "spill"]
 _FEWEST_DAYS = 4
 _NEARLY_FULL = 0.98
 
 
-def read_daily(spec: StorageSpec, files: Sequence[Path], until: date | None) -> Records:
+def read_daily(spec: StorageSpec, files: Sequence[Source], until: date | None) -> Records:
     """Every day from the first to the last, with the columns named by their roles. An unnamed outflow is zero."""
     if spec.coefficients:
         raise RecordsError(f"{spec.name} was made from coefficients and knows no columns, so it cannot read records")
@@ -85,7 +84,7 @@ def situation(weeks: pd.DataFrame, place: int, memory: int) -> dict[str, Any]:
     return fields | ({"recent_inflow": recent} if memory else {})
 
 
-def ask_records(model: StorageModel, paths: list[Path], start: date | None) -> dict[str, Any]:
+def ask_records(model: StorageModel, paths: list[Source], start: date | None) -> dict[str, Any]:
     """The outlook from `start`, or from the file's last reading of storage."""
     weeks = weekly_balance(model.spec, read_daily(model.spec, paths, start).frame)
     place = int(np.flatnonzero(weeks["storage"].notna())[-1])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,10 +10,10 @@ import pandas as pd
 from forebay.errors import RecordsError
 from forebay.kinds.streamflow.generator import REMEMBERED_MONTHS
 from forebay.kinds.streamflow.model import StreamflowModel
-from forebay.records import read_series
+from forebay.records import Source, read_series
 
 
-def ask_records(model: StreamflowModel, paths: list[Path], start: date | None) -> dict[str, Any]:
+def ask_records(model: StreamflowModel, paths: list[Source], start: date | None) -> dict[str, Any]:
     """Traces that go on from a file's last month, or from the months before `start`."""
     sites = model.generator.sites
     frame = read_series(paths, sites, step="month", options=model.spec.records).frame.dropna(how="all")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from datetime import date
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -18,11 +17,11 @@ from forebay.kinds.supply.dates import months_of
 from forebay.kinds.supply.model import SupplyModel
 from forebay.kinds.supply.questions import MOST_FORECASTS
 from forebay.kinds.supply.spec import SupplySpec
-from forebay.records import Records, read_table
+from forebay.records import Records, Source, read_table
 
 
 def read_keyed(
-    path: Path,
+    path: Source,
     keys: Mapping[str, Literal["number", "text", "time"]],
     values: Sequence[str],
     spec: SupplySpec,
@@ -57,13 +56,13 @@ def read_keyed(
     return Records(frame, records.summary)
 
 
-def read_monthly(path: Path, spec: SupplySpec, *, strict: bool) -> Records:
+def read_monthly(path: Source, spec: SupplySpec, *, strict: bool) -> Records:
     """Unless `strict`, a column of the spec that the file lacks is missing data."""
     optional = () if strict else spec.columns
     return read_keyed(path, {"site": "text", "month": "time"}, spec.columns, spec, optional=optional)
 
 
-def ask_records(model: SupplyModel, paths: list[Path], start: date | None) -> dict[str, Any]:
+def ask_records(model: SupplyModel, paths: list[Source], start: date | None) -> dict[str, Any]:
     """Each known site's forecast on the day after its last month; with `start`, on every first of a month since."""
     spec, first_month, path = model.spec, model.spec.water_year_start_month, only_file(paths)
     frame = read_monthly(path, spec, strict=False).frame.dropna(subset=spec.columns, how="all")

@@ -11,6 +11,7 @@ from forebay.records.formats.bulk import bulk_grid
 from forebay.records.formats.decoding import decode
 from forebay.records.formats.delimited import split_text
 from forebay.records.formats.documents import read_document
+from forebay.records.formats.frames import FrameSource, Source
 from forebay.records.formats.unpacking import unpack
 from forebay.records.formats.workbooks import is_workbook, read_sheets
 from forebay.records.layouts.grids import Grid, find_grids
@@ -21,7 +22,14 @@ from forebay.records.values.spellings import Kind
 from forebay.records.vocabulary import matches
 
 
-def file_content(path: Path, limits: Limits, log: Log) -> bytes:
+def source_name(source: Source) -> str:
+    return source.name if isinstance(source, FrameSource) else Path(source).name
+
+
+def file_content(source: Source, limits: Limits, log: Log) -> bytes:
+    if isinstance(source, FrameSource):
+        return source.content
+    path = Path(source)
     try:
         status = path.stat()
         limits.check_size(status.st_size, log)

@@ -28,7 +28,7 @@ def spec_for(folder, frame, keys=DRIVERS):
 
 def model_for(*arguments):
     spec = load_spec(spec_for(*arguments))
-    return fit(spec, read_history(spec, spec.data, all_days=False)[0], Context()).model
+    return fit(spec, read_history(spec, spec.data, until=spec.until)[0], Context()).model
 
 
 @pytest.mark.parametrize("method", ["auto", "cqrnn", "qr", "linear", "mars", "knn"])
