@@ -2,41 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
+from torch.optim.adamw import adamw
 
 from forebay.core.models import Weights
 
 
 class Adam:
-    """Kingma and Ba (2015), with decoupled weight decay. It is here because `torch.optim` takes seconds to import.
+    """The running moments of torch's AdamW, with decoupled weight decay, for weights that are updated in place.
 
-    `memory` is the share of the mean square gradient that a step keeps. `decay` is by the name of the weight.
+    It calls torch's functional form. The classes of `torch.optim` import torch's compiler on first use, which takes
+    longer than most of these networks take to train.
     """
 
-    def __init__(self, weights: Weights, *, memory: float = 0.999, decay: Mapping[str, Tensor | float] = {}) -> None:
-        self._weights = {name: weight.requires_grad_() for name, weight in weights.items()}
-        self._moments = [(torch.zeros_like(weight), torch.zeros_like(weight)) for weight in weights.values()]
-        self._memory, self._decay, self._steps = memory, decay, 0
+    def __init__(self, weights: Weights, *, beta2: float = 0.999, weight_decay: float = 0.0) -> None:
+        self._weights = [weight.requires_grad_() for weight in weights.values()]
+        self._means, self._squares = ([torch.zeros_like(weight) for weight in self._weights] for _ in range(2))
+        self._steps = [weight.new_zeros((), dtype=torch.float32) for weight in self._weights]
+        self._beta2, self._weight_decay = beta2, weight_decay
+        # The fused kernel is several times as fast on small weights, but reads every tensor in the order of its memory.
+        self._fused = all(weight.is_contiguous() for weight in self._weights)
 
     def step(self, loss: Tensor, rate: float) -> None:
-        gradients = torch.autograd.grad(loss, list(self._weights.values()))
-        self._steps += 1
-        size = rate * (1 - self._memory**self._steps) ** 0.5 / (1 - 0.9**self._steps)
+        gradients = [gradient.contiguous() for gradient in torch.autograd.grad(loss, self._weights)]
         with torch.no_grad():
-            for name, gradient, (mean, square) in zip(self._weights, gradients, self._moments, strict=True):
-                if name in self._decay:
-                    self._weights[name].mul_(1 - rate * self._decay[name])
-                mean.lerp_(gradient, 0.1)
-                square.lerp_(gradient.square(), 1 - self._memory)
-                self._weights[name].addcdiv_(mean, square.sqrt().add_(1e-8), value=-size)
+            adamw(
+                self._weights,
+                gradients,
+                self._means,
+                self._squares,
+                [],
+                self._steps,
+                fused=self._fused,
+                amsgrad=False,
+                beta1=0.9,
+                beta2=self._beta2,
+                lr=rate,
+                weight_decay=self._weight_decay,
+                eps=1e-8,
+                maximize=False,
+            )
 
 
 def descend(weights: Weights, loss: Callable[[], Tensor], steps: int, rate: float) -> None:
     """A short run of Adam, with a rate that falls to zero."""
-    adam = Adam(weights, memory=0.99)
+    adam = Adam(weights, beta2=0.99)
     for step in range(steps):
         adam.step(loss(), rate * (1 - step / steps))
     for weight in weights.values():

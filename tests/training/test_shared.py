@@ -48,11 +48,12 @@ def test_years_of_weekly_samples_stay_folds_beside_years_of_daily_ones():
     assert record_folds(days, water_year(days), 10)[0].tolist() == (water_year(days) - 2011).tolist()
 
 
-def test_adam_follows_torchs_own():
+@pytest.mark.parametrize("transposed", [False, True])
+def test_adam_follows_torchs_own(transposed):
     generator = torch.Generator().manual_seed(0)
     x, y, start = (torch.randn(*shape, generator=generator) for shape in ((50, 3), (50, 2), (3, 2)))
-    ours, theirs = start.clone(), start.clone().requires_grad_()
-    adam, peer = Adam({"w": ours}, decay={"w": 0.5}), torch.optim.AdamW([theirs], 0.02, weight_decay=0.5)
+    ours, theirs = start.T.contiguous().T if transposed else start.clone(), start.clone().requires_grad_()
+    adam, peer = Adam({"w": ours}, weight_decay=0.5), torch.optim.AdamW([theirs], 0.02, weight_decay=0.5)
     for _ in range(60):
         adam.step((x @ ours - y).square().sum(), 0.02)
         peer.zero_grad()

@@ -126,7 +126,7 @@ def _train(inputs: torch.Tensor, outcomes: torch.Tensor, each: int, steps: int, 
     seen *= (inputs != 0).any(0)[:, None]
     learned["weight1"] *= seen
     levels = inputs.new_tensor(LEVELS)
-    adam = Adam(learned, decay=dict.fromkeys(("weight1", "weight2", "weight3"), decay))
+    adam = Adam(learned)
     for step in range(steps):
         rows = torch.randint(len(inputs), (count, _BATCH), generator=generator, device=device)
         batch = (inputs[rows] + noise * normal(_BATCH, width)) * seen.mT
@@ -135,6 +135,9 @@ def _train(inputs: torch.Tensor, outcomes: torch.Tensor, each: int, steps: int, 
         quantiles = spill(weights, forward(weights, batch) * unit, height) / unit
         rate = _RATE * min((step + 1) / 20, 1) * (1 - step / steps)
         adam.step(pinball(errors - quantiles, levels).sum() / _BATCH, rate)
+        # Each group of networks has a weight decay of its own, and torch's is one number for a whole tensor.
+        for name in ("weight1", "weight2", "weight3"):
+            learned[name].detach().mul_(1 - rate * decay)
     return weights
 
 

@@ -54,7 +54,7 @@ def fit_network(spec: SupplySpec, archive: Archive, context: Context) -> State:
     weights = {name: weight.to(device) for name, weight in fresh.items()}
     # Single steps are noisy, so it is a running average of the weights that is judged and kept.
     average = {name: weight.detach().clone() for name, weight in weights.items()}
-    adam = Adam(weights, decay=dict.fromkeys(weights, _DECAY))
+    adam = Adam(weights, weight_decay=_DECAY)
     steps = _QUICK_STEPS if spec.quick else _STEPS
     every = int(np.clip(len(rows.year) // 20, 10, 50))
     best, least, stale = average, np.inf, 0
