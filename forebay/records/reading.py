@@ -23,7 +23,7 @@ from forebay.records.series.choosing import choose
 from forebay.records.series.describing import MOST_SERIES_DESCRIBED, describe_series, summarise
 from forebay.records.series.joining import Series, check_zones, joined, period_numbers, period_starts, read_offer
 from forebay.records.series.steps import aggregated
-from forebay.records.summary import Records, SeriesSummary
+from forebay.records.summary import Records, SeriesSummary, detection_limits
 from forebay.records.times.timeline import find_timeline
 from forebay.records.values.meaning import NotNumbersError
 from forebay.records.values.units import conversion
@@ -132,27 +132,33 @@ def _table(
         ends = period_numbers(np.array([end for one in series for end in (one.local.min(), one.local.max())]), step)
         times = period_starts(np.arange(ends.min(), ends.max() + 1), step)
     limits.check_cells(len(times) * len(series), log.of(", ".join(files)))
-    columns = {}
+    columns, censored = {}, {}
     described: list[SeriesSummary] = []
     for one in series:
         checkpoint()
-        own_times, values, how = one.times, one.values, None
+        own_times, values, below, how = one.times, one.values, one.limits, None
+        if step is None:
+            places = None if len(own_times) == len(times) else np.searchsorted(times, own_times)
+        else:
+            periods, (values, below), how = aggregated(one, step, *_rule(one.name, options, rules))
+            places = periods - ends.min()
+        columns[one.name] = _spread(values, places, len(times))
+        if below is not None:
+            censored[one.name] = _spread(below, places, len(times))
         if step is not None:
-            periods, values, how = aggregated(one, step, *_rule(one.name, options, rules))
-            own_times, values = times, _spread(values, periods - ends.min(), len(times))
-        aligned = len(own_times) == len(times)
-        columns[one.name] = values if aligned else _spread(values, np.searchsorted(times, own_times), len(times))
+            own_times, values = times, columns[one.name]
         if len(described) < MOST_SERIES_DESCRIBED:
             described.append(describe_series(one.name, one.unit, own_times, values, step, how))
     frequency = {"day": "D", "month": "MS", None: None}[step]
     index = pd.DatetimeIndex(times.view("M8[us]"), name="time", freq=frequency, copy=False)
     frame = pd.DataFrame(columns, index, copy=len(times) < _TOO_LONG_TO_COPY)
-    return Records(
-        frame, summarise(frame, files, described, log, step, step is None and any(one.utc for one in series))
-    )
+    summary = summarise(frame, files, described, log, step, step is None and any(one.utc for one in series))
+    return Records(frame, summary, detection_limits(censored, index))
 
 
-def _spread(values: np.ndarray, places: np.ndarray, length: int) -> np.ndarray:
+def _spread(values: np.ndarray, places: np.ndarray | None, length: int) -> np.ndarray:
+    if places is None:
+        return values
     column = np.full(length, np.nan)
     column[places] = values
     return column

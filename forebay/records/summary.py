@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
@@ -88,5 +90,19 @@ class Summary(BaseModel):
 
 @dataclass(frozen=True)
 class Records:
+    """`frame` holds a stand-in, such as half the limit, for each value below a detection limit.
+
+    `detection_limits` has the same index, and a column for each series with such values: the limit, in the series'
+    unit after conversion, where the value is below it, and NaN elsewhere. It is None if there are no such values.
+    Several readings that make one value give it a limit only if all were below theirs, combined by the same rule.
+    """
+
     frame: pd.DataFrame
     summary: Summary
+    detection_limits: pd.DataFrame | None = None
+
+
+def detection_limits(columns: Mapping[str, np.ndarray], index: pd.Index) -> pd.DataFrame | None:
+    """The table for `Records`, of those columns that hold any limit."""
+    kept = {name: limits for name, limits in columns.items() if not np.isnan(limits).all()}
+    return pd.DataFrame(kept, index) if kept else None

@@ -18,7 +18,7 @@ from forebay.records.options import ReadOptions
 from forebay.records.reading import DEFAULTS
 from forebay.records.series.choosing import no_column, several_columns
 from forebay.records.series.describing import summarise
-from forebay.records.summary import Records
+from forebay.records.summary import Records, detection_limits
 from forebay.records.times.timeline import clock_columns, column_stamps, not_a_time, usual_kinds, zoned
 from forebay.records.times.zones import NO_OFFSET, NO_TIME, SECOND, to_utc
 from forebay.records.values.flags import flag_columns, flags_of
@@ -53,6 +53,7 @@ def read_table(
     flags = {flag: owner for flag, owner in flag_columns(grid).items() if flag not in places.values()}
     index = pd.Index(grid.rows.lines.astype(np.int64), name="line")
     frame: dict[str, object] = {}
+    censored = {}
     for name, place in places.items():
         if columns[name] == "text":
             codes, texts = grid.column(place).distinct()
@@ -64,12 +65,13 @@ def read_table(
             own = [
                 flag for flag in flags_of(place, flags, grid) if flags[flag] == place or place in grid.having("value")
             ]
-            values = read_values(grid, place, name, options, flags=own)
-            frame[name] = converted(
-                values, grid.units[place] or unit_in(grid.names[place]), grid, name, options.column(name)
-            )
+            readings = read_values(grid, place, name, options, flags=own)
+            unit = grid.units[place] or unit_in(grid.names[place])
+            frame[name], limits = converted(readings, unit, grid, name, options.column(name))
+            if limits is not None:
+                censored[name] = limits
     table = pd.DataFrame(frame, index)
-    return Records(table, summarise(table, [source_name(path)], [], grid.log))
+    return Records(table, summarise(table, [source_name(path)], [], grid.log), detection_limits(censored, index))
 
 
 def column_names(path: Source, options: ReadOptions = DEFAULTS) -> list[str]:

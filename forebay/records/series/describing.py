@@ -12,7 +12,7 @@ import pandas as pd
 from forebay.records.log import Log, shown
 from forebay.records.options import Step
 from forebay.records.series.joining import period_numbers, spelled
-from forebay.records.summary import Records, SeriesSummary, Summary
+from forebay.records.summary import Records, SeriesSummary, Summary, detection_limits
 from forebay.records.times.zones import DAY, SECOND
 
 MOST_SERIES_DESCRIBED = 100
@@ -105,7 +105,9 @@ def narrowed(table: Records, kept: np.ndarray) -> Records:
     """Some rows of what `read_table` gave. The summary counts, dates and hashes those alone."""
     frame, whole = table.frame[kept], table.summary
     summary = summarise(frame, whole.files, [], Log())
-    return Records(frame, summary.model_copy(update={"remarks": whole.remarks, "findings": whole.findings}))
+    summary = summary.model_copy(update={"remarks": whole.remarks, "findings": whole.findings})
+    limits = {} if table.detection_limits is None else table.detection_limits[kept]
+    return Records(frame, summary, detection_limits({name: np.asarray(limits[name]) for name in limits}, frame.index))
 
 
 def _digest(frame: pd.DataFrame) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from forebay.errors import RecordsError
 from forebay.records.log import Log, setting, shown
-from forebay.records.options import ReadOptions, Step
+from forebay.records.options import ReadOptions, Rule, Step
 from forebay.records.series.catalogue import Offer
 from forebay.records.times.zones import DAY, NO_OFFSET, NO_TIME, SECOND, to_utc
 from forebay.records.values.meaning import converted, read_values
@@ -18,7 +18,10 @@ from forebay.records.values.units import known_unit
 
 @dataclass(frozen=True)
 class Series:
-    """`times` is UTC if `utc`, else as written. `local` is the moment that decides a value's day and month."""
+    """`times` is UTC if `utc`, else as written. `local` is the moment that decides a value's day and month.
+
+    `limits` is the detection limit of each value that is below one and NaN for the others, or None if none is.
+    """
 
     name: str
     unit: str
@@ -30,12 +33,16 @@ class Series:
     logs: list[Log]
     utc: bool
     samples: bool
+    limits: np.ndarray | None = None
 
     def take(self, rows: np.ndarray) -> Series:
         times = self.times[rows]
         local = times if self.local is self.times else self.local[rows]
         parts = self.parts[rows] if len(self.logs) > 1 else np.zeros(len(times), self.parts.dtype)
-        return replace(self, times=times, local=local, values=self.values[rows], lines=self.lines[rows], parts=parts)
+        values, limits = self.values[rows], None if self.limits is None else self.limits[rows]
+        return replace(
+            self, times=times, local=local, values=values, lines=self.lines[rows], parts=parts, limits=limits
+        )
 
     def report(self, what: str, rows: np.ndarray) -> None:
         for part, log in enumerate(self.logs):
@@ -61,12 +68,12 @@ def read_offer(offer: Offer, name: str, step: Step | None, options: ReadOptions)
     line = offer.timeline if offer.rows is None else offer.timeline.take(offer.rows)
     grid, wall, own = line.grid, line.wall, options.column(name)
     local = wall - 1 if line.closing else wall
-    values = read_values(grid, offer.place, name, options, flags=offer.flags, whole=offer.timeline.grid)
+    readings = read_values(grid, offer.place, name, options, flags=offer.flags, whole=offer.timeline.grid)
     seconds = None
     if step and own.convert_to:
         periods = period_numbers(local, step)
         seconds = (period_starts(periods + 1, step) - period_starts(periods, step)) / SECOND
-    values = converted(values, offer.unit, grid, name, own, seconds)
+    values, limits = converted(readings, offer.unit, grid, name, own, seconds)
 
     times, utc = wall, line.zone is not None
     unzoned = np.broadcast_to(True, len(wall)) if line.offset is None else line.offset == NO_OFFSET
@@ -80,9 +87,8 @@ def read_offer(offer: Offer, name: str, step: Step | None, options: ReadOptions)
 
     unit = own.convert_to or (offer.unit if own.scale == 1 else "")
     samples = bool(grid.having("limit", "sample_type"))
-    series = Series(
-        name, unit, times, local, values, grid.rows.lines, np.zeros(len(wall), np.uint16), [grid.log], utc, samples
-    )
+    parts = np.zeros(len(wall), np.uint16)
+    series = Series(name, unit, times, local, values, grid.rows.lines, parts, [grid.log], utc, samples, limits)
     skipped = np.flatnonzero(times == NO_TIME)
     if len(skipped):
         what = (
@@ -108,6 +114,10 @@ def joined(parts: list[Series], options: ReadOptions) -> Series:
         arrays: dict[str, Any] = {
             name: np.concatenate([getattr(p, name) for p in parts]) for name in ("times", "local", "values", "lines")
         }
+        if any(part.limits is not None for part in parts):
+            arrays["limits"] = np.concatenate(
+                [np.full(len(part.times), np.nan) if part.limits is None else part.limits for part in parts]
+            )
         owners = np.repeat(np.arange(len(parts)), [len(part.times) for part in parts])
         logs, utc = [part.logs[0] for part in parts], any(part.utc for part in parts)
         series = replace(series, parts=owners, logs=logs, utc=utc, **arrays)
@@ -132,7 +142,7 @@ def _without_repeats(series: Series, options: ReadOptions) -> Series:
     starts, group, values = np.flatnonzero(new), np.cumsum(new) - 1, series.values
     known = ~np.isnan(values)
     low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-    counts, totals = np.add.reduceat(known, starts, dtype=int), np.add.reduceat(np.where(known, values, 0), starts)
+    counts = np.add.reduceat(known, starts, dtype=int)
     differ = (counts > 1) if options.repeats == "total" else low < high
     rule = options.repeats or "mean"
     # A few clashes are a clock change or a re-run. Many mean that two series are being taken for one.
@@ -151,16 +161,24 @@ def _without_repeats(series: Series, options: ReadOptions) -> Series:
             series.lines[other],
             series.name,
         )
-    kept = low
-    if rule in ("first", "last"):
-        rows = np.flatnonzero(known & differ[group])
-        edges = np.diff(group[rows], prepend=-1) if rule == "first" else np.diff(group[rows], append=len(starts))
-        kept[differ] = values[rows[edges != 0]]
-    else:
-        kept[differ] = totals[differ] / (1 if rule == "total" else counts[differ])
+    clashing = np.flatnonzero(known & differ[group])
+    firsts = np.flatnonzero(np.diff(group[clashing], prepend=-1))
+    kept, limits = low, None
+    kept[differ] = combined(values[clashing], firsts, rule)
+    if series.limits is not None:
+        limits = np.fmax.reduceat(series.limits, starts)
+        limits[differ] = combined(series.limits[clashing], firsts, rule)
+        limits[np.logical_or.reduceat(known & np.isnan(series.limits), starts)] = np.nan
     series.report("repeat(s) of a time, with no other value, dropped", np.flatnonzero(~new & ~differ[group]))
     clock = "" if series.utc or not (series.times % DAY).any() else "; at a clock change, timezone keeps both"
-    series.report(
-        f"value(s) at repeated times replaced by their {rule} (repeats{clock})", np.flatnonzero(differ[group] & known)
-    )
-    return replace(series.take(starts), values=kept)
+    series.report(f"value(s) at repeated times replaced by their {rule} (repeats{clock})", clashing)
+    return replace(series.take(starts), values=kept, limits=limits)
+
+
+def combined(values: np.ndarray, starts: np.ndarray, rule: Rule) -> np.ndarray:
+    """One value for each run of `values`, the runs beginning at `starts`."""
+    counts = np.diff(starts, append=len(values))
+    if rule in ("first", "last"):
+        return values[starts if rule == "first" else starts + counts - 1]
+    result = {"max": np.maximum, "min": np.minimum}.get(rule, np.add).reduceat(values, starts)
+    return result / counts if rule == "mean" else result

@@ -5,42 +5,40 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.records.options import Rule, Step
-from forebay.records.series.joining import Series, period_numbers, period_starts
+from forebay.records.series.joining import Series, combined, period_numbers, period_starts
 from forebay.records.times.zones import DAY
+from forebay.records.values.meaning import Readings
 
 _COVERAGE, _COVERAGE_OF_TOTALS = 0.75, 0.95
 # Readings further apart than this are samples of their period, not parts of it.
 _WIDEST_PART = {"day": 0.55 * DAY, "month": 1.1 * DAY}
 
 
-def aggregated(
-    series: Series, step: Step, rule: Rule, least: float | None
-) -> tuple[np.ndarray, np.ndarray, str | None]:
+def aggregated(series: Series, step: Step, rule: Rule, least: float | None) -> tuple[np.ndarray, Readings, str | None]:
     """The numbers of the periods that have a value, their values, and the rule in words if one was needed."""
     blank = np.isnan(series.values)
     lost = np.sort(period_numbers(series.local[blank], step))
     series = series.take(~blank) if len(lost) else series
     periods = period_numbers(series.local, step)
     if not len(periods):
-        return periods, series.values, None
+        return periods, Readings(series.values, None), None
     if (periods[1:] < periods[:-1]).any():
         order = np.argsort(periods, kind="stable")
         series, periods = series.take(order), periods[order]
     starts = np.r_[0, np.flatnonzero(periods[1:] != periods[:-1]) + 1]
     counts = np.diff(starts, append=len(periods))
     if counts.max() == 1:
-        return periods, series.values, None
-    if rule in ("first", "last"):
-        values = series.values[starts if rule == "first" else starts + counts - 1]
-    else:
-        values = {"max": np.maximum, "min": np.minimum}.get(rule, np.add).reduceat(series.values, starts)
-        values = values / counts if rule == "mean" else values
+        return periods, Readings(series.values, series.limits), None
+    values, limits = combined(series.values, starts, rule), None
+    if series.limits is not None:
+        any_measured = np.logical_or.reduceat(np.isnan(series.limits), starts)
+        limits = np.where(any_measured, np.nan, combined(series.limits, starts, rule))
     periods = periods[starts]
     coverage = _coverage(series, periods, starts, counts, step)
     if coverage is None:
         return (
             periods,
-            values,
+            Readings(values, limits),
             f"{rule} of each {step}'s readings, which are too sparse or uneven to check for completeness",
         )
     if len(lost) < len(series.values):
@@ -52,7 +50,8 @@ def aggregated(
     enough = coverage >= least - 1e-9
     what = f"reading(s) set aside because under {least:.0%} of their {step} is present (min_coverage)"
     series.report(what, np.flatnonzero(np.repeat(~enough, counts)))
-    return periods[enough], values[enough], f"{rule} of each {step} that is at least {least:.0%} present"
+    kept = Readings(values[enough], None if limits is None else limits[enough])
+    return periods[enough], kept, f"{rule} of each {step} that is at least {least:.0%} present"
 
 
 def _coverage(

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,9 +47,16 @@ class NotNumbersError(RecordsError):
     """A column holds text, which matters only if it was asked for."""
 
 
+class Readings(NamedTuple):
+    """`limits` is the detection limit where a value stands in for one below it, and NaN elsewhere; or None."""
+
+    values: np.ndarray
+    limits: np.ndarray | None
+
+
 def read_values(
     grid: Grid, place: int, name: str, options: ReadOptions, *, flags: Sequence[int] = (), whole: Grid | None = None
-) -> np.ndarray:
+) -> Readings:
     """In the file's own unit, NaN where missing. `whole` is the table that `grid` is some rows of."""
     own, cells, lines = options.column(name), grid.column(place), grid.rows.lines
     settle = partial(decimal_mark, grid, whole or grid, place, options)
@@ -69,6 +77,7 @@ def read_values(
     below[undetected] = below[numbers.marks.get("<", [])] = above[numbers.marks.get(">", [])] = True
     below &= ~verdicts.bad
     below[worded] = below[coded] = False
+    limits = None
     if below.any():
         limits = np.full(len(values), own.detection_limit or np.nan)
         for column in grid.having("limit")[:1]:
@@ -76,19 +85,20 @@ def read_values(
                 grid.column(column), partial(decimal_mark, grid, whole or grid, column, options)
             ).values
             limits = np.where(given > 0, given, limits)
-        _censor(values, np.flatnonzero(below), limits, grid, name, options)
+        limits = _censor(values, np.flatnonzero(below), limits, grid, name, options)
     values[np.flatnonzero(verdicts.bad)] = np.nan
     rows = np.flatnonzero(above)
     rows = rows[~np.isnan(values[rows])]
     grid.log.add("value(s) above a limit kept as the limit", lines[rows], name, cells.texts(rows))
     grid.log.add("empty cell(s)", lines[numbers.empty[~below[numbers.empty]]], name)
-    return values
+    return Readings(values, limits)
 
 
 def converted(
-    values: np.ndarray, stated: str, grid: Grid, name: str, own: ColumnOptions, seconds: np.ndarray | None = None
-) -> np.ndarray:
+    readings: Readings, stated: str, grid: Grid, name: str, own: ColumnOptions, seconds: np.ndarray | None = None
+) -> Readings:
     """In the spec's unit and within its range. `seconds` is the length of each value's day or month."""
+    values, limits = readings
     if own.unit and own.convert_to:
         known = known_unit(stated)
         if known and known != own.unit and not _same_size(known, own.unit):
@@ -100,7 +110,8 @@ def converted(
             raise grid.log.error(
                 f"{own.unit} becomes {own.convert_to} only over a step of a day or a month.", column=name
             )
-        values = values * (factor * seconds if over_period and seconds is not None else factor) + shift
+        factors = factor * seconds if over_period and seconds is not None else factor
+        values, limits = values * factors + shift, None if limits is None else limits * factors + shift
         grid.log.remark(f"{name} was converted from {own.unit} to {own.convert_to}.")
     if own.scale != 1:
         values = np.where(np.abs(values) < 1e300 / max(1, abs(own.scale)), values, np.nan) * own.scale
@@ -111,7 +122,10 @@ def converted(
         what = f"value(s) outside the range {low:g} to {high:g} set aside"
         grid.log.add(what, grid.rows.lines[rows], name, (f"{value:g}" for value in values[rows]))
         values[rows] = np.nan
-    return values
+    # A negative scale would turn "below" into "above".
+    if limits is None or own.scale <= 0:
+        return Readings(values, None)
+    return Readings(values, np.where(np.isnan(values), np.nan, limits) * own.scale)
 
 
 def _same_size(one: str, other: str) -> bool:
@@ -203,8 +217,8 @@ def _is_code(values: np.ndarray, named: list[str]) -> np.ndarray:
 
 def _censor(
     values: np.ndarray, rows: np.ndarray, limits: np.ndarray, grid: Grid, name: str, options: ReadOptions
-) -> None:
-    """The number in a censored cell is its limit; without one, the limit comes from its own column or the spec."""
+) -> np.ndarray:
+    """Puts stand-ins in `rows`, and returns their limits: the cell's own number, or else what `limits` holds."""
     limit = np.where(values[rows] > 0, values[rows], limits[rows])
     values[rows] = 0 if options.below_limit == "zero" else limit * _SHARES[options.below_limit]
     unknown = np.isnan(limit) & (options.below_limit in ("half", "limit"))
@@ -212,3 +226,6 @@ def _censor(
     grid.log.add(what, grid.rows.lines[rows[~unknown]], name, (f"<{value:g}" for value in limit if value > 0))
     what = "value(s) below an unstated detection limit set aside (give the column a detection_limit to keep them)"
     grid.log.add(what, grid.rows.lines[rows[unknown]], name)
+    used = np.full(len(values), np.nan)
+    used[rows] = limit
+    return used
