@@ -5,17 +5,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
-from forebay.core.models import State
+from forebay.core.models import Arrays, State
 from forebay.core.years import water_year
 from forebay.kinds.storage.inflow import DAYS, MEMORY, WEEKS, SeasonalInflow, day_of_year, harmonics, normal_scores
 
+from ..crossvalidation import CASE, CrossValidation
 from ..folds import year_folds
 from .seasons import YEAR, CurveFit, choose_curves, ridge, seasonal_mean
+from .years import outlook_folds, weeks_within
 
 HORIZON = 6
 _SLOW_HALF_LIFE = 8
@@ -38,13 +41,6 @@ def ahead(values: np.ndarray, places: np.ndarray, weeks: np.ndarray) -> np.ndarr
     """Daily `values` so many `weeks` after (or before) each place, NaN beyond the record. Returns (places, weeks)."""
     index = places[:, None] + 7 * weeks
     return np.where((index >= 0) & (index < len(values)), values[index.clip(0, len(values) - 1)], np.nan)
-
-
-def touching(held_out: np.ndarray, weeks: int) -> np.ndarray:
-    """The weeks that share a day with an outlook of `weeks` weeks from any day in the run `held_out`."""
-    first, last = np.flatnonzero(held_out)[[0, -1]]
-    places = np.arange(len(held_out))
-    return np.asarray((places >= first - 7) & (places <= last + 7 * weeks))
 
 
 def _fit(days: np.ndarray, inflow: np.ndarray, fit_curves: CurveFit) -> State:
@@ -85,28 +81,31 @@ def _persistence(days: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.n
 
 def _spread(days: np.ndarray, inflow: np.ndarray, fit_curves: CurveFit, rng: np.random.Generator) -> float:
     """The root mean square of the normal scores that six-week totals took in forecasts of years held out."""
-    places = np.arange(0, len(days), 7)
-    outcomes = ahead(inflow, places, np.arange(HORIZON))
-    usable = np.isfinite(outcomes).sum(1) >= HORIZON - 2
-    places, outcomes = places[usable], outcomes[usable]
+    outcomes = ahead(inflow, np.arange(len(days)), np.arange(HORIZON))
+    usable = (np.isfinite(outcomes).sum(1) >= HORIZON - 2) & (np.arange(len(days)) % 7 == 0)
+    if not usable.any():
+        return _UNCALIBRATED_SPREAD
     years = water_year(days, 1)
-    folds = year_folds(years[places], _FOLDS) if len(places) else places
-    levels = []
-    for fold in np.unique(folds):
-        own = folds == fold
-        rest = np.where(touching(np.isin(years, years[places[own]]), HORIZON), np.nan, inflow)
-        if np.isfinite(rest).sum() < _FEWEST_DAYS:
-            continue
-        model = SeasonalInflow(_fit(days, rest, fit_curves))
-        pasts = ahead(normal_scores(model.curves, inflow, days), places[own], np.arange(-MEMORY, 0))
-        forecasts = [model.forecast(day, HORIZON, past) for day, past in zip(days[places[own]], pasts, strict=True)]
+    labels = year_folds(years[usable], _FOLDS)[np.searchsorted(years[usable], years).clip(max=usable.sum() - 1)]
+
+    def fit_each(masks: list[np.ndarray]) -> Iterator[SeasonalInflow | None]:
+        for mask in masks:
+            rest = np.where(weeks_within(mask, HORIZON), inflow, np.nan)
+            yield SeasonalInflow(_fit(days, rest, fit_curves)) if np.isfinite(rest).sum() >= _FEWEST_DAYS else None
+
+    def levels_of(model: SeasonalInflow, own: np.ndarray) -> Arrays:
+        own = own[usable[own]]
+        pasts = ahead(normal_scores(model.curves, inflow, days), own, np.arange(-MEMORY, 0))
+        forecasts = [model.forecast(day, HORIZON, past) for day, past in zip(days[own], pasts, strict=True)]
         means, factors = map(np.array, zip(*forecasts, strict=True))
         scores = means[..., None] + factors @ rng.standard_normal((len(means), HORIZON, _CALIBRATION_PATHS))
-        starts = days[places[own], None] + 7 * np.arange(HORIZON)
+        starts = days[own, None] + 7 * np.arange(HORIZON)
         drawn = model.at_scores(starts.ravel(), scores.reshape(-1, _CALIBRATION_PATHS)).reshape(scores.shape)
         excess = np.nansum(drawn - outcomes[own][..., None], axis=1)
         below, tied = (excess < 0).sum(1), (excess == 0).sum(1)
-        levels += ((below + 0.5 + tied * rng.random(len(tied))) / (_CALIBRATION_PATHS + 1)).tolist()
+        return {CASE: own, "level": (below + 0.5 + tied * rng.random(len(tied))) / (_CALIBRATION_PATHS + 1)}
+
+    levels = CrossValidation(outlook_folds(labels, HORIZON), fit_each, levels_of).held_out().get("level", ())
     if len(levels) < WEEKS:
         return _UNCALIBRATED_SPREAD
     return float(np.clip(np.sqrt(np.mean(ndtri(levels) ** 2)), *_SPREADS))

@@ -12,6 +12,7 @@ from forebay.kinds.storage.inflow import DAYS, day_of_year, harmonics
 from forebay.scores import mean_pinball
 
 from ..calibration import empirical_curve
+from ..crossvalidation import CASE, CrossValidation, Folds
 from ..folds import year_folds
 
 # (days, inflow) -> (DAYS, knots)
@@ -25,14 +26,15 @@ _FOLDS = 4
 
 def choose_curves(days: np.ndarray, inflow: np.ndarray) -> CurveFit:
     """The way of fitting that describes held-out years better. Near a tie, the smoother one gives better outlooks."""
-    folds = year_folds(water_year(days, 1), _FOLDS)
-    held_out = [own for fold in np.unique(folds) if (~(own := folds == fold)).sum() >= DAYS / 2]
+    folds = Folds(year_folds(water_year(days, 1), _FOLDS))
 
     def loss(fit: CurveFit) -> float:
-        return sum(
-            own.sum() * mean_pinball(inflow[own], fit(days[~own], inflow[~own])[day_of_year(days[own])], KNOTS)
-            for own in held_out
-        )
+        found = CrossValidation(
+            folds,
+            lambda masks: [fit(days[mask], inflow[mask]) if mask.sum() >= DAYS / 2 else None for mask in masks],
+            lambda curves, own: {"curves": curves[day_of_year(days[own])]},
+        ).held_out()
+        return mean_pinball(inflow[found[CASE]], found["curves"], KNOTS) if found else 0.0
 
     return local_curves if loss(local_curves) < 0.99 * loss(standardised_curves) else standardised_curves
 

@@ -234,19 +234,28 @@ def test_bad_specs_are_refused(keys, days, tmp_path, changes, message):
         parse_table(StorageSpec, keys(days[:1], **changes), tmp_path / "lake.toml")
 
 
-def test_a_hindcast_does_not_see_the_year_it_holds_out(keys, days):
-    """Outlooks that end by mid-2018 stay as they are when the rest of that year is changed."""
+@pytest.mark.parametrize(
+    ("column", "first", "last", "same_until"),
+    [
+        # Spill is part of every gain that is learned from, and no input of an outlook.
+        ("spill", "2018-01-01", "2018-12-31", "2018-12-31"),
+        ("inflow", "2018-07-01", "2018-12-31", "2018-07-01"),
+        # The embargo: the year's last outlooks end in these weeks.
+        ("inflow", "2019-01-01", "2019-02-20", "2018-12-31"),
+    ],
+)
+def test_changing_a_folds_outcomes_leaves_its_outlooks_unmoved(keys, days, column, first, last, same_until):
+    def outlooks():
+        table = pipeline.hindcast(StorageSpec(**keys(days)), Context(), (2017, 2018)).table
+        own = table["time"].between("2018-01-01", same_until)
+        return [quantiles_in(table[rows])[1] for rows in (own, table["time"] < "2017-10")]
 
-    def early(table):
-        found = pipeline.hindcast(StorageSpec(**keys(table)), Context(), (2018, 2018)).table
-        assert set(found["time"].dt.year) == {2018}
-        return quantiles_in(found[found["valid_time"] < "2018-07-01"])[1]
-
-    before = early(days)
-    late = days["date"].between("2018-07-01", "2018-12-31")
-    days.loc[late, FLOWS[0]] *= 1.5
-    days.loc[late, "storage_ML"] *= 0.98
-    np.testing.assert_array_equal(early(days), before)
+    own, others = outlooks()
+    days.loc[days["date"].between(first, last), COLUMNS[column]] *= 1.2
+    own_after, others_after = outlooks()
+    np.testing.assert_array_equal(own_after, own)
+    assert len(own) > 20
+    assert (others_after != others).any()
 
 
 def test_verify_and_predict_use_newer_records(keys, days):

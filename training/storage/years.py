@@ -1,0 +1,19 @@
+"""Folds of whole years for a record that has a row for the week that starts on each day."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..crossvalidation import Folds
+
+
+def outlook_folds(labels: np.ndarray, weeks: int) -> Folds:
+    """Each of the consecutive days starts an outlook of `weeks` weeks, and is embargoed for that long."""
+    days = np.arange(len(labels))
+    return Folds(labels, begins=days, ends=days + 7 * weeks)
+
+
+def weeks_within(outlooks: np.ndarray, weeks: int) -> np.ndarray:
+    """The mask (days,) of the weeks that lie within any of the `outlooks`, which is a mask of their first days."""
+    return np.asarray(pd.Series(outlooks).rolling(7 * (weeks - 1) + 1, min_periods=1).max() > 0)
