@@ -26,12 +26,13 @@ def read_records(
     `settings` are the keys of a spec's `[records]` table. The reader's notes are in the table's `attrs["notes"]`.
     """
     from forebay.core.routes import parse_json
-    from forebay.records import ReadOptions, read_series
+    from forebay.records import ReadOptions, read_series, settings_named_as
 
     if not files or step not in (None, "day", "month") or isinstance(columns, str):
         raise InputError('give at least one file, a list of columns or None, and a step of "day", "month" or None')
     options = parse_json(ReadOptions, json.dumps(settings, default=str))
-    records = read_series([Path(file) for file in files], columns, step=step, options=options)
+    with settings_named_as("arguments"):
+        records = read_series([Path(file) for file in files], columns, step=step, options=options)
     records.frame.attrs["notes"] = records.summary.notes()
     return records.frame
 

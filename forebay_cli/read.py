@@ -48,11 +48,12 @@ def read(
     The columns are `time`, then one for each series. Times that end in Z are UTC; others are as the file wrote them.
     """
     given = dict(locals())
-    from forebay.records import read_series, write_csv
+    from forebay.records import read_series, settings_named_as, write_csv
     from forebay.records.writing import time_texts
 
     given["separator"] = _SEPARATORS.get(separator or "", separator)
-    records = read_series(files, column or None, step=step, options=_options(spec, given))
+    with settings_named_as("flags"):
+        records = read_series(files, column or None, step=step, options=_options(spec, given))
     table = records.frame.copy(deep=False)
     times = table.index.to_numpy()
     table.insert(0, "time", time_texts(times, utc=True) if records.summary.utc else times, allow_duplicates=True)

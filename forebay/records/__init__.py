@@ -1,6 +1,7 @@
 """Files and series in, clean tables out."""
 
 from forebay.records.formats.frames import FrameSource, Source
+from forebay.records.log import settings_named_as
 from forebay.records.options import ReadOptions
 from forebay.records.reading import read_content, read_series
 from forebay.records.series.describing import narrowed
@@ -19,5 +20,6 @@ __all__ = [
     "read_content",
     "read_series",
     "read_table",
+    "settings_named_as",
     "write_csv",
 ]

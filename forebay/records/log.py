@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import json
+import shlex
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import Literal
 
 import numpy as np
 
@@ -16,6 +21,9 @@ _MOST_RUNS = 20
 _MOST_COLUMNS = 10
 _MOST_EXAMPLES = 5
 
+Style = Literal["keys", "arguments", "flags"]
+_style: ContextVar[Style] = ContextVar("style", default="keys")
+
 
 def shown(text: str, longest: int = 80) -> str:
     """A file's text, cut short and without the control characters that a terminal would obey."""
@@ -23,10 +31,32 @@ def shown(text: str, longest: int = 80) -> str:
     return f"{cut}..." if len(text) > longest else cut
 
 
-def setting(example: str) -> str:
-    """How a message names a setting: as the spec has it, and as `forebay read` takes it."""
-    flag = f"--{example.split()[0].replace('_', '-')}".replace("--day-first", "--day-first or --month-first")
-    return f"{example} under [records] ({flag} for forebay read)"
+@contextmanager
+def settings_named_as(style: Style) -> Iterator[None]:
+    """Within this, advice names a setting as the caller's user would give it. Otherwise it names the spec's key."""
+    token = _style.set(style)
+    try:
+        yield
+    finally:
+        _style.reset(token)
+
+
+def setting(key: str, *choices: str | bool | list[str]) -> str:
+    """How advice names a key of `[records]`, with the values to choose from."""
+    style = _style.get()
+    if style == "flags":
+        flag = f"--{key.replace('_', '-')}"
+        if choices and isinstance(choices[0], bool):
+            return " or ".join(flag if choice else "--month-first" for choice in choices)
+        words = [
+            f" {flag} ".join(map(shlex.quote, choice if isinstance(choice, list) else [str(choice)]))
+            for choice in choices
+        ]
+        return f"{flag} {' or '.join(words)}".strip()
+    if style == "arguments":
+        return f"{key}={' or '.join(map(repr, choices))}" if choices else f"the argument {key}"
+    values = " or ".join(json.dumps(choice, ensure_ascii=False) for choice in choices)
+    return f"{key}{f' = {values}' if choices else ''} under [records]"
 
 
 @dataclass

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from forebay.core.stopping import checkpoint
 from forebay.errors import RecordsError
-from forebay.records.formats.frames import Source, options_for
-from forebay.records.formats.sources import file_content, load, source_name
+from forebay.records.formats.frames import Source
+from forebay.records.formats.sources import source_name, tables_of
 from forebay.records.layouts.month_tables import by_date, by_month
 from forebay.records.layouts.side_by_side import apart
 from forebay.records.limits import FILES, UPLOADS, Limits
@@ -53,8 +52,7 @@ def read_series(
     wanted = [options.column(name).source or name for name in [*(columns or options.columns), *optional]]
     found = []
     for name, path in zip(names, paths, strict=True):
-        read = partial(file_content, path, FILES, log.of(name))
-        found += _offers(read, wanted, options_for(path, options), until, FILES, log.of(name))
+        found += _offers(path, wanted, options, until, FILES, log.of(name))
     series = _series(found, names, columns, optional, step, options, until, log)
     return _table(series, names, step, options, aggregate, FILES, log)
 
@@ -62,14 +60,14 @@ def read_series(
 def read_content(name: str, content: bytes, *, step: Step | None = None, options: ReadOptions = DEFAULTS) -> Records:
     """Every series of an uploaded file, under the smaller limits that a shared service needs."""
     log = Log()
-    found = _offers(lambda: content, [], options, None, UPLOADS, log.of(name))
+    found = _offers(content, [], options, None, UPLOADS, log.of(name))
     return _table(_series(found, [name], None, (), step, options, None, log), [name], step, options, {}, UPLOADS, log)
 
 
 def _offers(
-    read: Callable[[], bytes], wanted: list[str], options: ReadOptions, until: date | None, limits: Limits, log: Log
+    source: Source | bytes, wanted: list[str], options: ReadOptions, until: date | None, limits: Limits, log: Log
 ) -> list[Offer]:
-    grids = [grid for grid in load(read(), options, wanted, limits, log) if len(grid.rows)]
+    grids = [grid for grid in tables_of(source, options, wanted, limits, log) if len(grid.rows)]
     lines = [find_timeline(part, options, until) for grid in grids for part in apart(by_month(by_date(grid), wanted))]
     if not any(len(line.wall) for line in lines) and (until is None or not grids):
         raise log.error("it has no rows of data. Export the records again.")

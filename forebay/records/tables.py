@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from forebay.records.formats.frames import Source, options_for
-from forebay.records.formats.sources import file_content, load, source_name
+from forebay.records.formats.frames import Source
+from forebay.records.formats.sources import source_name, tables_of
 from forebay.records.layouts.grids import Grid
 from forebay.records.layouts.rows import check_widths, is_summary
 from forebay.records.limits import FILES
-from forebay.records.log import Log, shown
+from forebay.records.log import Log, setting, shown
 from forebay.records.options import ReadOptions
 from forebay.records.reading import DEFAULTS
 from forebay.records.series.choosing import no_column, several_columns
@@ -36,7 +36,10 @@ def read_table(
     optional: Sequence[str] = (),
     options: ReadOptions = DEFAULTS,
 ) -> Records:
-    """The rows as they are, indexed by line. Times are UTC if their zone is known; an empty cell is NaN, "" or NaT."""
+    """The rows as they are, by line number. Times are UTC if their zone is known; an empty cell is NaN, "" or NaT.
+
+    The index is named for what it counts: "line", or "row" in a workbook or a pandas table, or "record" in JSON.
+    """
     sources = {name: options.column(name).source or name for name in columns}
     grid = _only_grid(path, options, list(sources.values()))
     places = {}
@@ -51,7 +54,7 @@ def read_table(
     grid = _data_rows(grid)
     check_widths(grid)
     flags = {flag: owner for flag, owner in flag_columns(grid).items() if flag not in places.values()}
-    index = pd.Index(grid.rows.lines.astype(np.int64), name="line")
+    index = pd.Index(grid.rows.lines.astype(np.int64), name=grid.log.place)
     frame: dict[str, object] = {}
     censored = {}
     for name, place in places.items():
@@ -85,7 +88,7 @@ def column_names(path: Source, options: ReadOptions = DEFAULTS) -> list[str]:
 
 def _only_grid(path: Source, options: ReadOptions, wanted: list[str]) -> Grid:
     log = Log().of(source_name(path))
-    first, *others = load(file_content(path, FILES, log), options_for(path, options), wanted, FILES, log)
+    first, *others = tables_of(path, options, wanted, FILES, log)
     for other in others:
         if len(other.rows):
             raise log.error(
@@ -138,8 +141,6 @@ def _times(grid: Grid, place: int, taken: set[int], options: ReadOptions) -> np.
         distinct, firsts, codes = np.unique(times[unzoned], return_index=True, return_inverse=True)
         times[unzoned] = to_utc(distinct, line.zone, grid.rows.lines[unzoned][firsts], grid.log)[codes]
         for row in np.flatnonzero(unzoned & (times == NO_TIME))[:1]:
-            message = (
-                f"{shown(cells.text(row))!r} never existed in {line.zone}, whose clocks skipped it. Check timezone."
-            )
-            raise grid.log.error(message, grid.rows.lines[row], grid.names[place])
+            message = f"{shown(cells.text(row))!r} never existed in {line.zone}, whose clocks skipped it."
+            raise grid.log.error(f"{message} Check {setting('timezone')}.", grid.rows.lines[row], grid.names[place])
     return times

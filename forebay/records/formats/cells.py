@@ -157,7 +157,11 @@ class Rows:
             if text.count("\x1f") >= len(row) or "\x1e" in text:
                 text = "\x1f".join(cell.replace("\x1f", " ").replace("\x1e", " ") for cell in row)
             parts.append(f"{text}\x1e".encode(errors="replace").replace(b"\0", b""))
-        data = b"".join([*parts, PADDING])
+        return cls.packed(b"".join([*parts, PADDING]))
+
+    @classmethod
+    def packed(cls, data: bytes) -> Rows:
+        """From the `data` of rows that `of` made."""
         return cls.cut(data, np.r_[-1, np.flatnonzero(np.frombuffer(data, np.uint8) | 1 == 0x1F)], 0x1E)
 
     def __len__(self) -> int:

@@ -26,10 +26,18 @@ def source_name(source: Source) -> str:
     return source.name if isinstance(source, FrameSource) else Path(source).name
 
 
-def file_content(source: Source, limits: Limits, log: Log) -> bytes:
+def tables_of(
+    source: Source | bytes, options: ReadOptions, wanted: Sequence[str], limits: Limits, log: Log
+) -> list[Grid]:
+    """The tables of a file, of a file's content, or of a pandas table."""
     if isinstance(source, FrameSource):
-        return source.content
-    path = Path(source)
+        return [source.grid(limits, log)]
+    return _load(
+        source if isinstance(source, bytes) else _file_content(Path(source), limits, log), options, wanted, limits, log
+    )
+
+
+def _file_content(path: Path, limits: Limits, log: Log) -> bytes:
     try:
         status = path.stat()
         limits.check_size(status.st_size, log)
@@ -40,7 +48,7 @@ def file_content(source: Source, limits: Limits, log: Log) -> bytes:
         raise RecordsError(f"cannot open {path}: {getattr(error, 'strerror', None) or error}") from None
 
 
-def load(content: bytes, options: ReadOptions, wanted: Sequence[str], limits: Limits, log: Log) -> list[Grid]:
+def _load(content: bytes, options: ReadOptions, wanted: Sequence[str], limits: Limits, log: Log) -> list[Grid]:
     limits.check_size(len(content), log)
     content = unpack(content, limits, log)
     if is_workbook(content):
@@ -73,7 +81,7 @@ def _best_sheet(content: bytes, options: ReadOptions, wanted: Sequence[str], lim
     merits = {name: merit(name) for name in sheets} if len(sheets) > 1 else dict.fromkeys(sheets, (0, True, True))
     best = [name for name in merits if merits[name] == max(merits.values()) and merits[name][0] >= 0]
     if len(best) > 1:
-        example = setting(f'sheet = "{shown(best[0])}"')
+        example = setting("sheet", shown(best[0]))
         raise log.error(f"several sheets hold records ({shown(', '.join(best), 200)}). Choose one with {example}.")
     if best and len(sheets) > 1:
         log.remark(f"sheet {best[0]!r} was read, of {len(sheets)}.")

@@ -23,7 +23,7 @@ _MOST_TABLES = 2000
 class Grid:
     """A table. `separator` is empty for a workbook or a document; `long` is set when the format itself says so.
 
-    `title` is the site or tag that sets it apart from the file's other tables.
+    `title` is the site or tag that sets it apart from the file's other tables. `frame` is set for a pandas table.
     """
 
     names: list[str]
@@ -34,6 +34,7 @@ class Grid:
     preamble: list[str] = field(default_factory=list)
     long: bool = False
     title: str = ""
+    frame: bool = False
 
     def take(self, rows: np.ndarray | slice) -> Grid:
         return replace(self, rows=self.rows.take(rows))

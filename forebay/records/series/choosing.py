@@ -47,7 +47,8 @@ def _find(name: str, offers: list[Offer], options: ReadOptions) -> list[Offer]:
     wanted = own.source or name
     if own.file:
         file = own.file.replace("\\", "/").rpartition("/")[2].casefold()
-        offers = [offer for offer in offers if offer.timeline.grid.log.file.casefold() == file]
+        in_file = [offer for offer in offers if offer.timeline.grid.log.file.casefold() == file]
+        offers = in_file or [offer for offer in offers if offer.timeline.grid.frame]
     tables: dict[int, list[Offer]] = defaultdict(list)
     for offer in offers:
         tables[id(offer.timeline)].append(offer)

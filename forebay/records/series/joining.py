@@ -131,7 +131,7 @@ def check_zones(parts: list[Series]) -> None:
     zoned = next((part for part in parts if part.utc), None)
     for part in parts if zoned else ():
         if zoned and not part.utc and part.logs[0].file != zoned.logs[0].file and (part.times % DAY).any():
-            remedy = setting('timezone = "Area/City"')
+            remedy = setting("timezone", "Area/City")
             raise part.logs[0].error(f"its times have no zone, but those of {zoned.logs[0].file} do. Set {remedy}.")
 
 
@@ -144,10 +144,10 @@ def _without_repeats(series: Series, options: ReadOptions) -> Series:
     low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
     counts = np.add.reduceat(known, starts, dtype=int)
     differ = (counts > 1) if options.repeats == "total" else low < high
-    rule = options.repeats or "mean"
+    rule: Rule = "mean" if options.repeats is None or options.repeats == "refuse" else options.repeats
     # A few clashes are a clock change or a re-run. Many mean that two series are being taken for one.
     many = differ.sum() > max(2, len(starts) / 5) and not series.samples
-    if differ.any() and (rule == "refuse" or (options.repeats is None and many)):
+    if differ.any() and (options.repeats == "refuse" or (options.repeats is None and many)):
         rows = np.flatnonzero((group == differ.argmax()) & known)
         first, other = rows[0], rows[(values[rows] != values[rows[0]]).argmax()]
         log = series.logs[series.parts[first]]
@@ -156,8 +156,8 @@ def _without_repeats(series: Series, options: ReadOptions) -> Series:
             f"{log.place} "
             f"{series.lines[first]} of {log.file}; {differ.sum():,} times repeat like this. If they are one "
             "series, set "
-            f"{setting('repeats = mean, total, first or last')}. If not, name the columns that tell them apart in "
-            "series_columns, or each column's file.",
+            f"{setting('repeats', 'mean', 'total', 'first', 'last')}. If not, name the columns that tell them apart in "
+            f"{setting('series_columns')}, or each column's file.",
             series.lines[other],
             series.name,
         )

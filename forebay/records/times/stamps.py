@@ -151,7 +151,7 @@ def _offset(
 def zone_offset(text: str, options: ReadOptions, grid: Grid, place: int, row: int) -> int:
     offset = offset_of(text, parse_zone(options.timezone) if options.timezone else None)
     if offset is None and text and not options.timezone and text.upper() not in ("LST", "LT", "LOCAL", "H", "HRS"):
-        remedy = setting('timezone = "Area/City"')
+        remedy = setting("timezone", "Area/City")
         message = f"{shown(text)!r} does not say which offset from UTC is meant. Set {remedy}."
         raise grid.log.error(message, grid.rows.lines[row], grid.names[place])
     return NO_OFFSET if offset is None else offset
@@ -183,7 +183,7 @@ class _Order:
         if short and day_first is None and not dotted and not _monthly(days):
             other = midnights(full_years(a), b, last)
             if (other != NO_TIME).all() and ((days == NO_TIME).any() or np.ptp(other) < np.ptp(days)):
-                remedy = f"{setting('year_first = true')} if it does, or else day_first"
+                remedy = f"{setting('year_first', True)} if it does, or else {setting('day_first', True, False)}"
                 raise self._error(np.ones(len(a), bool), f"could begin with the year. Set {remedy}.")
         return days
 
@@ -191,9 +191,9 @@ class _Order:
         only = {order: (readings[order] != NO_TIME) & (readings[not order] == NO_TIME) for order in (True, False)}
         proven = [order for order in only if only[order].any()]
         if len(proven) == 2:
-            line = self.grid.rows.lines[self.rows[only[False]].min()]
-            remedy = f"Write all dates one way, or set {setting('year_first = true')} if they begin with the year."
-            raise self._error(only[True], f"has the day first, but line {line} has the month first. {remedy}")
+            line = f"{self.grid.log.place} {self.grid.rows.lines[self.rows[only[False]].min()]}"
+            remedy = f"Write all dates one way, or set {setting('year_first', True)} if they begin with the year."
+            raise self._error(only[True], f"has the day first, but {line} has the month first. {remedy}")
         if proven and stated not in (None, proven[0]):
             first = "day" if proven[0] else "month"
             raise self._error(only[proven[0]], f"has the {first} first, against day_first or the column's name.")
@@ -205,7 +205,7 @@ class _Order:
             first, reason = ("day" if not monthly or monthly[0] else "month"), "a monthly series" if monthly else "dots"
             self.grid.log.remark(f"dates were read with the {first} first, as fits {reason}; day_first overrides that.")
             return first == "day"
-        remedy = setting("day_first = true or false")
+        remedy = setting("day_first", True, False)
         raise self._error(differ, f"is ambiguous: no date in the column tells the day from the month. Set {remedy}.")
 
     def _error(self, culprits: np.ndarray, complaint: str) -> Exception:

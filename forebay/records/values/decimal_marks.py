@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+from forebay.errors import RecordsError
 from forebay.records.formats.cells import shape_of
 from forebay.records.layouts.grids import Grid
 from forebay.records.log import setting, shown
@@ -22,6 +23,8 @@ def decimal_mark(
     """The spec decides, or else the other columns, or else the file's form. `grid` is some rows of `whole`."""
     if whole.long or (mark == "." and whole.separator == "," and b'"' not in whole.rows.data):
         return "."
+    if whole.frame:
+        return _in_frame(grid, place, options, row, mark)
     sample = whole.sample()
     columns = [sample.column(other).distinct()[1] for other in range(min(len(whole.names), 100))]
     points = proven or {point for texts in columns for point in points_proven(texts)}
@@ -42,12 +45,24 @@ def decimal_mark(
         if not points:
             grid.log.remark(
                 f"points in {grid.names[place]!r}, as in {shown(grid.column(place).text(row))}, were taken to mark "
-                'decimals. If they mark thousands, set decimal = ",".'
+                f"decimals. If they mark thousands, set {setting('decimal', ',')}."
             )
         return "."
-    text, remedy = grid.column(place).text(row), setting('decimal = "." or ","')
-    message = f"{shown(text)!r} is ambiguous: {mark!r} could mark decimals or thousands. Set {remedy}."
-    raise grid.log.error(message, grid.rows.lines[row], grid.names[place])
+    raise _ambiguous(grid, place, row, mark, f"Set {setting('decimal', '.', ',')}")
+
+
+def _in_frame(grid: Grid, place: int, options: ReadOptions, row: int, mark: str) -> str:
+    """Only text is in doubt here. The other columns are no guide, since pandas has already parsed them."""
+    if mark == "." and options.decimal == ",":
+        raise _ambiguous(grid, place, row, mark, "Give the column as numbers, not text")
+    if mark == "," and not options.decimal:
+        raise _ambiguous(grid, place, row, mark, f"Give the column as numbers, or set {setting('decimal', '.', ',')}")
+    return options.decimal or "."
+
+
+def _ambiguous(grid: Grid, place: int, row: int, mark: str, remedy: str) -> RecordsError:
+    message = f"{shown(grid.column(place).text(row))!r} is ambiguous: {mark!r} could mark decimals or thousands."
+    return grid.log.error(f"{message} {remedy}.", grid.rows.lines[row], grid.names[place])
 
 
 def points_proven(texts: list[str]) -> set[str]:

@@ -2,6 +2,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+import forebay
 from forebay.errors import ForebayError
 from forebay_cli.read import read
 
@@ -34,3 +35,11 @@ def test_what_it_prints_reads_back_the_same(saved):
 def test_a_wrong_flag_is_named(saved):
     with pytest.raises(ForebayError, match="--below-limit"):
         run(saved("date,q\n2024-01-01,1\n"), "--below-limit", "third")
+
+
+def test_advice_names_flags_here_and_arguments_in_python(saved):
+    path = saved("date;q\n2024-01-01;1,234\n")
+    with pytest.raises(ForebayError, match=r"Set --decimal \. or ,\.$"):
+        run(path)
+    with pytest.raises(ForebayError, match=r"Set decimal='\.' or ','\.$"):
+        forebay.read_records(path)
