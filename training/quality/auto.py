@@ -1,16 +1,18 @@
 """The default: blend four regressions, model their errors, and calibrate, all on folds of whole years.
 
-Every step is fitted once without each fold and once on all, so the evidence comes from the same code as the version.
+The blend, the spread and the calibration are learned from forecasts of held-out folds. For the evidence the same is
+done once more without each fold, so nothing in a fold's forecasts has seen its readings.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from forebay.core.curves import KNOTS, MEDIAN, joining, scores_of
+from forebay.core.curves import MEDIAN, joining, scores_of
 from forebay.core.devices import HOST
 from forebay.core.models import Arrays, State, Weights
 from forebay.kinds.quality import auto
@@ -21,6 +23,7 @@ from forebay.scores import pinball
 
 from ..blending import blend_weights
 from ..calibration import recalibration
+from ..crossvalidation import CASE, CrossValidation, Folds
 from ..trainer import Context
 from . import members, spread
 from .cases import Cases
@@ -30,51 +33,116 @@ from .fitted import Fitted
 _MEMBER_PRIOR, _SPREAD_PRIOR = np.array([0.1, 0.3, 0.3, 0.3]), np.array([0.2, 0.6, 0.2])
 
 
-def fit_auto(cases: Cases, spec: QualitySpec, context: Context, *, as_of: np.datetime64 | None = None) -> Fitted:
+class Effort(NamedTuple):
+    folds: int
+    kernel_centres: int
+    trees: int
+    networks: int
+    network_steps: int
+    spread_steps: int
+
+
+_FULL, _QUICK = Effort(7, 250, 200, 4, 250, 150), Effort(4, 50, 30, 1, 80, 30)
+
+
+def fit_auto(
+    cases: Cases, spec: QualitySpec, context: Context, *, nested: bool = True, as_of: np.datetime64 | None = None
+) -> Fitted:
     """`as_of` is the first day to be predicted, when that is not after the cases."""
-    folds = cases.folds(4 if spec.quick else 10)
-    # The last set of rows is all of them, for the final fit.
-    rows = [np.flatnonzero(folds != fold) for fold in range(folds.max() + 2)]
-    shared = design_arrays(cases, spec)
-    regressors, base = (part.numpy() for part in auto.design(_tensors(shared), torch.from_numpy(cases.inputs.copy())))
-    change = np.arcsinh(cases.observed / shared["target_scale"]) - base
-
-    fits = _fit_members(regressors, change, cases.days, rows, spec, context.stage(0, 0.85))
-    changes = _held_out(auto.members, fits, folds, regressors)
-    # An error in the logarithm matters more where the value is high. The root keeps one flood from deciding all.
-    stakes = np.sqrt(np.cosh(base + changes.mean(1)))
-    for fit, own in zip(fits, rows, strict=True):
-        fit["member_weights"] = _weights(changes.T[:, own, None], change[own], [0.5], stakes[own], _MEMBER_PRIOR, 0.25)
-    blended = (changes * np.array([fit["member_weights"] for fit in fits])[folds]).sum(1)
-    errors = change - blended
-
-    context.progress("auto: modelling the errors", 0.85)
-    clues = auto.clues(*map(torch.from_numpy, (regressors, changes, blended, base))).numpy()
-    shared |= {"clue_mean": clues.mean(0), "clue_sd": clues.std(0) + 1e-9}
-    clues = ((clues - shared["clue_mean"]) / shared["clue_sd"]).clip(-5, 5)
-    shapes = spread.fit_shaped(clues, errors, stakes, rows, 60 if spec.quick else 150, spec.seed, context.device)
-    for fit, own, shape in zip(fits, rows, shapes, strict=True):
-        fit |= spread.fit_constant(errors[own]) | spread.fit_scaled(clues[own], errors[own]) | shape
-    constant = np.array([fit["constant.errors"] for fit in fits])[folds]
-    spreads = np.array([constant, *(_held_out(model, fits, folds, clues) for model in (auto.scaled, auto.shaped))])
-    for fit, own in zip(fits, rows, strict=True):
-        fit["spread_weights"] = _weights(spreads[:, own], errors[own], LEVELS, stakes[own], _SPREAD_PRIOR, 0.75)
-        curves = np.tensordot(fit["spread_weights"], spreads[:, own], 1) @ joining(LEVELS)
-        fit["joining"] = joining(LEVELS, _calibrated_scores(curves, errors[own], folds[own]))
-        fit["drift"] = np.array(0.0)
-    before = slice(None) if as_of is None else cases.days < as_of
-    fits[-1]["drift"] = np.array(drift(errors[before], cases.years[before]))
-
-    states = [State({"method": "auto"}, {key: np.asarray(a) for key, a in (shared | fit).items()}) for fit in fits]
-    predictors = [Predictor(state, context.device) for state in states[:-1]]
-    held_out = np.empty((len(cases), len(KNOTS)))
-    for fold, predictor in enumerate(predictors):
-        held_out[folds == fold] = predictor(cases.inputs[folds == fold])
+    stages = _Stages(cases, spec, _QUICK if spec.quick else _FULL, context)
+    folds = Folds(cases.folds(stages.effort.folds))
+    validation = CrossValidation(folds, stages.fit_members, stages.forecast_members)
+    whole, *without = filter(None, validation.fitted([], *([fold] for fold in folds.numbers)))
+    held_out = validation.held_out()
+    state = stages.combine(whole, held_out, as_of)
     choices = {
-        "weights of the centre": dict(zip(auto.MEMBERS, fits[-1]["member_weights"].round(3).tolist(), strict=True)),
-        "weights of the spread": dict(zip(auto.SPREADS, fits[-1]["spread_weights"].round(3).tolist(), strict=True)),
+        f"weights of the {part}": dict(zip(names, state.arrays[key].round(3).tolist(), strict=True))
+        for part, names, key in (("centre", auto.MEMBERS, "member_weights"), ("spread", auto.SPREADS, "spread_weights"))
     }
-    return Fitted(states[-1], folds, held_out, lambda fold, inputs: predictors[fold](inputs), choices)
+    weights = state.tensors(HOST)
+    plain = auto.curves_around(weights, *stages.transformed(weights, held_out)).numpy()
+    if not nested:
+        return Fitted(state, folds.labels, plain, {}, plain, choices)
+    predictors = {}
+
+    def score(fold: int, inner: Arrays, own: Arrays) -> Arrays:
+        first = cases.days[own[CASE][0]]
+        predictors[fold] = Predictor(stages.combine(without[fold], inner, first), context.device)
+        return {"curves": predictors[fold](cases.inputs[own[CASE]])}
+
+    return Fitted(state, folds.labels, plain, predictors, validation.nested(score)["curves"], choices)
+
+
+@dataclass(frozen=True)
+class _Stages:
+    cases: Cases
+    spec: QualitySpec
+    effort: Effort
+    context: Context
+
+    def fit_members(self, masks: list[np.ndarray]) -> list[Arrays]:
+        """The four regressions on each set of cases, each set with scales of its own."""
+        spec, effort, fits, tables = self.spec, self.effort, [], []
+        # A last reading already carries the drift.
+        whitening = 0.0 if spec.use_last_reading else 0.6
+        for mask in masks:
+            self.context.progress("auto: fitting the regressions", 0.5)
+            own = self.cases[mask]
+            fit = design_arrays(own, spec)
+            x, base = (part.numpy() for part in auto.design(_tensors(fit), torch.from_numpy(own.inputs)))
+            y = np.arcsinh(own.observed / fit["target_scale"]) - base
+            centres = np.random.default_rng(spec.seed).permutation(x)[: effort.kernel_centres]
+            fit |= members.fit_ridge(x, y, own.days, whitening) | members.fit_kernel(x, y, own.days, whitening, centres)
+            fits.append(fit | members.tree_arrays(members.boost(x, y, effort.trees, spec.seed)))
+            tables.append((x.astype(np.float32), y))
+        networks = members.fit_networks(tables, effort.networks, effort.network_steps, spec.seed, self.context.device)
+        return [fit | network for fit, network in zip(fits, networks, strict=True)]
+
+    def forecast_members(self, fit: Arrays, places: np.ndarray) -> Arrays:
+        """Each member's forecast (n, members), in the target's unit, since every fit has a transform of its own."""
+        weights = _tensors(fit)
+        regressors, base = auto.design(weights, torch.from_numpy(self.cases.inputs[places]))
+        transformed = (base[:, None] + auto.members(weights, regressors)).clamp(-40, 40)
+        return {"members": (transformed.sinh() * weights["target_scale"]).numpy()}
+
+    def transformed(self, weights: Weights, held_out: Arrays) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+        """The regressors, the base and the members' changes from it, on the scales of `weights`."""
+        regressors, base = auto.design(weights, torch.from_numpy(self.cases.inputs[held_out[CASE]]))
+        forecasts = torch.asinh(torch.from_numpy(held_out["members"]) / weights["target_scale"])
+        return regressors, base, forecasts - base[:, None]
+
+    def combine(self, fit: Arrays, held_out: Arrays, as_of: np.datetime64 | None) -> State:
+        """Complete the members in `fit` with a blend, a spread and a calibration, learned from `held_out`."""
+        cases, spec = self.cases[held_out[CASE]], self.spec
+        regressors, base, changes = (part.numpy() for part in self.transformed(_tensors(fit), held_out))
+        change = np.arcsinh(cases.observed / fit["target_scale"]) - base
+        # An error in the logarithm matters more where the value is high. The root keeps one flood from deciding all.
+        sample_weight = np.sqrt(np.cosh(base + changes.mean(1)))
+        fit = fit | {
+            "member_weights": _weights(changes.T[:, :, None], change, [0.5], sample_weight, _MEMBER_PRIOR, 0.25)
+        }
+        blended = changes @ fit["member_weights"]
+        errors = change - blended
+        features = auto.spread_features(*map(torch.from_numpy, (regressors, changes, blended, base))).numpy()
+        fit |= {"clue_mean": features.mean(0), "clue_sd": features.std(0) + 1e-9}
+        features = ((features - fit["clue_mean"]) / fit["clue_sd"]).clip(-5, 5)
+        fit |= spread.fit_constant(errors) | spread.fit_scaled(features, errors)
+        fit |= spread.fit_shaped(
+            features, errors, sample_weight, self.effort.spread_steps, spec.seed, self.context.device
+        )
+        weights = _tensors(fit)
+        spreads = np.array(
+            [
+                np.tile(fit["constant.errors"], (len(errors), 1)),
+                *(m(weights, torch.from_numpy(features)).numpy() for m in (auto.scaled, auto.shaped)),
+            ]
+        )
+        fit["spread_weights"] = _SPREAD_PRIOR
+        curves = np.tensordot(fit["spread_weights"], spreads, 1) @ joining(LEVELS)
+        fit["joining"] = joining(LEVELS, _calibrated_scores(curves, errors, cases.years))
+        before = slice(None) if as_of is None else cases.days < as_of
+        fit["drift"] = np.array(drift(errors[before], cases.years[before]))
+        return State({"method": "auto"}, {key: np.asarray(array) for key, array in fit.items()})
 
 
 def drift(errors: np.ndarray, years: np.ndarray) -> float:
@@ -94,33 +162,16 @@ def drift(errors: np.ndarray, years: np.ndarray) -> float:
     return float(np.clip(share * share**2 / (share**2 + variance + 1e-18), 0, 1) * averages[-1])
 
 
-def _fit_members(
-    regressors: np.ndarray,
-    change: np.ndarray,
-    days: np.ndarray,
-    rows: list[np.ndarray],
-    spec: QualitySpec,
-    context: Context,
-) -> list[Arrays]:
-    centres, rounds, steps = (100, 60, 100) if spec.quick else (250, 200, 250)
-    # A last reading already carries the drift.
-    whitening, rng = 0.0 if spec.use_last_reading else 0.6, np.random.default_rng(spec.seed)
-    context.progress("auto: fitting the networks", 0.0)
-    fits = members.fit_networks(regressors, change, rows, steps, spec.seed, context.device)
-    for place, (fit, own) in enumerate(zip(fits, rows, strict=True)):
-        context.progress("auto: fitting ridge, kernel and trees", 0.4 + 0.6 * place / len(rows))
-        x, y = regressors[own], change[own]
-        fit |= members.fit_ridge(x, y, days[own], whitening)
-        fit |= members.fit_kernel(x, y, days[own], whitening, rng.permutation(x)[:centres])
-        fit |= members.tree_arrays(members.boost(x, y, rounds, spec.seed))
-    return fits
-
-
 def _weights(
-    forecasts: np.ndarray, truth: np.ndarray, levels: list[float], stakes: np.ndarray, prior: np.ndarray, trust: float
+    forecasts: np.ndarray,
+    truth: np.ndarray,
+    levels: list[float],
+    sample_weight: np.ndarray,
+    prior: np.ndarray,
+    trust: float,
 ) -> np.ndarray:
     def loss(mixed: np.ndarray) -> float:
-        return float(pinball(truth, mixed, levels).sum(1) @ stakes)
+        return float(pinball(truth, mixed, levels).sum(1) @ sample_weight)
 
     return blend_weights(forecasts, loss, trust=trust, prior=prior)
 
@@ -131,14 +182,6 @@ def _calibrated_scores(curves: np.ndarray, errors: np.ndarray, folds: np.ndarray
     biases = np.array([seen[folds == fold].mean() for fold in np.unique(folds)])
     between = min(biases.var() / (seen.var() + 1e-12), 1.0)
     return np.asarray(scores[MEDIAN] + (scores - scores[MEDIAN]) * np.sqrt(1 + 3 * between / max(len(biases) - 1, 1)))
-
-
-def _held_out(
-    model: Callable[[Weights, torch.Tensor], torch.Tensor], fits: list[Arrays], folds: np.ndarray, x: np.ndarray
-) -> np.ndarray:
-    """Folds are runs of consecutive cases, so their outputs join in order."""
-    parts = [model(_tensors(fit), torch.from_numpy(x[folds == fold])) for fold, fit in enumerate(fits[:-1])]
-    return torch.cat(parts).numpy()
 
 
 def _tensors(arrays: Arrays) -> Weights:

@@ -8,7 +8,7 @@ import numpy as np
 
 from forebay.core.years import month_places, water_year
 from forebay.errors import RecordsError
-from forebay.kinds.quality.features import READING_AGE, Derived, Features
+from forebay.kinds.quality.features import LONGEST_GAP, READING_AGE, Derived, Features
 from forebay.kinds.quality.history import History
 from forebay.kinds.quality.spec import QualitySpec
 
@@ -69,10 +69,31 @@ def cases_of(features: Features, history: History, visible: np.ndarray | None = 
     if repeated := [name for name in names if names.count(name) > 1]:
         raise RecordsError(f"the column {repeated[0]!r} has the name of an input that is derived; rename it")
     inputs, observed = np.stack([one.values for one in derived], axis=1), history.columns[spec.target]
-    usable = np.isfinite(inputs).all(1) & np.isfinite(observed) & ~estimated
-    if spec.method == "auto":
-        usable[:_WARM_UP_DAYS] = False
+    usable = ~np.any(list(_obstacles(spec, inputs, observed, estimated).values()), axis=0)
     return Cases(derived, history.days, water_year(history.days, spec.water_year_start_month), inputs, observed)[usable]
+
+
+def days_left_out(features: Features, history: History) -> dict[str, np.ndarray]:
+    """For each reason why a day is no case, the mask (days,) of those for which it is the first reason."""
+    derived, estimated = features.derive(history)
+    inputs, observed = np.stack([one.values for one in derived], axis=1), history.columns[features.spec.target]
+    obstacles = _obstacles(features.spec, inputs, observed, estimated)
+    first = np.argmax(list(obstacles.values()), axis=0)
+    return {reason: mask & (first == place) for place, (reason, mask) in enumerate(obstacles.items())}
+
+
+def _obstacles(
+    spec: QualitySpec, inputs: np.ndarray, observed: np.ndarray, estimated: np.ndarray
+) -> dict[str, np.ndarray]:
+    warming = np.arange(len(observed)) < (_WARM_UP_DAYS if spec.method == "auto" else 0)
+    memory = spec.method != "auto" and (spec.flow or spec.precipitation)
+    past = "the whole previous water year, or an earlier reading" if memory else "earlier days, or an earlier reading"
+    return {
+        f"no reading of {spec.target}": ~np.isfinite(observed),
+        f"within the first {_WARM_UP_DAYS} days of the records, which only start the averages": warming,
+        f"the inputs need {past}": ~np.isfinite(inputs).all(1),
+        f"a driver had been missing for over {LONGEST_GAP} days": estimated,
+    }
 
 
 def training_cases(features: Features, history: History) -> tuple[Cases, list[str]]:

@@ -32,10 +32,11 @@ def design_arrays(cases: Cases, spec: QualitySpec) -> dict[str, np.ndarray]:
         if one.source == spec.target:
             scales.append(target_scale if one.same_unit else 1.0 if one.name == READING_AGE else 0.02)
         elif one.source == spec.precipitation:
-            scales.append(float(np.abs(values).mean()))
+            scales.append(float(np.abs(values).mean()) or 1.0)
         elif one.source == spec.flow:
             # Flow acts by its ratios even where its record is not skewed.
-            scales.append(float(np.abs(cases.column(one.source)).mean()) * (0.3 if "_pulse_" in one.name else 0.05))
+            usual = float(np.abs(cases.column(one.source)).mean()) or 1.0
+            scales.append(usual * (0.3 if "_pulse_" in one.name else 0.05))
         else:
             scales.append(transform_scale(cases.column(one.source) if one.source in names else values))
     unit = dict(zip(names, np.eye(len(names)), strict=True))

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from forebay.core.models import State
+from forebay.kinds.quality.predictor import Predictor
 
 
 @dataclass(frozen=True)
 class Fitted:
     # For `forebay.kinds.quality.predictor.Predictor`.
     state: State
-    # The fold of each case, and its curve from a fit that never saw that fold.
+    # The fold of each case, and its curve from regressions that never saw that fold. The blend and the calibration did.
     folds: np.ndarray
+    plain_curves: np.ndarray
+    # If the folds were nested: the whole method as it was fitted without each fold, and its curves of that fold, which
+    # are the evidence. If not, there are no such fits, and the curves are the plain ones.
+    without: dict[int, Predictor]
     curves: np.ndarray
-    # (fold, inputs) -> the curves that the fit without that fold gives for other inputs.
-    without: Callable[[int, np.ndarray], np.ndarray]
     # What was chosen on the folds.
     choices: dict[str, Any] = field(default_factory=dict)

@@ -20,7 +20,7 @@ from .records import read_history
 
 def train(spec: QualitySpec, context: Context) -> Trained:
     history, summary, screened = read_history(spec, spec.data, until=spec.until)
-    built = fit(spec, history, context.stage(0, 0.6))
+    built = fit(spec, history, context.stage(0, 0.6), nested=True)
     model, cases, fitted = built.model, built.cases, built.fitted
     blocks = fitted.folds.max() + 1
     evidence = assess(

@@ -19,7 +19,7 @@ from forebay.kinds.quality.auto import TREE_DEPTH, similarity
 
 from ..descent import descend
 
-_NETWORKS, _NEURONS = 4, 24
+_NEURONS, _BATCH = 24, 384
 
 
 def fit_ridge(regressors: np.ndarray, target: np.ndarray, days: np.ndarray, whitening: float) -> Arrays:
@@ -73,29 +73,30 @@ def _robust_ridge(
 
 
 def fit_networks(
-    regressors: np.ndarray, target: np.ndarray, rows: list[np.ndarray], steps: int, seed: int, device: torch.device
+    tables: list[tuple[np.ndarray, np.ndarray]], networks: int, steps: int, seed: int, device: torch.device
 ) -> list[Arrays]:
-    """An ensemble for each set of `rows`, all in one tensor."""
-    generator, (count, width) = make_generator(seed, device), (len(rows), regressors.shape[1])
-    means, sds = np.array([[target[own].mean(), target[own].std() + 1e-12] for own in rows]).T
+    """An ensemble of `networks` for each table of regressors (n, p) and targets (n,), all in one tensor."""
+    generator, count, width = make_generator(seed, device), len(tables), tables[0][0].shape[1]
+    means, sds = np.array([[target.mean(), target.std() + 1e-12] for _, target in tables]).T
+    standard = [(target - mean) / sd for (_, target), mean, sd in zip(tables, means, sds, strict=True)]
     x, y = (
-        torch.tensor(a, dtype=torch.float32, device=device)
-        for a in (regressors, (target - means[:, None]) / sds[:, None])
+        torch.from_numpy(np.concatenate(parts, dtype=np.float32)).to(device)
+        for parts in ([regressors for regressors, _ in tables], standard)
     )
-    allowed = torch.tensor(np.array([np.resize(own, len(target)) for own in rows]), device=device)
-    lengths = torch.tensor([[len(own)] for own in rows], device=device)
+    lengths = torch.tensor([[len(target)] for target in standard], device=device)
+    firsts = lengths.cumsum(0) - lengths
 
     def start(scale: float, *shape: int) -> Tensor:
         return scale * torch.randn(count, *shape, generator=generator, device=device)
 
-    w, b = start(0.5 / width**0.5, width, _NETWORKS * _NEURONS), start(0.5, 1, _NETWORKS * _NEURONS)
-    v, c = start(0.1, 1, _NETWORKS, _NEURONS), start(0, 1, _NETWORKS)
+    w, b = start(0.5 / width**0.5, width, networks * _NEURONS), start(0.5, 1, networks * _NEURONS)
+    v, c = start(0.1, 1, networks, _NEURONS), start(0, 1, networks)
 
     def loss() -> Tensor:
-        drawn = allowed.gather(1, (torch.rand(count, 384, generator=generator, device=device) * lengths).long())
-        output = (silu(torch.baddbmm(b, x[drawn], w)).view(count, -1, _NETWORKS, _NEURONS) * v).sum(3) + c
-        misfit = smooth_l1_loss(output, y.gather(1, drawn)[:, :, None].expand_as(output), beta=0.3, reduction="sum")
-        return misfit / drawn.shape[1] + 0.006 * (w.square().sum() + v.square().sum())
+        drawn = firsts + torch.randint(2**31, (count, _BATCH), generator=generator, device=device) % lengths
+        output = (silu(torch.baddbmm(b, x[drawn], w)).view(count, -1, networks, _NEURONS) * v).sum(3) + c
+        misfit = smooth_l1_loss(output, y[drawn][:, :, None].expand_as(output), beta=0.3, reduction="sum")
+        return misfit / _BATCH + 0.006 * (w.square().sum() + v.square().sum())
 
     descend({"w": w, "b": b, "v": v, "c": c}, loss, steps, rate=0.03)
     first, bias, second, offset = (tensor.double().cpu().numpy() for tensor in (w, b, v, c))
@@ -103,7 +104,7 @@ def fit_networks(
         {
             "network.w": first[fit],
             "network.b": bias[fit, 0],
-            "network.v": second[fit].ravel() * sds[fit] / _NETWORKS,
+            "network.v": second[fit].ravel() * sds[fit] / networks,
             "network.c": np.array(offset[fit].mean() * sds[fit] + means[fit]),
         }
         for fit in range(count)

@@ -33,30 +33,35 @@ class Built:
     notes: list[str]
 
 
-def fit(spec: QualitySpec, history: History, context: Context, *, as_of: np.datetime64 | None = None) -> Built:
-    """The model alone, without its evidence. `as_of` is the first day that it is for, if not after the history."""
+def fit(
+    spec: QualitySpec, history: History, context: Context, *, nested: bool = False, as_of: np.datetime64 | None = None
+) -> Built:
+    """The model, which is the same whether or not its folds are also `nested` to give evidence.
+
+    `as_of` is the first day that it is for, if not after the history.
+    """
     features = features_of(spec, history)
     cases, notes = training_cases(features, history)
 
-    def fit_cases(cases: Cases, spec: QualitySpec, stage: Context) -> Fitted:
+    def fit_cases(cases: Cases, spec: QualitySpec, stage: Context, nested: bool) -> Fitted:
         if spec.method == "auto":
-            return fit_auto(cases, spec, stage, as_of=as_of)
-        return fit_published(spec.method, cases, spec, stage)
+            return fit_auto(cases, spec, stage, nested=nested, as_of=as_of)
+        return fit_published(spec.method, cases, spec, stage, nested=nested)
 
-    fitted = fit_cases(cases, spec, context.stage(0, 0.7 if spec.use_last_reading else 1))
+    fitted = fit_cases(cases, spec, context.stage(0, 0.7 if spec.use_last_reading else 1), nested)
     state = State({"usual": features.usual, "lowest": float(np.nanmin(history.columns[spec.target]))})
     state = state.with_part("predictor", fitted.state)
     seen, unaided, errors = cases.inputs, cases, fitted
     if spec.use_last_reading:
         # Daily readings teach nothing about a week-old one, which is what a forecast from forecast drivers has.
         unaided = with_old_readings(features, history, np.random.default_rng(spec.seed)).keeping(cases.names)
-        errors = fit_cases(unaided, spec.model_copy(update={"effort": "quick"}), context.stage(0.7, 1))
+        errors = fit_cases(unaided, spec.model_copy(update={"effort": "quick"}), context.stage(0.7, 1), False)
         state = state.with_part("stale", errors.state)
         state.settings["usual_age"] = float(np.quantile(cases.column(READING_AGE), 0.95, method="lower"))
         seen = np.vstack([seen, unaided.inputs])
     state.settings.update(
         inputs=[one.model_dump() for one in _inputs(spec, cases, seen)],
-        persistence=persistence(unaided.days, unaided.observed, errors.curves),
+        persistence=persistence(unaided.days, unaided.observed, errors.plain_curves),
         baselines=baseline_table(cases),
         months=np.unique(month_places(cases.days) + 1).tolist(),
         example=_example(spec, history, cases, fitted),
@@ -83,7 +88,7 @@ def _example(spec: QualitySpec, history: History, cases: Cases, fitted: Fitted) 
     """A recent day whose median is near a high limit, as a row; and the year up to it, with its history."""
     threshold = rounded(np.quantile(cases.observed, 0.95), 2)
     recent = (cases.days > cases.days[-1] - 365) & (cases.days >= cases.days[0] + 364)
-    lively = np.where(recent, np.abs(fitted.curves[:, MEDIAN] - threshold), np.inf).argmin()
+    lively = np.where(recent, np.abs(fitted.plain_curves[:, MEDIAN] - threshold), np.inf).argmin()
     end = cases.days[lively]
     start = end - 364
     month = spec.water_year_start_month

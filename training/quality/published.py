@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from itertools import pairwise
+
 import numpy as np
 
 from forebay.core.curves import KNOTS, MEDIAN, at_levels
@@ -12,6 +15,7 @@ from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import pinball
 
 from ..calibration import empirical_curve
+from ..crossvalidation import CASE, CrossValidation, Folds
 from ..trainer import Context
 from .cases import Cases
 from .cqrnn import fit_ensembles
@@ -21,60 +25,101 @@ from .rivals import RIVALS
 METHODS = ("cqrnn", *RIVALS)
 BAGS = STARTS = 5
 STEPS = 1500
+# These give one value, and take their intervals from their errors on held-out folds.
+_POINT_METHODS = ("linear", "mars", "knn")
 
 
-def fit_published(method: str, cases: Cases, spec: QualitySpec, context: Context) -> Fitted:
-    rng, folds = np.random.default_rng(spec.seed), cases.folds(3 if spec.quick else 5)
-    count = folds.max() + 1
-    # The last set of rows is all of them, for the final fit.
-    rows = [np.flatnonzero(folds != fold) for fold in range(count + 1)]
-    # The scales are only units, so all folds share them. An input that never varied counts for nothing.
-    sd = cases.inputs.std(0)
-    scales = {"input_mean": cases.inputs.mean(0), "input_sd": np.where(sd > 0, sd, np.inf)}
-    scales |= {"target_mean": cases.observed.mean(), "target_sd": cases.observed.std()}
-    inputs = (cases.inputs - scales["input_mean"]) / scales["input_sd"]
-    targets = (cases.observed - scales["target_mean"]) / scales["target_sd"]
-
-    def state_of(arrays: Arrays) -> State:
-        return State({"method": method}, {name: np.asarray(array) for name, array in (scales | arrays).items()})
-
-    def held_out(fits: list[Arrays]) -> np.ndarray:
-        curves = np.empty((len(cases), len(KNOTS)))
-        for fold in range(count):
-            curves[folds == fold] = Predictor(state_of(fits[fold]), context.device)(cases.inputs[folds == fold])
-        return curves
-
+def fit_published(method: str, cases: Cases, spec: QualitySpec, context: Context, *, nested: bool = True) -> Fitted:
+    """What is learned from held-out folds is the network's size, or a point method's errors."""
+    sizes = [spec.neurons] if spec.neurons else [3] if spec.quick else [2, 3, 4, 6]
+    stages = _Stages(method, cases, spec, context, sizes if method == "cqrnn" else [0])
+    folds = Folds(cases.folds(3 if spec.quick else 5))
+    validation = CrossValidation(folds, stages.fit, stages.forecast)
+    context.progress(f"{method}: fitting five bags to each fold", 0.0)
+    held_out = validation.held_out()
+    best, errors = stages.learn(held_out)
+    context.progress(f"{method}: fitting five bags to all", 0.4)
+    (whole,) = stages.fit([folds.without()], [stages.sizes[best]], STARTS)
     choices = {}
     if method == "cqrnn":
-        sizes = [spec.neurons] if spec.neurons else [2, 3] if spec.quick else [2, 3, 4, 6]
-        steps = STEPS // 3 if spec.quick else STEPS
-        bags = [rng.choice(own, (BAGS, len(cases))) for own in rows]
-        context.progress("cqrnn: choosing the number of neurons", 0.0)
-        plans = [(bags[fold], size) for size in sizes for fold in range(count)]
-        tried = fit_ensembles(inputs, targets, plans, starts=1, steps=steps, seed=spec.seed, device=context.device)
-        curves = [held_out(tried[place * count :]) for place in range(len(sizes))]
-        losses = np.array([pinball(cases.observed, at_levels(one, LEVELS), LEVELS).mean(1) for one in curves])
-        # Each fold is scored with the size that the other folds would choose.
-        best = [int(losses[:, own].mean(1).argmin()) for own in rows]
-        context.progress("cqrnn: fitting five bags from five starts", 0.8)
-        plans = [(bags[-1], sizes[best[-1]])]
-        fits = [tried[best[fold] * count + fold] for fold in range(count)]
-        fits += fit_ensembles(inputs, targets, plans, starts=STARTS, steps=steps, seed=spec.seed, device=context.device)
-        choices = {
-            "neurons": sizes[best[-1]],
-            "loss by neurons": dict(zip(map(str, sizes), losses.mean(1), strict=True)),
-        }
+        losses = stages.losses(held_out).tolist()
+        choices = {"neurons": sizes[best], "loss by neurons": dict(zip(map(str, sizes), losses, strict=True))}
+    plain, predictors = held_out["curves"][:, best] + errors, {}
+
+    def score(fold: int, inner: Arrays, own: Arrays) -> Arrays:
+        best, errors = stages.learn(inner)
+        (fits,) = validation.fitted([fold])
+        assert fits is not None
+        predictors[fold] = Predictor(stages.state(fits[best], errors), context.device)
+        return {"curves": own["curves"][:, best] + errors}
+
+    if nested and (method in _POINT_METHODS or len(stages.sizes) > 1):
+        curves = validation.nested(score)["curves"]
     else:
-        fits = []
-        for own in rows:
-            context.progress(f"{method}: fitting five bags", len(fits) / len(rows))
-            fits.append(RIVALS[method](inputs, targets, rng.choice(own, (BAGS, len(own)))))
-        if method != "qr":
-            points = held_out([fit | {"errors": np.zeros(len(KNOTS))} for fit in fits])[:, MEDIAN]
-            errors = (cases.observed - points) / scales["target_sd"]
-            fits = [fit | {"errors": empirical_curve(errors[own])} for fit, own in zip(fits, rows, strict=True)]
+        parts = [score(fold, held_out, {"curves": held_out["curves"][folds.labels == fold]}) for fold in folds.numbers]
+        curves = np.concatenate([part["curves"] for part in parts])
+    return Fitted(stages.state(whole[0], errors), folds.labels, plain, predictors, curves, choices)
 
-    def without(fold: int, other: np.ndarray) -> np.ndarray:
-        return Predictor(state_of(fits[fold]), context.device)(other)
 
-    return Fitted(state_of(fits[-1]), folds, held_out(fits), without, choices)
+@dataclass(frozen=True)
+class _Stages:
+    method: str
+    cases: Cases
+    spec: QualitySpec
+    context: Context
+    # The numbers of neurons to try. A method without neurons has the one candidate 0.
+    sizes: list[int]
+
+    def fit(self, masks: list[np.ndarray], sizes: list[int] | None = None, starts: int = 1) -> list[list[Arrays]]:
+        """For each set of cases, a fit of each size, on standardised inputs and targets."""
+        spec, sizes, rng = self.spec, sizes or self.sizes, np.random.default_rng(self.spec.seed)
+        sets = [self.cases[mask] for mask in masks]
+        scales = [_scales(own) for own in sets]
+        x = [(own.inputs - one["input_mean"]) / one["input_sd"] for own, one in zip(sets, scales, strict=True)]
+        y = [(own.observed - one["target_mean"]) / one["target_sd"] for own, one in zip(sets, scales, strict=True)]
+        if self.method == "cqrnn":
+            # The sets lie end to end in one table, and each bag draws from its own.
+            firsts = np.cumsum([0, *map(len, sets)])
+            bags = [rng.integers(first, stop, (BAGS, len(self.cases))) for first, stop in pairwise(firsts)]
+            plans, steps = [(bag, size) for bag in bags for size in sizes], STEPS // 3 if spec.quick else STEPS
+            fits = fit_ensembles(
+                np.vstack(x),
+                np.hstack(y),
+                plans,
+                starts=starts,
+                steps=steps,
+                seed=spec.seed,
+                device=self.context.device,
+            )
+        else:
+            fits = [RIVALS[self.method](a, b, rng.choice(len(b), (BAGS, len(b)))) for a, b in zip(x, y, strict=True)]
+        return [[one | fit for fit in fits[place * len(sizes) :][: len(sizes)]] for place, one in enumerate(scales)]
+
+    def forecast(self, fits: list[Arrays], places: np.ndarray) -> Arrays:
+        """Curves (n, sizes, knots). Those of a point method are flat."""
+        predictors = [Predictor(self.state(fit, np.zeros(len(KNOTS))), self.context.device) for fit in fits]
+        return {"curves": np.stack([predictor(self.cases.inputs[places]) for predictor in predictors], 1)}
+
+    def losses(self, held_out: Arrays) -> np.ndarray:
+        observed, by_size = self.cases.observed[held_out[CASE]], held_out["curves"].swapaxes(0, 1)
+        return np.array([pinball(observed, at_levels(curves, LEVELS), LEVELS).mean() for curves in by_size])
+
+    def learn(self, held_out: Arrays) -> tuple[int, np.ndarray]:
+        """The place of the best size, and the curve of errors to add (knots,), in the target's unit."""
+        if self.method not in _POINT_METHODS:
+            return int(self.losses(held_out).argmin()), np.zeros(len(KNOTS))
+        return 0, empirical_curve(self.cases.observed[held_out[CASE]] - held_out["curves"][:, 0, MEDIAN])
+
+    def state(self, fit: Arrays, errors: np.ndarray) -> State:
+        arrays = fit | {"errors": errors / fit["target_sd"]} if self.method in _POINT_METHODS else fit
+        return State({"method": self.method}, {name: np.asarray(array) for name, array in arrays.items()})
+
+
+def _scales(cases: Cases) -> Arrays:
+    """An input that never varied counts for nothing."""
+    sd = cases.inputs.std(0)
+    scales = {
+        "input_mean": cases.inputs.mean(0),
+        "input_sd": np.where(sd > 1e-12 * np.abs(cases.inputs).max(0), sd, np.inf),
+    }
+    return scales | {"target_mean": cases.observed.mean(), "target_sd": cases.observed.std() or np.array(1.0)}

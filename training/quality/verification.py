@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from forebay.core.models import Arrays
 from forebay.core.years import water_year
 from forebay.errors import RecordsError
+from forebay.kinds.quality.history import History
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.spec import QualitySpec
 from forebay.records import Source
@@ -16,7 +18,7 @@ from forebay.records import Source
 from ..folds import year_folds, years_to_hold_out
 from ..resuming import in_turn, span_of
 from ..trainer import Context, Hindcast, Years
-from .cases import cases_of, features_of, training_cases
+from .cases import cases_of, days_left_out, features_of, training_cases
 from .methods import fit
 from .records import read_history
 from .scoring import as_hindcast, forecast
@@ -47,15 +49,30 @@ def hindcast(spec: QualitySpec, context: Context, asked: Years | None) -> Hindca
 
 
 def verify(model: QualityModel, files: list[Source], after: date | None, until: date | None = None) -> Hindcast:
+    """Scores the days after `after`, up to and including `until`. Earlier records serve as their history."""
     history, _, screened = read_history(model.spec, files, until=until)
     cases = cases_of(model.features, history).keeping(model.names)
-    if after:
-        cases = cases[cases.days > np.datetime64(after)]
+    asked = history.days > np.datetime64(after or date.min)
+    cases = cases[np.isin(cases.days, history.days[asked])]
+    reasons = "; ".join(_left_out(model, history, asked))
     if not len(cases):
+        span = (f" after {after}" if after else "") + (f" up to {until}" if until else "")
         raise RecordsError(
-            f"no reading of {model.spec.target!r} after {after}, when training ended, has the history that its inputs "
-            "need; give records that run past that day and start a year or two before it"
+            f"no reading of {model.spec.target!r}{span} can be scored: "
+            f"{reasons or f'the records end on {history.days[-1]}'}. "
+            "Give records that cover those days and start a year or two before them"
         )
-    found = as_hindcast(forecast(model, cases), f"The stored version predicted the days after {after}.")
+    scored = f"{len(cases):,} of the {asked.sum():,} days from {history.days[asked][0]} to {history.days[-1]}"
+    found = as_hindcast(forecast(model, cases), f"The stored version predicted {scored}.")
+    if reasons:
+        found.evidence.notes.insert(0, f"Not scored: {reasons}.")
     found.evidence.notes += screened.notes
     return found
+
+
+def _left_out(model: QualityModel, history: History, asked: np.ndarray) -> Iterator[str]:
+    for reason, mask in days_left_out(model.features, history).items():
+        days = history.days[mask & asked]
+        if len(days):
+            when = f"{len(days):,} days between {days[0]} and {days[-1]}" if len(days) > 1 else str(days[0])
+            yield f"{when} ({reason})"

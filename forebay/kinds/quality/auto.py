@@ -61,21 +61,21 @@ def members(weights: Weights, regressors: Tensor) -> Tensor:
     return torch.stack([member(weights, regressors) for member in (ridge, kernel, network, trees)], 1)
 
 
-def clues(regressors: Tensor, changes: Tensor, change: Tensor, base: Tensor) -> Tensor:
+def spread_features(regressors: Tensor, changes: Tensor, change: Tensor, base: Tensor) -> Tensor:
     """What the size of an error may depend on: the regressors, the forecast, and how far the members disagree."""
     disagreement = (changes - change[:, None]).abs().mean(1)
     return torch.cat([regressors, torch.stack([base + change, change, change.abs().sqrt(), disagreement.sqrt()], 1)], 1)
 
 
-def scaled(weights: Weights, standard_clues: Tensor) -> Tensor:
-    """Errors of one shape, and a size that is log-linear in the clues. Returns (n, 5): their quantiles."""
-    size = (standard_clues @ weights["scaled.slopes"]).clamp(weights["scaled.low"], weights["scaled.high"]).exp()
+def scaled(weights: Weights, features: Tensor) -> Tensor:
+    """Errors of one shape, and a size that is log-linear in the features. Returns (n, 5): their quantiles."""
+    size = (features @ weights["scaled.slopes"]).clamp(weights["scaled.low"], weights["scaled.high"]).exp()
     return size[:, None] * weights["scaled.errors"]
 
 
-def shaped(weights: Weights, standard_clues: Tensor) -> Tensor:
+def shaped(weights: Weights, features: Tensor) -> Tensor:
     """A network sets each of the four gaps between the five quantiles: after a spike, errors lean one way."""
-    hidden = torch.tanh(torch.addmm(weights["shaped.b"], standard_clues, weights["shaped.w"]))
+    hidden = torch.tanh(torch.addmm(weights["shaped.b"], features, weights["shaped.w"]))
     gaps = torch.addmm(weights["shaped.c"], hidden, weights["shaped.v"]).exp()
     return torch.addmm(weights["shaped.median"], gaps, weights["shaped.gaps"])
 
@@ -83,9 +83,14 @@ def shaped(weights: Weights, standard_clues: Tensor) -> Tensor:
 def blend_curves(weights: Weights, inputs: Tensor) -> Tensor:
     """Curves (n, knots) in the target's unit, from inputs (n, d) in their own."""
     regressors, base = design(weights, inputs)
-    changes = members(weights, regressors)
+    return curves_around(weights, regressors, base, members(weights, regressors))
+
+
+def curves_around(weights: Weights, regressors: Tensor, base: Tensor, changes: Tensor) -> Tensor:
+    """Curves (n, knots) in the target's unit, from the members' forecasts (n, members) of the change from `base`."""
     change = changes @ weights["member_weights"]
-    standard = ((clues(regressors, changes, change, base) - weights["clue_mean"]) / weights["clue_sd"]).clamp(-5, 5)
+    features = spread_features(regressors, changes, change, base)
+    standard = ((features - weights["clue_mean"]) / weights["clue_sd"]).clamp(-5, 5)
     constant, by_size, by_shape = weights["spread_weights"]
     errors = constant * weights["constant.errors"] + by_size * scaled(weights, standard)
     errors = errors + by_shape * shaped(weights, standard)
