@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -27,9 +27,19 @@ def in_turn(
     context: Context,
 ) -> Arrays:
     """The forecasts of all folds, joined. A fold is its name, and the years or rows that it holds out."""
+    return joined(list(each_in_turn(spec, records, folds, forecast, context)))
+
+
+def each_in_turn(
+    spec: Spec,
+    records: Sequence[Summary],
+    folds: Sequence[tuple[str, np.ndarray]],
+    forecast: Callable[[np.ndarray, Context], Arrays],
+    context: Context,
+) -> Iterator[Arrays]:
+    """The same, fold by fold."""
     # Everything that could change a fold's forecasts is in its file's name.
     key = json.dumps([__version__, spec.as_json(), [summary.sha256 for summary in records]]).encode()
-    parts = []
     for place, (name, held) in enumerate(folds):
         file = context.resume and context.resume / f"{hashlib.sha256(key + held.tobytes()).hexdigest()[:24]}-{name}.npz"
         part = _recall(file) if file else None
@@ -40,8 +50,7 @@ def in_turn(
             if file:
                 _keep(file, part)
         context.progress(f"{name} is done", (place + 1) / len(folds))
-        parts.append(part)
-    return joined(parts)
+        yield part
 
 
 def span_of(years: np.ndarray) -> str:

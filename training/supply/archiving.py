@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from forebay.core.models import State
+from forebay.core.models import Arrays, State
 from forebay.errors import RecordsError
 from forebay.kinds.supply.archive import FEWEST_YEARS, Archive
 from forebay.kinds.supply.dates import PER_MONTH
@@ -57,27 +57,37 @@ def archive_state(spec: SupplySpec, panel: Panel, chosen: np.ndarray) -> State:
     monthly = panel.monthly[np.flatnonzero(chosen)[:, None], newest, :months]
     monthly[years == 0] = np.nan
 
-    in_season = (np.arange(months) >= season[:, :1]) & (np.arange(months) <= season[:, 1:])
-    flows = monthly[..., 0].astype(float)
-    summed = in_season & (_adds_up(flows, kept, in_season)[:, None] if spec.flow else False)
-    # Net inflow can be negative. Twice the worst on record leaves room for a worse year.
-    passed = np.where(summed[:, None], np.nan_to_num(flows), 0.0)
-    to_come = kept[..., None] - passed.cumsum(2) + passed
-    least = np.fmin.reduce(np.where(in_season[:, None], np.fmin(to_come, passed), np.nan), (1, 2), initial=0.0)
-    arrays = {
-        "years": years,
-        "volumes": kept,
-        "monthly": monthly,
-        "season": season,
-        "summed": summed,
-        "counted": _counted(flows, summed, years > 0),
-        "median": np.nanmedian(volumes, axis=1),
-        "ever_negative": (volumes < 0).any(1),
-        "least_to_come": 2 * least,
-    }
+    arrays = {"years": years, "volumes": kept, "monthly": monthly, "season": season}
+    arrays |= {"median": np.nanmedian(volumes, axis=1), "ever_negative": (volumes < 0).any(1)}
     stations, of_stations = _stations(panel, panel.links[chosen], np.isin(panel.years, years), months)
     sites = [name for name, own in zip(panel.sites, chosen, strict=True) if own]
-    return State({"sites": sites, "stations": stations, "readings": panel.columns}, arrays | of_stations)
+    settings = {"sites": sites, "stations": stations, "readings": panel.columns}
+    return State(settings, arrays | _flow_accounts(spec, arrays) | of_stations)
+
+
+def hiding(spec: SupplySpec, archive: Archive, years: np.ndarray) -> Archive:
+    """The archive without the volumes of `years`, or anything that followed from them. Their inputs stay."""
+    volumes = np.where(np.isin(archive.arrays["years"], years), np.nan, archive.arrays["volumes"])
+    arrays = archive.arrays | {"volumes": volumes, "ever_negative": (volumes < 0).any(1)}
+    return Archive(State(archive.state.settings, arrays | _flow_accounts(spec, arrays)), archive.device)
+
+
+def _flow_accounts(spec: SupplySpec, arrays: Arrays) -> Arrays:
+    """Which months' flows are part of the volume, which can be subtracted from it, and the least that can follow."""
+    volumes, recorded = arrays["volumes"], arrays["monthly"][..., 0].astype(float)
+    flows = np.where(np.isnan(volumes)[..., None], np.nan, recorded)
+    in_season = season_months(arrays["season"], flows.shape[2])
+    summed = in_season & (_adds_up(flows, volumes, in_season)[:, None] if spec.flow else False)
+    passed = np.where(summed[:, None], np.nan_to_num(flows), 0.0)
+    to_come = volumes[..., None] - passed.cumsum(2) + passed
+    least = np.fmin.reduce(np.where(in_season[:, None], np.fmin(to_come, passed), np.nan), (1, 2), initial=0.0)
+    # Net inflow can be negative. Twice the worst on record leaves room for a worse year.
+    return {"summed": summed, "counted": _counted(recorded, summed, arrays["years"] > 0), "least_to_come": 2 * least}
+
+
+def season_months(season: np.ndarray, months: int) -> np.ndarray:
+    """Whether each of the water year's first `months` lies in each site's season. Returns (sites, months)."""
+    return np.asarray((np.arange(months) >= season[:, :1]) & (np.arange(months) <= season[:, 1:]))
 
 
 def _adds_up(flows: np.ndarray, volumes: np.ndarray, in_season: np.ndarray) -> np.ndarray:
@@ -94,7 +104,8 @@ def _adds_up(flows: np.ndarray, volumes: np.ndarray, in_season: np.ndarray) -> n
         else:
             # The record never has some month, so the rest can only be checked for a plausible size.
             share = recorded.sum() / months.sum()
-            found.append(0.6 * share * total <= np.abs(parts).sum() <= 1.02 * total)
+            same_sign = parts @ volume[whole] >= 0
+            found.append(same_sign and 0.6 * share * total <= np.abs(parts).sum() <= 1.02 * total)
     return np.array(found)
 
 

@@ -13,18 +13,16 @@ from forebay.core.curves import KNOTS
 from forebay.core.models import State
 from forebay.kinds.supply.archive import Archive
 from forebay.kinds.supply.auto import Blend, fill, subsets
-from forebay.kinds.supply.dates import PER_MONTH, issue_slots
+from forebay.kinds.supply.dates import SLOTS, issue_slots
 from forebay.kinds.supply.design import Design
 from forebay.kinds.supply.spec import SupplySpec
 
 from ..blending import blend_weights
 from ..calibration import empirical_curve
-from ..folds import year_folds
 from ..trainer import Context
 from .archiving import is_primary, site_weights
-from .forecasts import Forecasts, past_designs, rows_as_forecasts
+from .forecasts import Forecasts, hidden_rows, past_designs
 
-_FOLDS = 5
 # The ridge penalty on pooled coefficients: a part that stays, and a part that fades as site-years add up.
 _PENALTY, _PENALTY_ROWS = 0.015, 8.0
 # Equal weights and Student's errors count as much as this many years of evidence.
@@ -41,55 +39,63 @@ class _Piece:
 
 
 class Pool:
-    def __init__(self, spec: SupplySpec, archive: Archive, context: Context) -> None:
+    """A fit to the years of `archive` that have a volume, at each site's `slots`.
+
+    The blend's weights and its curve of errors come from those years' leave-one-out predictions. So for the years
+    that the archive hides, this is the inner loop of a nested cross-validation.
+    """
+
+    def __init__(self, spec: SupplySpec, archive: Archive, slots: list[np.ndarray], context: Context) -> None:
         self._spec, self._archive = spec, archive
         self._weights = site_weights(spec, archive)
         self._years = np.setdiff1d(archive.arrays["years"], [0])
-        self._slots = archive.months * PER_MONTH
+        # Here a design's `slot` is a place among these, so that no work goes into dates that nobody asks about.
+        self._slots = self._put(np.unique(np.concatenate(slots)))
         designs = []
-        for sites, design, done in past_designs(
-            spec, archive, [np.arange((end + 1) * PER_MONTH) for _, end in archive.season]
-        ):
+        for sites, design, done in past_designs(spec, archive, slots):
             context.progress("laying out past years", 0.5 * done)
-            designs.append((sites, design))
+            designs.append((sites, replace(design, slot=torch.searchsorted(self._slots, design.slot))))
         correlation = self._correlation(designs)
         pieces = [_Piece(sites, design, fill(design, correlation)) for sites, design in designs]
         context.progress("pooling the sites", 0.6)
         self._shared = {"years": self._years, "correlation": correlation.cpu().numpy(), **self._coefficients(pieces)}
         blend = Blend(State(arrays=self._shared), archive.device, spec.flow is not None)
-        first = np.array([issue_slots(season)[0] for season in archive.season])
-        primary = is_primary(spec, archive.sites)
+        wanted = np.zeros((len(archive.sites), SLOTS), bool)
+        for site, season in enumerate(archive.season):
+            wanted[site, issue_slots(season)] = True
+        wanted &= is_primary(spec, archive.sites)[:, None]
         self._pieces = []
         for place, piece in enumerate(pieces):
             context.progress("leaving out each year", 0.7 + 0.3 * place / len(pieces))
-            scored = primary[piece.sites] & (piece.design.slot.cpu().numpy() >= first[piece.sites])
+            scored = wanted[piece.sites, self._slots[piece.design.slot].cpu().numpy()]
             if scored.any():
                 design = piece.design.take(self._put(scored))
+                members = blend.members(design, piece.values[self._put(scored)])
                 self._pieces.append(
-                    _Piece(piece.sites[scored], design, blend.members(design, piece.values[self._put(scored)]))
+                    _Piece(piece.sites[scored], replace(design, slot=self._slots[design.slot]), members)
                 )
 
     def state(self) -> State:
-        weights, errors = self._blend(self._years)
+        """What a version stores. It is read by slot, so the fit must be to every slot from the water year's first."""
+        weights, errors = self._blend()
         return State(arrays=self._shared | {"weights": weights, "errors": errors})
 
-    def out_of_sample(self) -> Forecasts:
-        """Each year from the other years, with weights and errors from the years outside its fold."""
-        folds, found = year_folds(self._years, _FOLDS), []
-        for fold in range(folds.max() + 1):
-            weights, errors = map(self._put, self._blend(self._years[folds != fold]))
-            for piece in self._pieces:
-                predicted = piece.values @ weights
-                curves = piece.design.volumes(predicted[..., None] + piece.design.spread(predicted)[..., None] * errors)
-                own = replace(piece.design, fitted=self._among(piece, self._years[folds == fold]))
-                found.append(rows_as_forecasts(self._spec, self._archive, piece.sites, own, curves.cpu().numpy()))
-        return Forecasts.join(found)
+    def hidden_years(self) -> Forecasts:
+        weights, errors = map(self._put, self._blend())
+        return Forecasts.join(
+            [
+                hidden_rows(self._spec, self._archive, piece.sites, piece.design, piece.values @ weights, errors)
+                for piece in self._pieces
+            ]
+        )
 
     def _put(self, array: np.ndarray) -> Tensor:
         return torch.as_tensor(array, device=self._archive.device)
 
-    def _among(self, piece: _Piece, years: np.ndarray) -> Tensor:
-        return piece.design.fitted & torch.isin(piece.design.years, self._put(years))
+    def _by_slot(self, slot: Tensor, values: Tensor) -> Tensor:
+        """The sum of `values` (cases, ...) at each slot. A GPU repeats a product exactly, but not `index_add`."""
+        belongs = torch.arange(len(self._slots), device=slot.device)[:, None] == slot
+        return torch.tensordot(belongs.to(values.dtype), values, 1)
 
     def _row_weights(self, sites: np.ndarray, design: Design) -> Tensor:
         return self._put(self._weights[sites])[:, None] * design.weights()
@@ -97,11 +103,11 @@ class Pool:
     def _correlation(self, designs: list[tuple[np.ndarray, Design]]) -> Tensor:
         """Of the features at each slot, from the rows that have both of a pair, and made positive definite."""
         size = designs[0][1].features.shape[2]
-        products, counts = designs[0][1].features.new_zeros(2, self._slots, size, size)
+        products, counts = designs[0][1].features.new_zeros(2, len(self._slots), size, size)
         for sites, design in designs:
             weights, present = self._row_weights(sites, design)[..., None], design.present.double()
-            products.index_add_(0, design.slot, (design.features * weights).mT @ design.features)
-            counts.index_add_(0, design.slot, (present * weights).mT @ present)
+            products += self._by_slot(design.slot, (design.features * weights).mT @ design.features)
+            counts += self._by_slot(design.slot, (present * weights).mT @ present)
         values, vectors = torch.linalg.eigh(products / counts.clamp(min=1e-12))
         return (vectors * values.clamp(min=0.005)[:, None]) @ vectors.mT
 
@@ -111,18 +117,19 @@ class Pool:
         Year 0 is empty, so that leaving it out leaves all years in.
         """
         years, parts = self._put(self._years), []
+        squares = pieces[0].values.new_zeros(len(self._slots))
         for piece in pieces:
             design = piece.design
             weights = self._row_weights(piece.sites, design) * (design.present.double().mean(2) + 0.01)
+            squares += self._by_slot(design.slot, (weights**2).sum(1))
             rows = torch.cat([piece.values, design.target[..., None], torch.ones_like(weights[..., None])], 2)
             year = torch.searchsorted(years, design.years.contiguous(), right=True)
             place = design.slot[:, None] * (1 + len(years)) + year
             parts.append(((rows * weights.sqrt()[..., None])[design.fitted], place[design.fitted]))
         rows, place = map(torch.cat, zip(*parts, strict=True))
-        sizes = place.bincount(minlength=self._slots * (1 + len(years))).tolist()
+        sizes = place.bincount(minlength=len(self._slots) * (1 + len(years))).tolist()
         moments = torch.stack([own.T @ own for own in rows[place.argsort(stable=True)].split(sizes)])
-        moments = moments.unflatten(0, (self._slots, -1))
-        squares = rows.new_zeros(self._slots).index_add(0, place // (1 + len(years)), rows[:, -1] ** 4)
+        moments = moments.unflatten(0, (len(self._slots), -1))
         return moments, (moments[..., -1, -1].sum(1) ** 2 / squares.clamp(min=1e-30)).clamp(min=1)
 
     def _coefficients(self, pieces: list[_Piece]) -> dict[str, np.ndarray]:
@@ -147,12 +154,14 @@ class Pool:
             noise.append((total / whole[:, 0, -1, -1].clamp(min=1e-30)).clamp(min=0.02))
         return {"subsets": sets, "pooled": torch.stack(pooled).cpu().numpy(), "noise": torch.stack(noise).cpu().numpy()}
 
-    def _blend(self, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The members' weights and the curve of errors, from the leave-one-out predictions of `years`."""
-        chosen = [self._among(piece, years) for piece in self._pieces]
+    def _blend(self) -> tuple[np.ndarray, np.ndarray]:
+        """The members' weights and the curve of errors, from the leave-one-out predictions of the fitted years."""
+        arrays = self._archive.arrays
+        years = np.unique(arrays["years"][~np.isnan(arrays["volumes"])])
 
         def gather(parts: list[Tensor]) -> np.ndarray:
-            return torch.cat([part[own] for part, own in zip(parts, chosen, strict=True)]).cpu().numpy()
+            fitted = [part[piece.design.fitted] for part, piece in zip(parts, self._pieces, strict=True)]
+            return torch.cat(fitted).cpu().numpy()
 
         target = gather([piece.design.target for piece in self._pieces])
         members = gather([piece.values for piece in self._pieces])

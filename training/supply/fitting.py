@@ -12,35 +12,35 @@ from forebay.kinds.supply.spec import SupplySpec
 
 from ..assessment import period_of
 from ..trainer import Context, Trained
-from .archiving import is_primary, long_enough
-from .methods import fit
+from .archiving import is_primary, long_enough, season_months
+from .labels import label_checks, label_notes, years_off
+from .methods import FOLDS, cross_validate, fit
 from .records import Panel, read_panel
 from .report import sections
-from .scoring import Scored, climatology
-
-_VALIDATION = {
-    "auto": "Each water year was left out at all sites together; the blend's weights and calibration came from the "
-    "years outside its fold, one of five.",
-    "pcr": "Each water year was left out of its site's regressions in turn.",
-    "attention": "Four more networks were trained, each without every fourth water year, and scored on those years.",
-}
+from .scoring import Scored, simple_forecasts
 
 
 def train(spec: SupplySpec, context: Context) -> Trained:
     context.progress("reading the records", 0.0)
     panel = read_panel(spec)
-    state, out_of_sample = fit(spec, panel, context.stage(0.1, 0.55))
-    forecasts = out_of_sample(context.stage(0.55, 0.9))
+    state, learned_from = fit(spec, panel, context.stage(0.1, 0.3))
+    forecasts = cross_validate(spec, panel, learned_from, context.stage(0.3, 0.9))
     context.progress("scoring", 0.9)
-    scored = Scored(spec, forecasts, climatology(panel, forecasts))
-    evidence = scored.evidence(f"{_VALIDATION[spec.method]} Forecasts were issued four times a month.")
     archive = Archive(state.part("archive"))
+    scored = Scored(spec, forecasts, simple_forecasts(archive, panel, forecasts))
+    often = "four times a month" if (forecasts.slot % 2).any() else "twice a month"
+    evidence = scored.evidence(
+        f"The water years were dealt into {FOLDS[spec.method]} folds. Each was left out at all sites together, and the "
+        f"whole method, with any blend and calibration, was fitted without it. Forecasts were issued {often}."
+    )
     site, year = np.nonzero(~np.isnan(panel.volumes))
     start = spec.water_year_start_month
     ends = months_of(panel.years[year], panel.season[site, 1] + 1, start).astype("datetime64[D]") - 1
     first = months_of(archive.arrays["years"][archive.arrays["years"] > 0].min(), 0, start)
     evidence.period = period_of(np.append(first, ends))
-    evidence.notes = [*panel.notes, *_notes(spec, panel, archive)]
+    off = years_off(spec, panel)
+    evidence.checks += label_checks(spec, panel, off)
+    evidence.notes = [*panel.notes, *label_notes(spec, panel, off), *_notes(spec, panel, archive, off)]
     evidence.details = {"sites": len(archive.sites), "stations": len(archive.stations)}
     evidence.details["stations_by_site"] = {
         site: [archive.stations[link] for link in links if link >= 0]
@@ -54,14 +54,22 @@ def train(spec: SupplySpec, context: Context) -> Trained:
     return Trained(state, evidence, panel.summaries, sections(scored, evidence, archive))
 
 
-def _notes(spec: SupplySpec, panel: Panel, archive: Archive) -> list[str]:
+def _notes(spec: SupplySpec, panel: Panel, archive: Archive, off: np.ndarray) -> list[str]:
     names, arrays = np.array(archive.sites), archive.arrays
     short = np.array(panel.sites)[~long_enough(panel) & is_primary(spec, panel.sites)]
     has_flow = ~np.isnan(arrays["monthly"][..., 0]).all((1, 2)) & (spec.flow is not None)
+    apart = has_flow & ~arrays["summed"].any(1) & ~np.isin(names, np.array(panel.sites)[off != 0])
+    in_season = arrays["monthly"][..., 0] * season_months(archive.season, archive.months)[:, None]
+    opposed = np.nansum(in_season, (1, 2)) * np.nansum(arrays["volumes"], 1) < 0
     about = {
         f"Sites with under {FEWEST_YEARS} years of volumes are not forecast": short,
         f"{spec.flow} does not add up to {spec.target} over the season, so it is only a predictor and not a known "
-        "part of the volume. Is it a volume, in the same unit? Sites": names[has_flow & ~arrays["summed"].any(1)],
+        "part of the volume. Is it a volume, in the same unit? Sites": names[apart & ~opposed],
+        f"{spec.flow} has the other sign than {spec.target}, so it is only a predictor. To turn it round, set "
+        f"scale = -1 under [records.columns.{spec.flow}]. Sites": names[apart & opposed],
+        "Sites with so few years that a fold leaves too few for a regression were scored without their inputs": names[
+            (arrays["years"] > 0).sum(1) == FEWEST_YEARS
+        ],
         "Sites with under 15 years have uncertain intervals": names[(arrays["years"] > 0).sum(1) < 15],
     }
     notes = [f"{text}: {listing(sites.tolist())}." for text, sites in about.items() if len(sites)]

@@ -6,16 +6,23 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from torch import Tensor
 
 from forebay.core.columns import Columns
 from forebay.core.curves import KNOTS
 from forebay.core.specs import UNBOUNDED
 from forebay.kinds.supply.archive import Archive
-from forebay.kinds.supply.design import Design, lay_out
+from forebay.kinds.supply.dates import issue_slots
+from forebay.kinds.supply.design import Design, lay_out, to_volumes
 from forebay.kinds.supply.forecaster import Forecaster, least_volumes
 from forebay.kinds.supply.spec import SupplySpec
 
 from .records import Panel
+
+# A spread cannot be told from fewer years than this, so a site that a fold leaves with fewer sits it out.
+_FEWEST_LEFT = 3
+# Forecasts a week apart say nearly the same, so beyond this the folds' time is better saved.
+_MANY_SITES = 5
 
 
 @dataclass(frozen=True)
@@ -45,13 +52,24 @@ def past_designs(
         yield site[chosen], lay_out(batch, spec.flow is not None), done / len(site)
 
 
-def rows_as_forecasts(
-    spec: SupplySpec, archive: Archive, sites: np.ndarray, design: Design, curves: np.ndarray
+def hidden_rows(
+    spec: SupplySpec, archive: Archive, sites: np.ndarray, design: Design, predicted: Tensor, errors: Tensor
 ) -> Forecasts:
-    """The past years of a design, whose `curves` (cases, rows, knots) each come from the other years."""
-    case, row = np.nonzero(design.fitted.cpu().numpy())
-    site = sites[case]
-    least = least_volumes(spec, archive, site, design.known.cpu().numpy()[case, row])
-    bounded = np.clip(curves[case, row], least[:, None], (spec.bounds or UNBOUNDED)[1])
-    year, slot = design.years.cpu().numpy()[case, row], design.slot.cpu().numpy()[case]
-    return Forecasts(np.array(archive.sites)[site], year, slot, archive.arrays["volumes"][site, row - 1], bounded)
+    """The forecasts of the years whose volumes `archive` hides, so `observed` is left as NaN.
+
+    `predicted` (cases, rows) is of the design's target, and `errors` (knots,) is in units of its spread.
+    """
+    hidden = design.comparable & ~design.fitted & (design.fitted.sum(1, keepdim=True) >= _FEWEST_LEFT)
+    case, row = hidden.nonzero().T
+    targets = predicted[case, row, None] + design.spread(predicted)[case, row, None] * errors
+    known = design.known[case, row]
+    curves = to_volumes(targets, known[:, None], design.scaling[case].T[..., None]).cpu().numpy()
+    site, year, slot = sites[case.cpu().numpy()], design.years[case, row].cpu().numpy(), design.slot[case].cpu().numpy()
+    least = least_volumes(spec, archive, site, known.cpu().numpy())
+    bounded = np.clip(curves, least[:, None], (spec.bounds or UNBOUNDED)[1])
+    return Forecasts(np.array(archive.sites)[site], year, slot, np.full(len(site), np.nan), bounded)
+
+
+def scored_slots(archive: Archive) -> list[np.ndarray]:
+    """Each site's issue dates in a version's evidence: four a month, or two where the sites are many."""
+    return [issue_slots(season)[:: 2 if len(archive.sites) > _MANY_SITES else 1] for season in archive.season]

@@ -31,11 +31,10 @@ def sections(scored: Scored, evidence: Evidence, archive: Archive) -> list[Secti
 
 
 def _through_the_season(scored: Scored, by_date: Grid) -> Section:
-    dates, _, model, baseline, _ = zip(*by_date.rows, strict=True)
-    traces = [
-        Trace(style="line", name="this model", x=dates, y=model),
-        Trace(style="guide", name="climatology", x=dates, y=baseline),
-    ]
+    dates, _, model, *baselines, _ = zip(*by_date.rows, strict=True)
+    traces = [Trace(style="line", name="this model", x=dates, y=model)]
+    for name, scores in zip(by_date.columns[3:-1], baselines, strict=True):
+        traces.append(Trace(style="guide", name=name, x=dates, y=scores))
     chart = Chart(x_label="issue date", y_label=with_unit("quantile score", scored.spec.unit), traces=traces)
     return Section(title="Skill through the season", charts=[chart], tables=[by_date])
 

@@ -1,14 +1,16 @@
-"""Scores on the contest's scale: twice the pinball loss at levels 0.1, 0.5 and 0.9, beside climatology."""
+"""Scores on the contest's scale: twice the pinball loss at levels 0.1, 0.5 and 0.9, beside simple forecasts."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+import torch
 
 from forebay.core import curves
 from forebay.core.evidence import Evidence, Grid
 from forebay.core.tables import quantile_columns
 from forebay.core.wording import MONTHS
+from forebay.kinds.supply.archive import Archive
 from forebay.kinds.supply.dates import PER_MONTH, slot_days
 from forebay.kinds.supply.questions import LEVELS
 from forebay.kinds.supply.spec import SupplySpec
@@ -16,28 +18,45 @@ from forebay.kinds.supply.spec import SupplySpec
 from ..assessment import assess, period_of
 from ..report.parts import scores_by
 from ..trainer import Hindcast
-from .archiving import KEPT_YEARS
 from .forecasts import Forecasts
 from .records import Panel
 
+_SO_FAR = "flow so far plus climatology"
 
-def climatology(panel: Panel, forecasts: Forecasts) -> np.ndarray:
-    """For each forecast, the quantiles of its site's volumes in the other years. Returns (cases, levels)."""
-    site = pd.Index(panel.sites).get_indexer(forecasts.site)
-    found = np.empty((*panel.volumes.shape, len(LEVELS)))
-    for place in np.unique(site):
-        known = np.flatnonzero(~np.isnan(panel.volumes[place]))
-        rest = np.broadcast_to(panel.volumes[place, known], (len(known), len(known)))[~np.eye(len(known), dtype=bool)]
-        found[place, known] = np.quantile(rest.reshape(len(known), -1)[:, -KEPT_YEARS:], LEVELS, axis=1).T
-    return np.asarray(found[site, forecasts.year - panel.years[0]])
+
+def simple_forecasts(archive: Archive, panel: Panel, forecasts: Forecasts) -> dict[str, np.ndarray]:
+    """The baselines of each forecast, from its site's other years in `archive`. Each is (cases, levels).
+
+    Climatology is the quantiles of their volumes. Once the season has begun, anybody would do better: add the flow
+    measured so far to the quantiles of what the same remaining months brought in those years.
+    """
+    arrays, place = archive.arrays, pd.Index(panel.sites).get_indexer(archive.sites)
+    found = np.empty((2, len(forecasts.year), len(LEVELS)))
+    sites = pd.Series(pd.Index(archive.sites).get_indexer(forecasts.site))
+    for site, own in sites.groupby(sites).indices.items():
+        years, year = np.unique(forecasts.year[own], return_inverse=True)
+        flows = panel.monthly[place[site], years - panel.years[0], : archive.months, 0].astype(float)
+        passed = arrays["counted"][site] & ~np.isnan(flows)
+        # By year forecast, past year and the number of months that are over.
+        past = _before_each_month(np.where(passed[:, None], arrays["monthly"][site, ..., 0], 0.0))
+        others = np.where(arrays["years"][site] == years[:, None], np.nan, arrays["volumes"][site])
+        to_come = torch.from_numpy(others[..., None] - past)
+        quantiles = to_come.nanquantile(to_come.new_tensor(LEVELS), dim=1).permute(1, 2, 0).numpy()
+        quantiles += _before_each_month(np.where(passed, flows, 0.0))[..., None]
+        found[:, own] = quantiles[year, 0], quantiles[year, forecasts.slot[own] // PER_MONTH]
+    return {"climatology": found[0]} | ({_SO_FAR: found[1]} if (found[0] != found[1]).any() else {})
+
+
+def _before_each_month(flows: np.ndarray) -> np.ndarray:
+    return np.concatenate([np.zeros_like(flows[..., :1]), flows[..., :-1].cumsum(-1)], -1)
 
 
 class Scored:
-    def __init__(self, spec: SupplySpec, forecasts: Forecasts, baseline: np.ndarray) -> None:
+    def __init__(self, spec: SupplySpec, forecasts: Forecasts, baselines: dict[str, np.ndarray]) -> None:
         self.spec, self.forecasts = spec, forecasts
         self.quantiles = curves.at_levels(forecasts.curves, LEVELS)
         self.days = slot_days(forecasts.year, forecasts.slot, spec.water_year_start_month)
-        self._baseline = baseline
+        self._baselines = baselines
 
     def evidence(self, validation: str) -> Evidence:
         # The loss is proportional to the volumes, so doubling them gives the contest's scale.
@@ -45,7 +64,7 @@ class Scored:
             2 * self.forecasts.observed,
             2 * self.quantiles,
             LEVELS,
-            baselines={"climatology": 2 * self._baseline},
+            baselines={name: 2 * quantiles for name, quantiles in self._baselines.items()},
             blocks=self.forecasts.year,
             validation=validation,
             period=period_of(self.days),
@@ -68,8 +87,9 @@ class Scored:
             ("site", sites, names.__getitem__),
             ("issue date", forecasts.slot, day),
         ):
-            baselines = {"climatology": self._baseline}
-            table = scores_by(name, groups, forecasts.observed, self.quantiles, LEVELS, baselines=baselines, factor=2)
+            table = scores_by(
+                name, groups, forecasts.observed, self.quantiles, LEVELS, baselines=self._baselines, factor=2
+            )
             table.rows = [[label(int(group)), *rest] for group, *rest in table.rows]
             found.append(table)
         return found

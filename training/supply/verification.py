@@ -2,30 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
+from itertools import product
 
 import numpy as np
-import pandas as pd
 
 from forebay.core.models import Arrays
+from forebay.core.wording import listing
 from forebay.errors import RecordsError
-from forebay.kinds.supply.archive import FEWEST_YEARS
+from forebay.kinds.supply.archive import FEWEST_YEARS, Archive
 from forebay.kinds.supply.dates import slot_days
 from forebay.kinds.supply.forecaster import Forecaster
 from forebay.kinds.supply.model import SupplyModel
-from forebay.kinds.supply.questions import LEVELS
 from forebay.kinds.supply.spec import SupplySpec
 from forebay.records import Source, column_names
 
 from ..folds import years_to_hold_out
-from ..resuming import in_turn, span_of
+from ..resuming import each_in_turn, span_of
 from ..trainer import Context, Hindcast, Years
-from .archiving import KEPT_YEARS, served_sites
+from .archiving import KEPT_YEARS, archive_state, served_sites
 from .forecasts import Forecasts, forecast_years
-from .methods import fit
+from .methods import fit, held_out
 from .records import read_panel, with_monthly, with_readings, with_volumes
-from .scoring import Scored, climatology
+from .scoring import Scored, simple_forecasts
 
 
 def hindcast(spec: SupplySpec, context: Context, years: Years | None) -> Hindcast:
@@ -33,18 +34,22 @@ def hindcast(spec: SupplySpec, context: Context, years: Years | None) -> Hindcas
     panel = read_panel(spec)
     scorable = panel.years[~np.isnan(panel.volumes[served_sites(spec, panel)]).all(0)]
     chosen = years_to_hold_out(scorable if years else scorable[-KEPT_YEARS:], years)
-    runs = np.split(np.array(chosen), range(spec.fold_years, len(chosen), spec.fold_years))
 
     def without(held: np.ndarray, stage: Context) -> Arrays:
         state, _ = fit(spec, panel.without(held.tolist()), stage.stage(0, 0.9))
         return vars(forecast_years(Forecaster(spec, state, context.device), panel, held.tolist()))
 
-    forecasts = Forecasts(**in_turn(spec, panel.summaries, [(span_of(run), run) for run in runs], without, context))
+    def resumed(runs: list[np.ndarray]) -> Iterator[Forecasts]:
+        for part in each_in_turn(spec, panel.summaries, [(span_of(run), run) for run in runs], without, context):
+            yield Forecasts(**part)
+
+    forecasts = held_out(np.array(chosen), np.arange(len(chosen)) // spec.fold_years, resumed)
     if not len(forecasts.year):
         raise RecordsError(f"no site keeps {FEWEST_YEARS} years of volumes when those years are left out; add records")
-    held_out = "Each water year" if spec.fold_years == 1 else f"Each run of {spec.fold_years} water years"
-    validation = f"{held_out} was left out at all sites together, and the whole training was repeated without it."
-    return Scored(spec, forecasts, climatology(panel, forecasts)).hindcast(validation)
+    each = "Each water year" if spec.fold_years == 1 else f"Each run of {spec.fold_years} water years"
+    validation = f"{each} was left out at all sites together, and the whole training was repeated without it."
+    archive = Archive(archive_state(spec, panel, served_sites(spec, panel)))
+    return Scored(spec, forecasts, simple_forecasts(archive, panel, forecasts)).hindcast(validation)
 
 
 def verify(model: SupplyModel, files: list[Source], after: date | None, until: date | None = None) -> Hindcast:
@@ -62,12 +67,30 @@ def verify(model: SupplyModel, files: list[Source], after: date | None, until: d
     forecasts = forecast_years(model.forecaster, panel, panel.years[panel.years >= (after or date.min).year].tolist())
     forecasts = forecasts.take(slot_days(forecasts.year, forecasts.slot, spec.water_year_start_month) > since)
     if not len(forecasts.year):
-        raise RecordsError(f"{roles['targets'].name} has no season after {after}, when the training records end")
-    usual = np.nanquantile(archive.arrays["volumes"], LEVELS, axis=1).T
-    scored = Scored(spec, forecasts, usual[pd.Index(archive.sites).get_indexer(forecasts.site)])
+        raise RecordsError(
+            f"{roles['targets'].name} has no season after {after}, when the training records end. A season can be "
+            "scored only once its volume is known; add newer seasons"
+        )
+    scored = Scored(spec, forecasts, simple_forecasts(archive, panel, forecasts))
     found = scored.hindcast(f"The stored version forecast the seasons after {after}, four times a month.")
-    found.evidence.notes = notes
+    found.evidence.notes = [*notes, *_what_was_scored(scored, archive.sites)]
     return found
+
+
+def _what_was_scored(scored: Scored, sites: list[str]) -> list[str]:
+    forecasts = scored.forecasts
+    years, seasons = np.unique(forecasts.year).tolist(), set(zip(forecasts.site, forecasts.year.tolist(), strict=True))
+    notes = [
+        f"Scored: {len(forecasts.year):,} forecasts, issued from {scored.days.min()} to {scored.days.max()}, of "
+        f"{len(seasons):,} seasonal volumes (water years: {listing(list(map(str, years)))})."
+    ]
+    every = product(sites, range(years[0], years[-1] + 1))
+    if absent := [f"{site} in {year}" for site, year in every if (site, year) not in seasons]:
+        notes.append(
+            f"Not scored, since no volume is known or the season is not newer than training: {len(absent):,} of the "
+            f"sites' seasons ({listing(absent)})."
+        )
+    return notes
 
 
 def _roles(spec: SupplySpec, files: list[Source]) -> dict[str, Source]:

@@ -104,7 +104,7 @@ def fill(design: Design, correlation: Tensor) -> Tensor:
     maps = torch.linalg.solve(among * (seen[:, :, None] & seen[:, None]) + 0.05 * eye, among * seen[:, :, None])
     flat = design.features.flatten(0, 1)
     guessed = (flat[partial, None] @ maps[starts.cumsum(0) - 1])[:, 0]
-    return flat.index_add(0, partial, guessed * ~present).reshape(design.features.shape)
+    return flat.index_put((partial,), flat[partial] + guessed * ~present).reshape(design.features.shape)
 
 
 def _deviation_without(scores: Tensor, fitted: Tensor) -> Tensor:

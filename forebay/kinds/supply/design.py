@@ -1,7 +1,8 @@
 """The regression problem of each forecast: standardised predictors, and the root of the volume still to come.
 
 Every row is treated alike. What is computed for a past year leaves that year's volume out, and row 0 has none, so
-one pass gives both the forecast and the leave-one-year-out errors that set its interval.
+one pass gives both the forecast and the leave-one-year-out errors that set its interval. A past year whose volume is
+hidden is forecast just as row 0 is, which is how training scores a whole fold of years in one pass.
 """
 
 from __future__ import annotations
@@ -26,7 +27,8 @@ _TINY = 1e-30
 class Design(Columns):
     slot: Tensor  # (cases,)
     years: Tensor  # (cases, rows)
-    # The rows to learn from.
+    # The past years that have enough of row 0's inputs, and those among them that have a volume to learn from.
+    comparable: Tensor  # (cases, rows)
     fitted: Tensor  # (cases, rows)
     # Standard scores, 0 where absent: monthly columns by span, then their index, then two indices for each reading.
     features: Tensor  # (cases, rows, features)
@@ -39,9 +41,7 @@ class Design(Columns):
 
     def volumes(self, targets: Tensor) -> Tensor:
         """Seasonal volumes from values of `target`, of shape (cases, the first rows, any)."""
-        scale, mean, deviation = self.scaling.T[:, :, None, None]
-        roots = mean + deviation * targets
-        return self.known[:, : targets.shape[1], None] + scale * roots * (roots.abs() + 2 * _OFFSET**0.5)
+        return to_volumes(targets, self.known[:, : targets.shape[1], None], self.scaling.T[:, :, None, None])
 
     def weights(self) -> Tensor:
         """How much each row counts: less when it lacks predictors that row 0 has. Returns (cases, rows)."""
@@ -57,6 +57,13 @@ class Design(Columns):
         return squares.clamp(min=1e-4).sqrt() * (1 + 1 / count)
 
 
+def to_volumes(targets: Tensor, known: Tensor, scaling: Tensor) -> Tensor:
+    """Undoes the standardising and the root, and adds the flow so far. `scaling` is (scale, mean, deviation)."""
+    scale, mean, deviation = scaling
+    roots = mean + deviation * targets
+    return known + scale * roots * (roots.abs() + 2 * _OFFSET**0.5)
+
+
 def others(values: Tensor) -> Tensor:
     """For each row, the sum over all other rows."""
     return values.sum(1, keepdim=True) - values
@@ -67,8 +74,9 @@ def lay_out(batch: Batch, has_flow: bool) -> Design:
     readings, at_station = _as_asked(batch.readings)
     subtracted = (batch.counted & in_month[:, 0, :, 0])[:, None]
     known = (monthly[..., 0] * subtracted).sum(2)
-    usable = ~batch.volumes.isnan() & (in_month[..., 0] | ~subtracted).all(2)
-    fitted = _informed(usable, in_month, at_station.any(2, keepdim=True))
+    usable = (batch.years > 0) & (in_month[..., 0] | ~subtracted).all(2)
+    comparable = _informed(usable, in_month, at_station.any(2, keepdim=True))
+    fitted = comparable & ~batch.volumes.isnan()
 
     rest = ((batch.volumes.nan_to_num() - known) * fitted)[..., None]
     everywhere = fitted[..., None]
@@ -95,7 +103,9 @@ def lay_out(batch: Batch, has_flow: bool) -> Design:
     parts.append(_standardise(values, there, fitted))
     features, present = (torch.cat(part, 2) for part in zip(*parts, strict=True))
     scaling = torch.cat([scale, mean, deviation], 2)[:, 0]
-    return Design(batch.slot, batch.years, fitted, features, present, stations.flatten(2), target, known, scaling)
+    return Design(
+        batch.slot, batch.years, comparable, fitted, features, present, stations.flatten(2), target, known, scaling
+    )
 
 
 def _as_asked(values: Tensor) -> tuple[Tensor, Tensor]:

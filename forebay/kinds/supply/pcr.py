@@ -21,15 +21,16 @@ class Components:
         self._has_flow = has_flow
 
     def curves(self, batch: Batch) -> Tensor:
+        """Errors are normal on the scale of the root, and of the jackknife's size."""
         design = lay_out(batch, self._has_flow)
-        return self.of_rows(design, batch.monthly.shape[3], rows=1)[:, 0]
+        predicted = self.predict(design, batch.monthly.shape[3])
+        return design.volumes(predicted[:, :1, None] + design.spread(predicted)[:, :1, None] * self._scores)[:, 0]
 
-    def of_rows(self, design: Design, columns: int, rows: int | None = None) -> Tensor:
-        """Curves of the first `rows`, each from the other rows: normal errors of the jackknife's size, on the root."""
+    @staticmethod
+    def predict(design: Design, columns: int) -> Tensor:
+        """Each row's target from the other rows, by the `columns` monthly inputs and the stations: (cases, rows)."""
         predictors = torch.cat([design.features[..., : columns * len(SPANS)], design.stations], 2)
-        predicted = regress(predictors, design.target, design.fitted)
-        spread = design.spread(predicted)
-        return design.volumes(predicted[:, :rows, None] + spread[:, :rows, None] * self._scores)
+        return regress(predictors, design.target, design.fitted)
 
 
 def regress(predictors: Tensor, target: Tensor, fitted: Tensor) -> Tensor:

@@ -81,7 +81,7 @@ def summarise(
         stamps = next(
             (frame[name].dropna() for name in frame if frame[name].dtype.kind == "M"), pd.Series([], dtype="M8[us]")
         )
-        times = stamps.to_numpy().view(np.int64)
+        times = stamps.to_numpy().astype("M8[us]").view(np.int64)
     if len(times):
         summary.start, summary.end = spelled(times.min()), spelled(times.max())
     return summary
