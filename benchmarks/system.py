@@ -63,7 +63,7 @@ def _demo(folder: Path, method: str) -> Any:
 
 def _beside_pywr(model: Any, question: RiskQuestion, folder: Path) -> None:
     generator, spec = model.generator, model.spec
-    outset = read_outset(generator, question.start, question.recent)[0]
+    outset = read_outset(generator, question.start, question.recent)
     flows = generator.traces(outset, question.months, question.traces, 1).transpose(0, 1)
     sites = [generator.sites.index(inflow.site) for inflow in spec.inflows.values()]
     np.save(folder / "inflows.npy", flows[..., sites].numpy())

@@ -135,11 +135,16 @@ class ModelStore:
         except ValidationError as error:
             raise NewerFormatError(f"{later}: {describe(error)}; upgrade Forebay") from None
         try:
-            return kind.model(spec, self.state(manifest), device, manifest.version)
+            model = kind.model(spec, self.state(manifest), device, manifest.version)
         except StoreError:
             raise
         except Exception as error:
             raise DamagedVersionError(f"{manifest.label} cannot be opened: {error!r}") from error
+        if failed := [check.name for check in manifest.evidence.failures]:
+            model.cautions.append(
+                f"{manifest.label} failed its checks in training ({'; '.join(failed)}); read its report"
+            )
+        return model
 
     def register(self, draft: Draft) -> Manifest:
         """Store a draft under the next free number."""

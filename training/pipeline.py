@@ -19,6 +19,9 @@ from .trainer import Context, Hindcast, Years, find_trainer
 def train(spec: Spec, context: Context) -> Draft:
     """Fit and verify. Nothing is stored, so a failure leaves the store as it was."""
     trained = find_trainer(spec.kind).train(spec, context)
+    if trained.evidence.cases:
+        # Jeffreys' estimate of the chance of something that none of the scored cases showed.
+        trained.state.settings["least_chance"] = 0.5 / (trained.evidence.cases + 1)
     model = find_kind(spec.kind).model(spec, trained.state, context.device)
     # A version that cannot answer its own example must never reach a store.
     example = model.examples()[0]

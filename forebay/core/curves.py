@@ -60,12 +60,18 @@ def scores_of(curves: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.asarray(SCORES[left] + share * (SCORES[left + 1] - SCORES[left]))
 
 
-def exceedance(curves: np.ndarray, thresholds: Sequence[float], bounds: tuple[float, float] = UNBOUNDED) -> np.ndarray:
-    """P(X > threshold) for the quantity held within `bounds`. Returns (cases, thresholds)."""
+def exceedance(
+    curves: np.ndarray, thresholds: Sequence[float], bounds: tuple[float, float] = UNBOUNDED, least_chance: float = 0.0
+) -> np.ndarray:
+    """P(X > threshold) for the quantity held within `bounds`. Returns (cases, thresholds).
+
+    Only a bound takes a chance nearer to 0 or 1 than `least_chance`.
+    """
     if not len(thresholds):
         return np.empty((len(curves), 0))
     values = np.asarray(thresholds, dtype=float)
     chance = ndtr(-scores_of(curves, np.broadcast_to(values, (len(curves), len(values)))))
+    chance = np.minimum(np.maximum(chance, least_chance), 1 - least_chance)
     return np.where(values < bounds[0], 1.0, np.where(values >= bounds[1], 0.0, chance))
 
 
@@ -87,7 +93,11 @@ def check_size(cases: int, question: Asking) -> None:
 
 
 def read_out(
-    curves: np.ndarray, sizes: Sequence[int], questions: Sequence[Asking], bounds: tuple[float, float]
+    curves: np.ndarray,
+    sizes: Sequence[int],
+    questions: Sequence[Asking],
+    bounds: tuple[float, float],
+    least_chance: float = 0.0,
 ) -> Iterator[tuple[list[list[float]], list[list[float]]]]:
     """Each caller's quantiles and exceedance, from a batch that holds `sizes` cases for each of `questions`."""
     first = questions[0]
@@ -95,7 +105,7 @@ def read_out(
     if alike:
         # Pollers all ask the same thing, and NumPy's cost is in the call, not in the rows.
         quantiles = at_levels(curves, first.levels, bounds).tolist()
-        chances = exceedance(curves, first.thresholds, bounds).tolist()
+        chances = exceedance(curves, first.thresholds, bounds, least_chance).tolist()
     start = 0
     for size, question in zip(sizes, questions, strict=True):
         own = slice(start, start + size)
@@ -105,7 +115,7 @@ def read_out(
         else:
             yield (
                 at_levels(curves[own], question.levels, bounds).tolist(),
-                exceedance(curves[own], question.thresholds, bounds).tolist(),
+                exceedance(curves[own], question.thresholds, bounds, least_chance).tolist(),
             )
 
 

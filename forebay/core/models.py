@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
@@ -10,7 +11,7 @@ import numpy as np
 import torch
 from pydantic import BaseModel
 
-from forebay.core.questions import ModelVersion
+from forebay.core.questions import DataIssue, ModelVersion
 from forebay.core.specs import Spec
 
 Arrays = dict[str, np.ndarray]
@@ -72,6 +73,10 @@ class Model(ABC, Generic[SpecT]):
         self.state = state
         self.device = device
         self.identity = ModelVersion(name=spec.name, version=version)
+        # No chance is stated nearer to 0 or 1 than this, unless a bound makes it certain. Older versions have no floor.
+        self.least_chance: float = state.settings.get("least_chance", 0.0)
+        # Warnings about the version itself, which every answer carries. Whoever opens it from a store knows them.
+        self.cautions: list[str] = []
 
     @abstractmethod
     def inputs(self) -> list[Input]:
@@ -81,6 +86,8 @@ class Model(ABC, Generic[SpecT]):
     def examples(self) -> list[Example]:
         """One request for each route of the kind, the main route first. Each body names `spec.name` as its model."""
 
-    def heading(self, warnings: list[str]) -> dict[str, Any]:
-        """The fields that open every answer."""
-        return {"model": self.identity, "unit": self.spec.unit, "warnings": warnings}
+    def heading(self, warnings: list[str], issues: Sequence[DataIssue] = ()) -> dict[str, Any]:
+        """The fields that open every answer. Each issue's sentence comes before the other warnings."""
+        if issues or self.cautions:
+            warnings = [*(issue.detail for issue in issues), *self.cautions, *warnings]
+        return {"model": self.identity, "unit": self.spec.unit, "warnings": warnings, "data_issues": list(issues)}

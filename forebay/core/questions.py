@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import secrets
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -69,11 +69,32 @@ class Part(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
+IssueCode = Literal["missing_code", "impossible", "dropout", "stuck", "spike", "stale", "unit", "surplus"]
+_Name = Annotated[str, Field(max_length=200)]
+
+
+class DataIssue(Part):
+    """An input that does not look sound. Values that are codes, impossible, dropouts or stuck are made missing."""
+
+    code: IssueCode
+    field: str = Field(description="The request's own field or column.")
+    time: str | None = Field(description="The date, month or time of the latest value concerned, if it has one.")
+    detail: str = Field(description="What was found, and what was done. It is also among the warnings.")
+
+
 class Question(Part):
     model: str = Field(
         max_length=201,
         description="NAME (its production alias), NAME@ALIAS or NAME:VERSION.",
         json_schema_extra={"pattern": REFERENCE_PATTERN},
+    )
+    accept: list[IssueCode] = Field(
+        default_factory=list, max_length=20, description="Data issues whose values are to be used as they are."
+    )
+    units: dict[_Name, _Name] = Field(
+        default_factory=dict,
+        max_length=500,
+        description="By field or column, the unit of values that are not in the version's own. They are converted.",
     )
 
 
@@ -86,6 +107,7 @@ class Answer(Part):
     model: ModelVersion
     unit: str
     warnings: list[str]
+    data_issues: list[DataIssue] = Field(description="Empty when the inputs look sound.")
 
     def extrapolation(self) -> tuple[int, int]:
         """How many of the answer's cases lie outside the training range, and how many there are."""

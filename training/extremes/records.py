@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from forebay.checks.records import Screened, screen
 from forebay.core.years import as_days, water_year, water_year_length
 from forebay.errors import RecordsError
 from forebay.kinds.extremes.spec import ExtremesSpec
 from forebay.records import Summary, read_series
-
-from ..faults import Screened, screen
 
 _FEWEST_YEARS = 5
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from forebay.core.models import State
 from forebay.core.questions import USUAL_LEVELS
+from forebay.kinds.level.checks import with_learned_habits
 from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.records import as_forecasts
 from forebay.kinds.level.spec import LevelSpec
@@ -46,7 +47,9 @@ def train(spec: LevelSpec, context: Context) -> Trained:
     evidence = scored.evidence(validation, pairs.table)
     evidence.notes = [*pairs.notes, *model.experience.notes(), *_notes(model, pairs.table)]
     evidence.details |= {"weights": weights, "fits": state.settings.get("copula", {}).get("fits", [])}
-    return Trained(state, evidence, pairs.summaries, sections(scored, evidence, threshold))
+    return Trained(
+        with_learned_habits(state, pairs.table), evidence, pairs.summaries, sections(scored, evidence, threshold)
+    )
 
 
 def _example(table: pd.DataFrame, state: State, threshold: float) -> dict[str, Any]:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from forebay.checks import with_habits
 from forebay.core.curves import at_levels
+from forebay.kinds.quality.checks import learn_habits
 from forebay.kinds.quality.questions import LEVELS
 from forebay.kinds.quality.spec import QualitySpec
 
@@ -43,4 +45,6 @@ def train(spec: QualitySpec, context: Context) -> Trained:
     evidence.notes += [*built.notes, *screened.notes, *correlated(spec, history, cases)]
     evidence.details |= fitted.choices | {"importance": ranking} | comparison.details()
     sections = report.sections(model, cases, fitted, evidence, comparison, ranking)
-    return Trained(model.state, evidence, [summary], [*sections, *screened.sections])
+    return Trained(
+        with_habits(model.state, learn_habits(spec, history)), evidence, [summary], [*sections, *screened.sections]
+    )

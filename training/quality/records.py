@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from datetime import date
 
+from forebay.checks.records import Screened, screen
 from forebay.kinds.quality.history import History
 from forebay.kinds.quality.records import read_daily
 from forebay.kinds.quality.spec import QualitySpec
 from forebay.records import Source, Summary
-
-from ..faults import Screened, screen
 
 
 def read_history(spec: QualitySpec, files: list[Source], *, until: date | None) -> tuple[History, Summary, Screened]:

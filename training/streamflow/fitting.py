@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import jarque_bera, kurtosis, skew
 
+from forebay.checks import with_habits
 from forebay.core.evidence import Check
+from forebay.kinds.streamflow.checks import learn_habits
 from forebay.kinds.streamflow.spec import StreamflowSpec
 
 from ..assessment import period_of
@@ -56,9 +58,8 @@ def train(spec: StreamflowSpec, context: Context) -> Trained:
         "correlation_repair": chosen.repair,
         "hidden_nodes": fits["ann"].generator.state.settings["network"]["hidden_nodes"],
     }
-    return Trained(
-        chosen.generator.state, evidence, [summary], sections(spec, record, likenesses, forecasts, evidence, normality)
-    )
+    state = with_habits(chosen.generator.state, learn_habits(record.sites, record.months, record.series))
+    return Trained(state, evidence, [summary], sections(spec, record, likenesses, forecasts, evidence, normality))
 
 
 def _checks(likeness: Likeness) -> list[Check]:

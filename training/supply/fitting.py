@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from forebay.checks import with_habits
 from forebay.core.wording import listing
 from forebay.kinds.supply.archive import FEWEST_YEARS, Archive
 from forebay.kinds.supply.auto import MEMBERS
@@ -51,7 +52,8 @@ def train(spec: SupplySpec, context: Context) -> Trained:
         evidence.details["weights"] = dict(zip(MEMBERS, method.arrays["weights"].round(3).tolist(), strict=True))
     elif spec.method == "attention":
         evidence.details |= {"parameters": sum(weight.size for weight in method.arrays.values()), **method.settings}
-    return Trained(state, evidence, panel.summaries, sections(scored, evidence, archive))
+    # The archive holds all that the checks need, so the setting only says that this version has them.
+    return Trained(with_habits(state, {}), evidence, panel.summaries, sections(scored, evidence, archive))
 
 
 def _notes(spec: SupplySpec, panel: Panel, archive: Archive, off: np.ndarray) -> list[str]:

@@ -23,6 +23,7 @@ target = "volume_hm3"
 monthly = "simulated_monthly.csv"               # site, month, and the columns that `flow` and `channels` name
 flow = "flow_hm3"                               # each month's volume, in the unit of the target
 channels = ["snow_mm", "precip_mm", "air_temp_degc"]
+units = { snow_mm = "mm", precip_mm = "mm", precip_to_date_mm = "mm", air_temp_degc = "degC" }
 stations = "simulated_station_readings.csv"     # optional: station, issue_date, then readings
 site_stations = "simulated_site_stations.csv"   # site, station
 

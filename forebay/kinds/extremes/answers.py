@@ -3,12 +3,16 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from forebay.checks import Review
+from forebay.kinds.extremes.checks import checked_values
 from forebay.kinds.extremes.model import ExtremesModel
 from forebay.kinds.extremes.questions import LONGEST_PERIOD, Estimate, EstimateQuestion
 
 
 def estimate(model: ExtremesModel, question: EstimateQuestion) -> Estimate:
-    periods, period_intervals = model.return_periods(np.array(question.values), question.confidence)
+    review = Review(question.accept)
+    values = checked_values(model, review, question)
+    periods, period_intervals = model.return_periods(np.array(values), question.confidence)
     levels, level_intervals = model.return_levels(np.array(question.return_periods), question.confidence)
     years = len(model.maxima)
     longest = max([*periods.tolist(), *question.return_periods])
@@ -18,11 +22,11 @@ def estimate(model: ExtremesModel, question: EstimateQuestion) -> Estimate:
     if (periods >= LONGEST_PERIOD * (1 - 1e-9)).any():
         warnings.append("a return period of a million years stands for that or more; read its interval")
     return Estimate(
-        **model.heading(warnings),
+        **model.heading(warnings, review.issues),
         distribution=model.distribution,
         years=years,
         confidence=question.confidence,
-        values=question.values,
+        values=values,
         return_periods=periods.tolist(),
         return_period_intervals=period_intervals.tolist(),
         asked_return_periods=question.return_periods,

@@ -1,11 +1,14 @@
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 import torch
 
 from forebay.core.models import Example, Input, Model, State
 from forebay.kinds.level.auto import Blend
 from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.checks import LevelChecks
 from forebay.kinds.level.experience import Experience
 from forebay.kinds.level.members import Members
 from forebay.kinds.level.spec import LevelSpec
@@ -25,6 +28,10 @@ class LevelModel(Model[LevelSpec]):
         self.experience = Experience(state)
         self.bounds = spec.bounds_for(state.settings["lowest_observed"])
         self._blend = Blend(**state.part("blend").arrays) if "blend" in state.settings else None
+
+    @cached_property
+    def checks(self) -> LevelChecks:
+        return LevelChecks(self.spec, self.state, self.bounds)
 
     def curves(self, cases: Cases) -> np.ndarray:
         """The distribution of each case's observation, (cases, knots)."""

@@ -5,6 +5,8 @@ from __future__ import annotations
 from math import nan
 from typing import NamedTuple
 
+from forebay.checks import StatedUnits
+from forebay.checks.units import column_unit
 from forebay.core import curves
 from forebay.kinds.level.cases import FIRST_DAY
 from forebay.kinds.level.model import LevelModel
@@ -21,8 +23,25 @@ class Prepared(NamedTuple):
 
 def prepare(model: LevelModel, question: LevelQuestion) -> Prepared:
     curves.check_size(len(question.forecasts), question)
+    question = _in_own_units(model, question) if question.units else question
     rows = []
     for given in question.forecasts:
         time, initial = in_utc(given.issue_time), nan if given.initial is None else given.initial
         rows.append((_FIRST_DAY[time.month] + time.day - 1, given.lead_hours, given.forecast, initial))
     return Prepared(question, rows)
+
+
+def _in_own_units(model: LevelModel, question: LevelQuestion) -> LevelQuestion:
+    """A unit that is stated for `forecasts` holds for `forecast` and `initial` alike."""
+    units = StatedUnits(question.units, ["forecasts", "forecast", "initial", "thresholds"])
+    own = model.spec.unit or column_unit(model.spec, "observed", {})
+    forecast, initial = (
+        units.convert([getattr(given, name) for given in question.forecasts], (name, "forecasts"), own, "unit")
+        for name in ("forecast", "initial")
+    )
+    forecasts = [
+        given.model_copy(update={"forecast": value, "initial": start})
+        for given, value, start in zip(question.forecasts, forecast, initial, strict=True)
+    ]
+    thresholds = units.convert(question.thresholds, "thresholds", own, "unit")
+    return question.model_copy(update={"forecasts": forecasts, "thresholds": thresholds})

@@ -13,14 +13,13 @@ from forebay.kinds.quality.requests import Prepared
 def answer_all(model: QualityModel, batch: list[Prepared]) -> list[QualityAnswer]:
     inputs = np.array([row for one in batch for row in one.inputs], dtype=float)
     sizes = [len(one.inputs) for one in batch]
-    read = read_out(model.curves(inputs), sizes, [one.question for one in batch], model.bounds)
-    outside = model.outside(inputs)
-    beyond = (outside.sum(1) > 0).tolist()
+    read = read_out(model.curves(inputs), sizes, [one.question for one in batch], model.bounds, model.least_chance)
+    beyond = (model.outside(inputs).sum(1) > 0).tolist()
     answers, start = [], 0
-    for (question, _, days), size, (quantiles, chances) in zip(batch, sizes, read, strict=True):
+    for (question, _, days, issues), size, (quantiles, chances) in zip(batch, sizes, read, strict=True):
         flags, warnings = beyond[start : start + size], list(days.warnings) if days else []
         if any(flags):
-            warnings.append(model.range_warning(outside[start : start + size]))
+            warnings += model.range_warnings(inputs[start : start + size], issues, of_history=days is not None)
         start += size
         if days:
             flags = (days.doubtful | flags).tolist()
@@ -31,5 +30,5 @@ def answer_all(model: QualityModel, batch: list[Prepared]) -> list[QualityAnswer
             )
         ]
         fields = {"levels": question.levels, "thresholds": question.thresholds, "predictions": predictions}
-        answers.append(QualityAnswer.model_validate(model.heading(warnings) | fields))
+        answers.append(QualityAnswer.model_validate(model.heading(warnings, issues) | fields))
     return answers

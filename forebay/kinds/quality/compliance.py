@@ -11,41 +11,44 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor
 
+from forebay.checks import Review
 from forebay.core.curves import exceedance
 from forebay.core.devices import make_generator
 from forebay.core.questions import seed_or_new
 from forebay.core.stopping import checkpoint
 from forebay.errors import InputError
-from forebay.kinds.quality.history import History
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.questions import Compliance, ComplianceQuestion
+from forebay.kinds.quality.requests import checked_days, read_history, stated_units, unit_of
 
 _MOST_VALUES = 200_000_000
 _VALUES_AT_ONCE = 4_000_000
 
 
 def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
-    spec, warnings = model.spec, list[str]()
-    history = History.from_request(question.history, spec.history_columns, warnings)
+    spec, warnings, review = model.spec, list[str](), Review(question.accept)
+    history = read_history(model, question, question.history, warnings)
+    threshold = stated_units(model, question).convert(question.threshold, "threshold", *unit_of(model))
     if spec.use_last_reading:
         # With each day's true predecessor in hand, the simulated days would not be one another's past.
         later = history.days >= np.datetime64(question.start)
         if np.isfinite(history.columns[spec.target][later]).any():
             warnings.append(f"readings of {spec.target} from the start on were not used: those days are simulated")
         history = history.replace(spec.target, np.where(later, np.nan, history.columns[spec.target]))
-    days = model.days_from(history, question.start)
+    days = checked_days(model, review, history, question.start, ahead=True)
     count, simulations = len(days.dates), question.simulations
     if count * simulations > _MOST_VALUES:
         raise InputError(f"{count:,} days allow at most {_MOST_VALUES // count:,} simulations", "simulations")
     if count < question.window_days:
         warnings.append(
-            f"the rule's window is {question.window_days} days, and only events in these {count} are counted"
+            f"the rule's window is {question.window_days} days (`window_days`), "
+            f"and only events in these {count} are counted"
         )
     outside = model.outside(days.inputs)
     if outside.any():
-        warnings.append(model.range_warning(outside))
+        warnings += model.range_warnings(days.inputs, review.issues, of_history=True)
 
-    chances = exceedance(model.curves(days.inputs), [question.threshold], model.bounds)[:, 0]
+    chances = exceedance(model.curves(days.inputs), [threshold], model.bounds, model.least_chance)[:, 0]
     if chances.mean() > 0.5:
         warnings.append("most days are above the threshold, and a long run counts as one event; read expected_days too")
     limits = torch.tensor(-ndtri(chances), dtype=torch.float32, device=model.device)
@@ -61,11 +64,11 @@ def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
         events, breaches = events + int(total.sum()), breaches + int((worst > question.max_events).sum())
     share = breaches / simulations
     return Compliance(
-        **model.heading(days.warnings + warnings),
+        **model.heading(days.warnings + warnings, review.issues),
         seed=seed,
         simulations=simulations,
         days=count,
-        threshold=question.threshold,
+        threshold=threshold,
         expected_days=float(chances.sum()),
         expected_events=events / simulations,
         breach_probability=share,
@@ -104,4 +107,4 @@ def count_events(above: Tensor, window: int) -> tuple[Tensor, Tensor]:
 
 
 def as_table(answer: Compliance) -> pd.DataFrame:
-    return pd.DataFrame([answer.model_dump(exclude={"model", "warnings"})])
+    return pd.DataFrame([answer.model_dump(exclude={"model", "warnings", "data_issues"})])

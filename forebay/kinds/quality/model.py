@@ -1,15 +1,19 @@
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import torch
 
 from forebay.core.models import Example, Input, Model, State
+from forebay.core.questions import DataIssue
 from forebay.core.wording import listing
 from forebay.core.years import month_places
 from forebay.errors import InputError
+from forebay.kinds.quality.checks import QualityChecks
 from forebay.kinds.quality.features import LAST_READING, LONGEST_GAP, READING_AGE, Features
 from forebay.kinds.quality.history import History
 from forebay.kinds.quality.predictor import Predictor
@@ -18,6 +22,8 @@ from forebay.kinds.quality.spec import QualitySpec
 
 # An input counts as outside the training range when it is past it by this share of the range.
 _MARGIN = 0.02
+# Records are often broken by a little. Only an input that is past by this share is worth a warning as well.
+_NOTABLE = 0.1
 _FULL_MEMORY_DAYS, _LEAST_MEMORY_DAYS = 365, 90
 
 
@@ -46,6 +52,10 @@ class QualityModel(Model[QualitySpec]):
         self._predictor = Predictor(state.part("predictor"), device)
         self._stale = Predictor(state.part("stale"), device) if "stale" in settings else None
 
+    @cached_property
+    def checks(self) -> QualityChecks:
+        return QualityChecks(self.features, self.state.settings, self.bounds)
+
     def curves(self, inputs: np.ndarray) -> np.ndarray:
         """Quantile curves (n, knots) from inputs (n, d), in one pass."""
         if self._stale is None:
@@ -62,9 +72,24 @@ class QualityModel(Model[QualitySpec]):
         """Which inputs (n, d) lie outside the range that training saw."""
         return np.asarray((inputs < self._low) | (inputs > self._high))
 
-    def range_warning(self, outside: np.ndarray) -> str:
-        listed = listing([self.names[place] for place in np.flatnonzero(outside.any(0))])
-        return f"{outside.any(1).sum()} of {len(outside)} predictions have inputs outside the training range: {listed}"
+    def range_warnings(self, inputs: np.ndarray, issues: Sequence[DataIssue], *, of_history: bool) -> list[str]:
+        """A warning of inputs far outside the training range, if no data issue explains them.
+
+        It names what the caller sent: the columns of a history, or the inputs of rows.
+        """
+        room = _NOTABLE * (self._high - self._low)
+        names = [one.source if of_history else one.name for one in self.checks.inputs]
+        explained = {issue.field for issue in issues}
+        # A rate of change, or another input that is not in its column's unit, means nothing to a history's sender.
+        told = [
+            name not in explained and (one.same_unit or not of_history)
+            for name, one in zip(names, self.checks.inputs, strict=True)
+        ]
+        far = ((inputs < self._low - room) | (inputs > self._high + room)) & told
+        if not far.any():
+            return []
+        listed = listing(list(dict.fromkeys(names[place] for place in np.flatnonzero(far.any(0)))))
+        return [f"{far.any(1).sum()} of {len(far)} predictions have inputs outside the training range: {listed}"]
 
     def all_days(self, history: History) -> tuple[np.ndarray, np.ndarray]:
         """The inputs of every day, NaN where the history is too short, and the days whose drivers were estimated."""
@@ -81,7 +106,7 @@ class QualityModel(Model[QualitySpec]):
                 f"{first} is outside {history.days[0]} to {last + lead}, which the history covers", "start"
             )
         warnings: list[str] = []
-        history = self._possible(history, warnings).extended(lead if first > last else 0)
+        history = history.extended(lead if first > last else 0)
         inputs, estimated = self.all_days(history)
         skipped = int((first - history.days[0]).astype(int))
         self._check_memory(history, inputs, skipped)
@@ -114,17 +139,6 @@ class QualityModel(Model[QualitySpec]):
         self._check_memory(history, inputs, len(inputs) - 1)
         day: date = history.days[np.isfinite(inputs).all(1).argmax()].item()
         return day
-
-    def _possible(self, history: History, warnings: list[str]) -> History:
-        target, (low, high) = self.spec.target, self.bounds
-        if not self.spec.use_last_reading:
-            return history
-        readings = history.columns[target]
-        if (impossible := (readings < low) | (readings > high)).any():
-            warnings.append(
-                f"{impossible.sum()} readings of {target} lie outside {low:g} to {high:g}, and were not used"
-            )
-        return history.replace(target, np.where(impossible, np.nan, readings))
 
     def _check_memory(self, history: History, inputs: np.ndarray, skipped: int) -> None:
         lacking = [name for name, value in zip(self.names, inputs[skipped], strict=True) if np.isnan(value)]

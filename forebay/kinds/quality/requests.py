@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
+from forebay.checks import Review, StatedUnits
+from forebay.checks.units import column_unit
 from forebay.core.curves import check_size
+from forebay.core.questions import DataIssue, Question
 from forebay.errors import InputError, nearest_names
+from forebay.kinds.quality.features import READING_AGE
 from forebay.kinds.quality.history import History
 from forebay.kinds.quality.model import Days, QualityModel
-from forebay.kinds.quality.questions import QualityQuestion
+from forebay.kinds.quality.questions import HistoryColumns, QualityQuestion
 
 
 class Prepared(NamedTuple):
@@ -18,18 +24,83 @@ class Prepared(NamedTuple):
     # Rows stay lists until the whole batch becomes one array.
     inputs: list[list[float]] | np.ndarray
     days: Days | None
+    issues: list[DataIssue]
 
 
 def prepare(model: QualityModel, question: QualityQuestion) -> Prepared:
+    review = Review(question.accept)
+    if question.units:
+        thresholds = stated_units(model, question).convert(question.thresholds, "thresholds", *unit_of(model))
+        question = question.model_copy(update={"thresholds": thresholds})
     if question.history is None:
         assert question.rows is not None
         check_size(len(question.rows), question)
-        return Prepared(question, [_ordered(model, row, place) for place, row in enumerate(question.rows)], None)
+        rows = [_ordered(model, row, place) for place, row in enumerate(question.rows)]
+        rows = _converted_rows(model, question, rows) if question.units else rows
+        model.checks.rows(review, rows)
+        return Prepared(question, rows, None, review.issues)
     warnings: list[str] = []
-    days = model.days_from(History.from_request(question.history, model.spec.history_columns, warnings), question.start)
+    days = checked_days(model, review, read_history(model, question, question.history, warnings), question.start)
     days.warnings.extend(warnings)
     check_size(len(days.dates), question)
-    return Prepared(question, days.inputs, days)
+    return Prepared(question, days.inputs, days, review.issues)
+
+
+def read_history(model: QualityModel, question: Question, given: HistoryColumns, warnings: list[str]) -> History:
+    """A request's history, in the version's own units."""
+    history = History.from_request(given, model.spec.history_columns, warnings)
+    if not question.units:
+        return history
+    units = stated_units(model, question)
+    columns = {name: units.convert(values, name, *unit_of(model, name)) for name, values in history.columns.items()}
+    return History(history.days, columns)
+
+
+def checked_days(
+    model: QualityModel, review: Review, given: History, start: date | None, *, ahead: bool = False
+) -> Days:
+    """The inputs of the days from `start` on, without the values that the checks set aside.
+
+    With `ahead`, the days after the first are not expected to have readings.
+    """
+    end = given.days[-1]
+    first = end + model.spec.lead_days if start is None else np.datetime64(start)
+    last = end + model.spec.lead_days if first > end else end
+    sound = model.checks.history(review, given, first, last, ahead=ahead)
+    if (stand_in := model.checks.stand_in(given, sound, first)) is None:
+        return model.days_from(sound, start)
+    # A model of last readings needs one. The usual reading, given as the oldest that training saw, says least.
+    place, usual = stand_in
+    readings = sound.columns[model.spec.target].copy()
+    readings[place] = usual
+    days, age = model.days_from(sound.replace(model.spec.target, readings), start), model.names.index(READING_AGE)
+    unread = days.inputs[:, age] == (days.dates - given.days[place]).astype(int)
+    days.inputs[unread, age], days.doubtful[unread] = model.inputs()[age].high, True
+    return days
+
+
+def stated_units(model: QualityModel, question: Question) -> StatedUnits:
+    limit = [name for name in ("threshold", "thresholds") if name in vars(question)]
+    inputs = [one.name for one in model.checks.inputs if one.same_unit] if vars(question).get("rows") else []
+    return StatedUnits(question.units, [*model.spec.history_columns, *limit, *inputs])
+
+
+def unit_of(model: QualityModel, column: str | None = None) -> tuple[str, str]:
+    """The unit of a column, by default the target, and the spec's key for it."""
+    spec = model.spec
+    if column in (None, spec.target):
+        return spec.unit or column_unit(spec, spec.target, spec.units), "unit"
+    return column_unit(spec, str(column), spec.units), f"units.{column}"
+
+
+def _converted_rows(model: QualityModel, question: Question, rows: Sequence[Sequence[float]]) -> list[list[float]]:
+    """The unit of a column holds for its lags and averages too."""
+    units, columns = stated_units(model, question), np.array(rows).T
+    for place, one in enumerate(model.checks.inputs):
+        if one.same_unit:
+            columns[place] = units.convert(columns[place], (one.name, one.source), *unit_of(model, one.source))
+    converted: list[list[float]] = columns.T.tolist()
+    return converted
 
 
 def _ordered(model: QualityModel, row: dict[str, float], place: int) -> list[float]:

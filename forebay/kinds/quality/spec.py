@@ -23,7 +23,7 @@ class QualitySpec(Spec):
     # For cqrnn. Left out, it is chosen inside the training period.
     neurons: int | None = Field(None, ge=1, le=32)
     drop_faults: bool = False
-    # The units of the other columns, for people to read.
+    # The units of the other columns. A request can then give them in others.
     units: dict[str, str] = Field({})
 
     @property

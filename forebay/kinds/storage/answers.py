@@ -22,12 +22,13 @@ from forebay.kinds.storage.questions import (
     StorageOdds,
     Week,
 )
-from forebay.kinds.storage.requests import Run, above_record, prepare, weekly_totals
+from forebay.kinds.storage.requests import Run, above_record, in_own_units, origin_of_unusable, prepare, weekly_totals
 from forebay.kinds.storage.tally import Tally
 
 
 @torch.inference_mode()
 def outlook(model: StorageModel, question: OutlookQuestion) -> Outlook:
+    question = in_own_units(model, question)
     withdrawal = weekly_totals(question.withdrawal, question.weeks, "withdrawal")
     run = prepare(model, question)
     return summarise(model, run, withdrawal, model.catchment.simulate(run.scenario, question.simulations, run.seed))
@@ -44,11 +45,15 @@ def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: It
     outside = run.outside + above_record(model, "withdrawal", max(withdrawal) / 7)
     warnings = outside + run.notes
     if question.storage < limits.unusable:
-        warnings.append(f"storage is already below {limits.unusable:.6g}; the risk counts only the ends of weeks")
+        setting = "`floor`" if vars(question).get("floor") == limits.unusable else origin_of_unusable(model, question)
+        warnings.append(
+            f"storage is already below {limits.unusable:.6g} ({setting}); the risk counts only the ends of weeks"
+        )
     edges, shares = tally.histogram()
     storage_odds, spill_odds = tally.storage_odds, tally.spill_odds
+    size = run.sample_size(tally.paths)
     return Outlook(
-        **model.heading(warnings),
+        **model.heading(warnings, run.issues),
         date=run.day,
         levels=question.levels,
         weeks=[
@@ -66,9 +71,9 @@ def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: It
         expected_spill=tally.expected_spill,
         depletion_risk=tally.depletion_risk,
         sampling_error=SamplingError(
-            depletion_risk=sampling_error(tally.depletion_risk, tally.paths),
-            storage_odds=StorageOdds(**{name: sampling_error(p, tally.paths) for name, p in storage_odds.items()}),
-            spill_odds=SpillOdds(**{name: sampling_error(p, tally.paths) for name, p in spill_odds.items()}),
+            depletion_risk=sampling_error(tally.depletion_risk, size),
+            storage_odds=StorageOdds(**{name: sampling_error(p, size) for name, p in storage_odds.items()}),
+            spill_odds=SpillOdds(**{name: sampling_error(p, size) for name, p in spill_odds.items()}),
         ),
         limits=limits,
         simulations=tally.paths,
@@ -77,7 +82,7 @@ def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: It
     )
 
 
-def sampling_error(chance: float, paths: int) -> float:
+def sampling_error(chance: float, paths: float) -> float:
     """The binomial standard error, with one more path each way, so that a risk that no path met is not called exact."""
     chance = (chance * paths + 1) / (paths + 2)
     return math.sqrt(chance * (1 - chance) / paths)

@@ -7,6 +7,7 @@ import torch
 from forebay.core.models import Example, Input, Model, State
 from forebay.kinds.storage.auto import SeasonalCatchment
 from forebay.kinds.storage.catchment import Catchment
+from forebay.kinds.storage.checks import StorageChecks
 from forebay.kinds.storage.limits import Limits
 from forebay.kinds.storage.spec import StorageSpec
 from forebay.kinds.storage.threshold import ThresholdCatchment
@@ -30,6 +31,7 @@ class StorageModel(Model[StorageSpec]):
         self.ranges: dict[str, list[float]] = state.settings["ranges"]
         self.uses_recent_inflow = "seasonal" in state.settings
         self.catchment = catchment_of(state, device)
+        self.checks = StorageChecks(state.settings)
 
     def inputs(self) -> list[Input]:
         found = []

@@ -71,6 +71,10 @@ class Situation(Question):
     storage: Amount = Field(description="At the start of `date`. It may be above capacity while the lake spills.")
     release: Release = Field(description="Per day: a number, one for each week, or a rule.")
     date: Day | None = Field(None, description="The first day of the outlook. By default today, in UTC.")
+    as_of: Day | None = Field(None, description="The day of asking. If `date` is long before it, the storage is stale.")
+    recent_storage: list[Number | None] = Field(
+        [], max_length=400, description="Daily, oldest first, ending the day before `date`. It only checks `storage`."
+    )
     weeks: Annotated[int, Field(ge=1, le=MOST_WEEKS), WHOLE] = 6
     inflow_odds: InflowOdds | None = Field(
         None, description="Chances of inflow below, near and above the median; or those of several catchments."
@@ -131,7 +135,7 @@ class SpillOdds(Part):
 
 
 class SamplingError(Part):
-    """Standard errors that come from the number of paths alone. They say nothing of the model's own error."""
+    """Standard errors that come from the number of paths and of `inflow_traces`, and not from the model's own error."""
 
     depletion_risk: float
     storage_odds: StorageOdds

@@ -4,18 +4,25 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from typing import Any, TypeVar
 
 import numpy as np
 
-from forebay.core.questions import seed_or_new
+from forebay.checks import Review, StatedUnits
+from forebay.checks.units import column_unit
+from forebay.core.questions import DataIssue, seed_or_new
 from forebay.core.wording import show_number
 from forebay.errors import InputError
 from forebay.kinds.storage.catchment import Scenario
-from forebay.kinds.storage.draws import Odds
-from forebay.kinds.storage.inflow import MEMORY
+from forebay.kinds.storage.draws import BANDS, Odds
 from forebay.kinds.storage.limits import Limits
 from forebay.kinds.storage.model import StorageModel
 from forebay.kinds.storage.questions import MOST_PATH_WEEKS, VERIFIED_WEEKS, CatchmentOdds, ReleaseRule, Situation
+
+SituationT = TypeVar("SituationT", bound=Situation)
+# The fields that `units` converts, and the days that each value is a volume over; None for a volume at one time.
+_DAYS_OF: dict[str, int | None] = {"withdrawal": 1, "release": 1, "recent_inflow": 7, "inflow_traces": 7}
+_DAYS_OF |= dict.fromkeys(["storage", "recent_storage", "unusable", "floor", "volume_limits", "spill_limits"])
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,42 @@ class Run:
     # Warnings of inputs outside the training range, and all others.
     outside: list[str]
     notes: list[str]
+    issues: list[DataIssue]
+
+    def sample_size(self, paths: int) -> float:
+        """The number of independent cases that a share of `paths` is worth.
+
+        Paths that follow one outside trace share its weather. With k traces, 1 / size = 1 / paths + 1 / k, which is
+        exact without the balance's error and errs on the safe side with it. Odds weight the traces, so k is Kish's
+        effective number, 1 / sum(weight^2).
+        """
+        traces, odds = self.scenario.traces, self.scenario.odds
+        if traces is None:
+            return paths
+        edges = np.linspace(0, 1, len(traces) + 1)
+        weights = np.diff(np.interp(edges, BANDS, np.cumsum([0.0, *odds])) if odds else edges)
+        return 1 / (1 / paths + float(weights @ weights))
+
+
+def in_own_units(model: StorageModel, question: SituationT) -> SituationT:
+    """The question with its `units` applied. The unit of `storage` holds for `recent_storage` too."""
+    if not question.units:
+        return question
+    fields = [name for name in _DAYS_OF if name in vars(question)]
+    units, own = (
+        StatedUnits(question.units, fields),
+        model.spec.unit or column_unit(model.spec, model.spec.storage or "", {}),
+    )
+
+    def converted(values: Any, name: str) -> Any:
+        if isinstance(values, ReleaseRule):
+            return ReleaseRule(**{key: converted(rate, name) for key, rate in values})
+        if isinstance(values, list) and values and isinstance(values[0], list):
+            return [converted(trace, name) for trace in values]
+        names = (name, "storage") if name == "recent_storage" else name
+        return units.convert(values, names, own, "unit", _DAYS_OF[name])
+
+    return question.model_copy(update={name: converted(getattr(question, name), name) for name in fields})
 
 
 def prepare(model: StorageModel, question: Situation) -> Run:
@@ -40,13 +83,16 @@ def prepare(model: StorageModel, question: Situation) -> Run:
     check_volume(model, limits.unusable, "unusable")
     check_volume(model, limits.volume[1], "volume_limits")
     day = question.date or datetime.now(UTC).date()
-    release = question.release
+    release, start, review = question.release, np.datetime64(day, "D"), Review(question.accept)
+    model.checks.storage(review, question, start)
+    traces = _traces(model, review, question, start)
+    remembered = question.recent_inflow if traces is None and model.uses_recent_inflow else []
     scenario = Scenario(
-        start=np.datetime64(day, "D"),
+        start=start,
         weeks=question.weeks,
         odds=_odds(question.inflow_odds),
-        recent=np.array(question.recent_inflow, dtype=float),
-        traces=_traces(question),
+        recent=model.checks.recent_inflow(review, remembered, start),
+        traces=traces,
         rule=release if isinstance(release, ReleaseRule) else None,
         model_error=question.model_error,
     )
@@ -62,11 +108,11 @@ def prepare(model: StorageModel, question: Situation) -> Run:
     if scenario.traces is not None:
         outside += _outside(model, "inflow_traces", "inflow", scenario.traces)
     if scenario.traces is None and model.uses_recent_inflow:
-        outside += _outside(model, "recent_inflow", "inflow", scenario.recent[-MEMORY:])
+        outside += _outside(model, "recent_inflow", "inflow", scenario.recent)
     elif question.recent_inflow:
         reason = "the threshold method draws each week afresh" if scenario.traces is None else "inflow_traces is given"
         notes.append(f"recent_inflow is not used: {reason}")
-    return Run(question, day, scenario, weekly, limits, seed_or_new(question.seed), outside, notes)
+    return Run(question, day, scenario, weekly, limits, seed_or_new(question.seed), outside, notes, review.issues)
 
 
 def weekly_totals(per_day: float | list[float], weeks: int, field: str) -> list[float]:
@@ -80,6 +126,13 @@ def weekly_totals(per_day: float | list[float], weeks: int, field: str) -> list[
 def check_volume(model: StorageModel, volume: float, field: str) -> None:
     if volume > model.limits.capacity:
         raise InputError(f"{volume:.9g} is above the capacity, {model.limits.capacity:.9g}", field)
+
+
+def origin_of_unusable(model: StorageModel, question: Situation) -> str:
+    """Names the setting behind the unusable storage, and says so if nobody chose it."""
+    if question.unusable is None and model.spec.unusable is None:
+        return "`unusable`, by default a fifth of the capacity"
+    return "`unusable`"
 
 
 def above_record(model: StorageModel, name: str, per_day: float) -> list[str]:
@@ -107,11 +160,12 @@ def _odds(given: list[float] | list[CatchmentOdds] | None) -> Odds | None:
     return below, near, above
 
 
-def _traces(question: Situation) -> np.ndarray | None:
+def _traces(model: StorageModel, review: Review, question: Situation, start: np.datetime64) -> np.ndarray | None:
     if question.inflow_traces is None:
         return None
     for place, trace in enumerate(question.inflow_traces):
         if len(trace) < question.weeks:
             message = f"it has {len(trace)} weekly totals, and the outlook has {question.weeks} weeks"
             raise InputError(message, f"inflow_traces.{place}")
-    return np.array([trace[: question.weeks] for trace in question.inflow_traces], dtype=float)
+    traces = np.array([trace[: question.weeks] for trace in question.inflow_traces], dtype=float)
+    return model.checks.traces(review, traces, max(map(len, question.inflow_traces)), start)

@@ -14,7 +14,7 @@ from forebay.kinds.storage.answers import sampling_error, summarise
 from forebay.kinds.storage.balance import critical_withdrawal, route
 from forebay.kinds.storage.model import StorageModel
 from forebay.kinds.storage.questions import SafeWithdrawal, SafeWithdrawalQuestion, TradeoffPoint
-from forebay.kinds.storage.requests import Run, check_volume, prepare
+from forebay.kinds.storage.requests import Run, check_volume, in_own_units, origin_of_unusable, prepare
 
 _CURVE_POINTS = 21
 # Expected spill needs a run for each point of the curve, so it is taken from the first paths only.
@@ -26,6 +26,7 @@ _FEWEST_FAILURES = 10
 
 @torch.inference_mode()
 def safe_withdrawal(model: StorageModel, question: SafeWithdrawalQuestion) -> SafeWithdrawal:
+    question = in_own_units(model, question)
     if question.floor is not None:
         check_volume(model, question.floor, "floor")
     run = prepare(model, question)
@@ -50,22 +51,34 @@ def safe_withdrawal(model: StorageModel, question: SafeWithdrawalQuestion) -> Sa
     outlook = summarise(model, run, [7 * withdrawal] * question.weeks, chunks)
 
     risk = next(point.depletion_risk for point in tradeoff if point.withdrawal == withdrawal)
-    warnings = list(outlook.warnings)
+    warnings, traces = list(outlook.warnings), run.scenario.traces
     if most < 0:
-        warnings.append(
-            f"no withdrawal is safe: even with none, the risk of falling below {floor:.6g} is {risk:.3g}, "
-            f"above the limit of {question.max_risk:g}"
+        setting = (
+            "`floor`"
+            if question.floor is not None
+            else f"no `floor` was given, so {origin_of_unusable(model, question)}"
         )
+        warnings.append(
+            f"no withdrawal is safe: even with none, the risk of falling below {floor:.6g} ({setting}) is {risk:.3g}, "
+            f"above the limit of {question.max_risk:g} (`max_risk`)"
+        )
+    elif traces is not None and question.max_risk * len(traces) < 1:
+        warnings.append(f"{len(traces):,} inflow_traces are too few to measure a risk of {question.max_risk:g}")
     elif question.max_risk * paths < _FEWEST_FAILURES:
-        warnings.append(f"{paths:,} paths are too few to measure a risk of {question.max_risk:g}; raise either")
+        warnings.append(
+            f"{paths:,} paths are too few to measure a risk of {question.max_risk:g}; raise `simulations` or `max_risk`"
+        )
     return SafeWithdrawal(
-        **model.heading(warnings),
+        model=outlook.model,
+        unit=outlook.unit,
+        warnings=warnings,
+        data_issues=outlook.data_issues,
         withdrawal=withdrawal,
         feasible=most >= 0,
         floor=floor,
         max_risk=question.max_risk,
         risk=risk,
-        risk_sampling_error=sampling_error(risk, paths),
+        risk_sampling_error=sampling_error(risk, run.sample_size(paths)),
         outlook=outlook,
         tradeoff=tradeoff,
         levels=question.levels,

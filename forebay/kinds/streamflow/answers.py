@@ -3,12 +3,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from forebay.checks import Review, StatedUnits
+from forebay.checks.units import column_unit
 from forebay.core.questions import seed_or_new
 from forebay.core.stopping import checkpoint
 from forebay.errors import InputError
 from forebay.kinds.streamflow.model import StreamflowModel
 from forebay.kinds.streamflow.questions import GenerateQuestion, Traces
-from forebay.kinds.streamflow.requests import month_labels, read_outset
+from forebay.kinds.streamflow.requests import in_own_unit, month_labels, read_outset, unit_fields, unseen_flows
 
 # Each month of a trace is a list, which takes as much memory as two more flows.
 _MOST_VALUES = 10_000_000
@@ -23,7 +25,14 @@ def generate(model: StreamflowModel, question: GenerateQuestion) -> Traces:
         raise InputError(
             f"one answer holds at most {most:,} traces of this length; {remedy}", "traces" if most else "months"
         )
-    outset, warnings = read_outset(generator, question.start, question.recent)
+    outset, review = read_outset(generator, question.start, question.recent), Review(question.accept)
+    if question.units:
+        own = model.spec.unit or column_unit(model.spec, generator.sites[0], {})
+        outset = in_own_unit(
+            generator, outset, question.start, StatedUnits(question.units, unit_fields(generator)), own
+        )
+    outset = model.checks.check(review, outset, question.start)
+    extrapolated, warnings = unseen_flows(generator, outset, review.issues)
     seed = seed_or_new(question.seed)
     made = generator.traces(outset, question.months, question.traces, seed).cpu().numpy()
     # Further digits are noise, and would double the size of the answer.
@@ -35,12 +44,12 @@ def generate(model: StreamflowModel, question: GenerateQuestion) -> Traces:
         flows += np.clip(np.rint(some * unit) / unit, *generator.bounds).tolist()
     # Tables are finite, so checking a million numbers again would only cost time.
     return Traces.model_construct(
-        **model.heading(warnings),
+        **model.heading(warnings, review.issues),
         seed=seed,
         sites=generator.sites,
         months=month_labels(question.start, question.months),
         flows=flows,
-        extrapolated=bool(warnings),
+        extrapolated=extrapolated,
     )
 
 

@@ -3,6 +3,7 @@ from __future__ import annotations
 import torch
 
 from forebay.core.models import Example, Input, Model, State
+from forebay.kinds.streamflow.checks import RecentChecks
 from forebay.kinds.streamflow.generator import Generator
 from forebay.kinds.streamflow.requests import after_the_record, recent_inputs
 from forebay.kinds.streamflow.spec import StreamflowSpec
@@ -14,6 +15,7 @@ class StreamflowModel(Model[StreamflowSpec]):
     def __init__(self, spec: StreamflowSpec, state: State, device: torch.device, version: int = 0) -> None:
         super().__init__(spec, state, device, version)
         self.generator = Generator(state, device)
+        self.checks = RecentChecks(self.generator)
 
     def inputs(self) -> list[Input]:
         return recent_inputs(self.generator, self.spec.unit)

@@ -7,10 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from forebay.checks import StatedUnits
 from forebay.core.models import Input
+from forebay.core.questions import DataIssue
 from forebay.core.wording import listing
 from forebay.errors import InputError, nearest_names
 from forebay.kinds.streamflow.generator import REMEMBERED_MONTHS, Generator, Outset
+
+# A flow is far outside the record of its month at this many times its highest, or that share of its lowest.
+_FAR = 3
 
 
 def month_labels(start: str, months: int) -> list[str]:
@@ -18,23 +23,48 @@ def month_labels(start: str, months: int) -> list[str]:
     return labels
 
 
-def read_outset(
-    generator: Generator, start: str, recent: Mapping[str, Sequence[float | None]]
-) -> tuple[Outset, list[str]]:
-    """Where traces start, and a warning if the last year of `recent` leaves the range of the record."""
-    sites, month = generator.sites, int(start[-2:]) - 1
+def read_outset(generator: Generator, start: str, recent: Mapping[str, Sequence[float | None]]) -> Outset:
+    """Where traces start, with the flows as they were given."""
+    sites = generator.sites
     flows = np.full((min(max(map(len, recent.values()), default=0), REMEMBERED_MONTHS), len(sites)), np.nan)
     for site, given in recent.items():
         if site not in sites:
             raise InputError(f"the model has no site {site[:80]!r}.{nearest_names(site[:80], sites)}", "recent")
         kept = given[-REMEMBERED_MONTHS:]
         flows[len(flows) - len(kept) :, sites.index(site)] = np.array(kept, dtype=float)
-    last = flows[-12:]
-    calendar = (month + np.arange(-len(last), 0)) % 12
-    outside = (last < generator.state.arrays["least"][calendar]) | (last > generator.state.arrays["most"][calendar])
-    names = listing([sites[place] for place in np.flatnonzero(outside.any(0))])
-    warning = f"recent flows at {names} lie outside the record of their calendar month; check their unit and order"
-    return Outset(month, flows), [warning] if names else []
+    return Outset(int(start[-2:]) - 1, flows)
+
+
+def unit_fields(generator: Generator) -> list[str]:
+    """The names by which `units` may state the unit of recent flows: of all sites, or of one."""
+    return ["recent", *generator.sites, *(f"recent.{site}" for site in generator.sites)]
+
+
+def in_own_unit(generator: Generator, outset: Outset, start: str, units: StatedUnits, own: str) -> Outset:
+    """Where the version's unit is a volume, a flow is converted by the length of its month."""
+    days = np.diff((np.datetime64(start) + np.arange(-len(outset.recent), 1)).astype("M8[D]")).astype(int)
+    flows = outset.recent.copy()
+    for place, site in enumerate(generator.sites):
+        flows[:, place] = units.convert(flows[:, place], (f"recent.{site}", site, "recent"), own, "unit", days)
+    return Outset(outset.month, flows)
+
+
+def unseen_flows(generator: Generator, outset: Outset, issues: Sequence[DataIssue]) -> tuple[bool, list[str]]:
+    """Whether recent flows leave the record of their calendar month, and a warning where no data issue explains it.
+
+    Over many months and sites some record is always broken. So a flow of the last year counts if it is outside at
+    all, but an older one counts, and a warning is given, only if it is far outside.
+    """
+    flows = outset.recent
+    calendar = (outset.month + np.arange(-len(flows), 0)) % 12
+    least, most = generator.state.arrays["least"][calendar], generator.state.arrays["most"][calendar]
+    far = ((flows < least - np.abs(least) * (1 - 1 / _FAR)) | (flows > most + np.abs(most) * (_FAR - 1))).any(0)
+    reported = {issue.field for issue in issues if issue.code in ("unit", "spike")}
+    names = listing(
+        [site for site, found in zip(generator.sites, far, strict=True) if found and f"recent.{site}" not in reported]
+    )
+    warning = f"recent flows at {names} lie far outside the record of their calendar month; check their unit and order"
+    return bool(far.any() or ((flows < least) | (flows > most))[-12:].any()), [warning] if names else []
 
 
 def recent_inputs(generator: Generator, unit: str) -> list[Input]:

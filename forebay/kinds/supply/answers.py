@@ -39,7 +39,7 @@ def _answer(
     question, cases = prepared.question, prepared.cases
     bounds = model.spec.bounds or UNBOUNDED
     quantiles = np.maximum(curves.at_levels(found, question.levels, bounds), least[:, None])
-    chances = curves.exceedance(found, question.thresholds, bounds)
+    chances = curves.exceedance(found, question.thresholds, bounds, model.least_chance)
     chances[np.array(question.thresholds) < least[:, None]] = 1.0
     so_far = season_so_far(model.archive, cases.site, cases.slot, cases.monthly[..., 0])[0].tolist()
     medians = model.archive.arrays["median"][cases.site].tolist()
@@ -69,7 +69,10 @@ def _answer(
             named = [question.forecasts[place] for place in np.flatnonzero(flagged)]
             warnings.append(f"{reason}: {listing([f'{one.site} on {one.issue_date}' for one in named])}")
     return SupplyAnswer(
-        **model.heading(warnings), levels=question.levels, thresholds=question.thresholds, predictions=predictions
+        **model.heading(warnings, prepared.issues),
+        levels=question.levels,
+        thresholds=question.thresholds,
+        predictions=predictions,
     )
 
 

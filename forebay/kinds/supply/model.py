@@ -8,6 +8,7 @@ import torch
 from forebay.core.models import Example, Input, Model, State
 from forebay.core.wording import rounded
 from forebay.kinds.supply.archive import Cases
+from forebay.kinds.supply.checks import SupplyChecks
 from forebay.kinds.supply.dates import PER_MONTH, months_of, slot_days
 from forebay.kinds.supply.forecaster import Forecaster
 from forebay.kinds.supply.spec import SupplySpec
@@ -21,6 +22,7 @@ class SupplyModel(Model[SupplySpec]):
         super().__init__(spec, state, device, version)
         self.forecaster = Forecaster(spec, state, device)
         self.archive = archive = self.forecaster.archive
+        self.checks = SupplyChecks(spec, archive, drops_zeros="habits" in state.settings)
         self.site_places = {name: place for place, name in enumerate(archive.sites)}
         # For each site, where each of its stations stands in a case's readings.
         self.station_places = [
@@ -42,7 +44,11 @@ class SupplyModel(Model[SupplySpec]):
             (self.archive.readings, self._reading_range, "stations", "At the issue date"),
         ):
             for name, low, high in zip(names, lows.min(0, initial=np.inf), highs.max(0, initial=-np.inf), strict=True):
-                unit = self.spec.unit if name == self.spec.flow and self.archive.arrays["summed"].any() else ""
+                unit = (
+                    self.spec.unit
+                    if name == self.spec.flow and self.archive.arrays["summed"].any()
+                    else self.spec.units.get(name, "")
+                )
                 ends: dict[str, Any] = {"low": _short(low), "high": _short(high)} if low <= high else {}
                 found.append(Input(name=name, unit=unit, description=about, within=within, required=False, **ends))
         return found

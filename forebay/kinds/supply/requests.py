@@ -8,7 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from forebay.checks import Review, StatedUnits
+from forebay.checks.units import column_unit
 from forebay.core.curves import check_size
+from forebay.core.questions import DataIssue
 from forebay.core.wording import listing
 from forebay.core.years import water_year
 from forebay.errors import InputError, nearest_names
@@ -28,6 +31,7 @@ class Prepared:
     cases: Cases
     years: np.ndarray
     warnings: list[str]
+    issues: list[DataIssue]
 
 
 def prepare(model: SupplyModel, question: SupplyQuestion) -> Prepared:
@@ -38,17 +42,40 @@ def prepare(model: SupplyModel, question: SupplyQuestion) -> Prepared:
     years = water_year(days, start)
     sites = np.array([_site(model, forecast.site, place) for place, forecast in enumerate(forecasts)])
     cases = replace(model.archive.blank(sites, slots), onward=onward)
-    first_months = months_of(years, 0, start).astype(np.int64).tolist()
+    first_months = months_of(years, 0, start)
+    month_numbers = first_months.astype(np.int64).tolist()
     ignored: _Ignored = defaultdict(dict)
     for place, forecast in enumerate(forecasts):
-        _read_months(model, forecast, place, first_months[place], cases, ignored)
+        _read_months(model, forecast, place, month_numbers[place], cases, ignored)
         _read_stations(model, forecast, place, cases, ignored)
+    if question.units:
+        question = _in_own_units(model, question, cases, first_months)
+    review = Review(question.accept)
+    model.checks.check_ages(review, cases, first_months)
+    model.checks.check(review, cases, days, first_months)
     if (
         question.explain
         and (count := np.isfinite(cases.monthly).sum() + np.isfinite(cases.readings).sum()) > _MOST_EXPLAINED
     ):
         raise InputError(f"{count:,} inputs would be ranked, and the limit is {_MOST_EXPLAINED:,}", "explain")
-    return Prepared(question, cases, years, [f"{reason}: {listing(list(names))}" for reason, names in ignored.items()])
+    warnings = [f"{reason}: {listing(list(names))}" for reason, names in ignored.items()]
+    return Prepared(question, cases, years, warnings, review.issues)
+
+
+def _in_own_units(model: SupplyModel, question: SupplyQuestion, cases: Cases, first: np.ndarray) -> SupplyQuestion:
+    """Convert the inputs in `cases`, and return the question with its thresholds converted."""
+    spec, readings = model.spec, model.archive.readings
+    units = StatedUnits(question.units, [*spec.columns, *readings, "thresholds"])
+    days = np.diff((first[:, None] + np.arange(model.archive.months + 1)).astype("M8[D]")).astype(int)
+    # Flow that adds up to the season's volume is in the volume's unit.
+    named = ({spec.flow: spec.unit} if spec.flow and model.archive.arrays["summed"].any() else {}) | spec.units
+    for values, columns, lengths in ((cases.monthly, spec.columns, days), (cases.readings, readings, None)):
+        for place, name in enumerate(columns):
+            own = column_unit(spec, name, named)
+            values[..., place] = units.convert(values[..., place], name, own, f"units.{name}", lengths)
+    return question.model_copy(
+        update={"thresholds": units.convert(question.thresholds, "thresholds", spec.unit, "unit")}
+    )
 
 
 def _site(model: SupplyModel, name: str, place: int) -> int:

@@ -20,6 +20,8 @@ class SupplySpec(Spec):
     site_stations: DataFile | None = None
     # The columns of `stations` to use. By default, all that hold numbers.
     readings: list[str] | None = Field(None, min_length=1, max_length=10)
+    # The units of the monthly columns and the readings. A request can then give them in others.
+    units: dict[str, str] = Field({})
     # The sites that are forecast and scored; the others only lend their data. By default, all.
     primary_sites: list[str] | None = Field(None, min_length=1)
     water_year_start_month: int = Field(10, ge=1, le=12)

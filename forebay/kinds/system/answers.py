@@ -6,26 +6,29 @@ from typing import Any
 import pandas as pd
 import torch
 
+from forebay.checks import Review
 from forebay.core.questions import seed_or_new
 from forebay.core.stopping import checkpoint
 from forebay.core.tables import quantile_columns
-from forebay.kinds.streamflow.requests import month_labels, read_outset
+from forebay.kinds.streamflow.requests import month_labels, unseen_flows
 from forebay.kinds.system.model import SystemModel
 from forebay.kinds.system.questions import Risk, RiskQuestion
-from forebay.kinds.system.requests import check_size, check_storage
+from forebay.kinds.system.requests import check_size, check_storage, in_own_units
 from forebay.kinds.system.tally import Tally
 
 
 def risk(model: SystemModel, question: RiskQuestion) -> Risk:
     check_size(model, question)
-    outset, strange_flows = read_outset(model.generator, question.start, question.recent)
-    warnings = strange_flows + check_storage(model, question, outset.month)
+    (question, outset), review = in_own_units(model, question), Review(question.accept)
+    outset = model.checks.check(review, outset, question.start)
+    extrapolated, warnings = unseen_flows(model.generator, outset, review.issues)
+    warnings += check_storage(model, question, outset.month)
     seed = seed_or_new(question.seed)
     stretches = model.generator.stretches(outset, question.months, question.traces, seed)
     tally = tally_of(model, question, (flow for stretch in stretches for flow in stretch))
     uses, count = tally.uses(), len(model.spec.demands)
     return Risk(
-        **model.heading(warnings),
+        **model.heading(warnings, review.issues),
         seed=seed,
         traces=question.traces,
         levels=question.levels,
@@ -34,7 +37,7 @@ def risk(model: SystemModel, question: RiskQuestion) -> Risk:
         minimum_flows=dict(zip(model.spec.minimum_flows, uses[count:], strict=True)),
         reservoirs=dict(zip(model.spec.reservoirs, tally.reservoirs(), strict=True)),
         any_failure_probability=tally.any_failure(count),
-        extrapolated=bool(strange_flows),
+        extrapolated=extrapolated,
     )
 
 

@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,9 @@ import torch
 
 from forebay.core import curves
 from forebay.core.models import Example, Input, Model, State
+from forebay.core.questions import DataIssue
 from forebay.core.wording import rounded
+from forebay.kinds.streamflow.checks import RecentChecks
 from forebay.kinds.streamflow.generator import Generator
 from forebay.kinds.streamflow.requests import after_the_record, recent_inputs
 from forebay.kinds.system.network import Network, Outcome
@@ -25,6 +27,7 @@ class SystemModel(Model[SystemSpec]):
         super().__init__(spec, state, device, version)
         self.unit: str = state.settings["unit"]
         self.generator = Generator(state.part("streamflow"), device)
+        self.checks = RecentChecks(self.generator)
         self._network = Network(spec, device)
         self._sites = [self.generator.sites.index(inflow.site) for inflow in spec.inflows.values()]
 
@@ -40,8 +43,8 @@ class SystemModel(Model[SystemSpec]):
             held = outcome.storage
             yield outcome
 
-    def heading(self, warnings: list[str]) -> dict[str, Any]:
-        return super().heading(warnings) | {"unit": self.unit}
+    def heading(self, warnings: list[str], issues: Sequence[DataIssue] = ()) -> dict[str, Any]:
+        return super().heading(warnings, issues) | {"unit": self.unit}
 
     def inputs(self) -> list[Input]:
         about = "Storage as the first month begins"

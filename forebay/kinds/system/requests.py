@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from forebay.checks import StatedUnits
 from forebay.errors import InputError, nearest_names
+from forebay.kinds.streamflow.generator import Outset
+from forebay.kinds.streamflow.requests import in_own_unit, read_outset, unit_fields
 from forebay.kinds.system.model import SystemModel
 from forebay.kinds.system.questions import RiskQuestion
 
@@ -21,6 +24,22 @@ def check_size(model: SystemModel, question: RiskQuestion) -> None:
         raise InputError(f"this network can be run with at most {most:,} traces of {question.months} months", "traces")
     if question.months * len(spec.reservoirs) * len(question.levels) > _MOST_QUANTILES:
         raise InputError(f"the answer would hold over {_MOST_QUANTILES:,} quantiles; ask for fewer", "levels")
+
+
+def in_own_units(model: SystemModel, question: RiskQuestion) -> tuple[RiskQuestion, Outset]:
+    """The question with its `units` applied to `storage`, and its recent flows likewise."""
+    generator, lakes = model.generator, model.spec.reservoirs
+    outset = read_outset(generator, question.start, question.recent)
+    if not question.units:
+        return question, outset
+    units = StatedUnits(question.units, ["storage", *(f"storage.{name}" for name in lakes), *unit_fields(generator)])
+    storage = {
+        name: units.convert(volume, (f"storage.{name}", "storage"), model.unit, "unit")
+        for name, volume in question.storage.items()
+    }
+    return question.model_copy(update={"storage": storage}), in_own_unit(
+        generator, outset, question.start, units, model.unit
+    )
 
 
 def check_storage(model: SystemModel, question: RiskQuestion, month: int) -> list[str]:

@@ -16,14 +16,11 @@ from forebay.records.log import setting, shown
 from forebay.records.options import ColumnOptions, ReadOptions
 from forebay.records.values.decimal_marks import decimal_mark
 from forebay.records.values.flags import judge
+from forebay.records.values.missing_codes import LIKELY_CODES, SURE_CODES
 from forebay.records.values.numbers import Numbers, parse_numbers
 from forebay.records.values.units import conversion, known_unit
 
-# Codes that could not be readings, and codes that count only when no reading comes near them.
-_SURE_CODES = [-9999, -9998, -99999, -999999, -9999999, -9999.9, -9999.99, -99999.9, -999.9, -999.99, -888.88, -32768]
-_SURE_CODES += [998877, 999999999]
-_LIKELY_CODES = [-99, -99.9, -99.99, -999, -6999, -7999, -8888, -32767, 9999, 9999.9, 99999, 999999]
-# These are also where instruments' ranges end, so recurring does not give them away.
+# These codes are also where instruments' ranges end, so recurring does not give them away.
 _LONE_CODES = (99.99, 999, 999.9, 6999, 7999)
 _NO_VALUE = re.compile(
     r"#.*|[-.*?/_]+|n/?a|nan|\(?null\)?|none|nil|missing|m|no ?data|[-+]?inf(inity)?|\[-\d+\] .*|err:\d+", re.IGNORECASE
@@ -197,8 +194,8 @@ def _is_code(values: np.ndarray, named: list[str]) -> np.ndarray:
     found = np.isin(values, listed)
     rows = np.flatnonzero((values <= -99) | (values >= 9999))
     far = values[rows]
-    found[rows] |= np.isin(far, _SURE_CODES) | (np.abs(far) >= 1e30)
-    likely = np.isin(far, _LIKELY_CODES)
+    found[rows] |= np.isin(far, SURE_CODES) | (np.abs(far) >= 1e30)
+    likely = np.isin(far, LIKELY_CODES)
     if likely.any():
         rest = np.delete(values, rows[likely | found[rows]])
         for code in np.unique(far[likely]):

@@ -66,7 +66,7 @@ def test_a_forecast_far_outside_the_record_is_followed_and_flagged(model, factor
     answer = ask(model, {"forecasts": [row(forecast)]})
     found = answer["predictions"][0]
     assert found["extrapolated"]
-    assert "the forecast is outside" in answer["warnings"][0]
+    assert "the forecast is outside" in answer["warnings"][-1]
     assert found["quantiles"][2] == pytest.approx(forecast, abs=1)
 
 
@@ -132,7 +132,7 @@ def test_callers_in_one_batch_get_their_own_rows_levels_and_warnings(model):
     ]
     questions = [ROUTE.parse(json.dumps(body | {"model": "lake-level"})) for body in bodies]
     together = ROUTE.answer_all(model, [ROUTE.prepare(model, question) for question in questions])
-    assert [len(answer.warnings) for answer in together] == [0, 1, 0]
+    assert [len(answer.warnings) for answer in together] == [0, 2, 0]
     for question, answer in zip(questions, together, strict=True):
         tables = [ROUTE.as_table(found).select_dtypes("number") for found in (answer, ROUTE.respond(model, question))]
         np.testing.assert_allclose(*tables, atol=1e-4)

@@ -45,6 +45,8 @@ def test_recent_flows_end_together_and_gaps_are_nothing(model):
 @pytest.mark.parametrize("flow", [-5, 0, 1e15])
 def test_strange_recent_flows_are_answered_and_flagged(model, flow):
     answer = ask(model, BODY | {"recent": {"alder": [flow] * 200}})
+    assert answer["data_issues"][0]["field"] == "recent.alder"
+    answer = ask(model, BODY | {"recent": {"alder": [flow] * 200}, "accept": ["impossible", "dropout", "stuck"]})
     assert answer["extrapolated"] and "alder" in answer["warnings"][0]
     assert 0 <= np.min(answer["flows"]) <= np.max(answer["flows"]) < 1e4
 

@@ -67,7 +67,7 @@ def test_records_after_until_are_not_used_and_can_be_verified(tmp_path):
     frame, keys = river(3, 2016, 2021), DRIVERS + "until = 2019-09-30"
     spoiled = frame.copy()
     spoiled.loc["2019-10-01":] *= 3
-    other = model_for(tmp_path, spoiled, keys)
+    other, _ = trained(spec_for(tmp_path, spoiled, keys))
     model, draft = trained(spec_for(tmp_path, frame, keys))
     assert model.state.settings == other.state.settings
     assert all(np.array_equal(array, other.state.arrays[name]) for name, array in model.state.arrays.items())

@@ -1,4 +1,4 @@
-"""Likely sensor faults in a daily series. They are always reported, and left out only when the spec says so."""
+"""Likely sensor faults in a daily training series. They are always reported, and left out if the spec says so."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from forebay.checks.steps import step_notes
 from forebay.core.evidence import Chart, Grid, Section, Trace
 from forebay.core.specs import UNBOUNDED
 
@@ -45,6 +46,7 @@ def screen(
         listed = ", ".join(f"{day:%Y-%m-%d} ({value:.6g})" for day, value in impossible.head(_LISTED).items())
         notes.append(f"{len(impossible)} readings of {series.name} outside `bounds` were left out, such as {listed}.")
     readings = series.dropna()
+    notes += step_notes(readings)
     faults = sorted([*_spikes(readings, flow), *_stuck(readings)], key=lambda fault: fault.first)
     if not faults:
         return Screened(series, [], notes, [])

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from training.faults import screen
+from forebay.checks.records import screen
 from training.simulated import river
 
 

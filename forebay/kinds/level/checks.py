@@ -1,0 +1,176 @@
+"""The data issues of a level request. `initial` can be made missing, but the issues of `forecast` are only listed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forebay.checks import Habits, Review, check_values, learn, stored_habits, with_habits
+from forebay.checks.habits import largest_change
+from forebay.checks.review import bounds_remedy, period
+from forebay.checks.series import (
+    SHORTEST_STUCK,
+    check_holds,
+    departures_of,
+    fall_limit,
+    far_above,
+    report_level,
+    seasonal_limits,
+    unremarkable_range,
+)
+from forebay.core.models import State
+from forebay.core.wording import show_number
+from forebay.core.years import as_days
+from forebay.kinds.level.cases import Cases, between
+from forebay.kinds.level.questions import in_utc
+from forebay.kinds.level.spec import LevelSpec
+
+# `Cases.day` counts the days of a leap year.
+_DAYS = np.datetime64("2000-01-01") + np.arange(366)
+
+
+def with_learned_habits(state: State, table: pd.DataFrame) -> State:
+    """The steps of `initial` are the issue times, and those of `forecast` the rows."""
+    issues = table.groupby("issue_time")["initial"].first()
+    forecast = learn(table["forecast"].to_numpy(), as_days(table["issue_time"]), "other", jumps=False)
+    initial = learn(issues.to_numpy(), as_days(issues.index), "other", jumps=False)
+    state = State(state.settings | _gaps(table, state.arrays["leads"], initial), state.arrays)
+    return with_habits(state, {"forecast": forecast, "initial": initial})
+
+
+def _gaps(table: pd.DataFrame, leads: np.ndarray, initial: Habits | None) -> dict[str, Any]:
+    """The setting `gaps`: at each trained lead, how far `initial` has been below the forecast, and above it."""
+    if initial is None or initial.median is None:
+        return {}
+    gaps = initial.heights(table["forecast"].to_numpy()) - initial.heights(table["initial"].to_numpy())
+    before, share = between(leads, table["lead_hours"].to_numpy())
+    nearest = before + (share > 0.5)
+    found = [[largest_change(side * gaps[nearest == lead]) for lead in range(len(leads))] for side in (1, -1)]
+    # A lead with too few pairs takes the largest gap of the others.
+    largest = np.where(np.isnan(found), np.fmax.reduce(found, 1)[:, None], found)
+    return {"gaps": largest.round(4).tolist()} if np.isfinite(largest).all() else {}
+
+
+class LevelChecks:
+    def __init__(self, spec: LevelSpec, state: State, bounds: tuple[float, float]) -> None:
+        settings, seen = state.settings, state.arrays["forecast_range"]
+        habits, known = stored_habits(settings), Habits.of_range(float(seen.min()), float(seen.max()), "other")
+        self._uses_initial: bool = settings["uses_initial"]
+        self._remedy = bounds_remedy(spec)
+        forecast = habits.get("forecast", known)
+        self._forecast = forecast.within((bounds[0] if forecast.low >= bounds[0] else -np.inf, np.inf))
+        self._initial = habits.get("initial", known).within(bounds)
+        self._leads = state.arrays["leads"]
+        self._gaps = np.vectorize(fall_limit)(settings["gaps"]) if "gaps" in settings else None
+        # (2, 366) each: by day of the year, the least and greatest value that needs no closer look.
+        self._plain = {name: self._plain_by_day(one) for name, one in self._fields()}
+        self._least_gap = np.inf if self._gaps is None else float(np.exp(self._gaps.min()))
+
+    def doubted(self, cases: Cases) -> np.ndarray:
+        """Which cases need a closer look, whichever request they are from. This errs only towards yes."""
+        low, high = self._plain["forecast"].take(cases.day, 1)
+        found = (cases.forecast < low) | (cases.forecast > high)
+        if self._uses_initial:
+            low, high = self._plain["initial"].take(cases.day, 1)
+            found |= (cases.initial < low) | (cases.initial > high)
+            if self._gaps is not None:
+                forecast, initial = cases.forecast - self._initial.origin, cases.initial - self._initial.origin
+                found |= np.maximum(forecast, initial) > self._least_gap * np.minimum(forecast, initial)
+        return np.asarray(found)
+
+    def may_hold(self, times: Sequence[str]) -> bool:
+        """Whether a request has enough issue times to show a stuck gauge."""
+        return len(times) >= SHORTEST_STUCK and self._uses_initial and len(set(times)) >= SHORTEST_STUCK
+
+    def check(self, review: Review, cases: Cases, issue_times: Sequence[str]) -> np.ndarray:
+        """Report the issues of one request, and return `initial` as the model is to get it."""
+        moments = {text: in_utc(text).replace(tzinfo=None) for text in set(issue_times)}
+        order = np.argsort(np.array([moments[text] for text in issue_times], "M8[us]"), kind="stable")
+        cases, times = cases.take(order), np.array(issue_times)[order]
+        check_values(review, "forecast", cases.forecast, times, self._forecast, required=True, remedy=self._remedy)
+        forecast = check_values(Review(), "forecast", cases.forecast, times, self._forecast)
+        rescaled = self._check_size(review, "forecast", forecast, cases.day, times)
+        if self._forecast.perennial and (dry := forecast == 0).any():
+            finding = f"forecast is 0 {period(times[dry][0], times[dry][-1])}, far below its record"
+            review.report("dropout", "forecast", times[dry][-1], finding, required=True)
+            forecast = np.where(dry, np.nan, forecast)
+        initial = cases.initial
+        if self._uses_initial:
+            # A forecast in another unit is no measure for `initial`.
+            cases = cases._replace(forecast=np.where(rescaled, np.nan, forecast))
+            initial, _ = review.in_turn(
+                initial,
+                lambda review, given: check_values(review, "initial", given, times, self._initial, remedy=self._remedy),
+                lambda review, given: self._check_holds(review, given, times),
+                lambda review, given: self._check_gaps(review, cases._replace(initial=given), times),
+            )
+        return np.asarray(initial[np.argsort(order)])
+
+    def _fields(self) -> list[tuple[str, Habits]]:
+        return [("forecast", self._forecast), ("initial", self._initial)]
+
+    @staticmethod
+    def _plain_by_day(habits: Habits) -> np.ndarray:
+        (least, most), (low, high) = unremarkable_range(habits), seasonal_limits(habits, _DAYS)
+        return np.array([np.maximum(low, least) if habits.departures else low * 0 + least, np.minimum(high, most)])
+
+    def _check_size(
+        self, review: Review, field: str, values: np.ndarray, day: np.ndarray, times: np.ndarray
+    ) -> np.ndarray:
+        """Most of a request far from its season is in another unit, and a few high values are spikes. Returns which."""
+        habits = dict(self._fields())[field]
+        (low, high), sizes = seasonal_limits(habits, _DAYS[day]), np.abs(values)
+        strays = (sizes > 0) & ((sizes < low) | (sizes > high))
+        if 2 * strays.sum() > (sizes > 0).sum():
+            departure = float(np.median(departures_of(habits, values[strays], _DAYS[day[strays]])))
+            report_level(review, field, departure, times[strays][0], times[strays][-1])
+            return np.asarray(strays)
+        if (far := values > far_above(habits)).any():
+            finding = (
+                f"{field} reaches {show_number(float(values[far].max()))} {period(times[far][0], times[far][-1])}, "
+                "far above its record; it may be real, and was used"
+            )
+            review.report("spike", field, times[far][-1], finding)
+        return np.asarray(far)
+
+    def _check_holds(self, review: Review, initial: np.ndarray, times: np.ndarray) -> np.ndarray:
+        firsts = np.append(True, times[1:] != times[:-1])
+        by_issue = np.fmax.reduceat(initial, np.flatnonzero(firsts))
+        # A river that runs dry rests at zero, however long.
+        habits = (
+            replace(self._initial, floor=max(self._initial.floor or 0.0, 0.0))
+            if self._initial.low >= 0
+            else self._initial
+        )
+        kept = check_holds(review, "initial", by_issue, times[firsts], habits)
+        return np.where(np.isnan(kept)[firsts.cumsum() - 1], np.nan, initial)
+
+    def _check_gaps(self, review: Review, cases: Cases, times: np.ndarray) -> np.ndarray:
+        """`initial` against the forecasts that were issued with it. A record flood may be forecast from a low river."""
+        habits, initial = self._initial, cases.initial
+        below, above = habits.perennial & (initial <= 0), np.zeros(len(initial), dtype=bool)
+        if self._gaps is not None:
+            gap = habits.heights(cases.forecast) - habits.heights(initial)
+            fall, rise = (np.interp(cases.lead, self._leads, limits) for limits in self._gaps)
+            below |= (gap > fall) & (cases.forecast <= self._forecast.high)
+            above = -gap > rise
+        above &= ~self._check_size(review, "initial", np.where(below, np.nan, initial), cases.day, times)
+        for found in (below, above):
+            if not found.any():
+                continue
+            place = np.flatnonzero(found)[-1]
+            finding = (
+                f"initial is {show_number(float(initial[place]))} {period(times[found][0], times[place])}, far "
+                f"{'below' if found is below else 'above'} its forecast: "
+                "a change from initial that the record never shows"
+            )
+            if found is above:
+                review.report("spike", "initial", times[place], f"{finding}; it may be real, and was used")
+            elif review.report("dropout", "initial", times[place], finding):
+                # One reading serves every lead of its issue time.
+                initial = np.where(np.isin(times, times[found]), np.nan, initial)
+        return initial

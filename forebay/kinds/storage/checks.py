@@ -1,0 +1,77 @@
+"""The data issues of a storage request: its storage, its recent inflow and its outside traces."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forebay.checks import Habits, Review, SeriesChecker, check_age, check_values, learn, stored_habits
+from forebay.checks.series import check_level, plain_range
+from forebay.core.years import as_days
+from forebay.kinds.storage.inflow import MEMORY
+from forebay.kinds.storage.questions import Situation
+
+# A passing fault of inflow matters for so many weeks. Codes and zeros are looked for in all that are used.
+_RECENT_WEEKS = 8
+
+
+def learn_habits(weeks: pd.DataFrame) -> dict[str, Habits | None]:
+    """From the table of `weekly_balance`, which has a row for the week that starts on each day."""
+    days = as_days(weeks.index)
+    return {
+        "storage": learn(weeks["storage"].to_numpy(), days, "storage"),
+        "inflow": learn(weeks["inflow"].to_numpy()[::7], days[::7], "flow"),
+    }
+
+
+class StorageChecks:
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        habits, ranges = stored_habits(settings), settings["ranges"]
+        self._storage = habits.get("storage") or Habits.of_range(ranges["storage"][0], ranges["storage"][1], "storage")
+        self._inflow = habits.get("inflow") or Habits.of_range(ranges["inflow"][0], ranges["inflow"][1], "flow")
+        self._days = SeriesChecker({"storage": self._storage}, memory=1)
+        self._weeks = SeriesChecker({"recent_inflow": self._inflow}, MEMORY)
+
+    def storage(self, review: Review, question: Situation, day: np.datetime64) -> None:
+        """No outlook can do without `storage`, so its issues are only listed."""
+        if question.as_of:
+            check_age(review, "storage", day, np.datetime64(question.as_of))
+        values = np.array([*question.recent_storage, question.storage], dtype=float)
+        if question.recent_storage or not 0 < question.storage <= self._storage.high:
+            days = day + np.arange(1 - len(values), 1)
+            self._days.check(review.of_required(day), values[None], days, len(values) - 1)
+        else:
+            check_level(review, "storage", values, np.array([day]), self._storage)
+
+    def recent_inflow(self, review: Review, given: Sequence[float | None], day: np.datetime64) -> np.ndarray:
+        """The weeks that the model remembers. Each is dated by its first day."""
+        values = np.array(given[-MEMORY:], dtype=float)
+        starts = day - 7 * np.arange(len(values), 0, -1)
+        if len(values) and np.isnan(values[-1]) and len(read := starts[np.isfinite(values)]):
+            check_age(review, "recent_inflow", read[-1] + 6, day - 1, spacing=7)
+        return np.asarray(self._weeks.check(review, values[None], starts, len(values) - _RECENT_WEEKS)[0])
+
+    def traces(self, review: Review, traces: np.ndarray, longest: int, day: np.datetime64) -> np.ndarray | None:
+        """`traces` (traces, weeks) with the other traces' median for a missing week; None if no value is left.
+
+        `longest` is the most values that a trace was given with.
+        """
+        count, weeks = traces.shape
+        starts, (low, high) = day + 7 * np.arange(weeks), plain_range(self._inflow)
+        if longest > weeks:
+            finding = (
+                f"inflow_traces has {longest} values in a trace, and the outlook uses the first {weeks}, each as the "
+                "total of a week; if they are daily, add them up by week"
+            )
+            review.report("surplus", "inflow_traces", None, finding)
+        if traces.min() < low or traces.max() > high:
+            by_week = check_values(review, "inflow_traces", traces.T.ravel(), starts.repeat(count), self._inflow)
+            table = pd.DataFrame(by_week.reshape(weeks, count).T)
+            traces = table.fillna(table.median()).interpolate(axis=1, limit_direction="both").to_numpy()
+            if np.isnan(traces).any():
+                return None
+        check_level(review, "inflow_traces", traces.mean(0), starts, self._inflow)
+        return traces

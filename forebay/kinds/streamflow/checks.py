@@ -1,0 +1,41 @@
+"""The data issues of `recent`, which the streamflow and system kinds both take."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from forebay.checks import Habits, Review, SeriesChecker, check_age, learn, stored_habits
+from forebay.checks.review import DEFAULT_BOUNDS
+from forebay.kinds.streamflow.generator import Generator, Outset
+
+# A site's level is judged on so many months, and a passing fault matters for as long.
+_RECENT_MONTHS = 12
+
+
+def learn_habits(sites: Sequence[str], months: np.ndarray, flows: np.ndarray) -> dict[str, Habits | None]:
+    """From `flows` of shape (months, sites)."""
+    return {site: learn(own, months.astype("M8[D]") + 14, "flow") for site, own in zip(sites, flows.T, strict=True)}
+
+
+class RecentChecks:
+    def __init__(self, generator: Generator) -> None:
+        state, self._fields = generator.state, [f"recent.{site}" for site in generator.sites]
+        learned, habits = stored_habits(state.settings), {}
+        ranges = zip(state.arrays["least"].min(0).tolist(), state.arrays["most"].max(0).tolist(), strict=True)
+        for site, field, seen in zip(generator.sites, self._fields, ranges, strict=True):
+            habits[field] = (learned.get(site) or Habits.of_range(*seen, "flow")).within(generator.bounds)
+        remedy = DEFAULT_BOUNDS if generator.bounds == (0, np.inf) else ", by the spec's `bounds`"
+        self._series = SeriesChecker(habits, _RECENT_MONTHS, remedies=dict.fromkeys(habits, remedy))
+
+    def check(self, review: Review, outset: Outset, start: str) -> Outset:
+        """The outset of traces from the month `start`, as the model is to get it."""
+        if not len(flows := outset.recent):
+            return outset
+        months = np.datetime64(start) + np.arange(-len(flows), 0)
+        sound = self._series.check(review, flows.T, months, len(flows) - _RECENT_MONTHS).T
+        for site in np.flatnonzero(np.isnan(flows[-1])):
+            if len(read := months[np.isfinite(flows[:, site])]):
+                check_age(review, self._fields[site], read[-1], months[-1])
+        return Outset(outset.month, sound)
