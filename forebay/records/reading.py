@@ -14,6 +14,7 @@ from forebay.records.formats.frames import Source
 from forebay.records.formats.sources import source_name, tables_of
 from forebay.records.layouts.month_tables import by_date, by_month
 from forebay.records.layouts.side_by_side import apart
+from forebay.records.layouts.unnamed import with_date_parts
 from forebay.records.limits import FILES, UPLOADS, Limits
 from forebay.records.log import Log, shown
 from forebay.records.options import ReadOptions, Rule, Step
@@ -68,6 +69,7 @@ def _offers(
     source: Source | bytes, wanted: list[str], options: ReadOptions, until: date | None, limits: Limits, log: Log
 ) -> list[Offer]:
     grids = [grid for grid in tables_of(source, options, wanted, limits, log) if len(grid.rows)]
+    grids = [part for grid in grids for part in with_date_parts(grid)]
     lines = [find_timeline(part, options, until) for grid in grids for part in apart(by_month(by_date(grid), wanted))]
     if not any(len(line.wall) for line in lines) and (until is None or not grids):
         raise log.error("it has no rows of data. Export the records again.")

@@ -14,7 +14,7 @@ _DATE = "date|datum|fecha|data|dato|datetime|timestamp|zeitstempel|zeitpunkt|tid
 _CLOCK = "time|zeit|uhrzeit|heure|hora|ora|tijd|tid|klokkeslett|время|时间|時刻"
 _SITE = (
     "site|station|location|monitoringlocation|gauge|gage|well|plant|reservoir|samplingpoint|samplepoint|messstelle"
-    "|estacion|estacao|stazione|stasjon|meetpunt|poste"
+    "|estacion|estacao|stazione|stasjon|meetpunt|poste|loc|samp(le|ling)?(loc(ation)?|site|point|pt|name)"
 )
 _ID = "id|identifier|no|number|num|nr|code|cd|nummer|identificatie"
 _ZONE = "(utc|gmt|local|lst|[a-z]{1,2}[sd]t)?[0-9_]*"
@@ -24,7 +24,7 @@ _ROLES = {
     "time": "(sample|sampling|obs|observation|reading|activitystart|start|collection|local|utc|event|issue"
     "|valid|result)?"
     f"({_DATE}|{_CLOCK}|({_DATE})(and|und|et|y)?({_CLOCK})|dt|ts|tmstamp|timetime|tm|day|month|yearmonth|period|epoch"
-    f"|unixtime|t|(sampled|collected)(on|at)?|tstamp|yyyymm(dd)?(hh)?(mm)?|aaaamm(jj)?(hh)?|messdatum"
+    f"|unixtime|t|(sampled|collected)(on|at)?|tstamp|(yyyymm(dd)?|(ddmm|mmdd)(yy){{1,2}})(hh(mm(ss)?)?)?|aaaamm(jj)?(hh)?|messdatum"
     f"|date(time)?(of|de)?(sampled?|sampling|collected|collection|obs|observation|mesure|prelevement)){_ZONE}",
     "aside": ".*(modified|updated|created|retrieved|received|loaded|exported|analys[ie]|approv|enddate|endtime).*",
     "clock": f"(sample|obs|activitystart|start|collection|local)?({_CLOCK}|timetime|tm|hhmm|hrmn|hourminute"
@@ -40,12 +40,13 @@ _ROLES = {
     "zone": "tz|tzcd|.*timezone(code)?|utcoffset|.*timedatumcd",
     "value": "value|values|val|v|result|resultva|result(measure)?value|resultmeasure|reading|measurement|measuredvalue"
     "|datavalue|numericvalue|tagvalue|varvalue|floatvalue|valuevaleur|wert|messwert|valeur|valor|valore|waarde"
-    "|verdi|varde|numeriekewaarde",
+    "|verdi|varde|numeriekewaarde|(final|reported|numeric|lab|test)(result|value)|(result|value)(reported|numeric)",
     "whole_value": "int(eger)?value",
     "tag": "(tag|parameter|param|parm|variable|characteristic|analyte|determinand|constituent|measure|metric"
     "|signal|point"
     f"|item|channel|sensor|series|timeseries|attribute|element|datatype|field|node)(name|label|type|path|index|{_ID})?"
-    "|observedproperty|resultcharacteristic|varname|test(name)?|kanal|parametre|parametro|messgrosse"
+    "|observedproperty|resultcharacteristic|varname|(lab)?test(name|code)?|analysis(name|code)|kanal|parametre"
+    "|parametro|messgrosse"
     "|parameterparametre|usgspcode|grandeur(hydro(elab)?)?|tsname",
     "quantity": f"(tag|parameter|variable|characteristic|analyte|determinand)(name|{_ID})?",
     "identifier": f".+({_ID}|index)|({_ID})({_SITE})",
@@ -53,10 +54,11 @@ _ROLES = {
     "site": f"(sample)?({_SITE})(s?(name|namn|{_ID})|label|notation)?|({_ID}|nom|libelle)({_SITE})"
     "|climateid|usgsid|nrcsid|staid|stn",
     "variant": "statistic(id)?|statcd|statisticalbasecode|.*fraction(text)?|duration|.*depth.*measurevalue|sampledepth"
-    "|lead(time|hours|days)|(ensemble)?member(index)?|scenario|variant",
+    "|lead(time|hours|days)|(ensemble)?member(index|id|number|name)?|reali[sz]ation|scenario|variant",
     "depth": "depth(m|ft)?",
     "sample_type": "activitytypecode|sampletype",
-    "unit": "units?|uom|unitof(measure|measurement)|(eng|engineering|result|determinand)units?|unitname|einheit|unite"
+    "unit": "units?|uom|unitof(measure|measurement)|(eng|engineering|result|determinand|analysis|reported)?units?"
+    "|(analysis|result)?units?code|unitname|einheit|unite"
     "|resultmeasure(measure)?unit(code)?|unitsabbreviation|determinandunitlabel|eenheid(code)?|enhet|unidad",
     "limit": "(detection|reporting|quantitation|quantification)+limit(measure)?(measurevalue|value|a)?|mdl|lod"
     "|loq|rl|rptlevva",
@@ -68,9 +70,16 @@ _ROLES = {
     "|.*stationnumber|approvallevel",
     "position": "lat|latitude?|lon|long|longitude?|x|y|z|elevation|altitude|easting|northing",
     "circumstance": ".*(by|operator|analyst|user|sampler|initials|technician|weather|method|lab(oratory)?|shift|day)",
-    "comment": "comments?|remarks?|notes?|bemerkung(en)?",
+    "replicate": ".*(replicate|duplicate|repeat|revision|version).*|rep|dup|run|aliquot|dilution(factor)?",
+    "sample_name": "samp(le|ling)?name.*",
+    "comment": ".*comments?|remarks?|notes?|bemerkung(en)?",
 }  # fmt: skip
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
+# By words, since "turbid" ends like an ID and "odour number" is a reading.
+_REFERENCE = re.compile(
+    r"(.* )?(id|uid|uuid|guid|identifier|barcode|(samp(le)?|lab|job|batch|bottle|order|report|record|seq(uence)?|ref"
+    r"|row|entry|log|serial) ?(id|no|nr|num|number|code|key|ref))"
+)
 _TIMELIKE = re.compile(f".*({_DATE}|{_CLOCK}).*")
 _UNITLIKE = re.compile(
     r"[(\[].*[)\]]|\d+[sdn]|-+|%.*|°.*|deg.*|\S{1,6} ?/ ?\S{1,6}|[ymdhs:/. -]{6,}|[nfr][tn]u|ppm|ppb|ph|su|psi"
@@ -105,6 +114,8 @@ def roles(name: str) -> frozenset[str]:
     found = {role for role, pattern in _PATTERNS.items() if pattern.fullmatch(stem)}
     if _TIMELIKE.fullmatch(stem):
         found.add("timelike")
+    if _REFERENCE.fullmatch(" ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", bare(name)).lower()))):
+        found.add("reference")
     return frozenset(found | {"counter"} if name == "#" else found)
 
 

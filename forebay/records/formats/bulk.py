@@ -22,6 +22,7 @@ from forebay.core.stopping import checkpoint
 from forebay.errors import RecordsError
 from forebay.records.formats.cells import Cells, Rows, first_places
 from forebay.records.formats.delimited import split_text
+from forebay.records.layouts.arrangements import arranged
 from forebay.records.layouts.grids import Grid, find_grids
 from forebay.records.layouts.side_by_side import apart
 from forebay.records.limits import Limits
@@ -134,10 +135,12 @@ def bulk_grid(text: bytes, separator: str | None, wanted: Sequence[str], limits:
     head = text[: text.rfind(b"\n", 0, _HEAD_BYTES) + 1]
     try:
         rows, separator = split_text(head, separator, limits, Log())
-        grids = find_grids(rows, Log(), separator, wanted)
+        grids = arranged(rows, Log(), separator, wanted, None)
     except RecordsError:
         return None
     if len(grids) != 1 or not len(grids[0].rows) or separator == " " or len(apart(grids[0])) > 1:
+        return None
+    if grids[0].names != find_grids(rows, Log(), separator, wanted)[0].names:
         return None
     first, width = int(grids[0].rows.lines[0]), len(grids[0].names)
     start = sum(len(line) + 1 for line in head.split(b"\n", first - 1)[:-1])

@@ -175,6 +175,12 @@ class Rows:
         some = self.cuts[self.firsts + self.widths] - self.cuts[self.firsts] > self.widths
         return self if some.all() else self.take(some)
 
+    def between(self, start: int, end: int | None) -> Rows:
+        """The columns from `start` up to `end`, in the rows that have something there."""
+        rows = self.take(self.widths > start)
+        widths = rows.widths if end is None else np.minimum(rows.widths, end)
+        return replace(rows, firsts=rows.firsts + start, widths=widths - start).filled()
+
     def commented(self) -> np.ndarray:
         return np.frombuffer(self.data, np.uint8)[self.cuts[self.firsts] + 1] == ord("#")
 

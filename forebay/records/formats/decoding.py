@@ -40,6 +40,9 @@ def decode(content: bytes, encoding: str | None, log: Log) -> bytes:
         # A logger that loses power leaves a run of NULs; closing it up could join two halves into a wrong number.
         content = re.sub(rb"(?<=[\d.])\0+(?=[\d.])", b"?", content).replace(b"\0", b"")
     if b"\r" in content:
+        if b"\r\r\n" in content:
+            # Windows adds a return to line ends that already had one.
+            content = re.sub(rb"(?<!\r)\r++\n", b"\n", content)
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if content.startswith(b"```"):
         content = content[content.find(b"\n") :].rstrip().removesuffix(b"```")

@@ -12,6 +12,7 @@ import numpy as np
 
 from forebay.core.stopping import checkpoint
 from forebay.records.formats.cells import PADDING, Rows
+from forebay.records.formats.spaced import tabbed
 from forebay.records.layouts.grids import SAMPLE_ROWS
 from forebay.records.limits import Limits
 from forebay.records.log import Log
@@ -19,17 +20,15 @@ from forebay.records.values.spellings import Kind, kind_of
 
 _BLOCK = 1 << 20
 _QUOTE, _NEWLINE = ord('"'), ord("\n")
-_DATE_THEN_CLOCK = re.compile(rb"(?<=\d)\t(?=\d\d?:\d\d)|(?<=:\d\d)\t(?=[AP]M\b)")
 
 
 def split_text(text: bytes, separator: str | None, limits: Limits, log: Log) -> tuple[Rows, str]:
     declared = re.match(rb'"?sep=([,;|\t])"?[,;\t]*\n', text, re.IGNORECASE)
     if declared:
         text, separator = text[declared.end() - 1 :], separator or declared[1].decode()
-    head = _head(text)
-    separator = separator or _sniff(head)
+    separator = separator or _sniff(_head(text))
     if separator == " ":
-        text = _tabbed(text, head)
+        text = tabbed(text)
     data = b"".join([text, b"" if text.endswith(b"\n") else b"\n", PADDING])
     return _split(data, b"\t" if separator == " " else separator.encode(), limits, log), separator
 
@@ -63,17 +62,11 @@ def _sniff(head: list[str]) -> str:
 
     merits = {mark: merit(mark) for mark in [*present, " "]}
     best = max(merits, key=merits.__getitem__)
-    return best if best != " " or 2 * merits[best] >= len(lines) else ","
-
-
-def _tabbed(text: bytes, head: list[str]) -> bytes:
-    """Columns lined up with spaces. A date and its time stay one cell if the header has one name for both."""
-    checkpoint()
-    text = b"\n".join(b"\t".join(line.split()) for line in text.replace(b"# ", b"#").split(b"\n"))
-    widths = Counter(len(line.split()) for line in head[: len(head) // 2 - 1 : -1] or head)
-    usual = max(widths, key=widths.__getitem__, default=0)
-    named = any(len(cells := line.split()) == usual and kind_of(cells[0]) == Kind.WORD for line in head if line.strip())
-    return text if named else _DATE_THEN_CLOCK.sub(b" ", text)
+    # A logger's details may take more lines than its readings.
+    dated = sum(kind_of(line.split()[0]) == Kind.DATE for line in lines if len(line.split()) > 1)
+    last = [kind_of(word) for line in lines[-1:] for word in line.split()]
+    numbered = not present and len(last) > 2 and set(last) <= {Kind.NUMBER, Kind.DATE, Kind.CLOCK}
+    return best if best != " " or 2 * merits[best] >= len(lines) or dated > 1 or numbered else ","
 
 
 def _split(data: bytes, separator: bytes, limits: Limits, log: Log) -> Rows:

@@ -1,4 +1,4 @@
-"""Time series in XML, JSON and keyword blocks (Delft-FEWS PI, WaterML, lists of records, ZRXP), as a long table."""
+"""Time series in XML, JSON and keyword blocks (Delft-FEWS PI, WaterML, ZRXP), as a long table."""
 
 from __future__ import annotations
 
@@ -6,17 +6,20 @@ import io
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
+from xml.etree.ElementTree import ParseError
 from xml.parsers import expat
 
 import numpy as np
 
 from forebay.core.stopping import checkpoint
 from forebay.records.formats.cells import Rows
+from forebay.records.formats.nested import nested_tables, xml_as_objects
 from forebay.records.formats.workbooks import cell_text
 from forebay.records.layouts.grids import Grid
-from forebay.records.limits import MOST_COLUMNS, Limits
+from forebay.records.limits import Limits
 from forebay.records.log import Log, shown
 
 _NAMES = ["time", "value", "flag", "site", "parameter", "variant", "unit", "timezone", "nodata"]
@@ -39,11 +42,11 @@ _ZRXP_FIELD = re.compile(f"(LAYOUT|{'|'.join(name for names in _ZRXP.values() fo
 _BLOCK = 1 << 20
 
 
-def read_document(text: bytes, limits: Limits, log: Log) -> Grid | None:
+def read_document(text: bytes, limits: Limits, log: Log) -> list[Grid] | None:
     """None if the text is in none of these forms."""
     start = text[:200].lstrip()
     if re.match(rb"<[?!]|<[\w:]+(\s+[\w:]+=|>\s*<)", start):
-        return _XmlReader(limits, log).read(text.lstrip())
+        return _read_xml(text.lstrip(), limits, log)
     if re.match(rb'\{\s*["}]|\[\s*[\[{\]]', start):
         limits.in_memory().check_size(len(text), log)
         return _read_json(text, limits, log.of(log.file, "record"))
@@ -51,7 +54,7 @@ def read_document(text: bytes, limits: Limits, log: Log) -> Grid | None:
         limits.in_memory().check_size(len(text), log)
         lines: list[int] = []
         rows = Rows.of(_zrxp_rows(text, lines, limits, log))
-        return _long(replace(rows, lines=np.array(lines)), log)
+        return [_long(replace(rows, lines=np.array(lines)), log)]
     return None
 
 
@@ -84,6 +87,18 @@ def _note(header: dict[str, str], field: str, text: str) -> None:
     header[role] = f"{header.get(role, '')} {text}".strip()[:200] if role == "variant" else text[:200]
 
 
+def _read_xml(text: bytes, limits: Limits, log: Log) -> list[Grid]:
+    # This pass also refuses a DOCTYPE, and whatever is not valid XML.
+    rows = _XmlReader(limits, log).read(text)
+    if not len(rows):
+        limits.in_memory().check_size(len(text), log)
+        limits.in_memory().check_cells(text.count(b"<") // 2, log)
+        with suppress(RecursionError, ParseError):
+            if grids := nested_tables(xml_as_objects(text), limits.in_memory(), log.of(log.file, "record")):
+                return grids
+    return [_long(rows, log)]
+
+
 class _XmlReader:
     def __init__(self, limits: Limits, log: Log) -> None:
         self.limits, self.log = limits, log
@@ -102,9 +117,8 @@ class _XmlReader:
         self.ready: list[list[str]] = []
         self.lines: list[int] = []
 
-    def read(self, text: bytes) -> Grid:
-        rows = Rows.of(self._rows(text))
-        return _long(replace(rows, lines=np.array(self.lines)), self.log)
+    def read(self, text: bytes) -> Rows:
+        return replace(Rows.of(self._rows(text)), lines=np.array(self.lines))
 
     def _rows(self, text: bytes) -> Iterator[list[str]]:
         size = 0
@@ -133,7 +147,7 @@ class _XmlReader:
         tag = tag.rpartition(":")[2]
         self.text.clear()
         self.attributes = {name.rpartition(":")[2]: text for name, text in attributes.items()}
-        if tag == "event":
+        if tag == "event" and "date" in attributes:
             self._emit(_fews_row(attributes, self.header))
         elif tag in _SERIES:
             self.header, self.blocks = {"timezone": self.zone}, 0
@@ -186,7 +200,7 @@ def _zrxp_rows(text: bytes, lines: list[int], limits: Limits, log: Log) -> Itera
             yield _row(time, cells.get("value", ""), cells.get("status", ""), header)
 
 
-def _read_json(text: bytes, limits: Limits, log: Log) -> Grid:
+def _read_json(text: bytes, limits: Limits, log: Log) -> list[Grid]:
     try:
         try:
             document = json.loads(text)
@@ -196,13 +210,13 @@ def _read_json(text: bytes, limits: Limits, log: Log) -> Grid:
             document = [json.loads(line) for line in text.splitlines() if line.strip()]
     except (ValueError, RecursionError) as error:
         raise log.error(f"it is not valid JSON ({shown(str(error))}). Export it again.") from None
-    try:
+    with suppress(LookupError, TypeError, AttributeError, RecursionError):
         holder = document.get("value") if isinstance(document, dict) and "timeSeries" not in document else document
         if isinstance(holder, dict) and "timeSeries" in holder:
-            return _long(Rows.of(_series_rows(holder, limits, log)), log)
-        return _records(document, limits, log)
-    except (LookupError, TypeError, AttributeError, RecursionError):
-        raise log.error("its JSON is not laid out as Delft-FEWS PI, WaterML or a list of records.") from None
+            return [_long(Rows.of(_series_rows(holder, limits, log)), log)]
+        if grids := nested_tables(document, limits.in_memory(), log):
+            return grids
+    raise log.error("its JSON is not laid out as Delft-FEWS PI, WaterML or a list of records.")
 
 
 def _series_rows(holder: dict[str, Any], limits: Limits, log: Log) -> Iterator[list[str]]:
@@ -228,40 +242,3 @@ def _series_rows(holder: dict[str, Any], limits: Limits, log: Log) -> Iterator[l
             for point in block["value"]:
                 flags = " ".join(map(cell_text, point.get("qualifiers") or ()))
                 yield _row(cell_text(point["dateTime"]), cell_text(point.get("value")), flags, header)
-
-
-def _records(document: Any, limits: Limits, log: Log) -> Grid:
-    records = list(_flattened(document, {}))
-    names = list(dict.fromkeys(name for record in records for name in record))
-    if len(names) > MOST_COLUMNS or len(names) < 2:
-        raise TypeError
-    limits.in_memory().check_cells(len(names) * len(records), log)
-    rows = Rows.of([cell_text(record.get(name))[:200] for name in names] for record in records)
-    return Grid([cell_text(name) for name in names], [""] * len(names), rows, log)
-
-
-def _flattened(node: Any, outer: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """The records in the longest list below `node`, each with the plain fields of the objects around it."""
-    if isinstance(node, list):
-        checkpoint()
-        for item in node:
-            yield from _flattened(item, outer)
-        return
-    fields = node.get("properties", node)
-    own = {name: value for name, value in fields.items() if not isinstance(value, dict | list)}
-    lists = {name: value for name, value in fields.items() if isinstance(value, list) and value}
-    nested = [value for value in lists.values() if isinstance(value[0], dict)]
-    inner = [value for value in fields.values() if isinstance(value, dict) and _has_list(value)]
-    if nested:
-        around = {name: value for name, value in own.items() if re.search("(?i)id$|name|tag|unit|site|station", name)}
-        yield from _flattened(max(nested, key=len), outer | dict(list(around.items())[:20]))
-    elif len(lists) > 1 and len({len(value) for value in lists.values()}) == 1 and len(lists) > len(own):
-        yield from (outer | dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True))
-    elif inner and not outer and "properties" not in node:
-        yield from _flattened(inner[0], outer)
-    else:
-        yield outer | own | {name: " ".join(map(str, value[:5])) for name, value in lists.items()}
-
-
-def _has_list(node: dict[str, Any]) -> bool:
-    return any(isinstance(value, list) and len(value) > 1 for value in node.values())

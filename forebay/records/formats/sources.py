@@ -14,6 +14,7 @@ from forebay.records.formats.documents import read_document
 from forebay.records.formats.frames import FrameSource, Source
 from forebay.records.formats.unpacking import unpack
 from forebay.records.formats.workbooks import is_workbook, read_sheets
+from forebay.records.layouts.arrangements import arranged
 from forebay.records.layouts.grids import Grid, find_grids
 from forebay.records.limits import Limits
 from forebay.records.log import Log, setting, shown
@@ -55,12 +56,12 @@ def _load(content: bytes, options: ReadOptions, wanted: Sequence[str], limits: L
         grids = _best_sheet(content, options, wanted, limits.in_memory(), log.of(log.file, "row"))
     else:
         content = decode(content, options.encoding, log)
-        if document := read_document(content, limits, log):
-            return [document]
+        if tables := read_document(content, limits, log):
+            return tables
         if grid := bulk_grid(content, options.separator, wanted, limits, log):
             return [grid]
         rows, separator = split_text(content, options.separator, limits, log)
-        grids = find_grids(rows, log, separator, wanted)
+        grids = arranged(rows, log, separator, wanted, options.time_column)
     if not grids:
         raise log.error("it is empty. Export the records again.")
     return grids
@@ -85,4 +86,4 @@ def _best_sheet(content: bytes, options: ReadOptions, wanted: Sequence[str], lim
         raise log.error(f"several sheets hold records ({shown(', '.join(best), 200)}). Choose one with {example}.")
     if best and len(sheets) > 1:
         log.remark(f"sheet {best[0]!r} was read, of {len(sheets)}.")
-    return find_grids(sheets[best[0]], log, wanted=wanted) if best else []
+    return arranged(sheets[best[0]], log, "", wanted, options.time_column) if best else []

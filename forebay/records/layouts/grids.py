@@ -5,11 +5,19 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 import numpy as np
 
 from forebay.records.formats.cells import Cells, Rows
-from forebay.records.layouts.headers import DATING, could_head_times, find_header, is_subheading, names_and_units
+from forebay.records.layouts.headers import (
+    DATING,
+    could_head_times,
+    find_header,
+    is_subheading,
+    listed_columns,
+    names_and_units,
+)
 from forebay.records.limits import MOST_COLUMNS
 from forebay.records.log import Log
 from forebay.records.values.spellings import Kind, kind_of, kinds
@@ -17,6 +25,7 @@ from forebay.records.vocabulary import SHEET_ERROR, key, roles
 
 SAMPLE_ROWS = 200
 _MOST_TABLES = 2000
+_MOST_LEGEND_LINES = 400
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,8 @@ class Grid:
     """A table. `separator` is empty for a workbook or a document; `long` is set when the format itself says so.
 
     `title` is the site or tag that sets it apart from the file's other tables. `frame` is set for a pandas table.
+    `preamble` is the lines just above the header, and `legend` all the words around the table, above and below.
+    `aliases` are other names that columns answer to.
     """
 
     names: list[str]
@@ -35,6 +46,8 @@ class Grid:
     long: bool = False
     title: str = ""
     frame: bool = False
+    legend: list[str] = field(default_factory=list)
+    aliases: dict[int, str] = field(default_factory=dict)
 
     def take(self, rows: np.ndarray | slice) -> Grid:
         return replace(self, rows=self.rows.take(rows))
@@ -72,7 +85,12 @@ def find_grids(rows: Rows, log: Log, separator: str = "", wanted: Sequence[str] 
     places = np.union1d(plain, near)
     head = [rows.row(place) for place in places]
     header, start, anchor = find_header(head, commented[places].tolist(), wanted)
-    if header is None:
+    dated = next((at for at, row in enumerate(head) if [*map(kind_of, row[:2])] == [Kind.DATE, Kind.NUMBER]), 0)
+    unheaded = header is None or (header < dated and not roles(head[header][0]) & {*DATING, "timelike"})
+    if dated and unheaded and (listed := listed_columns(head[:dated], len(head[dated]))):
+        (names, units), header, start = listed, None, dated
+        log.remark("its columns are named from the numbered list above them.")
+    elif header is None:
         names = [f"column_{place + 1}" for place in range(max(map(len, head[start:]), default=0))]
         units = [""] * len(names)
         log.remark("it has no header, so its columns are called column_1, column_2 and so on.")
@@ -83,7 +101,19 @@ def find_grids(rows: Rows, log: Log, separator: str = "", wanted: Sequence[str] 
     skipped = above[~commented[above]]
     log.add("line(s) above the header skipped", rows.lines[skipped], examples=map(rows.line_text, skipped[:2]))
     grid = Grid(names, units, rows.take(slice(first, None)), log, separator, [rows.line_text(row) for row in above])
+    grid = _with_legend(grid, rows.take(slice(first if header is None else int(places[header]))), anchor)
     return [_without_comments(part) for part in _sections(grid, anchor)]
+
+
+def _with_legend(grid: Grid, above: Rows, anchor: int) -> Grid:
+    """Details such as "Station: Mill" may also follow the names in the header, over no column at all."""
+    width, widest = len(grid.names), grid.rows.widths.max(initial=0)
+    while width > widest > 0 and re.search(r"\w ?[:=] ?\S", grid.names[width - 1]):
+        width -= 1
+    legend = [above.line_text(row) for row in range(min(len(above), _MOST_LEGEND_LINES))] + grid.names[width:]
+    below = [*_undated(grid.rows, range(min(len(grid.rows), 10)), anchor), *_rows_below(grid, anchor)]
+    legend += [" ".join(filter(None, row)) for row in below]
+    return replace(grid, names=grid.names[:width], units=grid.units[:width], legend=[line[:300] for line in legend])
 
 
 def _sections(grid: Grid, anchor: int) -> list[Grid]:
@@ -124,12 +154,16 @@ def _sections(grid: Grid, anchor: int) -> list[Grid]:
 
 def _rows_below(grid: Grid, anchor: int) -> list[list[str]]:
     """What follows a table's last row of data, and so introduces the next table."""
-    rows: list[list[str]] = []
-    for row in map(grid.rows.row, range(len(grid.rows))[:-40:-1]):
-        if any(kind_of(cell) in (Kind.DATE, Kind.NUMBER) for cell in row[anchor:][:1]):
-            break
-        rows.insert(0, row)
-    return rows
+    return _undated(grid.rows, range(len(grid.rows))[:-40:-1], anchor)[::-1]
+
+
+def _undated(rows: Rows, places: range, anchor: int) -> list[list[str]]:
+    """The rows at `places`, up to the first of data."""
+
+    def is_words(row: list[str]) -> bool:
+        return not any(kind_of(cell) in (Kind.DATE, Kind.NUMBER) for cell in row[anchor:][:1])
+
+    return list(takewhile(is_words, map(rows.row, places)))
 
 
 def _titles(introductions: list[list[str]]) -> list[str]:

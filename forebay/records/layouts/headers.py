@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise, takewhile
 
 from forebay.records.values.spellings import Kind, kind_of
 from forebay.records.vocabulary import SHEET_ERROR, is_unit, key, matches, roles
 
 DATING = {"time", "year", "water_year"}
+_NUMBERING = re.compile(r"(?i)channel|serial|^col(umn)?\b")
+_ENTRY = re.compile(r"(?i)(?:#? ?(?:col(?:umn)?|field|ch(?:annel)?)\s?)?(\d{1,4})(?:\t|\s?[:=]\s?|\s)(.*[^\W\d].*)")
 _NO_VALUE = re.compile(f"n/?a|nan|null|{SHEET_ERROR.pattern}", re.IGNORECASE)
 
 
@@ -34,7 +36,9 @@ def find_header(head: list[list[str]], comments: list[bool], wanted: Sequence[st
             return None
         if comments[place] and not (wide and (dating or named or len(row) == usual)):
             return None
-        wordy = 2 * sum(map(is_unit, row)) <= len(row)
+        if not (dating or named) and _is_far_above(found, is_data, place, telling):
+            return None
+        wordy = 2 * sum(map(is_unit, row)) <= len(row) and not _numbers_columns(head[place], anchor)
         dating = dating and Kind.DATE not in found[place] and 2 * len(row) >= usual
         across = Kind.DATE not in telling and 2 * found[place].count(Kind.DATE) >= max(usual, 4) and wide
         return dating and Kind.DATE in telling, named, dating, not comments[place], wordy or across, wide, across
@@ -63,6 +67,49 @@ def find_header(head: list[list[str]], comments: list[bool], wanted: Sequence[st
     ):
         start += 1
     return header, start, anchor
+
+
+def _numbers_columns(row: list[str], anchor: int) -> bool:
+    """A row of channel or serial numbers: they count the columns, or have a label of their own beside no time."""
+    cells = [cell for cell in row[anchor + 1 :] if cell]
+    if not cells or not all(cell.isdecimal() and len(cell) < 20 for cell in cells):
+        return False
+    counts = len(cells) > 1 and int(cells[0]) < 3 and {int(b) - int(a) for a, b in pairwise(cells)} == {1}
+    return counts or (anchor > 0 and bool(row[0]) and not row[anchor]) or bool(_NUMBERING.search(row[0]))
+
+
+def _is_far_above(found: list[list[Kind]], is_data: list[bool], place: int, telling: set[Kind]) -> bool:
+    """Whether a row heads other numbers than the dated rows below, which are of another width."""
+    if Kind.DATE not in telling or True not in is_data[place:]:
+        return False
+    first = is_data.index(True, place)
+    widths = {len(row) for row, yes in zip(found, is_data, strict=True) if yes}
+    return len(found[place]) not in widths and any(Kind.NUMBER in row for row in found[place + 1 : first])
+
+
+def listed_columns(above: list[list[str]], width: int) -> tuple[list[str], list[str]] | None:
+    """Names and units from rows that are numbered 1, 2, ..., one for each column, or for each but the first."""
+    entries = [found.groups() if (found := _ENTRY.fullmatch("\t".join(row)[:2000].strip())) else None for row in above]
+    start = max((place for place, entry in enumerate(entries) if entry and int(entry[0]) == 1), default=len(above))
+    listed = [entry[1].split("\t") for entry in takewhile(bool, entries[start:]) if entry]
+    numbers = [int(entry[0]) for entry in entries[start : start + len(listed)] if entry]
+    if not listed or len(listed) not in (width, width - 1) or numbers != list(range(1, len(listed) + 1)):
+        return None
+    fields = [list(field) for field in zip(*listed, strict=False)]
+    titles = next((row for row in above[:start][::-1] if len(row) - len(fields) in (0, 1) and len(row) > 1), [])
+    called = dict(enumerate(map(roles, titles[-len(fields) :])))
+    # A list of stations or of flags may be just as long. One of columns says so, or gives their units.
+    units = [field for at, field in enumerate(fields) if "unit" in called.get(at, ()) or all(map(is_unit, field))]
+    if not units and not above[start][0].lower().lstrip("# ").startswith(("col", "field", "ch")):
+        return None
+    distinct = [
+        at for at, field in enumerate(fields) if len(set(field)) == len(field) and all(field) and field not in units
+    ]
+    if not distinct:
+        return None
+    names = fields[max(distinct, key=lambda at: ("label" in called.get(at, ()), -at))]
+    before = width - len(listed)
+    return ["time"] * before + names, [""] * before + (units[0] if units else [""] * len(names))
 
 
 def could_head_times(row: list[str], place: int) -> bool:

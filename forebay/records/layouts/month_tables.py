@@ -10,6 +10,7 @@ import numpy as np
 from forebay.records.formats.cells import Rows
 from forebay.records.layouts.grids import Grid
 from forebay.records.layouts.rows import check_widths
+from forebay.records.times.partial_dates import closing_year, holds_split_years
 from forebay.records.times.timeline import usual_kinds
 from forebay.records.values.spellings import MONTHS, Kind, kind_of
 from forebay.records.vocabulary import bare, key, matches, roles
@@ -51,7 +52,10 @@ def by_month(grid: Grid, wanted: Sequence[str]) -> Grid:
     if grid.having("day"):
         raise grid.log.error("it has a row for each day and a column for each month. Give each date a row of its own.")
     first = next(iter(months.values()))
-    if first != 1:
+    split = holds_split_years(grid, years[0])
+    if split and first == 1:
+        raise grid.log.error("its years are split, but its months start in January. Give each month a row.")
+    if first != 1 and not split:
         if first < 9 or years[0] not in grid.having("water_year"):
             raise grid.log.error(
                 "its months do not start in January, so their years are unclear. Give each month a row."
@@ -62,7 +66,7 @@ def by_month(grid: Grid, wanted: Sequence[str]) -> Grid:
     melted, lines = [], []
     for number in range(len(grid.rows)):
         row = grid.rows.row(number) + [""] * len(grid.names)
-        year = row[years[0]]
+        year = str(closing_year(row[years[0]])) if split else row[years[0]]
         if not (year.isascii() and year.isdigit() and len(year) == 4):
             grid.log.add(
                 "row(s) without a time skipped", grid.rows.lines[[number]], examples=[grid.rows.line_text(number)]

@@ -6,8 +6,6 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 
-import numpy as np
-
 from forebay.records.layouts.grids import Grid
 from forebay.records.times.timeline import OTHER_TIMES, usual_kinds
 from forebay.records.values.spellings import Kind
@@ -21,11 +19,12 @@ def apart(grid: Grid) -> list[Grid]:
     blocks = list(pairwise([*dated, len(usual)]))
     if len(blocks) < 2 or not all(Kind.NUMBER in usual[start + 1 : min(end, start + 3)] for start, end in blocks):
         return [grid]
-    # Either the times are all called the same, or each is named for the values beside it.
+    # Either the times are all called the same, or each is named for its values, or empty columns part them.
     words = [_words(grid.names[place]) for place in dated]
     own = [{word for word in name if "timelike" not in roles(word)} for name in words]
     paired = all(name and name <= set(_words(grid.names[place + 1])) for name, place in zip(own, dated, strict=True))
-    if not paired and any(name != words[0] for name in words):
+    spaced = all(usual[place - 1] == Kind.EMPTY and not grid.names[place - 1] for place in dated[1:])
+    if not paired and not spaced and any(name != words[0] for name in words):
         return [grid]
     blocks[0] = (0, blocks[0][1])
     return [_block(grid, start, end) for start, end in blocks]
@@ -40,7 +39,5 @@ def _words(name: str) -> list[str]:
 
 
 def _block(grid: Grid, start: int, end: int) -> Grid:
-    rows = grid.rows.take(grid.rows.widths > start)
-    widths = rows.widths if end == len(grid.names) else np.minimum(rows.widths, end)
-    rows = replace(rows, firsts=rows.firsts + start, widths=widths - start).filled()
-    return replace(grid, names=grid.names[start:end], units=grid.units[start:end], rows=rows)
+    rows = grid.rows.between(start, None if end == len(grid.names) else end)
+    return replace(grid, names=grid.names[start:end], units=grid.units[start:end], rows=rows, aliases={})

@@ -20,13 +20,29 @@ from forebay.records.values.flags import flag_columns, flags_of
 from forebay.records.values.spellings import Kind, kinds
 from forebay.records.vocabulary import is_unit, key, matches, roles, unit_in
 
-_NEVER_LISTED = ("counter", "comment", "zone", "unit", "limit", "clock")
+_NEVER_LISTED = ("counter", "comment", "zone", "unit", "limit", "clock", "reference")
+_NO_PLACE = (
+    "unit",
+    "limit",
+    "limit_unit",
+    "zone",
+    "comment",
+    "circumstance",
+    "counter",
+    "replicate",
+    "whole_value",
+    "value",
+    "timelike",
+)
 _CONTROL = re.compile("blank|spike|^(?:msd?|lcsd?|[mfet]b)$")
 
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """`rows` is None for all of them. What is not `listed` is read only if it is asked for by name."""
+    """`rows` is None for all of them. What is not `listed` is read only if it is asked for by name.
+
+    `finer` is the `series_columns` that would tell its repeated times apart, if any would.
+    """
 
     name: str
     aliases: tuple[str, ...]
@@ -36,6 +52,7 @@ class Offer:
     flags: list[int]
     rows: np.ndarray | None
     listed: bool
+    finer: list[str]
 
 
 @dataclass(frozen=True)
@@ -58,19 +75,23 @@ def offers(line: Timeline, options: ReadOptions, wanted: Sequence[str]) -> list[
     unnamed = [place + 1 for place, name in enumerate(grid.names) if not name and table.usual[place] == Kind.NUMBER]
     if unnamed and not wanted:
         grid.log.remark(f"columns without a name were left out: {', '.join(map(str, unnamed))}.")
+    finer = [grid.names[place] for place in (*table.unused, *keys)] if table.unused else []
+    if finer and options.series_columns is None:
+        remedy = setting("series_columns", finer)
+        grid.log.remark(f"{finer[0]!r} tells rows of one time apart, but was not used to split series; see {remedy}.")
     result = []
     for place in places:
         column, flags, listed = grid.names[place], flags_of(place, table.flags, grid), table.is_listed(place)
         for group in found:
             name = group.label if place == value and table.tagged and group.label else f"{group.label} {column}".strip()
             name = column if place != value and len(found) == 1 else name
-            aliases = (column, *(f"{alias} {column}" for alias in group.aliases))
+            aliases = (column, grid.aliases.get(place, column), *(f"{alias} {column}" for alias in group.aliases))
             aliases += group.aliases if value in (place, None) else ()
             unit = (group.unit if place == value else "") or grid.units[place] or unit_in(column)
             if grid.title:
                 name, aliases = f"{grid.title} {name}", (name, grid.title, *aliases)
             source = table.holder(group.rows) if place == value else place
-            result.append(Offer(name, aliases, unit, line, source, flags, group.rows, listed))
+            result.append(Offer(name, aliases, unit, line, source, flags, group.rows, listed, finer))
     return result
 
 
@@ -107,9 +128,11 @@ class _Table:
         if options.series_columns is not None and not self.grid.long:
             self.keys = self._chosen(options.series_columns)
         elif self.tagged or (named and any(map(self._varies, self.sites))):
+            self._add_unheard_of_sites(numbered=bool(named))
             self.keys = [*self.sites, *self.tags, *self.variants]
         else:
             self.keys = self._needed()
+        self.unused = self._telling(self.keys, numbered=bool(named))
         if not self.tagged and not named and len(numeric) != 1:
             self.value = None
 
@@ -118,6 +141,8 @@ class _Table:
         if place in self.flags or own.intersection(_NEVER_LISTED) or self.usual[place] in (Kind.DATE, Kind.CLOCK):
             return False
         dating = own & {"month", "day", "day_of_year"} and self.grid.names[place] != "mm"
+        if self.grid.names[place] == "ms" and self.usual[place - 1] == Kind.CLOCK:
+            return False
         if own & {"year", "water_year"} or (dating and self.grid.having("year")):
             return False
         if own & {"site", "tag", "variant"} and "identifier" in own:
@@ -180,6 +205,8 @@ class _Table:
             name = self.grid.names[place]
             return bool(roles(name) & {"identifier", "quantity"}) or key(name) in ("site", "station", "location")
 
+        # One laboratory's "sample name" is where the sample is from, and another's is its number.
+        places = [place for place in places if place not in self.grid.having("sample_name") or self._recurs(place)]
         return [
             place for place in places if self.usual[place] != Kind.NUMBER or names(place) or self._resolves([place])
         ]
@@ -189,6 +216,50 @@ class _Table:
         known = self.grid.having("site", "unit", "limit_unit", "zone", "comment", "circumstance", "sample_type")
         worded = [place for place in self.free if self.usual[place] in (Kind.WORD, Kind.OTHER) and place not in known]
         return [place for place in worded if self._alternates(place)][:1]
+
+    def _add_unheard_of_sites(self, *, numbered: bool) -> None:
+        """Whatever a column is called, if it tells most of a tag's repeated times apart it says where they are of."""
+        keys = [*self.sites, *self.tags, *self.variants]
+        telling = self._telling(keys, numbered=numbered)
+        if telling and 2 * self._repeats([*keys, *telling]) <= self._repeats(keys) > len(self.grid.rows) / 50:
+            self.sites = [*self.sites, *telling] if any(map(self._varies, self.sites)) else [*telling, *self.sites]
+            return
+        known = {*keys, *telling, *self.grid.having(*_NO_PLACE)}
+        worded = [place for place in self.free if self.usual[place] == Kind.WORD and place not in known]
+        for place in worded[:20] if not self.sites else ():
+            if self._splits(keys, place) and self._recurs(place):
+                names = [self.grid.names[other] for other in (place, *keys)]
+                remedy = setting("series_columns", names)
+                self.grid.log.remark(f"{names[0]!r} varies, but was not used to split series; see {remedy}.")
+                return
+
+    def _telling(self, keys: list[int], *, numbered: bool) -> list[int]:
+        """The fewest columns of labels that tell apart the rows which `keys` leave at one time."""
+        left = self._repeats(keys)
+        found: list[int] = []
+        labels = [Kind.WORD, Kind.OTHER, *([Kind.NUMBER] if numbered else [])]
+        known = {*keys, self.value, *self.grid.having(*_NO_PLACE)}
+        able = [place for place in self.free if left and place not in known and self.usual[place] in labels]
+        able = [place for place in able[:50] if self._recurs(place)]
+        while able and left and len(found) < 3:
+            best = min(able, key=lambda place: (self._repeats([*keys, *found, place]), len(self._texts(place)[1])))
+            if (fewer := self._repeats([*keys, *found, best])) == left:
+                break
+            left, found = fewer, [*found, best]
+        return found
+
+    def _recurs(self, place: int) -> bool:
+        """A site's name comes back at other times. A sample's identifier does not, and a reading has decimals."""
+        codes, texts = self._texts(place)
+        if self.usual[place] == Kind.NUMBER and not all(text.isdecimal() for text in texts):
+            return False
+        visits = int(joint_codes([codes, self.line.wall], len(codes)).max()) + 1
+        return visits >= 1.5 * len(texts) or (not np.ptp(self.line.wall) and self.usual[place] == Kind.WORD)
+
+    def _splits(self, keys: list[int], place: int) -> bool:
+        codes = [self._texts(other)[0] for other in keys]
+        count = len(self.grid.rows)
+        return bool(joint_codes([*codes, self._texts(place)[0]], count).max() > joint_codes(codes, count).max())
 
     def _ranked(self, tags: list[int]) -> list[int]:
         def obscure(place: int) -> tuple[bool, bool, bool]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from forebay.errors import RecordsError
 from forebay.records.log import Log, setting, shown
 from forebay.records.options import ReadOptions, Rule, Step
 from forebay.records.series.catalogue import Offer
+from forebay.records.times.stated_zones import check_repeated_hour, check_utc_midnights
 from forebay.records.times.zones import DAY, NO_OFFSET, NO_TIME, SECOND, to_utc
 from forebay.records.values.meaning import converted, read_values
 from forebay.records.values.units import known_unit
@@ -21,6 +23,7 @@ class Series:
     """`times` is UTC if `utc`, else as written. `local` is the moment that decides a value's day and month.
 
     `limits` is the detection limit of each value that is below one and NaN for the others, or None if none is.
+    `finer` is the `series_columns` that would tell its repeated times apart.
     """
 
     name: str
@@ -34,6 +37,7 @@ class Series:
     utc: bool
     samples: bool
     limits: np.ndarray | None = None
+    finer: Sequence[str] = ()
 
     def take(self, rows: np.ndarray) -> Series:
         times = self.times[rows]
@@ -68,6 +72,10 @@ def read_offer(offer: Offer, name: str, step: Step | None, options: ReadOptions)
     line = offer.timeline if offer.rows is None else offer.timeline.take(offer.rows)
     grid, wall, own = line.grid, line.wall, options.column(name)
     local = wall - 1 if line.closing else wall
+    if line.shifting and step is None and options.repeats is None:
+        check_repeated_hour(wall, grid)
+    if line.offset is not None and not options.timezone and not line.closing and not line.offset.any():
+        check_utc_midnights(wall, grid, stepped=step is not None)
     readings = read_values(grid, offer.place, name, options, flags=offer.flags, whole=offer.timeline.grid)
     seconds = None
     if step and own.convert_to:
@@ -88,7 +96,9 @@ def read_offer(offer: Offer, name: str, step: Step | None, options: ReadOptions)
     unit = own.convert_to or (offer.unit if own.scale == 1 else "")
     samples = bool(grid.having("limit", "sample_type"))
     parts = np.zeros(len(wall), np.uint16)
-    series = Series(name, unit, times, local, values, grid.rows.lines, parts, [grid.log], utc, samples, limits)
+    series = Series(
+        name, unit, times, local, values, grid.rows.lines, parts, [grid.log], utc, samples, limits, offer.finer
+    )
     skipped = np.flatnonzero(times == NO_TIME)
     if len(skipped):
         what = (
@@ -154,10 +164,7 @@ def _without_repeats(series: Series, options: ReadOptions) -> Series:
         raise series.logs[series.parts[other]].error(
             f"{spelled(series.local[other] + 1 & ~1)} has the value {values[other]:g}, but {values[first]:g} on "
             f"{log.place} "
-            f"{series.lines[first]} of {log.file}; {differ.sum():,} times repeat like this. If they are one "
-            "series, set "
-            f"{setting('repeats', 'mean', 'total', 'first', 'last')}. If not, name the columns that tell them apart in "
-            f"{setting('series_columns')}, or each column's file.",
+            f"{series.lines[first]} of {log.file}; {differ.sum():,} times repeat like this. {_remedy(series)}",
             series.lines[other],
             series.name,
         )
@@ -173,6 +180,17 @@ def _without_repeats(series: Series, options: ReadOptions) -> Series:
     clock = "" if series.utc or not (series.times % DAY).any() else "; at a clock change, timezone keeps both"
     series.report(f"value(s) at repeated times replaced by their {rule} (repeats{clock})", clashing)
     return replace(series.take(starts), values=kept, limits=limits)
+
+
+def _remedy(series: Series) -> str:
+    """A mean is not offered where the file shows that it would be one of two sites."""
+    if series.finer:
+        remedy = setting("series_columns", list(series.finer))
+        return f"The column {shown(series.finer[0])!r} tells them apart: set {remedy}."
+    return (
+        f"If they are one series, set {setting('repeats', 'mean', 'total', 'first', 'last')}. If not, name the columns "
+        f"that tell them apart in {setting('series_columns')}, or each column's file."
+    )
 
 
 def combined(values: np.ndarray, starts: np.ndarray, rule: Rule) -> np.ndarray:

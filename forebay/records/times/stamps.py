@@ -13,6 +13,7 @@ from forebay.records.formats.cells import Cells, whole
 from forebay.records.layouts.grids import Grid
 from forebay.records.log import setting, shown
 from forebay.records.options import ReadOptions, parse_zone
+from forebay.records.times.partial_dates import settle_partial
 from forebay.records.times.zones import DAY, NO_OFFSET, NO_TIME, SECOND, offset_of
 from forebay.records.values.spellings import TimeForm, time_form
 
@@ -61,6 +62,7 @@ def parse_stamps(grid: Grid, place: int, options: ReadOptions, *, dated: bool = 
         return Stamps(wall, offset, clocked=":" in cells.text(0))
     stamps = Stamps(np.full(len(cells), NO_TIME))
     unordered: list[tuple[np.ndarray, ...]] = []
+    partial: list[np.ndarray] = []
     dotted, yearless = True, False
     for shape, rows, digits in cells.by_shape():
         form = time_form(shape)
@@ -78,6 +80,11 @@ def parse_stamps(grid: Grid, place: int, options: ReadOptions, *, dated: bool = 
             stamps.wall[rows] = clock
             continue
         year, ones = parts["year"], np.ones(len(rows), np.int32)
+        if "hour" not in parts and form.fields["year"].stop - form.fields["year"].start == 4:
+            # Archives write 00 for a day or month that nobody knows.
+            for name in parts.keys() & {"month", "day", "a", "b"}:
+                partial.append(rows[parts[name] == 0])
+                parts[name] = np.maximum(parts[name], 1)
         if "a" in parts:
             stamps.wall[rows] = clock
             unordered.append((rows, parts["a"], parts["b"], year))
@@ -97,6 +104,8 @@ def parse_stamps(grid: Grid, place: int, options: ReadOptions, *, dated: bool = 
         days = _Order(grid, place, cells, rows, options).midnights(a, b, year, dotted)
         stamps.wall[rows] = added(days, stamps.wall[rows])
         _check_half_converted(stamps.wall, rows, grid, place)
+    if partial:
+        settle_partial(stamps.wall, np.unique(np.concatenate(partial)), grid, place)
     if yearless:
         _check_years(stamps.wall, grid, place)
     if stamps.offset is not None and _are_ends(stamps.offset, stamps.wall):
@@ -203,7 +212,8 @@ class _Order:
         monthly = [order for order in readings if _monthly(readings[order], least=14)]
         if monthly or dotted:
             first, reason = ("day" if not monthly or monthly[0] else "month"), "a monthly series" if monthly else "dots"
-            self.grid.log.remark(f"dates were read with the {first} first, as fits {reason}; day_first overrides that.")
+            other = setting("day_first", first != "day")
+            self.grid.log.remark(f"dates were read with the {first} first, as fits {reason}. If not, set {other}.")
             return first == "day"
         remedy = setting("day_first", True, False)
         raise self._error(differ, f"is ambiguous: no date in the column tells the day from the month. Set {remedy}.")

@@ -10,6 +10,7 @@ from datetime import date, tzinfo
 import numpy as np
 
 from forebay.errors import nearest_names
+from forebay.records.formats.cells import Cells
 from forebay.records.layouts.grids import Grid
 from forebay.records.layouts.rows import check_widths, is_summary
 from forebay.records.log import setting, shown
@@ -23,21 +24,20 @@ from forebay.records.times.numbered_times import (
     plain_numbers,
     stamps_from_parts,
 )
-from forebay.records.times.stamps import Stamps, added, parse_stamps, zone_offset
+from forebay.records.times.partial_dates import holds_split_years, settle_partial, split_year_times
+from forebay.records.times.stamps import Stamps, added, midnights, parse_stamps, zone_offset
+from forebay.records.times.stated_zones import zone_in_words
 from forebay.records.times.zones import (
     DAY,
     NO_OFFSET,
     NO_TIME,
     SECOND,
-    changes_clocks,
     offsets_at,
     zone_named,
-    zone_stated,
 )
 from forebay.records.values.spellings import Kind, kind_of, kinds
 from forebay.records.vocabulary import key, matches, roles
 
-_ZONE_LINE = re.compile(r"(?:time ?zone|(?:time|utc|gmt)[ _]offset|zeitzone)(.*)", re.IGNORECASE)
 OTHER_TIMES = re.compile(
     r"max|(?<![a-z:])min(imum)?(?![a-z])|peak|(?<![a-z])end|run|total|since|elapsed|tm[xn]$", re.IGNORECASE
 )
@@ -45,7 +45,10 @@ OTHER_TIMES = re.compile(
 
 @dataclass(frozen=True)
 class Timeline:
-    """`wall` is local time. `offset` is each row's own, where it has one; `zone` is for the rows that do not."""
+    """`wall` is local time. `offset` is each row's own, where it has one; `zone` is for the rows that do not.
+
+    `shifting` is set when the clock is known to change for summer, in a zone that is not known.
+    """
 
     grid: Grid
     wall: np.ndarray
@@ -53,6 +56,7 @@ class Timeline:
     zone: tzinfo | None
     closing: bool
     places: frozenset[int]
+    shifting: bool = False
 
     def take(self, rows: np.ndarray) -> Timeline:
         offset = None if self.offset is None else self.offset[rows]
@@ -115,6 +119,8 @@ def _without_months(grid: Grid, stamps: Stamps) -> tuple[Grid, Stamps]:
 
 
 def column_stamps(grid: Grid, place: int, options: ReadOptions) -> Stamps:
+    if holds_split_years(grid, place):
+        return Stamps(split_year_times(grid, place))
     stamps = parse_stamps(grid, place, options)
     missed = np.flatnonzero(stamps.wall == NO_TIME)
     if len(missed):
@@ -124,8 +130,12 @@ def column_stamps(grid: Grid, place: int, options: ReadOptions) -> Stamps:
         # Beside spelled-out dates, a number counts only if it falls among them, as a cell that lost its format does.
         known = np.delete(stamps.wall, missed)
         near = (numbered.wall > known.min() - 366 * DAY) & (numbered.wall < known.max() + 366 * DAY)
-        serial = plain_numbers(grid.column(place).take(missed)) > 10_000
-        stamps.wall[missed] = np.where(near & serial & (numbered.offset is None), numbered.wall, NO_TIME)
+        numbers = plain_numbers(grid.column(place).take(missed))
+        stamps.wall[missed] = np.where(near & (numbers > 10_000) & (numbered.offset is None), numbered.wall, NO_TIME)
+        yearly = np.isin(numbers, range(1700, date.today().year + 2))
+        years = numbers[yearly].astype(np.int64)
+        stamps.wall[missed[yearly]] = midnights(years, np.ones_like(years), np.ones_like(years))
+        settle_partial(stamps.wall, missed[yearly], grid, place)
     return stamps
 
 
@@ -185,7 +195,7 @@ def zoned(grid: Grid, stamps: Stamps, places: list[int], options: ReadOptions, c
         for code, row in zip(present, dated[firsts], strict=True):
             offsets[code] = zone_offset(texts[code], options, grid, place, row)
         offset = offsets[codes] if offset is None else np.where(offset == NO_OFFSET, offsets[codes], offset)
-    zone = zone or _zone_in_header(grid, used, chosen)
+    zone, shifting = (zone, False) if zone else zone_in_words(grid, used, chosen)
     if zone is not None and offset is None and (fixed := zone.utcoffset(None)) is not None:
         offset = np.full(len(stamps.wall), fixed.total_seconds(), np.int32)
     wall = stamps.wall
@@ -195,22 +205,7 @@ def zoned(grid: Grid, stamps: Stamps, places: list[int], options: ReadOptions, c
         utc = wall[own] - offset[own].astype(np.int64) * SECOND
         offset[own] = offsets_at(utc, chosen)
         wall[own] = utc + offset[own].astype(np.int64) * SECOND
-    return Timeline(grid, wall, offset, zone or chosen, closing, frozenset(places))
-
-
-def _zone_in_header(grid: Grid, places: list[int], chosen: tzinfo | None) -> tzinfo | None:
-    stated = [f"{grid.names[place]} {grid.units[place]}" for place in places]
-    stated += [found[1] for text in grid.preamble if (found := _ZONE_LINE.search(text))]
-    for text in stated:
-        if changes_clocks(text):
-            if chosen is None:
-                grid.log.remark("its header names both winter and summer time, so times stay as written; see timezone.")
-            return None
-        # Windows writes "(UTC-05:00) Eastern Time" all year round, so that offset is wrong in summer.
-        if not re.search(r"\((UTC|GMT)[-+\d:]*\) +(?!Coordinated)[A-Z]", text) and (zone := zone_stated(text, chosen)):
-            grid.log.remark(f"its header puts its times in {zone}.")
-            return zone
-    return None
+    return Timeline(grid, wall, offset, zone or chosen, closing, frozenset(places), shifting and offset is None)
 
 
 def not_a_time(text: str) -> str:
@@ -262,7 +257,9 @@ def _time_column(grid: Grid, usual: list[Kind], options: ReadOptions) -> int | N
         own = roles(grid.names[place])
         return "aside" not in own, usual[place] == Kind.DATE, "time" in own, -place
 
-    dated = [place for place, kind in enumerate(usual) if kind == Kind.DATE]
+    yearly = {0, *grid.having("time", "year", "water_year"), *(p for p in range(len(usual)) if usual[p] == Kind.DATE)}
+    split = [place for place in sorted(yearly) if usual[place] != Kind.NUMBER and holds_split_years(grid, place)]
+    dated = [place for place, kind in enumerate(usual) if kind == Kind.DATE and place not in split]
     numbered = [
         place
         for place in grid.having("time", "timelike")
@@ -276,13 +273,17 @@ def _time_column(grid: Grid, usual: list[Kind], options: ReadOptions) -> int | N
         if options.time_column:
             grid.log.remark(f"it has no column {options.time_column!r}, so times come from {grid.names[best]!r}.")
         elif len(dated) > 1 and not merit(best)[2]:
-            grid.log.remark(f"times come from {grid.names[best]!r}, of several columns; time_column overrides that.")
+            grid.log.remark(f"times come from {grid.names[best]!r}, of several columns; see {setting('time_column')}.")
         # "date" beside "dateTime": the one that has the time of day.
         fuller = [place for place in dated if all(merit(place)[:3]) and ":" in sample.column(place).text(0)]
         if merit(best)[0] or not calendar_parts(grid):
             later = fuller and ":" not in sample.column(best).text(0)
             same = later and sample.column(fuller[0]).text(0).startswith(sample.column(best).text(0))
             return fuller[0] if same else best
+    if split and not set(calendar_parts(grid).values()) - set(split):
+        if grid.having("month", "day"):
+            raise grid.log.error("countries start a water year in different months. Add a column of dates.")
+        return split[0]
     if parts := calendar_parts(grid):
         # A "month" of 202401 beside its year.
         whole = "month" in parts and (plain_numbers(sample.column(parts["month"])) > 100_000).any()
@@ -293,8 +294,20 @@ def _time_column(grid: Grid, usual: list[Kind], options: ReadOptions) -> int | N
         if usual[place] == Kind.NUMBER and all_compact_dates(sample.column(place)):
             grid.log.remark(f"times come from {grid.names[place]!r}, whose numbers are all dates.")
             return place
+    could = [p for p in range(min(len(usual), 100)) if usual[p] == Kind.NUMBER and _could_date(sample.column(p))]
+    if not could and not options.time_column:
+        listed = shown(", ".join(filter(None, grid.names)), 200)
+        raise grid.log.error(
+            f"no column of dates was found among {listed}. Add one with dates like 2024-01-31, or a header that calls "
+            "the parts of a date year, month, day, doy (the day of the year) and hhmm."
+        )
     hint = nearest_names(options.time_column or "date", [shown(name) for name in grid.names if name])
     raise grid.log.error(f"no column of dates was found. Name it with {setting('time_column')}.{hint}")
+
+
+def _could_date(cells: Cells) -> bool:
+    wall = numbered_stamps(cells, "").wall
+    return bool(np.mean(wall != NO_TIME) >= 0.5 and 2 * len(np.unique(wall)) > len(wall))
 
 
 def _account_for(grid: Grid, undated: np.ndarray, places: list[int], wall: np.ndarray) -> None:

@@ -50,9 +50,15 @@ def zone_named(text: str) -> tzinfo | None:
 
 
 def changes_clocks(text: str) -> bool:
-    """Whether the text names a pair such as EST/EDT, of which neither holds all year."""
-    pairs = re.findall(r"\b([A-Z]{3,4}) ?(?:[/,&]|or|and) ?([A-Z]{3,4})\b", text[:300])
-    return any(one in _HOURS and other in _HOURS and abs(_HOURS[one] - _HOURS[other]) == 1 for one, other in pairs)
+    """Whether the text names a pair such as EST/EDT, CET-CEST or PST8PDT, of which neither holds all year."""
+    if re.search(r"\bME\(S\)Z|\b[CEW]E\(S\)T|(?i:\bwith (daylight|summer|dst))", text[:300]):
+        return True
+    text = text[:300]
+    names = re.findall(
+        r"(?<![A-Za-z])(?:[A-Z]{3,4}|[a-z]{1,2}[sde]t)(?![A-Za-z])", re.sub(r"UTC|GMT ?[-+]|west", "", text)
+    )
+    hours = {_HOURS[name.upper()] for name in names if name.upper() in _HOURS}
+    return any(hour + 1 in hours for hour in hours)
 
 
 def zone_stated(text: str, zone: tzinfo | None) -> tzinfo | None:

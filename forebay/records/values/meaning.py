@@ -16,6 +16,7 @@ from forebay.records.log import setting, shown
 from forebay.records.options import ColumnOptions, ReadOptions
 from forebay.records.values.decimal_marks import decimal_mark
 from forebay.records.values.flags import judge
+from forebay.records.values.legends import Code, declared_codes
 from forebay.records.values.missing_codes import LIKELY_CODES, SURE_CODES
 from forebay.records.values.numbers import Numbers, parse_numbers
 from forebay.records.values.units import conversion, known_unit
@@ -27,9 +28,6 @@ _NO_VALUE = re.compile(
 )
 _NOT_DETECTED = re.compile(
     r"n\.?d\.?|bdl|bql|<\D*|not? detect(ed)?|non-?detect|below .*(limit|detection)", re.IGNORECASE
-)
-_DECLARED_CODE = re.compile(
-    r"(?:missing|no[ _]?data|fill.?value|inval)[^\d-]{0,40}(-\d\d+(?:\.\d+)?)(?![\d-])", re.IGNORECASE
 )
 _SHARES = {"half": 0.5, "limit": 1.0, "zero": 0.0, "missing": np.nan}
 _BECOMES = {
@@ -60,14 +58,17 @@ def read_values(
     numbers = parse_numbers(cells, settle)
     values = numbers.values
     named = [*options.missing, *own.missing]
-    named += [found[1] for text in grid.preamble if (found := _DECLARED_CODE.search(text[:300]))]
+    declared = declared_codes(grid, place, flagged=bool(flags))
+    named += [repr(code.number) for code in declared if code.kind == "missing"]
     if grid.long:
         named += grid.column(grid.names.index("nodata")).distinct()[1]
     worded, undetected = _words(grid, place, name, numbers, named)
 
+    _apply_legend(values, declared, named, grid, name)
     coded = np.flatnonzero(_is_code(values, named))
     grid.log.add("missing-value code(s) set aside", lines[coded], name, cells.texts(coded))
     values[coded] = np.nan
+    _judge_marks(numbers, grid, name, options)
 
     verdicts = judge(grid, list(flags), values, name, options)
     below, above = verdicts.below, verdicts.above
@@ -187,11 +188,41 @@ def _words(grid: Grid, place: int, name: str, numbers: Numbers, named: list[str]
     return np.r_[rows["code"], unread], rows["undetected"]
 
 
+def _apply_legend(values: np.ndarray, declared: list[Code], named: list[str], grid: Grid, name: str) -> None:
+    """A trace becomes zero. A number that the file explains, and that may be a reading all the same, is noted."""
+    settled = set(_numbers_among(named))
+    for code in sorted(declared, key=lambda code: code.kind == "doubt"):
+        if code.number in settled:
+            continue
+        settled.add(code.number)
+        rows = np.flatnonzero(values == code.number)
+        if code.kind == "trace":
+            values[rows] = 0
+            what = "trace amount(s) kept as zero"
+        else:
+            what = (
+                f"value(s) that the file's legend mentions kept as numbers (if they are none, see {setting('missing')})"
+            )
+        grid.log.add(what, grid.rows.lines[rows], name, [f"{code.number:g}: {code.meaning}"])
+
+
+def _judge_marks(numbers: Numbers, grid: Grid, name: str, options: ReadOptions) -> None:
+    """A mark after a number, as in 55.7*, is its flag."""
+    for mark, rows in numbers.marks.items():
+        if mark[0] not in "<> " and mark not in options.good_flags:
+            rows, bad = rows[~np.isnan(numbers.values[rows])], mark in options.bad_flags
+            what = "value(s) set aside for their flag" if bad else "value(s) kept with a flag"
+            grid.log.add(what, grid.rows.lines[rows], name, [mark])
+            if bad:
+                numbers.values[rows] = np.nan
+
+
+def _numbers_among(texts: list[str]) -> list[float]:
+    return [float(text.replace(",", ".")) for text in texts if re.fullmatch(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?", text)]
+
+
 def _is_code(values: np.ndarray, named: list[str]) -> np.ndarray:
-    listed = [
-        float(text.replace(",", ".")) for text in named if re.fullmatch(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?", text)
-    ]
-    found = np.isin(values, listed)
+    found = np.isin(values, _numbers_among(named))
     rows = np.flatnonzero((values <= -99) | (values >= 9999))
     far = values[rows]
     found[rows] |= np.isin(far, SURE_CODES) | (np.abs(far) >= 1e30)

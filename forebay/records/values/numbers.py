@@ -17,7 +17,7 @@ _EXTENDED = np.finfo(np.longdouble).nmant >= 63
 
 @dataclass(frozen=True)
 class Numbers:
-    """`values` is NaN where a cell is no number. The other arrays are rows; `marks` holds those with < > or a unit."""
+    """`values` is NaN where a cell is no number. The rest are rows; `marks` has those with < >, a flag or a unit."""
 
     values: np.ndarray
     empty: np.ndarray
@@ -43,7 +43,7 @@ def parse_numbers(cells: Cells, settle: Callable[[int, str, set[str], bool], str
             found["text" if shape else "empty"].append(rows)
             continue
         values[rows] = _values(form, digits)
-        for mark in filter(None, (form.censor, form.suffix and f" {form.suffix}")):
+        for mark in filter(None, (form.censor, form.flag, form.suffix and f" {form.suffix}")):
             found[mark].append(rows)
         if form.doubt:
             # Thousands are never written 0,123.

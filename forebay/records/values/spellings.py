@@ -34,6 +34,7 @@ class NumberForm:
     point: str
     doubt: str
     suffix: str
+    flag: str
 
 
 @dataclass
@@ -59,6 +60,7 @@ _NUMBER = re.compile(
 _GROUPED = re.compile(
     r"(?:0{1,3}(?P<group>[.,' \u2019])(?:0{2,3}(?P=group))*000|0*)(?:(?P<point>[.,])(?P<decimals>0*))?"
 )
+_FLAG = re.compile(r"[eEJ]|[*#?!$^~@&†‡§]{1,3}")
 _MONTH_NAMES = (
     "january januar janvier enero gennaio januari janeiro janner|february februar fevrier febrero febbraio februari "
     "fevereiro|march marz mars marzo maart marco mrz mrt|april avril abril aprile|may mai mayo maggio mei maio maj|"
@@ -100,7 +102,8 @@ def number_form(shape: str) -> NumberForm | None:
         return None
     # Agencies and laboratories mark an estimate with E, * or J, and a limit under which nothing was found with U.
     undetected = found["suffix"] in ("U", "UJ")
-    suffix = "" if undetected or found["suffix"] in ("e", "E", "*", "J") else found["suffix"]
+    flag = found["suffix"] if _FLAG.fullmatch(found["suffix"]) else ""
+    suffix = "" if undetected or flag else found["suffix"]
     if (suffix and not (is_unit(suffix) and suffix[0] not in "-/:.")) or (found["sign"] and found["minus"]):
         return None
     doubtful = re.fullmatch(r"0{1,3}([.,])000", found["body"])
@@ -117,6 +120,7 @@ def number_form(shape: str) -> NumberForm | None:
         point="" if doubt else point,
         doubt=doubt,
         suffix=suffix,
+        flag=flag,
     )
 
 
