@@ -83,7 +83,7 @@ def speed(name: str, model: Any, count: int = 10_000) -> list[Any]:
     fit = fits.get(season_names(months)[season]) or fits["all year"]
     low, high = model.state.arrays["forecast_range"][model.members.leads.tolist().index(LEAD), season]
     forecasts = np.random.default_rng(0).uniform(low, high, count)
-    cases = Cases(np.zeros(count, dtype=int), np.full(count, LEAD), forecasts, np.full(count, np.nan))
+    cases = Cases(np.zeros(count, dtype=int), np.full(count, LEAD), forecasts, np.full(count, np.nan), np.zeros(count))
     rows = [{"issue_time": "2025-01-01", "lead_hours": LEAD, "forecast": value} for value in forecasts.tolist()]
     question = LevelQuestion.model_validate({"model": "benchmark", "forecasts": rows, "levels": LEVELS})
     theirs = peer(fit)

@@ -29,10 +29,10 @@ def empirical_curve(sample: np.ndarray, weights: np.ndarray | None = None) -> np
     return np.asarray(np.interp(SCORES, scores, values) + beyond)
 
 
-def recalibration(forecasts: np.ndarray, observed: np.ndarray) -> np.ndarray:
+def recalibration(forecasts: np.ndarray, observed: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """The normal scores at which to read curves, so that each knot is passed as often as it promises.
 
     `forecasts` are out-of-sample curves, (cases, knots). Apply the result with `curves.at_scores`.
     """
     scores = curves.scores_of(forecasts, observed[:, None])[:, 0]
-    return empirical_curve(np.clip(scores, -_WILDEST, _WILDEST))
+    return empirical_curve(np.clip(scores, -_WILDEST, _WILDEST), weights)

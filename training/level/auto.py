@@ -1,110 +1,145 @@
-"""The members' forecasts of folds that they never saw, and the blend that those support."""
+"""The weights and the calibration of `auto`'s blend, from its members' forecasts of pairs that they never saw."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
+from forebay.core.columns import Columns
 from forebay.core.curves import KNOTS, SCORES
 from forebay.kinds.level.auto import Blend
-from forebay.kinds.level.cases import Cases, between
-from forebay.kinds.level.members import Members
-from forebay.kinds.level.model import CHUNK
-from forebay.kinds.level.spec import LevelSpec
-from forebay.scores import pinball
+from forebay.kinds.level.cases import nearest_lead
+from forebay.scores import mean_pinball, pinball
 
 from ..assessment import SCORED_LEVELS
 from ..blending import blend_weights
 from ..calibration import recalibration
-from ..trainer import Context
-from .members import fit_members
+from .network import GROUPS
 from .pooling import FEWEST
-from .records import apart_from, folds_of
+from .regression import SIMPLE
 
 _AT_LEVELS = np.searchsorted(KNOTS, SCORED_LEVELS)
-# Every pair is learned from. Past these counts, scoring and weighing more of them costs much and tells little.
-_MOST_SCORED, _MOST_WEIGHED = 80_000, 8000
+# Past this count, weighing the members on more pairs costs much and tells little.
+_MOST_WEIGHED = 4000
 # How much of the measured correction each knot takes. The members are fitted to their quantiles, so what held-out
 # years show about the middle is mostly those years' luck; what they show about the tails is overfitting. Stopping
 # short of all keeps outcomes that are all alike from closing a curve to a point.
 _TRUST = np.interp(np.abs(SCORES), [0, 1.645], [0.3, 0.99])
+# A record of this many years is trusted half way: for the weights, and for the calibration. Fits to parts of a short
+# record err far more than the fit to all of it will.
+_YEARS_FOR_WEIGHTS, _YEARS_FOR_CALIBRATION = 6.0, 2.0
+# Until the record tells them apart, each simple member counts three times as much as a group of networks.
+_PRIOR = np.array([3.0] * len(SIMPLE) + [1.0] * len(GROUPS))
+_SEASONAL = np.array([False] * len(SIMPLE) + [seasonal for _, seasonal in GROUPS.values()])
+_SEASONS_REPEAT = 640  # days
+# A block whose loss is over this multiple of the usual block's is an odd spell, such as a gauge in backwater.
+_ODD = 2.0
 
 
 @dataclass(frozen=True)
-class Crossed:
-    """`errors` holds curves of the error, (2, members, pairs, knots): with `initial` hidden, then as it was given."""
+class HeldOut(Columns):
+    """Pairs with the members' curves of their error: `errors` is (pairs, `Cases.given`, members, knots).
 
-    table: pd.DataFrame
-    folds: np.ndarray
-    held_out: str
+    `outcome` is the error that happened, `given` the inputs that the pair has, and `block` labels the stretches of
+    time whose errors may be taken as independent.
+    """
+
     errors: np.ndarray
-
-    def blend(self, leads: np.ndarray, used: np.ndarray | None = None) -> Blend:
-        """Weights and calibration, from the pairs that `used` marks."""
-        rows = np.arange(len(self.table)) if used is None else np.flatnonzero(used)
-        without = self._blend(0, rows, leads)
-        known = rows[self.table["initial"].notna().to_numpy()[rows]]
-        given = self._blend(1, known, leads) if len(known) >= min(FEWEST, len(rows)) else without
-        return Blend(np.stack([without[0], given[0]]), np.stack([without[1], given[1]]))
-
-    def blended(self, leads: np.ndarray) -> np.ndarray:
-        """Curves of the error, (pairs, knots). Each fold takes its weights and calibration from the others."""
-        found, cases = np.empty(self.errors.shape[2:]), Cases.of(self.table)
-        for fold in np.unique(self.folds):
-            own = self.folds == fold
-            found[own] = self.blend(leads, ~own)(self.errors[1][:, own], cases.take(own), leads)
-        return found
-
-    def _blend(self, variant: int, rows: np.ndarray, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        errors = self.errors[variant][:, rows]
-        outcome = (self.table["observed"] - self.table["forecast"]).to_numpy()[rows]
-        before, share = between(leads, self.table["lead_hours"].to_numpy()[rows])
-        lead = before + (share > 0.5)
-        weights = _weights(errors[:, :, _AT_LEVELS], outcome, lead)
-        mixed = np.maximum.accumulate(np.tensordot(weights.astype("f4"), errors, 1), axis=1)
-        overall = recalibration(mixed, outcome)
-        scores = np.tile(overall, (len(leads), 1))
-        for place in np.flatnonzero(np.bincount(lead) >= FEWEST):
-            # One lead alone has few floods to judge its tails by, so it goes only half way from what all leads show.
-            scores[place] = (overall + recalibration(mixed[lead == place], outcome[lead == place])) / 2
-        return weights, np.sort(SCORES + _TRUST * (scores - SCORES), axis=1)
+    outcome: np.ndarray
+    lead: np.ndarray
+    given: np.ndarray
+    block: np.ndarray
 
 
-def cross(spec: LevelSpec, table: pd.DataFrame, parts: Sequence[str], most_folds: int, context: Context) -> Crossed:
-    folds, held_out = folds_of(table, most_folds)
-    scored = _some(len(table), _MOST_SCORED)
-    found = []
-    for fold in range(folds.max() + 1):
-        context.progress(f"fold {fold + 1} of {folds.max() + 1}", fold / (folds.max() + 1))
-        state = fit_members(spec, apart_from(table, table[folds == fold]), parts, context.device)
-        members, cases = Members(state, context.device), Cases.of(table.iloc[scored[folds[scored] == fold]])
-        for start in range(0, len(cases.day), CHUNK):
-            given = cases.take(slice(start, start + CHUNK))
-            hidden = given._replace(initial=np.full(len(given.day), np.nan))
-            found.append(np.stack([_errors(members, hidden), _errors(members, given)]))
-    return Crossed(table.iloc[scored], folds[scored], held_out, np.concatenate(found, axis=2))
+def learn_blend(found: HeldOut, leads: np.ndarray, dates: np.ndarray) -> Blend:
+    """One blend for requests without `initial`, and one for those with it. `dates` are the record's, in days."""
+    years = len(np.unique(dates // 30)) / 12
+    # Where no season comes twice, no fold can show that what the seasonal networks learned of one is wrong.
+    prior = _PRIOR * (~_SEASONAL | (np.ptp(dates) >= _SEASONS_REPEAT))
+    without = _learn(found, 0, leads, years, prior)
+    known = found.given == 1
+    enough = known.sum() >= min(FEWEST, len(known))
+    given = _learn(found.take(known), 1, leads, years, prior) if enough else without
+    return Blend(np.stack([without[0], given[0]]), np.stack([without[1], given[1]]))
 
 
-def _errors(members: Members, cases: Cases) -> np.ndarray:
-    """As they would be served, with the widening beyond the fold's own record."""
-    return np.array([members.curves(cases, own) - cases.forecast[:, None] for own in members.errors(cases)], "f4")
-
-
-def _weights(quantiles: np.ndarray, outcome: np.ndarray, lead: np.ndarray) -> np.ndarray:
-    """Losses count in proportion to the forecasts' own widths, so that neither one lead nor one flood decides."""
-    width = (quantiles[:, :, -1] - quantiles[:, :, 0]).mean(0)
-    usual = pd.Series(width).groupby(lead).transform("median").to_numpy()
-    used = _some(len(outcome), _MOST_WEIGHED)
-    unit = (width + usual + 1e-3 * (width.mean() or 1.0))[used]
-    scaled = outcome[used] / unit
-    return blend_weights(
-        quantiles[:, used] / unit[:, None], lambda blend: float(pinball(scaled, blend, SCORED_LEVELS).mean())
+def plain_blend(leads: np.ndarray) -> Blend:
+    """For a record too short to hold any of it out: the simple members, as they were fitted."""
+    return Blend(
+        np.tile([1 / len(SIMPLE)] * len(SIMPLE) + [0] * len(GROUPS), (2, 1)), np.tile(SCORES, (2, len(leads), 1))
     )
 
 
-def _some(count: int, most: int) -> np.ndarray:
-    """Rising positions. A regular stride could fall in step with the leads, and miss some altogether."""
+def _learn(
+    found: HeldOut, given: int, leads: np.ndarray, years: float, prior: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    errors, lead = found.errors[:, given].swapaxes(0, 1), nearest_lead(leads, found.lead)
+    quantiles = errors[:, :, _AT_LEVELS]
+    width = np.median(quantiles[:, :, -1] - quantiles[:, :, 0], axis=0)
+    usual = pd.Series(width).groupby(lead).transform("median").to_numpy() + 1e-3 * (width.mean() or 1.0)
+    # Losses count in proportion to the forecasts' own widths, so that neither one lead nor one flood decides.
+    unit, block = width + usual, np.unique(found.block, return_inverse=True)[1]
+    ordinary = _ordinariness(_losses(quantiles, found.outcome).mean(0) / unit, block)
+    weights, allowed, share = np.zeros(len(prior)), prior > 0, ordinary / unit
+    weights[allowed] = _weights(
+        quantiles[allowed] * share[:, None], found.outcome * share, block, years, prior[allowed]
+    )
+    mixed = np.maximum.accumulate(np.tensordot(weights.astype("f4"), errors, 1), axis=1)
+    # Stretching a wide interval costs more than stretching a narrow one, so wide ones have somewhat more say.
+    scores = _calibration(mixed, found.outcome, ordinary**2 * np.sqrt(unit / usual), lead, len(leads))
+    return weights, np.sort(SCORES + _TRUST * years / (years + _YEARS_FOR_CALIBRATION) * (scores - SCORES), axis=1)
+
+
+def _losses(quantiles: np.ndarray, outcome: np.ndarray) -> np.ndarray:
+    """(members, pairs, levels) -> (members, pairs)."""
+    return np.array([pinball(outcome, own, SCORED_LEVELS).mean(1) for own in quantiles])
+
+
+def _ordinariness(losses: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """For each pair, 1; or in an odd block, the factor that would bring its loss down to `_ODD` times the usual."""
+    by_block = np.bincount(block, losses) / np.bincount(block) + 1e-3
+    return np.asarray(np.minimum(_ODD * np.median(by_block) / by_block, 1)[block])
+
+
+def _weights(
+    quantiles: np.ndarray, outcome: np.ndarray, block: np.ndarray, years: float, prior: np.ndarray
+) -> np.ndarray:
+    """The weights with the least loss, drawn toward a prior: the further, the shorter the record.
+
+    A member's share of the prior falls with the evidence against it, as Phi(-t). Here t is its excess loss over the
+    best member's in standard errors, with blocks as the independent units.
+    """
+    losses = _losses(quantiles, outcome)
+    excess = losses - losses[losses.sum(1).argmin()]
+    totals = np.array([np.bincount(block, own - own.mean()) for own in excess])
+    error = np.sqrt((totals**2).sum(1) * totals.shape[1] / max(totals.shape[1] - 1, 1))
+    prior = prior * ndtr(-excess.sum(1) / (error + 1e-9))
+    used = some(len(outcome), _MOST_WEIGHED)
+    return blend_weights(
+        quantiles[:, used],
+        partial(mean_pinball, outcome[used], levels=SCORED_LEVELS),
+        trust=years / (years + _YEARS_FOR_WEIGHTS),
+        prior=prior / prior.sum(),
+    )
+
+
+def _calibration(
+    errors: np.ndarray, outcome: np.ndarray, sample_weight: np.ndarray, lead: np.ndarray, leads: int
+) -> np.ndarray:
+    """The normal scores (leads, knots) at which the curves `errors` would have kept their promises."""
+    overall = recalibration(errors, outcome, sample_weight)
+    scores = np.tile(overall, (leads, 1))
+    for place in np.flatnonzero(np.bincount(lead) >= FEWEST):
+        # One lead alone has few floods to judge its tails by, so it goes only half way from what all leads show.
+        own = lead == place
+        scores[place] = (overall + recalibration(errors[own], outcome[own], sample_weight[own])) / 2
+    return scores
+
+
+def some(count: int, most: int) -> np.ndarray:
+    """At most `most` rising positions. A regular stride could fall in step with the leads, and miss some altogether."""
     return np.sort(np.random.default_rng(0).permutation(count)[:most])

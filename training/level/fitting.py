@@ -9,15 +9,17 @@ import pandas as pd
 
 from forebay.core.models import State
 from forebay.core.questions import USUAL_LEVELS
+from forebay.kinds.level.bounds import masses_in
 from forebay.kinds.level.checks import with_learned_habits
 from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.records import as_forecasts
 from forebay.kinds.level.spec import LevelSpec
 
+from ..crossvalidation import CASE
 from ..trainer import Context, Trained
-from .auto import cross
-from .members import member_names, parts_of
-from .methods import fit
+from .baselines import fit_baselines
+from .drift import drift_notes
+from .methods import Fitting, member_weights
 from .records import training_pairs
 from .report import sections
 from .scoring import Scored, threshold_of
@@ -27,29 +29,25 @@ _MOST_EXAMPLE_ROWS = 32
 
 def train(spec: LevelSpec, context: Context) -> Trained:
     pairs = training_pairs(spec)
-    parts = list(dict.fromkeys([*parts_of(spec), "linear"]))
-    crossed = cross(spec, pairs.table, parts, 4 if spec.quick and spec.method == "auto" else 8, context.stage(0, 0.8))
-    context.progress("fitting the whole record", 0.8)
-    state, weights = fit(spec, pairs.table, crossed, context.device, served=True)
+    fitting = Fitting(spec, pairs.table, context.stage(0, 0.85))
+    held_out = fitting.out_of_sample()
+    context.progress("fitting the whole record", 0.85)
+    state = fitting.whole().with_part("baselines", fit_baselines(spec, pairs.table))
     threshold = threshold_of(spec, pairs.table)
     state = State(state.settings | {"example": _example(pairs.table, state, threshold)}, state.arrays)
     model = LevelModel(spec, state, context.device)
 
     context.progress("verifying", 0.95)
-    forecast = crossed.table["forecast"].to_numpy()[:, None]
-    members = dict(zip(member_names(parts), crossed.errors[1], strict=True))
-    errors = members.pop("copula") if spec.method == "copula" else crossed.blended(model.members.leads)
-    rivals = {name: forecast + found for name, found in members.items() if not name.endswith("network")}
-    scored = Scored(model, crossed.table, forecast + errors, rivals, crossed.folds)
-    validation = f"Forecasts of {crossed.held_out} in turn, by models fitted to the rest."
+    rows = held_out[CASE]
+    scored = Scored(model, pairs.table.iloc[rows], held_out["curves"], fitting.others(), fitting.folds.labels[rows])
+    validation = f"Forecasts of {fitting.fold_description} in turn, by models fitted to the rest."
     if spec.method == "auto":
-        validation += " The blend's weights and calibration came from the rest too."
+        validation += " The blend's weights and calibration came from folds within that rest."
     evidence = scored.evidence(validation, pairs.table)
-    evidence.notes = [*pairs.notes, *model.experience.notes(), *_notes(model, pairs.table)]
-    evidence.details |= {"weights": weights, "fits": state.settings.get("copula", {}).get("fits", [])}
-    return Trained(
-        with_learned_habits(state, pairs.table), evidence, pairs.summaries, sections(scored, evidence, threshold)
-    )
+    evidence.notes += [*pairs.notes, *model.experience.notes(), *_notes(model, pairs.table)]
+    evidence.details |= {"weights": member_weights(state), "fits": state.settings.get("copula", {}).get("fits", [])}
+    state = with_learned_habits(state, pairs.table)
+    return Trained(state, evidence, pairs.summaries, sections(scored, evidence, threshold))
 
 
 def _example(table: pd.DataFrame, state: State, threshold: float) -> dict[str, Any]:
@@ -73,4 +71,9 @@ def _notes(model: LevelModel, table: pd.DataFrame) -> list[str]:
         notes.append("Too few pairs have `initial`, so it is not used.")
     if (days := (table["issue_time"].max() - table["issue_time"].min()).days + 1) < 3 * 365:
         notes.append(f"The record spans {days:,} days, and may hold no large flood: the outer quantiles are uncertain.")
+    if model.spec.method == "auto":
+        notes += drift_notes(table)
+    for mass in masses_in(model.state).values():
+        share = (table["observed"] == mass.settings["bound"]).mean()
+        notes.append(f"{share:.0%} of outcomes are exactly {mass.settings['bound']:g}. That chance is modelled apart.")
     return notes

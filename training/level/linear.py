@@ -1,4 +1,4 @@
-"""Linear quantile regression of the error on the forecast: a baseline, and a member of the blend."""
+"""Linear quantile regression, and that of the error on the forecast alone, which is shown as a rival."""
 
 from __future__ import annotations
 
@@ -10,27 +10,44 @@ from ..assessment import SCORED_LEVELS
 from ..calibration import empirical_curve
 
 _FITTED = np.searchsorted(KNOTS, SCORED_LEVELS)
+# The corner of the pinball loss is rounded by this much of the mean outcome, less at each step.
+_SMOOTHING = np.geomspace(0.1, 1e-4, 40)
 
 
-def quantile_lines(x: np.ndarray, y: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Intercepts and slopes, (2, levels), by majorisation (Hunter and Lange, 2000). x and y are of order one."""
-    design = np.column_stack([np.ones(len(x)), x])
-    products = np.column_stack([design, x, x**2, y, x * y])
-    lines = np.column_stack([np.quantile(y, levels), np.zeros(len(levels))])
-    tilt = (2 * levels - 1)[:, None] * design.sum(0)
-    for smoothing in np.geomspace(0.1, 1e-4, 60):
-        sums = (1 / (np.abs(y - lines @ design.T) + smoothing)) @ products
-        normal = sums[:, :4].reshape(-1, 2, 2) + 1e-6 * np.eye(2)
-        lines = np.linalg.solve(normal, (sums[:, 4:] + tilt)[:, :, None])[:, :, 0]
-    return lines.T
+def quantile_regression(
+    terms: np.ndarray, outcome: np.ndarray, levels: np.ndarray, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """The coefficients (terms, levels) with the least pinball loss, by majorisation (Hunter and Lange, 2000).
+
+    The first of `terms` (cases, terms) is all ones. Any other that never varies gets a coefficient of zero.
+    """
+    weights = np.ones(len(outcome)) if weights is None else weights / weights.mean()
+    centre, deviation = terms.mean(0), terms.std(0)
+    varies = deviation > 1e-9 * np.abs(centre)
+    centre[0], deviation[0], varies[0] = 0.0, 1.0, True
+    design, size = (terms - centre)[:, varies] / deviation[varies], np.abs(outcome).mean() or 1.0
+    count, scaled = design.shape[1], outcome / size
+    squares = (design[:, :, None] * design[:, None]).reshape(len(design), -1)
+    products = weights[:, None] * np.column_stack([squares, design * scaled[:, None]])
+    tilt = (2 * levels - 1)[:, None] * (weights @ design)
+    lines = np.zeros((len(levels), count))
+    lines[:, 0] = np.quantile(scaled, levels)
+    for smoothing in _SMOOTHING:
+        sums = (1 / (np.abs(scaled - lines @ design.T) + smoothing)) @ products
+        normal = sums[:, : count**2].reshape(-1, count, count) + 1e-6 * np.eye(count)
+        lines = np.linalg.solve(normal, (sums[:, count**2 :] + tilt)[:, :, None])[:, :, 0]
+    found = np.zeros((terms.shape[1], len(levels)))
+    found[varies] = size * lines.T / deviation[varies, None]
+    found[0] -= centre @ found
+    return found
 
 
 def tabulate_lines(forecast: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Nodes over the range of the forecasts, and the curve of the error at each."""
-    centre, deviation, size = forecast.mean(), forecast.std() or 1.0, np.abs(error).mean() or 1.0
-    intercepts, slopes = quantile_lines((forecast - centre) / deviation, error / size, np.array(SCORED_LEVELS))
+    terms = np.column_stack([np.ones(len(forecast)), forecast])
+    intercepts, slopes = quantile_regression(terms, error, np.array(SCORED_LEVELS))
     nodes = np.unique(np.quantile(forecast, np.linspace(0, 1, 21)))
-    fitted = size * np.sort(intercepts + slopes * ((nodes - centre) / deviation)[:, None], axis=1)
+    fitted = np.sort(intercepts + slopes * nodes[:, None], axis=1)
     found = np.array([np.interp(SCORES, SCORES[_FITTED], row) for row in fitted])
     # Too few pairs lie in the tails for lines of their own: they take the shape that all the errors have there.
     overall = empirical_curve(error)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,42 +10,68 @@ import pandas as pd
 import torch
 
 from forebay.core.models import State
-from forebay.kinds.level.cases import season_names
+from forebay.kinds.level.cases import Cases, season_names
 from forebay.kinds.level.lookup import lookup_state
 from forebay.kinds.level.spec import LevelSpec
 
+from .bounds import fit_masses, off_bounds
 from .copula import fit_joint
+from .drift import find_drift
 from .linear import tabulate_lines
-from .network import GROUPS, error_sizes, feature_state, fit_networks
+from .network import GROUPS, Sizes, error_sizes, feature_state, fit_networks
 from .pooling import FEWEST, Pool, pools
+from .regression import SIMPLE, fit_regressions
 
-LINEAR = "linear quantile regression"
-_FAMILIAR_DAYS = 31
-# Of the 90% interval's width: for a copula that is served as it stands, and for one that is only scored or blended.
+# The members of each part that `auto` blends.
+BLENDED = {"regressions": SIMPLE, "networks": list(GROUPS)}
+# Forecasts that are issued once a month still make every day of the year familiar.
+_FAMILIAR_DAYS = 16
+# Of the 90% interval's width: for a copula that is served as it stands, and for one that is only scored.
 _EXACT, _ROUGH = 0.0004, 0.05
 
 
 def parts_of(spec: LevelSpec) -> list[str]:
-    """The copula is the slowest member to fit and seldom gets much weight, so a quick `auto` does without it."""
-    return ["copula"] if spec.method == "copula" else ["networks", "linear", *([] if spec.quick else ["copula"])]
-
-
-def member_names(parts: Sequence[str]) -> list[str]:
-    return [name for part in parts for name in {"networks": list(GROUPS), "linear": [LINEAR]}.get(part, [part])]
+    return ["copula"] if spec.method == "copula" else list(BLENDED)
 
 
 def fit_members(
-    spec: LevelSpec, table: pd.DataFrame, parts: Sequence[str], device: torch.device, *, served: bool = False
-) -> State:
-    found, lead_power = pools(table, spec.season_start_months)
-    published = spec.method == "copula"
-    uses_initial = not published and bool(table["initial"].count() >= min(FEWEST, len(table)))
+    spec: LevelSpec, tables: Sequence[pd.DataFrame], parts: Sequence[str], device: torch.device, *, served: bool = False
+) -> list[State]:
+    """A state for each table of pairs, from that table alone. Their networks are trained side by side."""
+    states, for_networks = [], []
+    for table in tables:
+        state, found, sizes = _outline(spec, table, parts)
+        if "regressions" in parts:
+            state = state.with_part("regressions", fit_regressions(found, sizes.power))
+        if "linear" in parts:
+            lines = [tabulate_lines(pool.cases.forecast, pool.error) for pool in found]
+            cells = [[lead] * len(spec.season_start_months) for lead in range(len(found))]
+            state = state.with_part("linear", _tabulated(lines, cells, {}))
+        if "copula" in parts:
+            state = state.with_part("copula", _copulas(spec, found, exact=served))
+        if "networks" in parts:
+            for_networks.append((found, feature_state(found, sizes, _changes(found), _days(found)[0])))
+        states.append(state)
+    if for_networks:
+        networks = fit_networks(for_networks, quick=spec.quick, seed=spec.seed, device=device)
+        states = [state.with_part("networks", own) for state, own in zip(states, networks, strict=True)]
+    return states
+
+
+def _outline(spec: LevelSpec, table: pd.DataFrame, parts: Sequence[str]) -> tuple[State, list[Pool], Sizes]:
+    """All of a state but its members, and the pairs that those learn from: corrected for drift, and off the bounds."""
+    # The published method, and the rival that is fitted alone, take the record as it is.
+    plain = list(parts) != list(BLENDED)
+    uses_initial = not plain and bool(table["initial"].count() >= min(FEWEST, len(table)))
     if not uses_initial:
-        found = [replace(pool, cases=pool.cases._replace(initial=np.full(len(pool.error), np.nan))) for pool in found]
-    sizes, seasons = error_sizes(found), range(len(spec.season_start_months))
-    nearest_days, familiar = _days(np.unique(np.concatenate([pool.cases.day for pool in found])))
-    changes = np.array([_range(pool.cases.forecast - pool.cases.initial) for pool in found])
-    ranges = [[_range(pool.cases.forecast[pool.of_season(s) | (not published)]) for s in seasons] for pool in found]
+        table = table.assign(initial=np.nan)
+    if drift := None if plain else find_drift(table):
+        table = table.assign(forecast=drift.corrected(Cases.of(table)).forecast)
+    masses = {} if plain else fit_masses(spec, table)
+    seen, lead_power = pools(table, spec.season_start_months)
+    found = pools(table, spec.season_start_months, off_bounds(table["observed"], masses))[0] if masses else seen
+    sizes, seasons, published = error_sizes(found), range(len(spec.season_start_months)), spec.method == "copula"
+    ranges = [[_range(pool.cases.forecast[pool.of_season(s) | (not published)]) for s in seasons] for pool in seen]
     state = State(
         {
             "parts": list(parts),
@@ -54,36 +79,28 @@ def fit_members(
             "uses_initial": uses_initial,
             "initial_range": _range(table["initial"].to_numpy()),
             "lowest_observed": float(table["observed"].min()),
+            "familiar_days": _FAMILIAR_DAYS,
             # Past the last lead nothing shows that errors have stopped growing.
             "lead_power": max(lead_power, 0.5),
             "size_power": 0.0 if published else sizes.power,
             "origin": sizes.origin,
         },
         {
-            "leads": np.array([pool.lead for pool in found]),
+            "leads": np.array([pool.lead for pool in seen]),
             "forecast_range": np.array(ranges),
-            "change_range": changes,
-            "pooled": np.array([pool.own < FEWEST for pool in found]),
-            "familiar": familiar,
+            "change_range": _changes(seen),
+            "pooled": np.array([pool.own < FEWEST for pool in seen]),
+            "familiar": _days(seen)[1],
         },
     )
-    if "networks" in parts:
-        features = feature_state(found, sizes, changes, nearest_days)
-        state = state.with_part(
-            "networks", fit_networks(found, features, quick=spec.quick, seed=spec.seed, device=device)
-        )
-    if "linear" in parts:
-        lines = [tabulate_lines(pool.cases.forecast, pool.error) for pool in found]
-        state = state.with_part("linear", _tabulated(lines, [[lead] * len(seasons) for lead in range(len(found))], {}))
-    if "copula" in parts:
-        state = state.with_part("copula", _copulas(spec, found, exact=published and served))
-    return state
+    for name, part in (masses | ({"drift": State({}, drift._asdict())} if drift else {})).items():
+        state = state.with_part(name, part)
+    return state, found, sizes
 
 
 def _copulas(spec: LevelSpec, found: Sequence[Pool], *, exact: bool) -> State:
-    """A model for each lead and season. Seasons with too few pairs share one of the whole year, as all do in `auto`."""
-    published = spec.method == "copula"
-    most = 5000 if exact else 1200 if published and not spec.quick else 400
+    """A model for each lead and season. Seasons with too few pairs share one of the whole year."""
+    most = 5000 if exact else 400 if spec.quick else 1200
     functions: list[tuple[np.ndarray, np.ndarray]] = []
     described: list[dict[str, Any]] = []
     cells: list[list[int]] = []
@@ -91,7 +108,7 @@ def _copulas(spec: LevelSpec, found: Sequence[Pool], *, exact: bool) -> State:
         places: dict[str, int] = {}
         cells.append([])
         for season, name in enumerate(season_names(spec.season_start_months)):
-            alone = published and pool.own[season] >= FEWEST
+            alone = pool.own[season] >= FEWEST
             key, used = (name, pool.of_season(season)) if alone else ("all year", np.full(len(pool.error), True))
             # A record of one season needs no second fit for the rest of the year.
             key = "all year" if used.all() else key
@@ -109,8 +126,13 @@ def _tabulated(functions: list[tuple[np.ndarray, np.ndarray]], cells: Any, setti
     return State(settings, {"cells": np.array(cells, dtype=np.int64)}).with_part("curves", lookup_state(functions))
 
 
-def _days(seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _changes(found: Sequence[Pool]) -> np.ndarray:
+    return np.array([_range(pool.cases.forecast - pool.cases.initial) for pool in found])
+
+
+def _days(found: Sequence[Pool]) -> tuple[np.ndarray, np.ndarray]:
     """For each day of the year, the nearest one that was seen, and whether it is near."""
+    seen = np.unique(np.concatenate([pool.cases.day for pool in found]))
     apart = np.abs((np.arange(366)[:, None] - seen + 183) % 366 - 183)
     return seen[apart.argmin(1)], apart.min(1) <= _FAMILIAR_DAYS
 

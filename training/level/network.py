@@ -11,12 +11,11 @@ import torch
 from forebay.core.curves import joining
 from forebay.core.devices import make_generator
 from forebay.core.models import State, Weights
-from forebay.kinds.level.cases import Cases, Rows
 from forebay.kinds.level.lookup import lookup_state
 from forebay.kinds.level.network import INITIAL, LEVELS, SEASON, Features, forward, spill
 
 from ..descent import Adam, pinball
-from .pooling import Pool
+from .pooling import Pool, rows_of
 
 # The weight decay of each group, and whether it sees the season. A record holds few floods, and a network with little
 # decay learns them by heart; the blend finds out which group a record can support.
@@ -88,23 +87,39 @@ def _likely_crest(observed: np.ndarray) -> float:
     return float(marks[np.argmin(marks[5:] - marks[:-5])])
 
 
-def fit_networks(pools: Sequence[Pool], features: State, *, quick: bool, seed: int, device: torch.device) -> State:
-    cases = Cases(*map(np.concatenate, zip(*(pool.cases for pool in pools), strict=True)))
-    lead = np.repeat(np.arange(len(pools)), [len(pool.error) for pool in pools])
-    columns = lead, np.concatenate([pool.season for pool in pools]), cases.day, cases.forecast, cases.initial
-    rows = Rows(*(torch.tensor(column, device=device) for column in columns))
+def fit_networks(
+    records: Sequence[tuple[Sequence[Pool], State]], *, quick: bool, seed: int, device: torch.device
+) -> list[State]:
+    """The networks of several records, each given as its pools and its features. No record's data reach another's."""
+    each, steps = (1, 250) if quick else (3, 800)
+    tensors = [_tensors(pools, features, device) for pools, features in records]
+    weights = _train(tensors, each, steps, make_generator(seed, device))
+    state = State({"groups": len(GROUPS)}, {"to_knots": np.ascontiguousarray(joining(LEVELS), dtype="f4")})
+    arrays = {name: np.split(tensor.detach().cpu().numpy(), len(records)) for name, tensor in weights.items()}
+    return [
+        state.with_part("features", features).with_part("weights", State({}, {k: v[place] for k, v in arrays.items()}))
+        for place, (_, features) in enumerate(records)
+    ]
+
+
+def _tensors(pools: Sequence[Pool], features: State, device: torch.device) -> tuple[torch.Tensor, torch.Tensor]:
+    """The inputs, and beside them the error in its unit, that unit, and the forecast's height."""
+    rows = rows_of(pools, device)
     inputs, unit, height = Features(features, device)(rows)
     errors = torch.tensor(np.concatenate([pool.error for pool in pools]), device=device).float()[:, None] / unit
-    each, steps = (1, 250) if quick else (3, 800)
-    weights = _train(inputs, torch.cat([errors, unit, height], 1), each, steps, make_generator(seed, device))
-    state = State({"groups": len(GROUPS)}, {"to_knots": np.ascontiguousarray(joining(LEVELS), dtype="f4")})
-    arrays = {name: tensor.detach().cpu().numpy() for name, tensor in weights.items()}
-    return state.with_part("features", features).with_part("weights", State({}, arrays))
+    return inputs, torch.cat([errors, unit, height], 1)
 
 
-def _train(inputs: torch.Tensor, outcomes: torch.Tensor, each: int, steps: int, generator: torch.Generator) -> Weights:
-    """The columns of `outcomes` are the error in its unit, that unit, and the forecast's height."""
-    device, count, width = inputs.device, each * len(GROUPS), inputs.shape[1]
+def _train(
+    records: Sequence[tuple[torch.Tensor, torch.Tensor]], each: int, steps: int, generator: torch.Generator
+) -> Weights:
+    """Networks are the first axis: record by record, and within a record group by group."""
+    inputs, outcomes = (torch.cat(part) for part in zip(*records, strict=True))
+    device, per_record, width = inputs.device, each * len(GROUPS), inputs.shape[1]
+    count = per_record * len(records)
+
+    def by_network(values: Sequence[torch.Tensor]) -> torch.Tensor:
+        return torch.stack(list(values)).repeat_interleave(per_record, 0)
 
     def normal(*shape: int) -> torch.Tensor:
         return torch.randn(count, *shape, generator=generator, device=device)
@@ -118,20 +133,26 @@ def _train(inputs: torch.Tensor, outcomes: torch.Tensor, each: int, steps: int, 
         "bias3": inputs.new_zeros(count, 1, len(LEVELS) + 1),
         "kept": inputs.new_zeros(count, 1, 1),
     }
-    weights = learned | _overall(outcomes[:, 0])
-    decay, seasonal = inputs.new_tensor(list(GROUPS.values())).repeat_interleave(each, 0).T[:, :, None, None]
+    overall = [_overall(own[:, 0]) for _, own in records]
+    weights = learned | {name: by_network([own[name] for own in overall]) for name in overall[0]}
+    groups = inputs.new_tensor(list(GROUPS.values())).repeat_interleave(each, 0).repeat(len(records), 1)
+    decay, seasonal = groups.T[:, :, None, None]
     noise, seen = inputs.new_zeros(width), inputs.new_ones(count, width, 1)
     noise[:3], noise[SEASON], seen[:, SEASON] = _PLACE_NOISE, _SEASON_NOISE, seasonal
     # An input that was always zero must stay without effect.
-    seen *= (inputs != 0).any(0)[:, None]
+    seen *= by_network([(own != 0).any(0)[:, None] for own, _ in records])
     learned["weight1"] *= seen
+    sizes = torch.tensor([len(own) for own, _ in records], device=device)
+    sizes, starts = (values.repeat_interleave(per_record)[:, None] for values in (sizes, sizes.cumsum(0) - sizes))
     levels = inputs.new_tensor(LEVELS)
     adam = Adam(learned)
     for step in range(steps):
-        rows = torch.randint(len(inputs), (count, _BATCH), generator=generator, device=device)
-        batch = (inputs[rows] + noise * normal(_BATCH, width)) * seen.mT
-        batch[..., INITIAL] *= torch.rand(count, _BATCH, 1, generator=generator, device=device) > _HIDDEN_INITIAL
-        errors, unit, height = outcomes[rows].split(1, -1)
+        rows = (starts + torch.randint(2**31, (count, _BATCH), generator=generator, device=device) % sizes).ravel()
+        # Drawing noise is much of a step's cost, so all networks share it. Their cases differ.
+        shared = noise * torch.randn(_BATCH, width, generator=generator, device=device)
+        batch = (inputs.index_select(0, rows).view(count, _BATCH, width) + shared) * seen.mT
+        batch[:, : int(_HIDDEN_INITIAL * _BATCH), INITIAL] = 0
+        errors, unit, height = outcomes.index_select(0, rows).view(count, _BATCH, -1).split(1, -1)
         quantiles = spill(weights, forward(weights, batch) * unit, height) / unit
         rate = _RATE * min((step + 1) / 20, 1) * (1 - step / steps)
         adam.step(pinball(errors - quantiles, levels).sum() / _BATCH, rate)
@@ -147,4 +168,4 @@ def _overall(errors: torch.Tensor) -> Weights:
     passed = np.arange(len(LEVELS) - 1)[:, None] < np.arange(len(LEVELS))
     # Errors that are mostly equal leave gaps of zero, which no stretch could open.
     gaps = np.maximum(np.diff(quantiles), 0.02)[:, None] * (passed.astype(float) - passed[:, middle, None]) / np.log(2)
-    return {"median": errors.new_tensor([quantiles[middle]]), "gaps": errors.new_tensor(gaps)}
+    return {"median": errors.new_tensor([[quantiles[middle]]]), "gaps": errors.new_tensor(gaps)}

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import torch
 
-from forebay.kinds.level.cases import Cases, between, seasons_of_days
+from forebay.kinds.level.cases import Cases, Rows, nearest_lead, seasons_of_days
 
 FEWEST = 60
 _MOST_LEADS = 32
@@ -32,26 +33,33 @@ class Pool:
         return np.asarray((self.season == season) | (self.own[season] < FEWEST))
 
 
-def pools(table: pd.DataFrame, start_months: Sequence[int]) -> tuple[list[Pool], float]:
-    """A pool for each trained lead, and the power of the lead with which errors grow."""
+def pools(table: pd.DataFrame, start_months: Sequence[int], only: np.ndarray | None = None) -> tuple[list[Pool], float]:
+    """A pool for each trained lead, and the power of the lead with which errors grow. `only` marks the pairs to use."""
+    only = np.full(len(table), True) if only is None else only
     cases = Cases.of(table)
     error = table["observed"].to_numpy() - cases.forecast
     season = seasons_of_days(start_months)[cases.day]
     distinct = np.unique(cases.lead)
     leads = distinct[np.unique(np.linspace(0, len(distinct) - 1, _MOST_LEADS).round().astype(int))]
-    before, share = between(leads, cases.lead)
-    nearest = before + (share > 0.5)
+    nearest = nearest_lead(leads, cases.lead)
     power = _lead_power(leads, nearest, error)
     found = []
     for place, lead in enumerate(leads.tolist()):
-        used = nearest == place
+        used = only & (nearest == place)
         own = np.bincount(season[used], minlength=len(start_months))
         if own.sum() < FEWEST:
             distance = np.abs(cases.lead - lead)
-            used |= distance <= np.sort(distance)[:FEWEST][-1]
+            used |= only & (distance <= np.sort(distance[only])[:FEWEST][-1])
         growth = (max(lead, _SHORTEST) / np.maximum(cases.lead[used], _SHORTEST)) ** power
         found.append(Pool(lead, cases.take(used), error[used] * growth, season[used], own))
     return found, power
+
+
+def rows_of(found: Sequence[Pool], device: torch.device) -> Rows:
+    """The pools' cases, one pool after another."""
+    cases = Cases(*map(np.concatenate, zip(*(pool.cases for pool in found), strict=True)))
+    lead = np.repeat(np.arange(len(found)), [len(pool.error) for pool in found])
+    return Rows.of(cases, lead, np.concatenate([pool.season for pool in found]), device)
 
 
 def _lead_power(leads: np.ndarray, nearest: np.ndarray, error: np.ndarray) -> float:

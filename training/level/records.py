@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -16,10 +16,12 @@ from forebay.kinds.level.records import read_forecasts
 from forebay.kinds.level.spec import LevelSpec
 from forebay.records import Records, Source, Summary, narrowed
 
+from ..crossvalidation import Folds
 from ..folds import record_folds
+from .gaps import thin_months, uneven_gaps
 
 _KEY, _VALUES = ["issue_time", "lead_hours"], ["forecast", "observed", "initial"]
-_FEWEST_PAIRS, _FEWEST_ISSUES, _FEWEST_TO_FIT = 30, 10, 10
+_FEWEST_PAIRS, _FEWEST_ISSUES, FEWEST_TO_FIT = 30, 10, 10
 
 
 @dataclass(frozen=True)
@@ -31,20 +33,28 @@ class Pairs:
     notes: list[str]
 
 
-def read_pairs(spec: LevelSpec, files: Sequence[Source], until: date | None) -> Pairs:
-    read = [_valid_by(read_forecasts(path, spec.records, observed=True), until) for path in files]
+def read_pairs(spec: LevelSpec, files: Sequence[Source], until: date | None, after: date | None = None) -> Pairs:
+    """The pairs that are valid by the day `until`. With `after`, only those issued later; the rest are counted."""
+    everything = [read_forecasts(path, spec.records, observed=True) for path in files]
+    read = [_valid_by(records, until) for records in everything]
     table = pd.concat([found.frame for found in read], keys=[path.name for path in files])
     table["valid_time"] = _valid_times(table)
+    outside = {}
+    if after is not None:
+        later = as_days(table["issue_time"]) > np.datetime64(after)
+        outside[f"were issued by {after}"] = int((~later).sum())
+        outside[f"are valid after {until}"] = sum(len(records.frame) for records in everything) - len(table)
+        table = table[later]
     whole = table.dropna(subset=["forecast", "observed"])
     possible = whole[whole["observed"].between(*(spec.bounds or UNBOUNDED))]
     distinct = _distinct(possible)
-    dropped = {
+    dropped = outside | {
         "lack a forecast or an observation": len(table) - len(whole),
         "have an observation outside the bounds": len(whole) - len(possible),
         "repeat another row": len(possible) - len(distinct),
     }
     notes = [f"Rows left out because they {why}: {count:,}." for why, count in dropped.items() if count]
-    return Pairs(distinct, [found.summary for found in read], notes)
+    return Pairs(distinct, [found.summary for found in read], notes + uneven_gaps(table))
 
 
 def training_pairs(spec: LevelSpec) -> Pairs:
@@ -61,24 +71,24 @@ def training_pairs(spec: LevelSpec) -> Pairs:
         raise RecordsError(f"the column 'observed' is {table['observed'].iloc[0]:g} throughout; is the gauge stuck?")
     if (table["observed"] == table["forecast"]).all():
         raise RecordsError("'forecast' equals 'observed' throughout, which leaves no error to learn; check the columns")
-    return pairs
+    return replace(pairs, notes=pairs.notes + thin_months(table))
 
 
-def folds_of(table: pd.DataFrame, most: int) -> tuple[np.ndarray, str]:
-    """The paper leaves out two years at a time."""
-    return record_folds(table["issue_time"], water_year(table["issue_time"]), most, length=2)
+def folds_of(table: pd.DataFrame, most: int) -> tuple[Folds, str]:
+    """The folds, and what one is, in words. The paper leaves out two years at a time.
 
-
-def apart_from(table: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
-    """The pairs that share no moment with the held-out ones, from the first issue time to the last valid time."""
-    first, last = held["issue_time"].min(), held["valid_time"].max()
-    apart = table[(table["valid_time"] < first) | (table["issue_time"] > last)]
-    if len(apart) < _FEWEST_TO_FIT:
-        raise RecordsError(
-            f"the record is too short for its leads: with {first:%Y-%m-%d} to {last:%Y-%m-%d} held out, {len(apart)} "
-            "pairs are left to learn from. Add past forecasts, or leave out the longest leads"
-        )
-    return apart
+    A pair spans the time from its issue to its outcome, and is not learned from while a fold that it touches is out.
+    """
+    labels, held_out = record_folds(table["issue_time"], water_year(table["issue_time"]), most, length=2)
+    folds = Folds(labels, table["issue_time"].to_numpy(), table["valid_time"].to_numpy())
+    for fold in folds.numbers:
+        if (left := folds.without(fold).sum()) < FEWEST_TO_FIT:
+            first, last = table["issue_time"][labels == fold].min(), table["valid_time"][labels == fold].max()
+            raise RecordsError(
+                f"the record is too short for its leads: with {first:%Y-%m-%d} to {last:%Y-%m-%d} held out, {left} "
+                "pairs are left to learn from. Add past forecasts, or leave out the longest leads"
+            )
+    return folds, held_out
 
 
 def _valid_times(table: pd.DataFrame) -> pd.Series:

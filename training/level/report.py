@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from forebay import scores
 from forebay.core import curves
@@ -18,8 +19,9 @@ from ..report.parts import (
     reliability_chart,
     weights_table,
 )
+from .baselines import RAW
 from .copula import Joint
-from .scoring import RAW, Scored
+from .scoring import Scored
 
 _BANDS = [0.025, 0.25, 0.5, 0.75, 0.975]
 _MOST_POINTS = 1500
@@ -57,8 +59,10 @@ def _scatter(scored: Scored, own: np.ndarray, season: str, lead: float, threshol
     model, cases = scored.model, Cases.of(scored.table[own])
     x = np.linspace(cases.forecast.min(), cases.forecast.max(), 120)
     days = np.quantile(cases.day, np.linspace(0.05, 0.95, 6), method="nearest")
-    count = len(x) * len(days)
-    asked = Cases(np.repeat(days, len(x)), np.full(count, lead), np.tile(x, len(days)), np.full(count, np.nan))
+    columns = {"lead_hours": lead, "forecast": np.tile(x, len(days)), "initial": np.nan}
+    # A forecast whose bias has drifted is shown as at the record's end.
+    asked = Cases.of(pd.DataFrame({"issue_time": scored.table["issue_time"].max(), **columns}))
+    asked = asked._replace(day=np.repeat(days, len(x)))
     found = model.curves(asked).reshape(len(days), len(x), -1).mean(0)
     shown = slice(None, None, 1 + own.sum() // _MOST_POINTS)
     traces = [

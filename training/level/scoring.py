@@ -11,9 +11,10 @@ import pandas as pd
 from forebay import scores
 from forebay.core import curves
 from forebay.core.evidence import Evidence, Grid
+from forebay.core.models import Arrays
 from forebay.core.tables import exceedance_columns, quantile_columns
 from forebay.core.years import water_year
-from forebay.kinds.level.cases import Cases, season_names, seasons_of_days
+from forebay.kinds.level.cases import Cases, nearest_lead, season_names, seasons_of_days
 from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.spec import LevelSpec
 
@@ -21,8 +22,7 @@ from ..assessment import SCORED_LEVELS, assess
 from ..folds import independent_blocks
 from ..report.parts import pit_table, reliability_table
 from ..trainer import Hindcast
-
-RAW = "the raw forecast"
+from .baselines import CLIMATOLOGY, LINEAR, RAW, at_their_best
 
 
 def threshold_of(spec: LevelSpec, table: pd.DataFrame) -> float:
@@ -32,12 +32,15 @@ def threshold_of(spec: LevelSpec, table: pd.DataFrame) -> float:
 
 @dataclass(frozen=True)
 class Scored:
-    """`curves` and each of `rivals` are (pairs, knots). `model` gives only the spec, the bounds and the leads."""
+    """`curves` is (pairs, knots). `model` gives only the spec, the bounds and the leads.
+
+    `others` holds what there is of the baselines' and the rival's forecasts, as `others_of` gives them.
+    """
 
     model: LevelModel
     table: pd.DataFrame
     curves: np.ndarray
-    rivals: dict[str, np.ndarray]
+    others: Arrays
     folds: np.ndarray
 
     @cached_property
@@ -55,15 +58,14 @@ class Scored:
     @cached_property
     def baselines(self) -> dict[str, np.ndarray]:
         raw = np.repeat(self.table["forecast"].to_numpy()[:, None], len(SCORED_LEVELS), axis=1)
-        return {RAW: raw} | {
-            name: curves.at_levels(own, SCORED_LEVELS, self.model.bounds) for name, own in self.rivals.items()
-        }
+        fitted = at_their_best(self.others, self.observed, self.model.bounds) if CLIMATOLOGY in self.others else {}
+        return {RAW: raw} | fitted
 
     @cached_property
     def leads(self) -> np.ndarray:
         """The trained lead nearest to each pair's, since a record may hold hundreds."""
         trained = self.model.members.leads
-        return np.asarray(trained[np.searchsorted((trained[1:] + trained[:-1]) / 2, self.table["lead_hours"])])
+        return np.asarray(trained[nearest_lead(trained, self.table["lead_hours"].to_numpy())])
 
     @cached_property
     def seasons(self) -> np.ndarray:
@@ -91,6 +93,7 @@ class Scored:
             self.quantiles,
             SCORED_LEVELS,
             baselines=self.baselines,
+            rivals={name: found for name, found in self.others.items() if name == LINEAR},
             blocks=self.blocks,
             validation=validation,
             period=period,

@@ -15,7 +15,7 @@ def answer_all(model: LevelModel, batch: list[Prepared]) -> list[LevelAnswer]:
     day, *columns = np.array([row for prepared in batch for row in prepared.rows]).T
     cases = Cases(day.astype(np.int64), *columns)
     issues = _check(model, batch, cases)
-    found, review = model.curves(cases), model.experience.review(cases)
+    found, review = model.curves(cases), model.experience.review(model.members.usable(cases))
     # Rounding in the average could take it a hair past a bound that holds the whole curve.
     means = np.clip(curves.mean(found, model.bounds), *model.bounds).tolist()
     extrapolated, remarkable = (np.asarray(flags.any(1)).tolist() for flags in (review[:, :-1], review))

@@ -11,7 +11,7 @@ from forebay.kinds.level.cases import Cases, between
 
 
 class Blend(NamedTuple):
-    """The first axis is 0 for cases without `initial` and 1 for those with it, since their errors differ.
+    """The first axis is `Cases.given`.
 
     `weights` is (2, members). `scores` is (2, leads, knots): the normal scores at which the blend is read.
     """
@@ -21,7 +21,7 @@ class Blend(NamedTuple):
 
     def __call__(self, errors: np.ndarray, cases: Cases, leads: np.ndarray) -> np.ndarray:
         """(members, cases, knots) -> (cases, knots)."""
-        known = np.isfinite(cases.initial).astype(np.int64)
+        known = cases.given()
         before, share = between(leads, cases.lead)
         scores = self.scores[known, before]
         if share.any():

@@ -11,6 +11,7 @@ import pandas as pd
 import torch
 
 from forebay.core.wording import MONTHS
+from forebay.core.years import as_days
 
 # Days count from 0 in a leap year, so that a date has the same number in every year.
 MONTH_OF_DAY = np.repeat(np.arange(1, 13), [calendar.monthrange(2000, month)[1] for month in range(1, 13)])
@@ -18,21 +19,31 @@ FIRST_DAY = np.searchsorted(MONTH_OF_DAY, np.arange(13))
 
 
 class Cases(NamedTuple):
-    """`day` is the issue time's day of the year. `initial` is NaN where it is absent."""
+    """`day` is the issue time's day of the year, and `date` its days since 1970. `initial` is NaN where absent."""
 
     day: np.ndarray
     lead: np.ndarray
     forecast: np.ndarray
     initial: np.ndarray
+    date: np.ndarray
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> Cases:
         times = pd.DatetimeIndex(table["issue_time"])
         day = FIRST_DAY[times.month] + times.day.to_numpy() - 1
-        return cls(day, *(table[name].to_numpy(dtype=float) for name in ("lead_hours", "forecast", "initial")))
+        values = (table[name].to_numpy(dtype=float) for name in ("lead_hours", "forecast", "initial"))
+        return cls._make([day, *values, as_days(times).astype(np.int64)])
 
     def take(self, rows: np.ndarray | slice) -> Cases:
         return Cases(*(column[rows] for column in self))
+
+    def given(self) -> np.ndarray:
+        """Which optional inputs each case has: 1 with `initial`, and otherwise 0. Errors differ with them."""
+        return np.isfinite(self.initial).astype(np.int64)
+
+    def with_only(self, given: int) -> Cases:
+        """The same cases, with the optional inputs hidden that `given` does not name."""
+        return self if given else self._replace(initial=np.full(len(self.day), np.nan))
 
 
 class Rows(NamedTuple):
@@ -43,6 +54,15 @@ class Rows(NamedTuple):
     day: torch.Tensor
     forecast: torch.Tensor
     initial: torch.Tensor
+
+    @classmethod
+    def of(cls, cases: Cases, lead: np.ndarray, season: np.ndarray, device: torch.device) -> Rows:
+        columns = lead, season, cases.day, cases.forecast, cases.initial
+        return cls(*(torch.from_numpy(np.array(column)).to(device) for column in columns))
+
+    def given(self) -> torch.Tensor:
+        """As `Cases.given`."""
+        return self.initial.isfinite().long()
 
 
 def seasons_of_days(start_months: Sequence[int]) -> np.ndarray:
@@ -60,3 +80,8 @@ def between(leads: np.ndarray, hours: np.ndarray) -> tuple[np.ndarray, np.ndarra
     place = np.interp(hours, leads, np.arange(len(leads)))
     before = place.astype(np.int64)
     return before, place - before
+
+
+def nearest_lead(leads: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """For each of `hours`, the place of the nearest of the rising `leads`."""
+    return np.asarray(np.searchsorted((leads[1:] + leads[:-1]) / 2, hours))

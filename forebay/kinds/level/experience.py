@@ -20,11 +20,12 @@ class Experience:
         self._uses_initial: bool = state.settings["uses_initial"]
         self._seasons = seasons_of_days(state.settings["season_start_months"])
         self._names = season_names(state.settings["season_start_months"])
+        near = f"{state.settings['familiar_days']} days" if "familiar_days" in state.settings else "a month"
         self._causes = (
             "the forecast is outside those of training at its lead, so the errors at their edge are carried along",
             f"the lead is outside the trained {self._leads[0]:g} to {self._leads[-1]:g} hours",
             "the change from initial is outside those of training at its lead",
-            "training saw no forecast issued within a month of this time of year",
+            f"training saw no forecast issued within {near} of this time of year",
         )
 
     def review(self, cases: Cases) -> np.ndarray:

@@ -10,8 +10,10 @@ import torch
 from forebay.core.curves import MEDIAN
 from forebay.core.models import State
 from forebay.kinds.level.cases import Cases, Rows, between, seasons_of_days
+from forebay.kinds.level.drift import Drift
 from forebay.kinds.level.lookup import Lookup
 from forebay.kinds.level.network import Networks
+from forebay.kinds.level.regression import Regressions
 
 
 class Tabulated:
@@ -30,6 +32,7 @@ class Tabulated:
 
 
 _READERS: dict[str, Callable[[State, torch.device], Callable[[Rows], torch.Tensor]]] = {
+    "regressions": Regressions,
     "networks": Networks,
     "linear": Tabulated,
     "copula": Tabulated,
@@ -40,7 +43,7 @@ class Members:
     """Settings: `parts` (the models, each a part of the state), `season_start_months`, `uses_initial`, and how errors
     grow: `lead_power` with the lead, `size_power` with the forecast's height above `origin`.
 
-    Arrays: `leads` (hours, rising) and `forecast_range` (leads, seasons, 2).
+    Arrays: `leads` (hours, rising) and `forecast_range` (leads, seasons, 2). A part `drift` is optional.
     """
 
     def __init__(self, state: State, device: torch.device) -> None:
@@ -49,7 +52,13 @@ class Members:
         self._parts = [_READERS[name](state.part(name), device) for name in state.settings["parts"]]
         self._seasons = seasons_of_days(state.settings["season_start_months"])
         self._highest = state.arrays["forecast_range"][:, :, 1].max(1)
+        self._drift = Drift(**state.part("drift").arrays) if "drift" in state.settings else None
         self.leads = state.arrays["leads"]
+
+    def usable(self, cases: Cases) -> Cases:
+        """The cases as the members take them: corrected for any drift, and without inputs that training lacked."""
+        cases = cases.with_only(int(self._settings["uses_initial"]))
+        return self._drift.corrected(cases) if self._drift else cases
 
     def errors(self, cases: Cases) -> np.ndarray:
         """Each member's curve of the observation less the forecast, (members, cases, knots)."""
@@ -57,9 +66,7 @@ class Members:
         # A case between two trained leads is asked at both; the second askings go after all the first.
         split = np.flatnonzero(share)
         asked = cases.take(np.append(np.arange(len(share)), split)) if len(split) else cases
-        initial = asked.initial if self._settings["uses_initial"] else np.full(len(asked.day), np.nan)
-        columns = np.append(before, before[split] + 1), self._seasons[asked.day], asked.day, asked.forecast, initial
-        rows = Rows(*(torch.from_numpy(np.array(column)).to(self._device) for column in columns))
+        rows = Rows.of(asked, np.append(before, before[split] + 1), self._seasons[asked.day], self._device)
         found = torch.cat([part(rows) for part in self._parts]).cpu().numpy()
         errors = found[:, : len(share)]
         if len(split):

@@ -7,6 +7,7 @@ import torch
 
 from forebay.core.models import Example, Input, Model, State
 from forebay.kinds.level.auto import Blend
+from forebay.kinds.level.bounds import chances_at_bounds, masses_in, with_masses
 from forebay.kinds.level.cases import Cases
 from forebay.kinds.level.checks import LevelChecks
 from forebay.kinds.level.experience import Experience
@@ -18,8 +19,9 @@ CHUNK = 2048
 
 
 class LevelModel(Model[LevelSpec]):
-    """The state is that of `Members` and `Experience`; for `auto`, a part `blend`; and the settings
-    `lowest_observed` and `example`.
+    """The state is that of `Members` and `Experience`; for `auto`, a part `blend`, and a part `lower` or `upper`
+    where outcomes rest on that bound; a part `baselines`, for `verify`; and the settings `lowest_observed`
+    and `example`.
     """
 
     def __init__(self, spec: LevelSpec, state: State, device: torch.device, version: int = 0) -> None:
@@ -28,6 +30,7 @@ class LevelModel(Model[LevelSpec]):
         self.experience = Experience(state)
         self.bounds = spec.bounds_for(state.settings["lowest_observed"])
         self._blend = Blend(**state.part("blend").arrays) if "blend" in state.settings else None
+        self._masses = masses_in(state)
 
     @cached_property
     def checks(self) -> LevelChecks:
@@ -38,8 +41,10 @@ class LevelModel(Model[LevelSpec]):
         if len(cases.day) > CHUNK:
             starts = range(0, len(cases.day), CHUNK)
             return np.concatenate([self.curves(cases.take(slice(start, start + CHUNK))) for start in starts])
+        cases = self.members.usable(cases)
         errors = self.members.errors(cases)
-        return self.members.curves(cases, self._blend(errors, cases, self.members.leads) if self._blend else errors[0])
+        found = self.members.curves(cases, self._blend(errors, cases, self.members.leads) if self._blend else errors[0])
+        return with_masses(found, chances_at_bounds(self._masses, cases), self._masses) if self._masses else found
 
     def inputs(self) -> list[Input]:
         leads, seen, unit = self.members.leads, self.state.arrays["forecast_range"], self.spec.unit

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date
 from math import nan
 from typing import NamedTuple
 
@@ -13,21 +14,23 @@ from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.questions import LevelQuestion, in_utc
 
 _FIRST_DAY = FIRST_DAY.tolist()
+_EPOCH = date(1970, 1, 1).toordinal()
 
 
 class Prepared(NamedTuple):
     question: LevelQuestion
     # The columns of `Cases`, for each forecast.
-    rows: list[tuple[float, float, float, float]]
+    rows: list[tuple[float, ...]]
 
 
 def prepare(model: LevelModel, question: LevelQuestion) -> Prepared:
     curves.check_size(len(question.forecasts), question)
     question = _in_own_units(model, question) if question.units else question
-    rows = []
+    rows: list[tuple[float, ...]] = []
     for given in question.forecasts:
         time, initial = in_utc(given.issue_time), nan if given.initial is None else given.initial
-        rows.append((_FIRST_DAY[time.month] + time.day - 1, given.lead_hours, given.forecast, initial))
+        day = _FIRST_DAY[time.month] + time.day - 1
+        rows.append((day, given.lead_hours, given.forecast, initial, time.toordinal() - _EPOCH))
     return Prepared(question, rows)
 
 

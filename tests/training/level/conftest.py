@@ -1,6 +1,14 @@
 import pytest
 
 from forebay.kinds.level.spec import LevelSpec
+from training.level import network
+
+
+@pytest.fixture
+def briefly(monkeypatch):
+    """For tests of plumbing, where the networks' skill does not matter."""
+    whole = network._train
+    monkeypatch.setattr(network, "_train", lambda records, each, _, rng: whole(records, each, 25, rng))
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from forebay.kinds.level.cases import Cases
 from forebay.kinds.level.lookup import Lookup, lookup_state
 from forebay.kinds.level.model import LevelModel
 from training.level.copula import Joint, fit_joint
-from training.level.linear import quantile_lines
+from training.level.linear import quantile_regression
 from training.level.marginals import choose_marginal, fit_families, fit_mixture
 from training.level.members import fit_members
 from training.level.records import training_pairs
@@ -24,7 +24,7 @@ LAKE = {"family": "mixture", "parameters": [[0.7, 0.3], [468.0, 472.5], [1.8, 0.
 
 
 def fitted(spec):
-    return LevelModel(spec, fit_members(spec, training_pairs(spec).table, ["copula"], HOST, served=True), HOST)
+    return LevelModel(spec, fit_members(spec, [training_pairs(spec).table], ["copula"], HOST, served=True)[0], HOST)
 
 
 def test_bb1_is_the_corrected_formula():
@@ -79,7 +79,9 @@ def test_one_pass_serves_each_lead_and_season_from_its_own_copula(spec_of):
         assert (np.abs(found[own] - expected).max(1) < 0.001 * (expected[:, -1] - expected[:, 0])).all()
 
     edge = table.loc[(table["lead_hours"] == 24) & (season == "Oct-Mar"), "forecast"].max()
-    at_edge, far = model.curves(Cases(np.array([0, 0]), np.full(2, 24.0), edge * np.array([1, 3]), np.full(2, np.nan)))
+    at_edge, far = model.curves(
+        Cases(np.array([0, 0]), np.full(2, 24.0), edge * np.array([1, 3]), np.full(2, np.nan), np.zeros(2))
+    )
     np.testing.assert_allclose(far - at_edge, 2 * edge)
 
 
@@ -123,4 +125,5 @@ def test_quantile_lines_are_those_of_statsmodels():
     x = rng.normal(size=800)
     y = 0.5 * x + np.exp(0.3 * x) * rng.standard_t(4, 800)
     expected = [QuantReg(y, np.column_stack([np.ones(800), x])).fit(level).params for level in LEVELS]
-    np.testing.assert_allclose(quantile_lines(x, y, np.array(LEVELS)).T, expected, atol=0.02)
+    found = quantile_regression(np.column_stack([np.ones(800), x]), y, np.array(LEVELS))
+    np.testing.assert_allclose(found.T, expected, atol=0.02)

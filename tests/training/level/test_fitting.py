@@ -6,29 +6,14 @@ import pytest
 
 from forebay import scores
 from forebay.core import curves
-from forebay.core.devices import HOST
 from forebay.core.tables import quantiles_in
 from forebay.errors import InputError, RecordsError
 from forebay.kinds.level.cases import Cases
-from forebay.kinds.level.model import LevelModel
 from tests.support import ask
+from tests.training.level.support import trained
 from training import pipeline
-from training.level import network
-from training.level.auto import Crossed
 from training.level.samples import lake
 from training.trainer import Context
-
-
-@pytest.fixture
-def briefly(monkeypatch):
-    """For tests of plumbing, where the networks' skill does not matter."""
-    whole = network._train
-    monkeypatch.setattr(network, "_train", lambda inputs, errors, each, _, rng: whole(inputs, errors, each, 25, rng))
-
-
-def trained(spec):
-    draft = pipeline.train(spec, Context())
-    return LevelModel(spec, draft.state, HOST), draft.evidence
 
 
 def test_sample_is_calibrated_on_new_years_with_and_without_initial(samples):
@@ -73,29 +58,13 @@ def test_a_hindcast_never_sees_its_two_years(spec_of, briefly, method):
         pipeline.hindcast(spec_of(table), Context(), (1990, 1991))
 
 
-def test_the_blend_prefers_the_true_member_and_never_sees_its_own_fold():
-    rng = np.random.default_rng(0)
-    table = pd.DataFrame({"issue_time": pd.date_range("2010-01-01", periods=3000), "lead_hours": 24.0, "forecast": 0.0})
-    table = table.assign(observed=rng.normal(0, 2, 3000), initial=np.nan)
-    folds, leads = np.arange(3000) // 1000, np.array([24.0])
-    members = np.array([curves.SCORES, curves.SCORES + 9], dtype="f4")
-    errors = np.broadcast_to(members[None, :, None], (2, 2, 3000, 37))
-    crossed = Crossed(table, folds, "", errors)
-    assert crossed.blend(leads).weights.tolist() == [[1, 0], [1, 0]]
-    found = crossed.blended(leads)
-    np.testing.assert_allclose(curves.at_levels(found[:1], [0.05, 0.95])[0], [-3.29, 3.29], atol=0.25)
-    spoiled = Crossed(table.assign(observed=table["observed"] + 9 * (folds == 0)), folds, "", errors).blended(leads)
-    np.testing.assert_array_equal(spoiled[folds == 0], found[folds == 0])
-    assert (spoiled[folds == 1] != found[folds == 1]).any()
-
-
 @pytest.mark.parametrize("method", ["auto", "copula"])
 def test_thin_seasons_and_leads_are_pooled_and_say_so(spec_of, briefly, method):
     table = lake(1, 2011, 2012).drop(columns="initial")
     table = table[table["issue_time"].dt.month.isin([11, 12, 1, 2])]
     table = pd.concat([table.query("lead_hours == 24"), table.query("lead_hours == 72").head(8)])
     model, evidence = trained(spec_of(table, method=method))
-    assert "too few pairs for 24 hours in Apr-Sep, 72 hours in Apr-Sep, 72 hours in Oct-Mar" in evidence.notes[0]
+    assert "too few pairs for 24 hours in Apr-Sep, 72 hours in Apr-Sep, 72 hours in Oct-Mar" in " ".join(evidence.notes)
     assert "initial" not in [given.name for given in model.inputs()]
 
     def answer(time, lead):

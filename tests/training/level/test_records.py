@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from forebay.errors import RecordsError
 from training.level.pooling import pools
-from training.level.records import apart_from, folds_of, read_pairs, training_pairs
+from training.level.records import folds_of, read_pairs, training_pairs
 
 
 def daily(days, leads=(24,), start="2010-10-01"):
@@ -40,7 +40,7 @@ def test_repeats_gaps_and_impossible_values_are_counted(spec_of):
     table = daily(40)
     table.loc[[1, 2], "observed"], table.loc[3, "forecast"], table.loc[4, "observed"] = np.nan, np.nan, -35
     pairs = training_pairs(spec_of(pd.concat([table[::-1], table.tail(2)]), bounds=(0, np.inf)))
-    assert [note.rsplit(" ", 1)[1] for note in pairs.notes] == ["3.", "1.", "2."]
+    assert [note.rsplit(" ", 1)[1] for note in pairs.notes[:3]] == ["3.", "1.", "2."]
     assert len(pairs.table) == 36
     assert pairs.table["issue_time"].is_monotonic_increasing
 
@@ -72,9 +72,9 @@ def test_seasons_must_be_distinct_months(spec_of, months):
 def test_two_years_are_left_out_with_every_pair_that_touches_them(spec_of):
     table = training_pairs(spec_of(daily(7 * 365, (168,)))).table
     folds, _ = folds_of(table, 8)
-    starts = table["issue_time"].groupby(folds).min().dt.strftime("%F").tolist()
+    starts = table["issue_time"].groupby(folds.labels).min().dt.strftime("%F").tolist()
     assert starts == ["2010-10-01", "2012-10-01", "2014-10-01", "2016-10-01"]
-    rest = apart_from(table, table[folds == 1])["issue_time"]
+    rest = table[folds.without(1)]["issue_time"]
     assert str(rest[rest < "2013"].max().date()) == "2012-09-23"
     assert str(rest[rest > "2013"].min().date()) == "2014-10-08"
 

@@ -1,0 +1,72 @@
+"""The chance that the outcome is exactly at a bound: a river that is dry, or a store that is full."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import expit, ndtri
+
+from forebay.core import curves
+from forebay.core.curves import KNOTS, SCORES
+from forebay.core.models import State
+from forebay.kinds.level.cases import Cases
+
+# Two knots must be left off the bound, to carry the rest of the distribution.
+_LIKELIEST = float(KNOTS[-2] + KNOTS[-3]) / 2
+# The sign that turns each bound into a lower one.
+SIDES = {"lower": 1.0, "upper": -1.0}
+
+
+def mass_terms(cases: Cases, settings: dict[str, float]) -> np.ndarray:
+    """What the logistic regression is given, (cases, 11). Distances from `bound` are in multiples of `nearest`."""
+    known = np.isfinite(cases.initial)
+    near = []
+    for values in (cases.forecast, np.where(known, cases.initial, cases.forecast)):
+        distance = np.clip(settings["sign"] * (values - settings["bound"]), 0, settings["farthest"])
+        near.append(np.column_stack([distance == 0, np.arcsinh(distance / settings["nearest"])]))
+    forecast, initial = near[0], near[1] * known[:, None]
+    lead = np.log1p(np.clip(cases.lead, settings["shortest"], settings["longest"]))[:, None] - settings["usual_lead"]
+    angle = 2 * np.pi * cases.day / 366
+    season = np.column_stack([np.sin(angle), np.cos(angle)]) / 2
+    return np.column_stack(
+        [np.ones(len(known)), forecast, initial, lead, lead * forecast, lead * initial[:, :1], season]
+    )
+
+
+def chances_at_bounds(masses: dict[str, State], cases: Cases) -> np.ndarray:
+    """(cases, 2): the chance of the lower bound given that the upper is not reached, and the chance of the upper."""
+    found = np.zeros((len(cases.day), len(SIDES)))
+    for column, side in enumerate(SIDES):
+        if side in masses:
+            weights = masses[side].arrays["coefficients"][cases.given()]
+            chance = expit((mass_terms(cases, masses[side].settings) * weights).sum(1))
+            found[:, column] = np.minimum(chance, masses[side].settings["likeliest"])
+    return np.minimum(found, _LIKELIEST)
+
+
+def masses_in(state: State) -> dict[str, State]:
+    return {side: state.part(side) for side in SIDES if side in state.settings}
+
+
+def with_masses(found: np.ndarray, chances: np.ndarray, masses: dict[str, State]) -> np.ndarray:
+    """Curves of all outcomes, from curves of the outcomes between the bounds: a hurdle model.
+
+    With a chance p of the lower bound, Q(level) = Q_between((level - p) / (1 - p)) above p. Below p the curve goes on
+    in a straight line, so that it crosses the bound at exactly p; whoever reads it holds it to the bounds.
+    """
+    for (side, sign), chance in zip(SIDES.items(), chances.T, strict=True):
+        if side in masses:
+            settings, order = masses[side].settings, slice(None, None, int(sign))
+            above = _hurdle(sign * (found[:, order] - settings["bound"]), chance, settings["nearest"] / 2)
+            found = (settings["bound"] + sign * above)[:, order]
+    return found
+
+
+def _hurdle(between: np.ndarray, chance: np.ndarray, least: float) -> np.ndarray:
+    """For a lower bound of zero. No outcome between the bounds is under `least`."""
+    chance = np.maximum(chance, 1e-9)[:, None]
+    wet = chance < KNOTS
+    found = np.maximum(curves.at_scores(between, ndtri(np.where(wet, (KNOTS - chance) / (1 - chance), 0.5))), least)
+    first = wet.argmax(1)[:, None]
+    crossing = ndtri(chance)
+    slope = np.take_along_axis(found, first, 1) / np.maximum(SCORES[first] - crossing, 1e-9)
+    return np.asarray(np.where(wet, found, slope * (SCORES - crossing)))

@@ -1,0 +1,95 @@
+"""Fit the two simple members: the dressed forecast, and quantile regression on a transformed scale."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from forebay.core.curves import joining
+from forebay.core.devices import HOST
+from forebay.core.models import Arrays, State
+from forebay.kinds.level.network import LEVELS
+from forebay.kinds.level.regression import Terms
+
+from .linear import quantile_regression
+from .pooling import FEWEST, Pool, rows_of
+
+SIMPLE = ["dressed forecast", "transformed regression"]
+_INNER = LEVELS[1:-1]
+# From this power of the forecast up, errors are taken to be in proportion to it.
+_PROPORTIONAL = 0.5
+# The dressing is the median of those of this many stretches of the record.
+_STRETCHES = 5
+# Past this many pairs a lead's few coefficients gain nothing.
+_MOST_PAIRS = 2500
+# The 1% quantile lies this much further out than the 5% does from the median: from a normal tail to a very heavy one.
+_TAILS = (0.41, 3.0)
+# The change from `initial` is followed to this multiple of the largest seen: it is what undoes a wild forecast.
+_CHANGE, _REACH = 2, 3.0
+
+
+def scale_of(forecast: np.ndarray, observed: np.ndarray, size_power: float) -> tuple[float, float]:
+    """The origin and the width of g(x) = asinh((x - origin) / width). Neither depends on the datum or the unit.
+
+    It is a logarithm for high flows alone, so that the large ratios of low flows, which cost little, steer no fit.
+    """
+    origin = float(min(forecast.min(), observed.min()))
+    heights = np.append(forecast, observed) - origin
+    if size_power < _PROPORTIONAL or not heights.any():
+        return origin, 1e3 * float(heights.max() or 1.0)
+    return origin, float(np.median(heights[heights > 0])) / 2
+
+
+def fit_regressions(pools: Sequence[Pool], size_power: float) -> State:
+    """The state that `Regressions` reads. The pairs of each pool are in order of time."""
+    scales = []
+    for pool in pools:
+        forecast = pool.cases.forecast
+        scales.append([*scale_of(forecast, forecast + pool.error, size_power), forecast.min(), forecast.max()])
+    state = State({}, {"scale": np.array(scales), "to_knots": np.ascontiguousarray(joining(LEVELS))})
+    terms = Terms(state, HOST)(rows_of(pools, HOST)).numpy()
+    ends = np.cumsum([len(pool.error) for pool in pools])[:-1]
+    leads = [_one_lead(*given) for given in zip(pools, np.split(terms, ends), scales, strict=True)]
+    arrays = {name: np.stack([lead[name] for lead in leads]) for name in leads[0]}
+    return State(
+        {}, state.arrays | arrays | {"coefficients": np.ascontiguousarray(arrays["coefficients"].swapaxes(0, 1))}
+    )
+
+
+def _one_lead(pool: Pool, terms: np.ndarray, scale: Sequence[float]) -> Arrays:
+    origin, width, *_ = scale
+    level, given = terms[:, 1], pool.cases.given()
+    step = np.arcsinh((pool.cases.forecast + pool.error - origin) / width) - level
+    # An error on the scale g costs cosh(g) times as much in the quantity's unit. The root lets floods count for more,
+    # without letting one of them decide.
+    sample_weight = np.sqrt(np.cosh(level))
+    coefficients = np.zeros((2, terms.shape[1], len(_INNER)))
+    for with_initial in (0, 1):
+        rows = np.flatnonzero(given >= with_initial)
+        if with_initial and len(rows) < min(FEWEST, len(step)):
+            coefficients[1] = coefficients[0]
+            continue
+        rows = rows[:: 1 + len(rows) // _MOST_PAIRS]
+        design = terms[rows]
+        design[:, _CHANGE] *= with_initial
+        coefficients[with_initial] = quantile_regression(design, step[rows], _INNER, sample_weight[rows])
+    ranges = np.array([terms.min(0), terms.max(0)])
+    ranges[:, _CHANGE] = _REACH * np.abs(ranges[:, _CHANGE]).max() * np.array([-1, 1])
+    fitted = np.sort(np.einsum("ct,ctl->cl", terms, coefficients[given]))
+    tails = _tails(np.sinh(level[:, None] + fitted), np.sinh(level + step))
+    return {"coefficients": coefficients, "ranges": ranges, "dressing": _dressing(step), "tails": tails}
+
+
+def _dressing(step: np.ndarray) -> np.ndarray:
+    """The errors of the record's typical stretch, about a median of zero. One bad season cannot set them."""
+    stretches = np.array_split(step, int(np.clip(len(step) // 30, 1, _STRETCHES)))
+    typical = np.median([np.quantile(own, _INNER) for own in stretches], axis=0)
+    return np.asarray(typical - typical[len(_INNER) // 2])
+
+
+def _tails(fitted: np.ndarray, outcome: np.ndarray) -> np.ndarray:
+    """Too few pairs lie beyond 5% and 95% for lines of their own, so each tail has one shape for all forecasts."""
+    ends, median = fitted[:, [0, -1]].T, fitted[:, len(_INNER) // 2]
+    beyond = np.divide(outcome - ends, ends - median, out=np.zeros(ends.shape), where=ends != median)
+    return np.asarray(np.clip(np.quantile(beyond, LEVELS[-1], axis=1), *_TAILS))
