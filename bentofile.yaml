@@ -29,6 +29,7 @@ python:
     - fastapi>=0.115
     - fastapi-offline>=1.7
     - httptools>=0.6
+    - httpx>=0.27
     - lightgbm>=4.4
     - numpy>=2.3
     - obstore>=0.12
@@ -54,4 +55,3 @@ python:
     - uvloop>=0.19; sys_platform != 'win32'
     - asyncua>=2.1,<3
     - cryptography>=42
-    - httpx>=0.27

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
+
+# How a refused promotion ends. The command says it with its flag.
+FORCE_OVERRIDES = "force=True overrides this"
 
 
 class ForebayError(Exception):
@@ -16,6 +20,10 @@ class InputError(ForebayError):
     def __init__(self, message: str, field: str | None = None) -> None:
         super().__init__(f"{field}: {message}" if field else message)
         self.field = field
+
+
+class ArgumentError(InputError):
+    """An argument of a Python function is wrong. `field` is its name, which the command shows as its own flag."""
 
 
 class SpecError(ForebayError):
@@ -43,7 +51,9 @@ class NewerFormatError(StoreError):
 
 
 class PromotionError(ForebayError):
-    """An alias may not move as asked."""
+    """An alias may not move as asked. From `forebay.train`, `version` is the version, which stays registered."""
+
+    version: Any = None
 
 
 class SettingsError(ForebayError):
@@ -52,6 +62,30 @@ class SettingsError(ForebayError):
 
 class StoppedError(ForebayError):
     """Long work was abandoned, because its deadline passed or its caller left."""
+
+
+class ServiceError(ForebayError):
+    """The service refused a request, or gave no answer. `status` is its HTTP status, or None without a reply."""
+
+    def __init__(self, message: str, status: int | None = None, field: str | None = None) -> None:
+        Exception.__init__(self, message)
+        self.status = status
+        self.field = field
+
+
+class UnavailableError(ServiceError):
+    """The service gave no answer, and may at the next try. `retry_after` is the pause that it asked for, in seconds."""
+
+    retry_after: float = 0.0
+
+
+class ForebayWarning(UserWarning):
+    """A warning that came with an answer."""
+
+
+def check_force(promote: bool, force: bool) -> None:
+    if force and not promote:
+        raise ArgumentError("it overrides a refused promotion, so it needs promote=True", "force")
 
 
 def nearest_names(name: str, known: Iterable[str]) -> str:

@@ -5,15 +5,18 @@ from __future__ import annotations
 import json
 import math
 import sys
+import warnings
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+import forebay
+from forebay.api.writing import check_output, write_file
 from forebay.errors import InputError
-from forebay_cli.opening import JsonOption, ModelArgument, check_output, open_model, write_file
-from forebay_cli.printing import note, say, say_evidence, say_table
+from forebay_cli.opening import JsonOption, ModelArgument, day_option, open_model
+from forebay_cli.printing import note, say, say_scored, say_table
 from forebay_cli.training import working
 
 
@@ -29,9 +32,7 @@ def predict(
     route: Annotated[
         str | None, typer.Option(metavar="NAME", help="Such as compliance. By default, the one that fits best.")
     ] = None,
-    start: Annotated[
-        datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="For records: the first date.")
-    ] = None,
+    start: Annotated[datetime | None, day_option("For records: the first date.")] = None,
     levels: Annotated[str | None, _list_option("Non-exceedance probabilities.")] = None,
     thresholds: Annotated[str | None, _list_option("Values whose chance of being passed is asked.")] = None,
     csv: Annotated[
@@ -44,7 +45,7 @@ def predict(
 
     model, _ = open_model(reference)
     request = read_request(files[0]) if len(files) == 1 else None
-    body = ask_about_records(model, [*files], start and start.date()) if request is None else request
+    body = ask_about_records(model, [*files], start and start.date(), route) if request is None else request
     given = {"levels": _numbers(levels, "--levels"), "thresholds": _numbers(thresholds, "--thresholds")}
     if start and request is not None:
         raise InputError("it is for a file of records; a request carries its own dates", "--start")
@@ -61,20 +62,23 @@ def verify(
     reference: ModelArgument,
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Records like those that it was trained on.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the forecasts, as CSV.")] = None,
+    start: Annotated[datetime | None, day_option("The first day to score. Earlier records serve as history.")] = None,
+    end: Annotated[datetime | None, day_option("The last day to score.")] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 if a check fails.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Score a stored version on records that are newer than its training."""
-    from training import pipeline
-
+    """Score a stored version on records that are newer than its training, and keep the verdict."""
     if out:
         check_output(out, files)
-    found = pipeline.verify(*open_model(reference), [*files])
+    with warnings.catch_warnings(record=True, action="always", category=forebay.ForebayWarning) as raised:
+        found = forebay.verify(reference, files, start=start, end=end)
     if out:
-        write_file(out, found.table)
-    if as_json:
-        print(found.evidence.model_dump_json(indent=2))
-    else:
-        say_evidence(found.evidence, found.tables, of_version=False)
+        write_file(out, found.reset_index())
+    say_scored(found, as_json)
+    for warning in raised:
+        note(f"warning: {warning.message}")
+    if strict and not found.attrs["answer"]["accepted"]:
+        raise typer.Exit(3)
 
 
 def stress(
@@ -93,13 +97,12 @@ def stress(
     demand: Annotated[str | None, _list_option("System: factors on demand.")] = None,
 ) -> None:
     """Map the risk of a quality or system model over a changed climate."""
-    from training import pipeline
-    from training.stress import Scenarios, picture
+    from forebay.api import trainers
 
     drawing = out.with_suffix(".svg") if out.name and out.suffix != ".svg" else Path(f"{out}.svg")
     for path in (out, drawing):
         check_output(path, [file] if file else [])
-    scenarios = Scenarios(
+    scenarios = trainers.stress.Scenarios(
         file=file,
         flow=_numbers(flow, "--flow"),
         temperature=_numbers(temperature, "--temperature"),
@@ -109,9 +112,9 @@ def stress(
     )
     model, _ = open_model(reference)
     with working() as context:
-        surface = pipeline.stress(model, scenarios, context)
+        surface = trainers.pipeline.stress(model, scenarios, context)
     write_file(out, surface.table)
-    write_file(drawing, picture(surface))
+    write_file(drawing, trainers.stress.picture(surface))
     say(surface.title)
     say_table(list(surface.table.columns), surface.table.to_numpy().tolist())
     for warning in surface.warnings:

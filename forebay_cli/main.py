@@ -13,7 +13,7 @@ import forebay
 from forebay.errors import ForebayError, PromotionError, StoreError, UnknownModelError
 from forebay_cli import asking, bridge, models, read, serving, training
 from forebay_cli.opening import open_store
-from forebay_cli.printing import note
+from forebay_cli.printing import note, with_flags
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -28,6 +28,7 @@ for command in (
     read.read,
     training.train,
     training.hindcast,
+    training.compare,
     asking.predict,
     asking.verify,
     asking.stress,
@@ -59,14 +60,14 @@ def _about(
 
 
 def main() -> None:
-    """Exit codes: 2 for bad input, 3 for a refused promotion, 1 for any other failure."""
+    """Exit codes: 2 for bad input, 3 for a refused promotion or a failed `verify --strict`, 1 for any other failure."""
     # Read when numpy and torch are imported. Their threads spin while they wait for each other: our small arrays gain
     # nothing from them, and beside other work a training can take ten times as long.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     try:
         app(prog_name="forebay")
     except ForebayError as error:
-        note(f"error: {error}")
+        note(f"error: {with_flags(error)}")
         if isinstance(error, UnknownModelError):
             # The usual cause is another store than the one meant: the demo has its own.
             note(f"The store is {open_store().objects.location}; FOREBAY_STORE chooses another.")

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+import forebay
 from forebay.core.names import PRODUCTION, Reference
 from forebay.errors import DamagedVersionError, InputError, StoreError, UnknownModelError
-from forebay_cli.opening import JsonOption, ModelArgument, check_output, open_store, write_file
+from forebay_cli.opening import JsonOption, ModelArgument, open_store
 from forebay_cli.printing import note, say, say_evidence, say_table
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="List, promote and look after stored models.")
@@ -20,7 +21,7 @@ NamesArgument = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", 
 
 @app.command("list")
 def list_models(names: NamesArgument = None, as_json: JsonOption = False) -> None:
-    """Every version, with its aliases and its verdict."""
+    """Every version, with its aliases, its verdicts and the end of its records."""
     from model_store import upkeep
 
     store = open_store()
@@ -28,7 +29,9 @@ def list_models(names: NamesArgument = None, as_json: JsonOption = False) -> Non
     if as_json:
         print(json.dumps(rows, indent=2))
     elif rows:
-        say_table(list(rows[0]), [list((row | {"aliases": ", ".join(row["aliases"])}).values()) for row in rows])
+        for row in rows:
+            row |= {"aliases": ", ".join(row["aliases"]), "verification": _in_brief(row["verification"])}
+        say_table([name.replace("_", " ") for name in rows[0]], [list(row.values()) for row in rows])
     else:
         note(f"The store at {store.objects.location} holds no models. `forebay init` shows how to train one.")
 
@@ -39,16 +42,29 @@ def show(reference: ModelArgument, as_json: JsonOption = False) -> None:
     store = open_store()
     manifest = store.manifest(store.for_reading(Reference.parse(reference)))
     moves = [move for alias in store.alias_names(manifest.name) for move in store.history(manifest.name, alias)]
+    try:
+        verified = store.last_verification(manifest)
+    except DamagedVersionError as error:
+        verified = None
+        note(f"warning: {error}")
+    standing = verified and verified.standing()
     if as_json:
         history = [move.model_dump(mode="json", exclude={"stack"}) | {"version": move.version} for move in moves]
-        print(json.dumps(manifest.described() | {"history": history}, indent=2))
+        more = {"history": history, "verification": standing and standing.model_dump(mode="json")}
+        print(json.dumps(manifest.described() | more, indent=2))
         return
-    say(f"{manifest.label}: {manifest.kind}, {manifest.spec['method']}, trained {manifest.created:%Y-%m-%d %H:%M} UTC")
+    age = f"{manifest.created:%Y-%m-%d %H:%M} UTC" + (
+        f" on records up to {end}" if (end := manifest.records_end) else ""
+    )
+    say(f"{manifest.label}: {manifest.kind}, {manifest.spec['method']}, trained {age}")
     notes = [text for summary in manifest.records for text in summary.notes()]
     for text in filter(None, [manifest.spec["description"], *notes]):
         say(text)
     say()
     say_evidence(manifest.evidence)
+    if standing:
+        days = f" on the records from {standing.period[0]} to {standing.period[1]}" if standing.period else ""
+        say(f"\nVerified {standing.time:%Y-%m-%d}{days}. {standing.verdict}")
     if manifest.inputs:
         say()
         say_table(["input", "unit", "trained from", "to"], [[i.name, i.unit, i.low, i.high] for i in manifest.inputs])
@@ -89,14 +105,7 @@ def report(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default NAME-VERSION.html.")] = None,
 ) -> None:
     """Write a version's evidence as one self-contained HTML page."""
-    from training.report.page import render
-
-    store = open_store()
-    manifest = store.manifest(store.for_reading(Reference.parse(reference)))
-    out = out or Path(f"{manifest.name}-{manifest.version}.html")
-    check_output(out, [])
-    write_file(out, render(manifest, store.sections(manifest)))
-    say(f"Wrote {out}")
+    say(f"Wrote {forebay.Version(reference).report(out)}")
 
 
 @app.command()
@@ -156,6 +165,12 @@ def prune(
             untouched = False
     if untouched:
         say(f"{verb} nothing.")
+
+
+def _in_brief(standing: dict[str, Any] | None) -> str:
+    if standing is None:
+        return ""
+    return f"{standing['result']} to {standing['period'][1]}" if standing.get("period") else str(standing["result"])
 
 
 def _bare(names: list[str] | None) -> list[str]:

@@ -1,21 +1,12 @@
-"""What several commands open: the store, a model in it, and a file to write."""
+"""What several commands open: the store, and a model in it."""
 
 from __future__ import annotations
 
-import io
-import os
-from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from forebay.errors import InputError
-
 if TYPE_CHECKING:
-    import pandas as pd
-
     from forebay.core.models import Model
     from model_store import Manifest, ModelStore
 
@@ -24,55 +15,18 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JS
 
 
 def open_store() -> ModelStore:
-    from forebay.core.settings import Settings
-    from model_store import ModelStore
+    from forebay.api.working import as_store
 
-    return ModelStore(Settings.load().store)
+    return as_store(None)
 
 
 def open_model(reference: str) -> tuple[Model[Any], Manifest]:
-    from forebay.core.devices import pick_device
-    from forebay.core.names import Reference
-    from forebay.core.settings import Settings
+    from forebay.api.loading import find_version
+    from forebay.api.working import chosen_device
 
-    store = open_store()
-    manifest = store.manifest(Reference.parse(reference))
-    return store.load(manifest, pick_device(Settings.load().device)), manifest
+    store, manifest = find_version(reference, None)
+    return store.load(manifest, chosen_device()), manifest
 
 
-def check_output(path: Path, inputs: Sequence[object]) -> None:
-    """Call before long work, so that it is not lost to a mistyped path."""
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(
-            f"{path} is a folder" if path.is_dir() else f"the folder {path.parent} does not exist", "--out"
-        )
-    if not os.access(path if _in_place(path) else path.parent, os.W_OK):
-        raise InputError(f"{path} cannot be written: there is no permission", "--out")
-    if any(path.resolve() == given.resolve() for given in inputs if isinstance(given, Path)):
-        raise InputError(f"{path} is one of the inputs, and would be overwritten", "--out")
-
-
-def write_file(path: Path, content: str | pd.DataFrame) -> None:
-    """Whole or not at all. A table is written as CSV."""
-    from forebay.records import write_csv
-
-    if not isinstance(content, str):
-        write_csv(content, text := io.StringIO())
-        content = text.getvalue()
-    if _in_place(path):
-        path.write_bytes(content.encode())
-        return
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        partial.write_bytes(content.encode())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()
-
-
-def _in_place(path: Path) -> bool:
-    """A link or a device, such as /dev/stdout, must be written to and not replaced."""
-    return path.exists() and (path.is_symlink() or not path.is_file())
+def day_option(help: str) -> Any:
+    return typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=help)

@@ -7,8 +7,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from forebay.errors import FORCE_OVERRIDES, ArgumentError
+
 if TYPE_CHECKING:
+    import pandas as pd
+
     from forebay.core.evidence import Evidence, Grid
+
+# Python arguments that the command takes by place, and not as a flag.
+_ARGUMENTS = {"paths": "PATH", "spec_a": "SPEC", "spec_b": "SPEC"}
 
 
 def say(text: str = "") -> None:
@@ -29,12 +36,7 @@ def say_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
 
 
 def say_evidence(evidence: Evidence, tables: Sequence[Grid] = (), *, of_version: bool = True) -> None:
-    """Only a version is accepted or not. A hindcast's or a verification's checks decide nothing."""
-    conclusion, *figures = evidence.verdict()
-    if not of_version:
-        passed = sum(check.passed for check in evidence.checks)
-        conclusion = f"On these cases the model passes {passed} of {len(evidence.checks)} checks."
-    say(" ".join([conclusion, *figures]))
+    say(" ".join(evidence.verdict(of_version=of_version)))
     if evidence.validation:
         say(evidence.validation)
     if evidence.score is not None:
@@ -43,7 +45,7 @@ def say_evidence(evidence: Evidence, tables: Sequence[Grid] = (), *, of_version:
     if evidence.checks:
         say()
     for check in evidence.checks:
-        say(f"{'passed' if check.passed else 'FAILED'}  {check.name}: {check.detail}")
+        say(f"{check.result}  {check.name}: {check.detail}")
     for table in tables:
         say()
         say(table.title)
@@ -52,9 +54,30 @@ def say_evidence(evidence: Evidence, tables: Sequence[Grid] = (), *, of_version:
         say(f"note: {text}")
 
 
+def say_scored(found: pd.DataFrame, as_json: bool) -> None:
+    """What `forebay.hindcast` or `forebay.verify` returned."""
+    from forebay.core.evidence import Evidence, Grid
+
+    answer = found.attrs["answer"]
+    evidence = Evidence.model_validate(answer)
+    if as_json:
+        print(evidence.model_dump_json(indent=2))
+    else:
+        say_evidence(evidence, [Grid.model_validate(table) for table in answer["tables"]], of_version=False)
+
+
+def with_flags(error: Exception) -> str:
+    """An error of the Python API, in the command's words."""
+    text = str(error)
+    if isinstance(error, ArgumentError) and error.field:
+        text = _ARGUMENTS.get(error.field, f"--{error.field.replace('_', '-')}") + text.removeprefix(error.field)
+        text = text.replace("promote=True", "--promote")
+    return text.replace(FORCE_OVERRIDES, "--force overrides this")
+
+
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, float], None]]:
-    """A bar on a terminal; in a log, a line for each tenth of the work."""
+def progress_bar(steps: int = 10) -> Iterator[Callable[[str, float], None]]:
+    """A bar on a terminal; in a log, a line for each of so many equal `steps` of the work."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
@@ -62,8 +85,8 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
         shown: set[int] = set()
 
         def line(doing: str, done: float) -> None:
-            if int(done * 10) not in shown:
-                shown.add(int(done * 10))
+            if int(done * steps) not in shown:
+                shown.add(int(done * steps))
                 note(f"{done:4.0%} {doing}")
 
         yield line

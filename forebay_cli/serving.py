@@ -44,11 +44,11 @@ def demo(port: PortOption = 3000) -> None:
     os.environ["FOREBAY_STORE"] = store = str(user_data_path("forebay") / f"demo-{forebay.__version__}")
     # Importing the trainers, only to find nothing to do, would double the time of a later start.
     if not (stocked := Path(store) / "stocked").exists():
-        from training.samples import stock_demo
+        from forebay.api.trainers import samples
 
         note("Training the examples takes about a minute, this once.")
         with working() as context:
-            stock_demo(open_store(), context)
+            samples.stock_demo(open_store(), context)
         stocked.touch()
 
     def ready() -> None:

@@ -3,6 +3,7 @@
 models/NAME/files/RANDOM/...            a version's files, written first and invisible by themselves
 models/NAME/versions/000001.json        its manifest; creating this key is what makes the version exist
 models/NAME/aliases/ALIAS/000001.json   one move of an alias
+models/NAME/verified/RANDOM/TIME.json   one verification of the version whose files lie under that RANDOM
 """
 
 from __future__ import annotations
@@ -18,11 +19,12 @@ import torch
 from pydantic import ValidationError
 
 import forebay
-from forebay.core.evidence import Section
+from forebay.core.evidence import Evidence, Section
 from forebay.core.models import Model, State
 from forebay.core.names import PRODUCTION, Reference, check_name
 from forebay.core.validation import describe
 from forebay.errors import (
+    FORCE_OVERRIDES,
     DamagedVersionError,
     InputError,
     NewerFormatError,
@@ -36,6 +38,7 @@ from model_store import versions
 from model_store.aliases import Move, objections, rolled_back
 from model_store.objects import Objects
 from model_store.sealing import checksum, seal, unseal
+from model_store.verifications import Verification
 from model_store.versions import Draft, Manifest, Pruned, Slot
 
 
@@ -169,6 +172,27 @@ class ModelStore:
             manifest.version += 1
         return manifest
 
+    def record_verification(self, manifest: Manifest, evidence: Evidence) -> None:
+        """Its key is its time and not a number, so that a store and its copy can each gain some without a clash."""
+        while True:
+            record = Verification(time=datetime.now(UTC), by=_user(), evidence=evidence)
+            if self.objects.create(f"{_verified(manifest)}/{record.time:%Y%m%dT%H%M%S.%fZ}.json", seal(record)):
+                return
+
+    def verification_keys(self, manifest: Manifest) -> list[str]:
+        """Oldest first."""
+        keys = self.objects.keys(_verified(manifest))
+        return [key for key in keys if re.fullmatch(r"[0-9T.]+Z\.json", key.rsplit("/", 1)[1])]
+
+    def last_verification(self, manifest: Manifest) -> Verification | None:
+        for key in self.verification_keys(manifest)[-1:]:
+            if content := self.objects.read(key):
+                try:
+                    return unseal(content, Verification, f"the last verification of {manifest.label}")
+                except DamagedVersionError as error:
+                    raise DamagedVersionError(f"{error}. Verify it again, or delete {key}") from None
+        return None
+
     def promote(self, name: str, version: int, *, alias: str = PRODUCTION, force: bool = False) -> Move:
         """Point an alias at a version. `force` overrides objections, never damage."""
         candidate = self._intact(name, version)
@@ -178,7 +202,7 @@ class ModelStore:
                 return last
             found = objections(candidate, self._manifest_if_readable(name, last))
             if found and not force:
-                raise PromotionError(f"{candidate.label} was not promoted: {'; '.join(found)}. --force overrides this")
+                raise PromotionError(f"{candidate.label} was not promoted: {'; '.join(found)}. {FORCE_OVERRIDES}")
             stack = [*(last.stack if last else []), version]
             return Move(alias=alias, action="promote", stack=stack, time=datetime.now(UTC), by=_user(), forced=found)
 
@@ -244,6 +268,10 @@ class ModelStore:
     def _numbered(self, prefix: str) -> list[int]:
         matches = (re.fullmatch(r"([0-9]+)\.json", key[len(prefix) + 1 :]) for key in self.objects.keys(prefix))
         return sorted(int(match[1]) for match in matches if match)
+
+
+def _verified(manifest: Manifest) -> str:
+    return f"models/{manifest.name}/verified/{manifest.folder}"
 
 
 def _checked(name: str) -> str:

@@ -54,12 +54,21 @@ def overview(store: ModelStore, name: str) -> Iterator[dict[str, Any]]:
         row: dict[str, Any] = {"name": name, "version": number, "kind": None, "method": None, "created": None}
         row["aliases"] = [alias for alias, move in aliases.items() if move.version == number]
         if manifest is None:
-            yield row | {"score": None, "checks": str(fault)}
+            yield row | {"score": None, "checks": str(fault), "records_end": None, "verification": None}
             continue
         evidence = manifest.evidence
         row |= {"kind": manifest.kind, "method": manifest.spec["method"], "created": f"{manifest.created:%Y-%m-%d}"}
         checks = "failed" if evidence.failures else "passed" if evidence.verified else "unverified"
-        yield row | {"score": evidence.score, "checks": checks}
+        row |= {
+            "score": evidence.score,
+            "checks": checks,
+            "records_end": manifest.records_end and str(manifest.records_end),
+        }
+        try:
+            verified = store.last_verification(manifest)
+            yield row | {"verification": verified and verified.standing().model_dump(mode="json")}
+        except UNUSABLE as error:
+            yield row | {"verification": {"result": "damaged", "verdict": str(error)}}
 
 
 def check(store: ModelStore, name: str) -> Iterator[tuple[str, str | None]]:
@@ -70,6 +79,7 @@ def check(store: ModelStore, name: str) -> Iterator[tuple[str, str | None]]:
             try:
                 store.sections(version.manifest)
                 store.load(version.manifest, HOST)
+                store.last_verification(version.manifest)
             except UNUSABLE as error:
                 fault = error
         yield version.label, str(fault) if fault else None
@@ -100,7 +110,7 @@ def copy(source: ModelStore, target: ModelStore, name: str) -> int:
     for key in itertools.chain(shared, *moves.values()):
         if target.objects.read(key) not in (None, source.objects.read(key)):
             raise StoreError(f"{target.objects.location} holds a different {key}, so {name} was not copied")
-    copied, faults = 0, {}
+    copied, faults, pruned = 0, {}, set(target.numbers(name)) - theirs
     for number in sorted(set(numbers) - set(target.numbers(name))):
         try:
             if number in live:
@@ -108,6 +118,10 @@ def copy(source: ModelStore, target: ModelStore, name: str) -> int:
             copied += _copy_record(source, target, version_key(name, number))
         except UNUSABLE as error:
             faults[number] = str(error)
+    for version in live.values():
+        if version.manifest and version.number not in pruned | faults.keys():
+            made, there = (set(store.verification_keys(version.manifest)) for store in (source, target))
+            copied += sum(_copy_record(source, target, key) for key in sorted(made - there))
     for alias, (_, history) in aliases.items():
         # An alias stops at its last move to a version that is across.
         usable = max((place + 1 for place, move in enumerate(history) if move.version not in faults), default=0)
@@ -150,7 +164,7 @@ def prune(store: ModelStore, name: str, keep: int) -> list[Version]:
         if original is not None and version.number in _needed(store, name):  # promoted since the list was made
             store.objects.replace(key, original)
             continue
-        for file in version.file_keys():
+        for file in version.file_keys() + (store.verification_keys(version.manifest) if version.manifest else []):
             store.objects.delete(file)
         removed.append(version)
     left = list(_versions(store, name))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -64,12 +64,16 @@ class Manifest(BaseModel):
         """The unit of its answers. A system that names none has that of its flows, which its inputs state."""
         return self.spec["unit"] or (self.inputs[0].unit if self.kind == "system" else "")
 
+    @property
+    def records_end(self) -> date | None:
+        """The last day of the records that it learned from. That, and not the day of its training, is its age."""
+        return self.evidence.period[1] if self.evidence.period else None
+
     def described(self) -> dict[str, Any]:
         """What users are shown, as JSON values."""
         headline = {"method": self.spec["method"], "unit": self.unit, "description": self.spec["description"]}
         shown = self.model_dump(mode="json", exclude={"folder", "files"})
-        shown["evidence"] |= {"accepted": not self.evidence.failures, "verdict": " ".join(self.evidence.verdict())}
-        shown["evidence"]["skill"] = self.evidence.skill
+        shown["evidence"] = self.evidence.described()
         return {key: shown.pop(key) for key in ("name", "kind", "version")} | headline | shown
 
     def key(self, file: str) -> str:

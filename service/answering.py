@@ -7,9 +7,10 @@ import io
 from collections.abc import Callable
 from functools import partial
 
+from forebay.client.results import WITH_TABLE
 from forebay.core.names import Reference
 from forebay.core.questions import Answer, Question
-from forebay.core.routes import BatchedRoute, Route
+from forebay.core.routes import BatchedRoute, Route, parse_json
 from forebay.kinds import KINDS
 from forebay.records import write_csv
 from service import uploads
@@ -22,6 +23,7 @@ from service.settings import ServiceSettings
 
 # Up to these, a prediction takes a few milliseconds and runs on the event loop: bytes of body, and bytes times levels.
 _SMALL_BODY, _SMALL_ANSWER = 16_384, 200_000
+_WITH_TABLE = WITH_TABLE.encode()
 
 
 class Answerer:
@@ -42,7 +44,7 @@ class Answerer:
 
     def handlers(self, routes: dict[str, Route]) -> dict[str, Handler]:
         handlers: dict[str, Handler] = {path: partial(self._handle, route) for path, route in routes.items()}
-        return handlers | {uploads.PATH: self._read_upload}
+        return handlers | {uploads.PATH: self._read_upload, uploads.REQUEST_PATH: self._make_request}
 
     async def find(self, reference: str, exchange: Exchange) -> Loaded:
         loaded = self._registry.find(reference)
@@ -79,11 +81,17 @@ class Answerer:
         return reply
 
     async def _handle(self, route: Route, exchange: Exchange) -> Reply:
-        render = partial(_as_csv, route) if _wants_csv(exchange.headers.get(b"accept", b"")) else _as_json
+        render = _renderer(route, exchange.headers.get(b"accept", b""))
         return await self.answer(route, partial(route.parse, _text(exchange)), render, exchange)
 
     async def _read_upload(self, exchange: Exchange) -> Reply:
         return Reply(await self._uploads.run(partial(uploads.read, _text(exchange)), exchange))
+
+    async def _make_request(self, exchange: Exchange) -> Reply:
+        asked = await self._uploads.run(partial(parse_json, uploads.Asked, _text(exchange)), exchange)
+        loaded = await self.find(asked.model, exchange)
+        make = partial(uploads.make_request, loaded.model, loaded.manifest.label, asked)
+        return Reply(await self._uploads.run(make, exchange))
 
 
 def _text(exchange: Exchange) -> bytes:
@@ -96,8 +104,11 @@ def _is_small(question: Question, exchange: Exchange) -> bool:
     return len(exchange.body) * (len(fields.get("levels", ())) + len(fields.get("thresholds", ()))) <= _SMALL_ANSWER
 
 
-def _wants_csv(accept: bytes) -> bool:
-    return b"text/csv" in accept and b"application/json" not in accept.partition(b"text/csv")[0]
+def _renderer(route: Route, accept: bytes) -> Callable[[Answer], Reply]:
+    if _WITH_TABLE in accept:
+        return lambda answer: Reply(route.with_table(answer), WITH_TABLE)
+    wants_csv = b"text/csv" in accept and b"application/json" not in accept.partition(b"text/csv")[0]
+    return partial(_as_csv, route) if wants_csv else _as_json
 
 
 def _as_json(answer: Answer) -> Reply:

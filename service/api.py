@@ -15,7 +15,7 @@ from starlette.exceptions import HTTPException
 
 from forebay.core.routes import Route
 from forebay.errors import ForebayError
-from service import catalogue, inference, metrics, pages, uploads
+from service import catalogue, inference, metrics, pages, schemas, uploads
 from service.answering import Answerer
 from service.document import api_document
 from service.exchange import JSON, STOPPING, Exchange, RefusalError, exchange_of, response_of
@@ -51,21 +51,29 @@ def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route]) 
     async def exposition() -> Response:
         return Response(await asyncio.to_thread(metrics.exposition), media_type=CONTENT_TYPE_LATEST)
 
+    @api.get(schemas.PATH)
+    async def schema() -> Response:
+        return Response(orjson.dumps(schemas.bentoml_schema()), media_type=JSON)
+
     @api.get("/v1/models")
     async def models(request: Request) -> Response:
         if registry.store_up or not registry.ready:
             await answerer.store_lane.run(registry.relist, exchange_of(request))
-        return Response(catalogue.listing(registry.production()).model_dump_json(), media_type=JSON)
+        return Response(catalogue.listing(registry.production(), registry.standing).model_dump_json(), media_type=JSON)
 
     @api.get("/v1/models/{model}")
     async def model(model: str, request: Request) -> Response:
         loaded = await answerer.find(model, exchange_of(request))
-        return Response(orjson.dumps(catalogue.details(loaded, model).model_dump(mode="json")), media_type=JSON)
+        if registry.store_up:
+            await answerer.store_lane.run(partial(registry.read_standing, loaded.manifest), exchange_of(request))
+        details = catalogue.details(loaded, model, registry.standing(loaded.manifest))
+        return Response(orjson.dumps(details.model_dump(mode="json")), media_type=JSON)
 
     inference.add_routes(api, answerer, routes)
     pages.add_routes(api)
 
-    paths = [*routes, uploads.PATH, "/v1/models", "/livez", "/readyz", "/metrics", "/docs", "/openapi.json", "/v2"]
+    paths = [*routes, uploads.PATH, uploads.REQUEST_PATH, "/v1/models"]
+    paths += ["/livez", "/readyz", "/metrics", "/docs", "/openapi.json", "/v2"]
 
     async def problem(request: Request, error: Any) -> Response:
         exchange = exchange_of(request)

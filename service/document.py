@@ -10,11 +10,13 @@ from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 import forebay
+from forebay.client.results import WITH_TABLE
 from forebay.kinds import all_routes
 from service import uploads
 from service.catalogue import Details, Listing
 from service.exchange import JSON
 from service.problems import PROBLEM, Problem
+from service.schemas import operation_name
 
 _PROBLEMS = {
     401: "The key is missing or wrong.",
@@ -25,6 +27,9 @@ _PROBLEMS = {
     422: "A field is invalid; `detail` names it.",
     503: "Overloaded, past the deadline, or the version cannot be loaded. Try again after `Retry-After` seconds.",
 }
+_TABLE = {
+    "table": {"type": "array", "items": {"type": "array"}, "description": "The CSV's columns, as [name, values]."}
+}
 _ABOUT = (
     "Calibrated forecasts and risks for water utilities. `GET /v1/models/{model}` gives a request that works for each "
     "model. Quality and level models also answer the Open Inference Protocol under `/v2`."
@@ -34,8 +39,9 @@ _ABOUT = (
 @cache
 def api_document() -> dict[str, Any]:
     routes = all_routes().values()
-    asked: list[type[BaseModel]] = [uploads.Upload, *(route.question for route in routes)]
-    given: list[type[BaseModel]] = [Problem, Listing, Details, uploads.Table, *(route.answer for route in routes)]
+    asked: list[type[BaseModel]] = [uploads.Upload, uploads.Asked, *(route.question for route in routes)]
+    given: list[type[BaseModel]] = [Problem, Listing, Details, uploads.Table, uploads.Made]
+    given += [route.answer for route in routes]
     modes: list[tuple[type[BaseModel], JsonSchemaMode]] = [(model, "validation") for model in asked]
     modes += [(model, "serialization") for model in given]
     schemas, definitions = models_json_schema(modes, ref_template="#/components/schemas/{model}")
@@ -48,7 +54,7 @@ def api_document() -> dict[str, Any]:
         responses |= {str(code): {"description": _PROBLEMS[code], "content": problem} for code in statuses or _PROBLEMS}
         if "503" in responses:
             responses["503"]["headers"] = {"Retry-After": {"required": True, "schema": {"type": "integer"}}}
-        name = "_".join(path.split("/")[2:]).replace("-", "_").replace("{model}", "details")
+        name = operation_name(path)
         found = {"operationId": name, "tags": [path.split("/")[2]], "summary": summary, "responses": responses}
         if question:
             found["requestBody"] = {"required": True, "content": {JSON: {"schema": schemas[question, "validation"]}}}
@@ -57,8 +63,11 @@ def api_document() -> dict[str, Any]:
     paths: dict[str, Any] = {}
     for route in routes:
         paths[route.path] = {"post": operation(route.path, route.summary, route.answer, route.question)}
-        paths[route.path]["post"]["responses"]["200"]["content"]["text/csv"] = {"schema": {"type": "string"}}
-    paths[uploads.PATH] = {"post": operation(uploads.PATH, "Read a file of records", uploads.Table, uploads.Upload)}
+        content = paths[route.path]["post"]["responses"]["200"]["content"]
+        content["text/csv"] = {"schema": {"type": "string"}}
+        content[WITH_TABLE] = {"schema": {"type": "object", "properties": {"answer": content[JSON]["schema"]} | _TABLE}}
+    for path, summary, question, answer in uploads.ROUTES:
+        paths[path] = {"post": operation(path, summary, answer, question)}
     paths["/v1/models"] = {"get": operation("/v1/models", "The models in production", Listing, None, 401, 503)}
     one = "/v1/models/{model}"
     paths[one] = {

@@ -12,7 +12,7 @@ from service.exchange import Exchange, RefusalError
 from service.settings import ServiceSettings, split_keys
 
 PROBES = frozenset({"/livez", "/readyz", "/v2/health/live", "/v2/health/ready"})
-_PUBLIC = PROBES | {"/", "/docs", "/openapi.json"}
+_PUBLIC = PROBES | {"/", "/docs", "/openapi.json", "/schema.json"}
 _STATIC = ("/console/", "/static-offline-docs/")
 _CHALLENGE = [(b"www-authenticate", b"Bearer")]
 _SMALL_BODY = 65_536

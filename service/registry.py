@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ from forebay.core.models import Model
 from forebay.core.names import PRODUCTION, Reference
 from forebay.errors import DamagedVersionError, StoreError, UnknownModelError
 from model_store import UNUSABLE, Manifest, ModelStore
+from model_store.verifications import Standing
 from service import logs, metrics
 from service.metrics import labelled
 
@@ -44,6 +46,8 @@ class Registry:
         # Versions that failed, with when and why: asking for one again and again must not read it again and again.
         self._failed: dict[str, tuple[float, str]] = {}
         self._listed: dict[str, Manifest] = {}
+        # By a version's folder, which no other version ever has.
+        self._standings: dict[str, Standing] = {}
         self._loading = threading.RLock()
         self._heard = time.monotonic()
 
@@ -109,6 +113,18 @@ class Registry:
         except StoreError:
             if not self.ready:
                 raise
+        else:
+            for manifest in self.production():
+                self.read_standing(manifest)
+
+    def read_standing(self, manifest: Manifest) -> None:
+        """Ask the store for a version's last verification. If it cannot say, what it last said stands."""
+        with suppress(StoreError):
+            if found := self._store.last_verification(manifest):
+                self._standings[manifest.folder] = found.standing()
+
+    def standing(self, manifest: Manifest) -> Standing | None:
+        return self._standings.get(manifest.folder)
 
     def production(self) -> list[Manifest]:
         """The version that each model's name means, at once."""

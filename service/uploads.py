@@ -1,26 +1,33 @@
-"""`/v1/records/read`: a file of records in, the table that requests take as `history` out."""
+"""`/v1/records/...`: files of records in; a table, or the request that they make for a model, out."""
 
 from __future__ import annotations
 
 import base64
+from datetime import date
 from typing import Any, Literal
 
 import orjson
 from pydantic import BaseModel, Field
 
+from forebay.core.models import Model
 from forebay.core.questions import Part
 from forebay.core.routes import parse_json
 from forebay.errors import InputError, RecordsError
-from forebay.records import ReadOptions, read_content
+from forebay.kinds.offline import ask_about_records
+from forebay.records import FileContent, FrameSource, ReadOptions, Source, as_uploads, read_content
+from forebay.records.limits import MOST_COLUMNS
 from forebay.records.writing import time_texts
 
-PATH = "/v1/records/read"
+PATH, REQUEST_PATH = "/v1/records/read", "/v1/records/request"
 _MOST_VALUES = 5_000_000
 
 
-class Upload(Part):
+class File(Part):
     name: str = Field(min_length=1, max_length=255, description="The file's name, for messages.")
     content: str = Field(description="The file, in base64.")
+
+
+class Upload(File):
     step: Literal["day", "month"] | None = Field(None, description="Aggregate finer readings to this step.")
     records: dict[str, Any] = Field({}, description="Settings for the reader, as in a spec's [records] table.")
 
@@ -30,12 +37,57 @@ class Table(BaseModel):
     notes: list[str]
 
 
+class Cells(Part):
+    """A table that is already parsed, as text: times in ISO 8601, numbers with a decimal point, and "" for a gap."""
+
+    name: str = Field(min_length=1, max_length=255, description="What messages call the table.")
+    columns: list[str] = Field(min_length=1, max_length=MOST_COLUMNS)
+    rows: list[list[str]] = Field(min_length=1)
+
+
+class Asked(Part):
+    model: str = Field(max_length=200, description="NAME, NAME@ALIAS or NAME:VERSION.")
+    files: list[File | Cells] = Field(min_length=1, max_length=100, description="Records, which are joined on time.")
+    route: str | None = Field(None, max_length=100, description="The route to be asked; by default the kind's first.")
+    start: date | None = Field(None, description="The first day to answer for, as `forebay predict --start`.")
+
+
+class Made(BaseModel):
+    request: dict[str, Any] = Field(description="The body for that route. Its `model` names the version.")
+
+
+# Path, summary, request and answer.
+ROUTES: tuple[tuple[str, str, type[BaseModel], type[BaseModel]], ...] = (
+    (PATH, "Read a file of records", Upload, Table),
+    (REQUEST_PATH, "The request that records make for a model", Asked, Made),
+)
+
+
+def make_request(model: Model[Any], label: str, asked: Asked) -> bytes:
+    sources = [_source(file, f"files.{place}") for place, file in enumerate(asked.files)]
+    with as_uploads():
+        request = ask_about_records(model, sources, asked.start, asked.route)
+    return orjson.dumps({"request": {"model": label} | request}, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _source(file: File | Cells, field: str) -> Source:
+    if isinstance(file, File):
+        return FileContent(file.name, _decoded(file, f"{field}.content"))
+    if any(len(row) != len(file.columns) for row in file.rows):
+        raise InputError(f"each row needs a cell for each of the {len(file.columns)} columns", f"{field}.rows")
+    return FrameSource.of_cells(file.name, file.columns, file.rows)
+
+
+def _decoded(file: File, field: str) -> bytes:
+    try:
+        return base64.b64decode("".join(file.content.split()), validate=True)
+    except ValueError:
+        raise InputError("it is not valid base64", field) from None
+
+
 def read(body: bytes) -> bytes:
     upload = parse_json(Upload, body)
-    try:
-        content = base64.b64decode("".join(upload.content.split()), validate=True)
-    except ValueError:
-        raise InputError("it is not valid base64", "content") from None
+    content = _decoded(upload, "content")
     try:
         options = parse_json(ReadOptions, orjson.dumps(upload.records))
     except (InputError, TypeError) as error:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from math import inf
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from forebay.core.evidence import Check, Coverage, Evidence
 from forebay.core.wording import show_number
@@ -19,6 +21,7 @@ SCORED_LEVELS = [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]
 # Too narrow an interval misleads, and too wide a one is only less useful, so the limits differ.
 _MAY_FALL_SHORT, _MAY_EXCEED = 0.07, 0.10
 _MOST_EXCUSED = 0.15
+_CHANCE = 0.05
 
 
 def assess(
@@ -56,7 +59,7 @@ def assess(
         coverage=coverage,
         cases=len(observed),
         period=period,
-        checks=[beats, _coverage_check(coverage, _standard_error(inside, blocks), on_an_end)],
+        checks=[beats, _coverage_check(coverage, standard_error(inside, blocks), on_an_end)],
     )
 
 
@@ -65,7 +68,7 @@ def allowed_loss(own: np.ndarray, rival: np.ndarray, blocks: np.ndarray, tolerat
 
     Clearly worse is worse by more than the share `tolerated`, and by more than two standard errors.
     """
-    return float(rival.mean() + max(tolerated * rival.mean(), 2 * _standard_error(own - rival, blocks)))
+    return float(rival.mean() + max(tolerated * rival.mean(), 2 * standard_error(own - rival, blocks)))
 
 
 def period_of(times: Any) -> tuple[date, date]:
@@ -85,7 +88,17 @@ def _coverage_check(coverage: Coverage, error: float, on_an_end: float) -> Check
     )
 
 
-def _standard_error(values: np.ndarray, blocks: np.ndarray) -> float:
-    """Of the mean of `values`, with blocks as the independent units."""
+def standard_error(values: np.ndarray, blocks: np.ndarray) -> float:
+    """Of the mean of `values` (cases,), with the `blocks` (cases,) as independent units. Infinite for a single block.
+
+    With n cases in k blocks, and s_b the sum of (value - mean) over block b, it is sqrt(k / (k - 1) * sum(s_b^2)) / n:
+    the cluster-robust standard error.
+    """
     totals = np.bincount(np.unique(blocks, return_inverse=True)[1], values - values.mean())
-    return float(np.sqrt((totals**2).sum() * len(totals) / max(len(totals) - 1, 1)) / len(values))
+    return float(np.sqrt((totals**2).sum() * len(totals) / (len(totals) - 1)) / len(values)) if len(totals) > 1 else inf
+
+
+def margin_of_error(values: np.ndarray, blocks: np.ndarray, *, sides: int = 1) -> float:
+    """How far chance moves the mean of `values` 19 times in 20: its standard error times Student's t on k - 1."""
+    count = len(np.unique(blocks))
+    return float(stdtrit(count - 1, 1 - _CHANCE / sides) * standard_error(values, blocks)) if count > 1 else inf

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from forebay.core.years import as_days
-from forebay.errors import InputError
+from forebay.errors import ArgumentError
 
 _FEWEST_YEARS, _FEWEST_DAYS, _MOST_STRETCHES = 3, 900, 5
 _FEWEST_INDEPENDENT_YEARS = 5
@@ -51,5 +51,5 @@ def years_to_hold_out(years: np.ndarray, asked: tuple[int, int] | None) -> list[
         return distinct
     chosen = [year for year in distinct if asked[0] <= year <= asked[1]]
     if not chosen:
-        raise InputError(f"the records can be scored in {distinct[0]} to {distinct[-1]} only", "--years")
+        raise ArgumentError(f"the records can be scored in {distinct[0]} to {distinct[-1]} only", "years")
     return chosen

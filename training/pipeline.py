@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date
 from typing import Any
 
 from forebay.core.models import Model
@@ -37,13 +38,14 @@ def hindcast(spec: Spec, context: Context, years: Years | None = None) -> Hindca
     return run(spec, context, years)
 
 
-def verify(model: Model[Any], manifest: Manifest, files: list[Source]) -> Hindcast:
-    """Score a stored version on the records that are newer than its training."""
+def verify(
+    model: Model[Any], manifest: Manifest, files: list[Source], after: date | None = None, until: date | None = None
+) -> Hindcast:
+    """Score a stored version on the records that are newer than its training, and than `after`, up to `until`."""
     run = find_trainer(manifest.kind).verify
     if run is None:
         raise InputError(f"a model of kind {manifest.kind} makes no forecasts to verify; its report holds its evidence")
-    period = manifest.evidence.period
-    return run(model, files, period[1] if period else None, None)
+    return run(model, files, max(filter(None, [after, manifest.records_end]), default=None), until)
 
 
 def stress(model: Model[Any], scenarios: Scenarios, context: Context) -> Surface:

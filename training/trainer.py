@@ -25,11 +25,15 @@ from .stress import Scenarios, Surface
 Years = tuple[int, int]
 
 
+def silent(doing: str, done: float) -> None:
+    """Progress that nobody is shown."""
+
+
 @dataclass(frozen=True)
 class Context:
     device: torch.device = HOST
     # Called with what is being done, and the share of the whole job that is finished.
-    progress: Callable[[str, float], None] = lambda doing, done: None
+    progress: Callable[[str, float], None] = silent
     # For a kind that copies another model.
     store: ModelStore | None = None
     # Where a long hindcast may keep its finished folds. It may not exist yet, and is removed after success.

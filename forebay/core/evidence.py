@@ -5,13 +5,15 @@ All of it is data, stored with the version, so that a report never needs the rec
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from datetime import date
+from html import escape
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
-from forebay.core.wording import rounded
+from forebay.core.wording import rounded, show_number
 
 
 class _Stored(BaseModel):
@@ -26,6 +28,10 @@ class Check(_Stored):
     detail: str
     # False when the record is too short to tell. Such a check stands in nobody's way, so it counts as passed.
     decided: bool = True
+
+    @property
+    def result(self) -> str:
+        return "FAILED" if not self.passed else "passed" if self.decided else "unsure"
 
 
 class Coverage(_Stored):
@@ -63,18 +69,62 @@ class Evidence(_Stored):
         baseline = next(iter(self.baselines.values()), 0.0)
         return None if self.score is None or baseline <= 0 else 1 - self.score / baseline
 
-    def verdict(self) -> list[str]:
-        """The evidence in plain sentences, the conclusion first."""
-        if self.failures:
-            said = [f"Not accepted: it fails {len(self.failures)} of its {len(self.checks)} checks."]
+    @property
+    def undecided(self) -> list[Check]:
+        return [check for check in self.checks if not check.decided]
+
+    def verdict(self, *, of_version: bool = True) -> list[str]:
+        """The evidence in plain sentences, the conclusion first.
+
+        Only a version is accepted or not. The checks of a hindcast or a verification decide nothing.
+        """
+        count = len(self.checks)
+        if not of_version:
+            passed = count - len(self.failures) - len(self.undecided)
+            said = [f"On these cases the model passes {passed} of {count} checks."]
+        elif self.failures:
+            said = [f"Not accepted: it fails {len(self.failures)} of its {count} checks."]
+        elif not self.verified:
+            said = ["Unverified: there was nothing to score."]
         else:
-            said = ["Accepted: it passes its checks." if self.verified else "Unverified: there was nothing to score."]
+            said = ["Accepted: it fails no check." if self.undecided else "Accepted: it passes its checks."]
+        if self.undecided:
+            names = " and ".join(f"'{check.name}'" for check in self.undecided)
+            said.append(f"The record is too short to judge {names}: it cannot tell.")
         if self.skill is not None:
             side = "lower" if self.skill >= 0 else "higher"
             said.append(f"Its {self.metric} is {abs(self.skill):.0%} {side} than that of {next(iter(self.baselines))}.")
         if self.coverage:
             said.append(f"Its {self.coverage.promised:.0%} interval held {self.coverage.observed:.0%} of outcomes.")
+        if share := self.details.get("censored_share"):
+            shown = f"{share:.0%}" if share >= 0.01 else "under 1%"
+            said.append(f"Of its readings, {shown} are below a detection limit, and count only as being below it.")
         return said
+
+    def described(self, *, of_version: bool = True) -> dict[str, Any]:
+        """As JSON values, with what follows from them."""
+        verdict = " ".join(self.verdict(of_version=of_version))
+        return self.model_dump(mode="json") | {"accepted": not self.failures, "verdict": verdict, "skill": self.skill}
+
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+        scores = [] if self.score is None else [("this model", self.score), *self.baselines.items()]
+        checks = [(check.result, check.name, check.detail) for check in self.checks]
+        conclusion, *figures = map(escape, self.verdict())
+        return (
+            f"<p><strong>{conclusion}</strong> {' '.join(figures)}</p><p>{escape(self.validation)}</p>"
+            + _html_table(("", self.metric), scores)
+            + _html_table(("result", "check", "measured"), checks)
+            + "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        )
+
+
+def _html_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    def line(tag: str, cells: Sequence[Any]) -> str:
+        inner = (f'<{tag} style="text-align: left">{escape(show_number(cell))}</{tag}>' for cell in cells)
+        return f"<tr>{''.join(inner)}</tr>"
+
+    return f"<table>{line('th', columns)}{''.join(line('td', row) for row in rows)}</table>" if rows else ""
 
 
 def _plain(values: Any) -> Any:

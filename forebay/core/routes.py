@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from functools import cached_property
 from typing import Any, TypeVar
 
+import orjson
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
@@ -52,6 +53,18 @@ class Route:
     @cached_property
     def kind(self) -> str:
         return self.path.split("/")[2]
+
+    @cached_property
+    def name(self) -> str:
+        """The last part of the path, such as `safe-withdrawal`."""
+        return self.path.rsplit("/", 1)[1]
+
+    def with_table(self, answer: Answer) -> bytes:
+        """JSON of the whole `answer`, and of its `table` as a list of `[column name, values]`."""
+        table = self.as_table(answer)
+        columns = [(str(name), values.tolist()) for name, values in table.items()]
+        whole = orjson.Fragment(answer.__pydantic_serializer__.to_json(answer))
+        return orjson.dumps({"answer": whole, "table": columns}, default=str)
 
     def parse(self, body: bytes | str) -> Question:
         return parse_json(self.question, body)

@@ -27,7 +27,7 @@ from pydantic import (
 from forebay.core.names import check_name
 from forebay.core.validation import describe
 from forebay.errors import SpecError, nearest_names
-from forebay.records import FrameSource, Source
+from forebay.records import FileContent, FrameSource, Source
 from forebay.records.options import ReadOptions
 
 
@@ -36,7 +36,7 @@ def _beside_spec(path: Path, info: ValidationInfo) -> Path:
 
 
 def _frame_or_path(given: Any, as_path: ValidatorFunctionWrapHandler) -> Any:
-    return given if isinstance(given, FrameSource) else as_path(given)
+    return given if isinstance(given, FrameSource | FileContent) else as_path(given)
 
 
 def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -53,9 +53,9 @@ DataFile = Annotated[
     WrapValidator(_frame_or_path),
     PlainSerializer(lambda source: source.name),
 ]
-DataFiles = Annotated[
-    list[DataFile], BeforeValidator(lambda given: given if isinstance(given, list) else [given]), Field(min_length=1)
-]
+_ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
+DataFiles = Annotated[list[DataFile], _ONE_OR_MORE, Field(min_length=1)]
+LocalPaths = Annotated[list[LocalPath], _ONE_OR_MORE, Field(min_length=1)]
 Bounds = Annotated[tuple[float, float], AfterValidator(_ordered)]
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 UNBOUNDED = (-math.inf, math.inf)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from forebay.errors import SpecError, nearest_names
 
@@ -29,9 +29,15 @@ def all_routes() -> dict[str, Route]:
 
 
 def load_spec(path: Path) -> Spec:
-    from forebay.core.specs import parse_table, read_toml
+    from forebay.core.specs import read_toml
 
-    content = read_toml(path)
+    return parse_spec(read_toml(path), path)
+
+
+def parse_spec(content: dict[str, Any], path: Path) -> Spec:
+    """The spec with these keys. Messages name `path`, and relative file names count from its folder."""
+    from forebay.core.specs import parse_table
+
     if content.get("kind") not in KINDS:
         given = f"unknown kind {content['kind']!r}" if "kind" in content else "required, but missing"
         raise SpecError(f"{path}: kind: {given}. Use one of {', '.join(KINDS)}.")

@@ -31,21 +31,32 @@ def read_request(path: Path) -> dict[str, Any] | None:
     return None if body.keys() & {"value", "timeSeries", "features"} else body
 
 
-def ask_about_records(model: Model[Any], paths: list[Source], start: date | None) -> dict[str, Any]:
+def ask_about_records(
+    model: Model[Any], paths: list[Source], start: date | None, route: str | None = None
+) -> dict[str, Any]:
+    """The request that records make. Given a `route`, it holds only the fields which that route takes."""
     ask = find_kind(model.spec.kind).ask_records
     if ask is None:
         example = json.dumps(model.examples()[0].body)
         raise InputError(f"a model of kind {model.spec.kind} needs a JSON request, such as {example[:600]}")
-    return ask(model, paths, start)
+    body = ask(model, paths, start)
+    taken = body if route is None else find_route(model, route).question.model_fields
+    return {field: value for field, value in body.items() if field in taken}
+
+
+def find_route(model: Model[Any], route: str) -> Route:
+    """`route` is a path or its last part."""
+    routes = {known.name: known for known in find_kind(model.spec.kind).routes}
+    if (name := route.rsplit("/", 1)[-1].replace("_", "-")) not in routes:
+        raise InputError(f"kind {model.spec.kind} has no route {route!r}.{nearest_names(name, routes)}")
+    return routes[name]
 
 
 def answer_request(model: Model[Any], body: dict[str, Any], route: str | None = None) -> tuple[Route, Answer]:
-    """`route` is a path or its last part. Without it, the route that knows most of the body's fields is asked."""
-    routes = {known.path.rsplit("/", 1)[1]: known for known in find_kind(model.spec.kind).routes}
+    """Without a `route`, the one that knows most of the body's fields is asked."""
     if route is None:
-        chosen = max(routes.values(), key=lambda known: len(body.keys() & known.question.model_fields.keys()))
-    elif (name := route.rsplit("/", 1)[-1]) in routes:
-        chosen = routes[name]
+        routes = find_kind(model.spec.kind).routes
+        chosen = max(routes, key=lambda known: len(body.keys() & known.question.model_fields.keys()))
     else:
-        raise InputError(f"kind {model.spec.kind} has no route {route!r}.{nearest_names(name, routes)}")
+        chosen = find_route(model, route)
     return chosen, chosen.respond(model, chosen.parse(json.dumps(body | {"model": model.spec.name})))

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 from forebay.errors import RecordsError
@@ -45,3 +48,18 @@ def too_large_unpacked(limit: int, log: Log) -> RecordsError:
 
 FILES = Limits(size=2048 * _MEBIBYTE, cells=400_000_000)
 UPLOADS = Limits(size=64 * _MEBIBYTE, cells=16_000_000)
+_current = ContextVar("limits", default=FILES)
+
+
+def current_limits() -> Limits:
+    return _current.get()
+
+
+@contextmanager
+def as_uploads() -> Iterator[None]:
+    """Within this, whatever is read comes under the smaller limits that a shared service needs."""
+    token = _current.set(UPLOADS)
+    try:
+        yield
+    finally:
+        _current.reset(token)

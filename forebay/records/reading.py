@@ -10,12 +10,12 @@ import pandas as pd
 
 from forebay.core.stopping import checkpoint
 from forebay.errors import RecordsError
-from forebay.records.formats.frames import Source
+from forebay.records.formats.frames import FileContent, Source
 from forebay.records.formats.sources import source_name, tables_of
 from forebay.records.layouts.month_tables import by_date, by_month
 from forebay.records.layouts.side_by_side import apart
 from forebay.records.layouts.unnamed import with_date_parts
-from forebay.records.limits import FILES, UPLOADS, Limits
+from forebay.records.limits import Limits, as_uploads, current_limits
 from forebay.records.log import Log, shown
 from forebay.records.options import ReadOptions, Rule, Step
 from forebay.records.series.catalogue import Offer, offers
@@ -48,25 +48,24 @@ def read_series(
     as written otherwise. An `optional` column may be absent. `aggregate` is each column's rule unless `options` has
     one. Records after the day `until` are not used.
     """
-    log = Log()
+    log, limits = Log(), current_limits()
     names = [source_name(path) for path in paths]
     wanted = [options.column(name).source or name for name in [*(columns or options.columns), *optional]]
     found = []
     for name, path in zip(names, paths, strict=True):
-        found += _offers(path, wanted, options, until, FILES, log.of(name))
+        found += _offers(path, wanted, options, until, limits, log.of(name))
     series = _series(found, names, columns, optional, step, options, until, log)
-    return _table(series, names, step, options, aggregate, FILES, log)
+    return _table(series, names, step, options, aggregate, limits, log)
 
 
 def read_content(name: str, content: bytes, *, step: Step | None = None, options: ReadOptions = DEFAULTS) -> Records:
     """Every series of an uploaded file, under the smaller limits that a shared service needs."""
-    log = Log()
-    found = _offers(content, [], options, None, UPLOADS, log.of(name))
-    return _table(_series(found, [name], None, (), step, options, None, log), [name], step, options, {}, UPLOADS, log)
+    with as_uploads():
+        return read_series([FileContent(name, content)], step=step, options=options)
 
 
 def _offers(
-    source: Source | bytes, wanted: list[str], options: ReadOptions, until: date | None, limits: Limits, log: Log
+    source: Source, wanted: list[str], options: ReadOptions, until: date | None, limits: Limits, log: Log
 ) -> list[Offer]:
     grids = [grid for grid in tables_of(source, options, wanted, limits, log) if len(grid.rows)]
     grids = [part for grid in grids for part in with_date_parts(grid)]

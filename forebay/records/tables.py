@@ -12,7 +12,7 @@ from forebay.records.formats.frames import Source
 from forebay.records.formats.sources import source_name, tables_of
 from forebay.records.layouts.grids import Grid
 from forebay.records.layouts.rows import check_widths, is_summary
-from forebay.records.limits import FILES
+from forebay.records.limits import current_limits
 from forebay.records.log import Log, setting, shown
 from forebay.records.options import ReadOptions
 from forebay.records.reading import DEFAULTS
@@ -88,7 +88,7 @@ def column_names(path: Source, options: ReadOptions = DEFAULTS) -> list[str]:
 
 def _only_grid(path: Source, options: ReadOptions, wanted: list[str]) -> Grid:
     log = Log().of(source_name(path))
-    first, *others = tables_of(path, options, wanted, FILES, log)
+    first, *others = tables_of(path, options, wanted, current_limits(), log)
     for other in others:
         if len(other.rows):
             raise log.error(

@@ -4,19 +4,31 @@ import { age, dayName } from "./dates.js";
 import { el, folded, say, strong } from "./dom.js";
 import { percent } from "./format.js";
 
-export const vintage = (model) => `Version ${model.version}, trained ${age(model.created)}`;
+export function vintage({ version, created, records_end }) {
+  const records = records_end ? `, on records up to ${dayName(records_end)}` : "";
+  return `Version ${version}, trained ${age(created)}${records}`;
+}
 
 export function badge(model) {
   if (!model.accepted) return el("span.badge.failed", "Fails its checks");
+  if (model.verification?.result === "failed") return el("span.badge.failed", "Failed on newer records");
   return !model.verified && el("span.badge", "Unverified");
 }
 
 const PLAIN_BASELINES = {
   climatology: "going by past years alone",
+  persistence: "repeating the last reading",
   "same weeks of past years": "going by the same weeks of past years",
 };
 
-export function record({ skill, baseline, coverage, verified, accepted }) {
+const RESULTS = { passed: "it passed", failed: "it failed", undecided: "there were too few to tell" };
+
+function lastVerified({ result, period }) {
+  const records = period ? `records from ${period.map(dayName).join(" to ")}` : "newer records";
+  return say`Last checked on ${records}: ${strong(RESULTS[result])}.`;
+}
+
+export function record({ skill, baseline, coverage, verified, accepted, verification }) {
   const side = skill >= 0 ? "less" : "more";
   const facts = [
     skill != null &&
@@ -27,6 +39,7 @@ export function record({ skill, baseline, coverage, verified, accepted }) {
   if (!accepted) facts.push("It fails some of its checks, and should not be relied on.");
   else if (!verified) facts.push("There was nothing to score it against.");
   else if (!facts.length) facts.push("It passes its checks.");
+  if (verification) facts.push(lastVerified(verification));
   return el(
     "ul.record",
     facts.map((fact) => el("li", fact)),
@@ -36,9 +49,11 @@ export function record({ skill, baseline, coverage, verified, accepted }) {
 export function evidence(model) {
   const { validation, period, checks, notes } = model.evidence;
   const records = period ? `, on records from ${period.map(dayName).join(" to ")}` : "";
-  const check = ({ name, passed, detail }) => el("li", strong(passed ? "Passed" : "Failed"), ` ${name}: ${detail}`);
+  const check = ({ name, passed, decided, detail }) =>
+    el("li", strong(!passed ? "Failed" : decided ? "Passed" : "Cannot tell"), ` ${name}: ${detail}`);
   const details = [
     el("p", `${model.verdict} Method ${model.method}${records}. ${validation}`),
+    model.verification && el("p", `On newer records: ${model.verification.verdict}`),
     el(
       "ul",
       checks.map(check),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ipaddress
 import os
 import socket
 from pathlib import Path
@@ -31,13 +30,6 @@ def address_like(example: str, *schemes: str, needs_port: bool = True) -> AfterV
 
 def host_of(url: str) -> str:
     return urlsplit(url).hostname or ""
-
-
-def is_loopback(url: str) -> bool:
-    try:
-        return ipaddress.ip_address(host_of(url)).is_loopback
-    except ValueError:
-        return host_of(url) == "localhost"
 
 
 def bound(url: str, key: str) -> socket.socket:

@@ -7,11 +7,10 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
-import httpx
-import orjson
-
-from forebay.errors import ForebayError
-from service.scada.addresses import is_loopback, keys
+from forebay.client.arguments import plain
+from forebay.client.link import AsyncLink
+from forebay.errors import ForebayError, ServiceError
+from service.scada.addresses import keys
 from service.scada.config import Config
 
 SEED = 0
@@ -32,20 +31,14 @@ class RefusedError(ForebayError):
 class Service:
     def __init__(self, config: Config) -> None:
         keys(_KEY)
-        self._url = config.service
-        self._timeout_s = min(max(config.limits[0], 10), 120)
-        self._client = httpx.AsyncClient(
-            base_url=config.service,
-            timeout=None,
-            limits=httpx.Limits(max_connections=None, max_keepalive_connections=_AT_ONCE),
-            # A proxy's loopback is not ours, and it has no business with the key.
-            trust_env=not is_loopback(config.service),
-        )
+        timeout = min(max(config.limits[0], 10), 120)
+        # No retries here: each forecast has its own schedule of them, and must know at once that it is late.
+        self._link = AsyncLink(config.service, lambda: next(iter(keys(_KEY)), None), timeout=timeout, retries=0)
         self._turns = asyncio.Semaphore(_AT_ONCE)
         self._unseeded: set[str] | None = None
 
     async def close(self) -> None:
-        await self._client.aclose()
+        await self._link.close()
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
@@ -73,34 +66,22 @@ class Service:
                 unseeded = set()
         if route not in unseeded:
             request = {"seed": SEED} | request
-        return await self._call("POST", route, orjson.dumps(request))
+        return await self._call(route, plain(request, "request"))
 
     async def get(self, path: str) -> dict[str, Any]:
-        return await self._call("GET", path, None)
+        return await self._call(path, None)
 
-    async def _call(self, method: str, path: str, body: bytes | None) -> dict[str, Any]:
-        headers = {b"content-type": b"application/json"}
-        for key in keys(_KEY)[:1]:
-            headers[b"authorization"] = f"Bearer {key}".encode()
+    async def _call(self, path: str, body: dict[str, Any] | None) -> dict[str, Any]:
         try:
-            async with asyncio.timeout(self._timeout_s):
-                response = await self._client.request(method, path, content=body, headers=headers)
-        except TimeoutError:
-            raise SilenceError(f"the service at {self._url} did not answer within {self._timeout_s:g} s") from None
-        except httpx.HTTPError as error:
-            # It may come back as another release, with other routes.
-            self._unseeded = None
-            raise SilenceError(f"no link to the service at {self._url}: {str(error) or type(error).__name__}") from None
-        try:
-            content = orjson.loads(response.content)
-        except orjson.JSONDecodeError:
-            content = None
-        status = response.status_code
-        if status == 200 and isinstance(content, dict):
-            return content
-        detail = content.get("detail") if isinstance(content, dict) else "its reply is not a JSON object"
-        said = f"the service answers {status}: {f'check {_KEY}' if status == 401 else str(detail)[:500]}"
-        raise RefusedError(said) if 400 <= status < 500 and status not in (408, 429) else SilenceError(said)
+            return await self._link.call(path, body)
+        except ServiceError as error:
+            if (status := error.status) is None:
+                # It may come back as another release, with other routes.
+                self._unseeded = None
+                raise SilenceError(str(error)) from None
+            said = f"the service answers {status}: {f'check {_KEY}' if status == 401 else str(error)[:500]}"
+            refused = 400 <= status < 500 and status not in (408, 429)
+            raise (RefusedError if refused else SilenceError)(said) from None
 
 
 def _without_seed(document: dict[str, Any]) -> set[str]:

@@ -9,12 +9,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from forebay.client.link import is_loopback
 from forebay.core.names import check_name
-from forebay.core.specs import DataFiles, LocalPath, Table, parse_table, read_toml
+from forebay.core.specs import LocalPath, LocalPaths, Table, parse_table, read_toml
 from forebay.errors import nearest_names
 from forebay.records.options import ReadOptions, parse_zone
 from service.scada import pointers
-from service.scada.addresses import address_like, is_loopback
+from service.scada.addresses import address_like
 from service.scada.inputs import Input
 from service.scada.outputs import Output
 from service.scada.templates import filled
@@ -34,7 +35,7 @@ class Column(Input):
 
 class HistoryConfig(Table):
     columns: dict[str, Column] = Field(min_length=1)
-    data: DataFiles = Field([])
+    data: LocalPaths = Field([])
     data_columns: list[str] = Field([])
     records: ReadOptions = ReadOptions()
     days: int = Field(800, ge=1, le=20_000)

@@ -8,10 +8,10 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from forebay.client.backoff import Backoff
 from forebay.errors import ForebayError
 from service.scada import pointers
 from service.scada.asking import RefusedError, Service, SilenceError
-from service.scada.backoff import Backoff
 from service.scada.config import Config, ForecastConfig
 from service.scada.history import History
 from service.scada.inputs import Reading

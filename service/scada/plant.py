@@ -20,9 +20,9 @@ from typing import Any
 from asyncua import Client, ua
 from asyncua.crypto import security_policies, uacrypto
 
+from forebay.client.backoff import Backoff
 from forebay.errors import ForebayError, SettingsError, nearest_names
 from service.scada.addresses import host_of, secret
-from service.scada.backoff import Backoff
 from service.scada.certificates import Credentials
 from service.scada.config import Config
 from service.scada.inputs import Reading

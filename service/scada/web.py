@@ -18,8 +18,9 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
+from forebay.client.link import is_loopback
 from forebay.errors import SettingsError, nearest_names
-from service.scada.addresses import is_loopback, keys, secret
+from service.scada.addresses import keys, secret
 from service.scada.board import Board
 from service.scada.certificates import KEY_PASSWORD, Credentials
 from service.scada.config import Config

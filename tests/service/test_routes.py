@@ -1,21 +1,16 @@
-"""The catalogue, CSV, uploads, and the client that the docs show."""
+"""The catalogue, CSV and uploads."""
 
 import base64
 import io
 import json
-import re
-import select
-import socket
-from contextlib import ExitStack
 from pathlib import Path
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 from tests.model_store.drafts import draft
-from tests.service.helpers import ESTIMATE, KEY, QUICK, SLOW, Pending, example_of, problem
-from tests.support import ROOT, wait_for
+from tests.service.helpers import ESTIMATE, QUICK, example_of, problem
+from tests.support import wait_for
 
 
 def test_the_catalogue_follows_production_and_examples_keep_the_reference(guarded):
@@ -93,33 +88,3 @@ def test_a_system_is_listed_in_the_unit_of_its_answers(server, samples):
     assert not samples.manifest("river-system").spec["unit"]
     unit = server.post(*example_of(server, "river-system"))["unit"]
     assert server.client.get("/v1/models/river-system").json()["unit"] == unit == "hm3"
-
-
-def test_the_documented_client_retries_what_may_pass_and_nothing_else(guarded, monkeypatch):
-    (source,) = re.findall(r"```python\n(import json\n.*?)```", (ROOT / "docs" / "api.md").read_text(), re.DOTALL)
-    exec(source, documented := {})
-    ask, pauses = documented["ask"], []
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-
-    with ExitStack() as overload:
-        overload.enter_context(guarded.gate.closed())
-        sent = [Pending(guarded, ESTIMATE, SLOW) for _ in range(4)]
-        select.select([request.socket for request in sent], [], [], 120)
-
-        def pause(seconds):
-            pauses.append(seconds)
-            overload.close()
-            while sent:
-                sent.pop().answer()
-
-        documented["time"] = SimpleNamespace(sleep=pause)
-        assert ask(guarded.url + ESTIMATE, KEY, QUICK)["values"] == [100]
-    assert len(pauses) == 1 and pauses[0] >= 1  # what Retry-After asked for
-
-    with pytest.raises(ValueError, match=r"422: values\.0"):
-        ask(guarded.url + ESTIMATE, KEY, QUICK | {"values": ["high"]})
-    assert len(pauses) == 1
-    with socket.socket() as deaf, pytest.raises(ConnectionError, match="3 tries"):
-        deaf.bind(("127.0.0.1", 0))
-        ask(f"http://127.0.0.1:{deaf.getsockname()[1]}{ESTIMATE}", KEY, QUICK, tries=3)
-    assert len(pauses) == 3

@@ -9,10 +9,9 @@ from importlib.resources import files
 from typing import Any
 
 from forebay.core.evidence import Chart, Evidence, Grid, Section
+from forebay.core.figures import figure
 from forebay.core.wording import show_number
 from model_store import Manifest
-
-from .figures import figure
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2329; max-width: 1100px; margin: 2rem auto; padding: 0 1rem }
@@ -51,7 +50,7 @@ def render(manifest: Manifest, sections: list[Section]) -> str:
 
 
 def _verdict(evidence: Evidence) -> str:
-    rows = [["passed" if check.passed else "FAILED", check.name, check.detail] for check in evidence.checks]
+    rows = [[check.result, check.name, check.detail] for check in evidence.checks]
     headline, *rest = evidence.verdict()
     return (
         f'<section class="verdict{" failed" if evidence.failures else ""}"><p><strong>{escape(headline)}</strong> '

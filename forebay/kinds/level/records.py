@@ -54,7 +54,7 @@ def ask_records(model: LevelModel, paths: list[Source], start: date | None) -> d
     if table.empty:
         raise RecordsError(f"{path.name} holds no forecast{f' issued on or after {start}' if start else ''}")
     if len(table) > MOST_FORECASTS:
-        limit = f"the limit is {MOST_FORECASTS:,}. Split the file, or give --start"
+        limit = f"the limit is {MOST_FORECASTS:,}. Split the file, or give a later start"
         raise RecordsError(f"{path.name} holds {len(table):,} forecasts, and {limit}")
     threshold = model.spec.threshold
     return {"forecasts": as_forecasts(table), "thresholds": [] if threshold is None else [threshold]}

@@ -12,7 +12,7 @@ import pandas as pd
 from forebay.core.questions import LARGEST
 from forebay.core.routes import only_file
 from forebay.core.years import month_places, water_year
-from forebay.errors import InputError, RecordsError, nearest_names
+from forebay.errors import ArgumentError, RecordsError, nearest_names
 from forebay.kinds.supply.dates import months_of
 from forebay.kinds.supply.model import SupplyModel
 from forebay.kinds.supply.questions import MOST_FORECASTS
@@ -89,7 +89,7 @@ def ask_records(model: SupplyModel, paths: list[Source], start: date | None) -> 
             ]
             forecasts.append({"site": site, "issue_date": f"{issue}-01", "monthly": monthly})
         if len(forecasts) > MOST_FORECASTS:
-            raise InputError(f"that is more than {MOST_FORECASTS:,} forecasts; start later", "--start")
+            raise ArgumentError(f"that is more than {MOST_FORECASTS:,} forecasts; start later", "start")
     if not forecasts:
         raise RecordsError(f"{path.name} has no month to forecast from{f' on or after {start}' if start else ''}")
     return {"forecasts": forecasts}

@@ -5,6 +5,7 @@ Its numbers and times are spelled so that they can be read in only one way, what
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
@@ -47,7 +48,15 @@ class FrameSource:
             raise InputError("the table is empty", name)
         columns = [(_name(label), _texts(column)) for label, column in table.items()]
         names, cells = zip(*_index_columns(table.index, columns), *columns, strict=True)
-        return cls(name, tuple(names_and_units([list(names)], 0, 1)[0]), Rows.of(zip(*cells, strict=True)).data)
+        return cls.of_cells(name, names, zip(*cells, strict=True))
+
+    @classmethod
+    def of_cells(cls, name: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> FrameSource:
+        return cls(name, tuple(names_and_units([list(columns)], 0, 1)[0]), Rows.of(rows).data)
+
+    def cells(self) -> list[list[str]]:
+        """Row by row, as `of_cells` takes them."""
+        return [row.split("\x1f") for row in self.content.decode().split("\x1e")[:-1]]
 
     def grid(self, limits: Limits, log: Log) -> Grid:
         rows = Rows.packed(self.content)
@@ -58,7 +67,18 @@ class FrameSource:
         return self.name
 
 
-Source = Path | FrameSource
+@dataclass(frozen=True)
+class FileContent:
+    """A file that is in memory, such as an upload."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Source = Path | FrameSource | FileContent
 _Column = tuple[str, list[str]]
 
 

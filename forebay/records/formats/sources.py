@@ -11,7 +11,7 @@ from forebay.records.formats.bulk import bulk_grid
 from forebay.records.formats.decoding import decode
 from forebay.records.formats.delimited import split_text
 from forebay.records.formats.documents import read_document
-from forebay.records.formats.frames import FrameSource, Source
+from forebay.records.formats.frames import FileContent, FrameSource, Source
 from forebay.records.formats.unpacking import unpack
 from forebay.records.formats.workbooks import is_workbook, read_sheets
 from forebay.records.layouts.arrangements import arranged
@@ -24,17 +24,19 @@ from forebay.records.vocabulary import matches
 
 
 def source_name(source: Source) -> str:
-    return source.name if isinstance(source, FrameSource) else Path(source).name
+    return source.name if isinstance(source, FrameSource | FileContent) else Path(source).name
 
 
-def tables_of(
-    source: Source | bytes, options: ReadOptions, wanted: Sequence[str], limits: Limits, log: Log
-) -> list[Grid]:
+def tables_of(source: Source, options: ReadOptions, wanted: Sequence[str], limits: Limits, log: Log) -> list[Grid]:
     """The tables of a file, of a file's content, or of a pandas table."""
     if isinstance(source, FrameSource):
         return [source.grid(limits, log)]
     return _load(
-        source if isinstance(source, bytes) else _file_content(Path(source), limits, log), options, wanted, limits, log
+        source.content if isinstance(source, FileContent) else _file_content(Path(source), limits, log),
+        options,
+        wanted,
+        limits,
+        log,
     )
 
 

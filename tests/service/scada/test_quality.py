@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 from hypothesis import given
 from hypothesis import strategies as st
 
-from service.scada.backoff import Backoff
+from forebay.client.backoff import Backoff
 from service.scada.outputs import Picked
 from service.scada.quality import Result, Standing
 

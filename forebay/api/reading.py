@@ -1,11 +1,9 @@
-"""The public functions. Their imports wait until they are called, because every command imports this package."""
+"""`read_records` and `pinball_loss`. Each imports what it needs when it is called."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from forebay.errors import InputError
@@ -14,17 +12,20 @@ if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
 
+    from forebay.client.arguments import Table
+
 
 def read_records(
-    *files: str | PathLike[str],
+    *files: Table,
     columns: Sequence[str] | None = None,
     step: Literal["day", "month"] | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Files of records as `forebay read` understands them: a column for each series, indexed by `time`.
+    """Files or tables of records as `forebay read` understands them: a column for each series, indexed by `time`.
 
     `settings` are the keys of a spec's `[records]` table. The reader's notes are in the table's `attrs["notes"]`.
     """
+    from forebay.client.arguments import as_sources
     from forebay.core.routes import parse_json
     from forebay.records import ReadOptions, read_series, settings_named_as
 
@@ -32,7 +33,7 @@ def read_records(
         raise InputError('give at least one file, a list of columns or None, and a step of "day", "month" or None')
     options = parse_json(ReadOptions, json.dumps(settings, default=str))
     with settings_named_as("arguments"):
-        records = read_series([Path(file) for file in files], columns, step=step, options=options)
+        records = read_series(as_sources(files, "files"), columns, step=step, options=options)
     records.frame.attrs["notes"] = records.summary.notes()
     return records.frame
 

@@ -1,0 +1,59 @@
+"""`load`: a stored version that answers in this process."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+import orjson
+
+from forebay.api.working import StoreLike, as_store, chosen_device
+from forebay.client.asking import Model
+from forebay.core import models
+from forebay.core.names import Reference
+from forebay.errors import ArgumentError
+from forebay.kinds import find_kind
+from forebay.kinds.offline import answer_request, ask_about_records
+from forebay.records import Source
+from model_store import Manifest, ModelStore
+
+if TYPE_CHECKING:
+    from forebay.api.versions import Version
+
+
+def load(model: str | Version, *, store: StoreLike = None) -> Model:
+    """Open NAME (its production version), NAME@ALIAS, NAME:VERSION, or the `Version` that `train` returned.
+
+    The result has a method for each route of its kind, and gives the answers that the service would. It stays the same
+    version whatever is promoted later. `store` is a folder or an s3:// URL; by default FOREBAY_STORE.
+    """
+    kept, manifest = find_version(model, store)
+    return LoadedModel(kept, manifest)
+
+
+def find_version(model: str | Version | Model, store: StoreLike) -> tuple[ModelStore, Manifest]:
+    """A version and a loaded model know their own store."""
+    if isinstance(model, str):
+        kept = as_store(store)
+        return kept, kept.manifest(Reference.parse(model))
+    stored: tuple[ModelStore, Manifest] | None = getattr(model, "_stored", None)
+    if stored is None:
+        raise ArgumentError(f"give the name of a model in the store, not {type(model).__name__}", "model")
+    return stored
+
+
+class LoadedModel(Model):
+    def __init__(self, store: ModelStore, manifest: Manifest) -> None:
+        self._stored = store, manifest
+        self._fitted: models.Model[Any] = store.load(manifest, chosen_device())
+        routes = [route.path for route in find_kind(manifest.kind).routes]
+        verdict = " ".join(manifest.evidence.verdict())
+        super().__init__(manifest.name, manifest.version, manifest.kind, manifest.unit, verdict, routes)
+
+    def _request_from(self, route: str, records: list[Source], start: date | None) -> dict[str, Any]:
+        return ask_about_records(self._fitted, records, start, route)
+
+    def _answer(self, route: str, body: dict[str, Any]) -> dict[str, Any]:
+        used, answer = answer_request(self._fitted, body, route)
+        reply: dict[str, Any] = orjson.loads(used.with_table(answer))
+        return reply

@@ -1,0 +1,131 @@
+"""`train`, and the `Version` that it returns."""
+
+from __future__ import annotations
+
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from forebay.api.loading import load
+from forebay.api.specs import SpecData, SpecLike, as_spec
+from forebay.api.trainers import page, pipeline, retraining, trainer
+from forebay.api.working import Progress, StoreLike, as_store, chosen_device, one_thread
+from forebay.api.writing import check_output, write_file
+from forebay.client.asking import Model
+from forebay.core.evidence import Evidence
+from forebay.core.names import PRODUCTION, Reference
+from forebay.core.specs import Spec
+from forebay.errors import PromotionError, check_force
+from model_store import ModelStore
+
+
+class Version:
+    """One numbered version in a store. `train` returns one, and `Version("NAME:3")` opens one that is stored.
+
+    A bare NAME means the version in production or, if none was ever promoted, the latest.
+    """
+
+    def __init__(self, model: str, *, store: StoreLike = None) -> None:
+        kept = as_store(store)
+        manifest = kept.manifest(kept.for_reading(Reference.parse(model)))
+        self._stored = kept, manifest
+        self.name: str = manifest.name
+        self.number: int = manifest.version
+        self.kind: str = manifest.kind
+        # NAME:NUMBER, which every function, command and route takes for this version.
+        self.label: str = manifest.label
+        # Every setting that it was trained with, defaults included.
+        self.spec: dict[str, Any] = manifest.spec
+        # Its score out of sample beside the baselines, its coverage, and its acceptance checks.
+        self.evidence: Evidence = manifest.evidence
+        # What the reader found in the records, and what it set aside.
+        self.notes: list[str] = [text for summary in manifest.records for text in summary.notes()]
+
+    @property
+    def accepted(self) -> bool:
+        """Whether it passed all its acceptance checks."""
+        return not self.evidence.failures
+
+    @property
+    def promoted(self) -> bool:
+        """Whether it is in production now."""
+        moves = self._stored[0].history(self.name)
+        return bool(moves) and moves[-1].version == self.number
+
+    @property
+    def verification(self) -> Evidence | None:
+        """What `verify` last found, if it was ever run on this version."""
+        found = self._stored[0].last_verification(self._stored[1])
+        return found.evidence if found else None
+
+    def promote(self, *, force: bool = False, alias: str = PRODUCTION) -> None:
+        """Put it in production. A `PromotionError` gives the objections; `force` overrides them, and is recorded."""
+        self._stored[0].promote(self.name, self.number, alias=alias, force=force)
+
+    def load(self) -> Model:
+        return load(self)
+
+    def report(self, out: str | PathLike[str] | None = None) -> Path:
+        """Write its evidence as one self-contained HTML page, by default NAME-NUMBER.html."""
+        store, manifest = self._stored
+        path = Path(out or f"{self.name}-{self.number}.html").expanduser()
+        check_output(path, [])
+        write_file(path, page.render(manifest, store.sections(manifest)))
+        return path
+
+    def as_json(self) -> dict[str, Any]:
+        """All that is known of it, as `forebay train --json` prints it."""
+        return self._stored[1].described() | {"promoted": self.promoted}
+
+    def __repr__(self) -> str:
+        return f"<forebay.Version {self.label}, {self.kind}. {' '.join(self.evidence.verdict())}>"
+
+    def _repr_html_(self) -> str:
+        about = escape(f"{self.kind}, method {self.spec['method']}")
+        notes = "".join(f"<li>{escape(text)}</li>" for text in self.notes)
+        read = f"<details><summary>The records</summary><ul>{notes}</ul></details>" if notes else ""
+        return f"<p><strong>{escape(self.label)}</strong> ({about})</p>{self.evidence._repr_html_()}{read}"
+
+
+def train(
+    spec: SpecLike,
+    data: SpecData | None = None,
+    *,
+    promote: bool = False,
+    force: bool = False,
+    challenge: bool = False,
+    store: StoreLike = None,
+    progress: Progress | None = None,
+) -> Version:
+    """Fit a model, score it out of sample, and register it as a new version.
+
+    `spec` is a TOML file's path, or a dict of the same keys. `data` stands in for the files that it names: a pandas
+    table, a path or a list of those, or a dict of them by the spec's keys. A table has its times as its index or as a
+    column, and goes through the same reader and checks as a file.
+
+    The version goes into production only with `promote`, and only if it passes its checks, unless `force` is given.
+    A refused promotion raises `PromotionError`, whose `version` is the version, which stays registered. `challenge`
+    adds a check: that it is not clearly worse than the version in production.
+
+    `store` is a folder or an s3:// URL; by default FOREBAY_STORE. `progress(doing, done)` is called as work goes on.
+    """
+    check_force(promote, force)
+    kept = as_store(store)
+    version = register(as_spec(spec, data), kept, challenge, progress)
+    if promote:
+        try:
+            version.promote(force=force)
+        except PromotionError as error:
+            error.version = version
+            raise
+    return version
+
+
+def register(spec: Spec, store: ModelStore, challenge: bool, progress: Progress | None) -> Version:
+    context = trainer.Context(chosen_device(), progress or trainer.silent, store)
+    with one_thread():
+        checks = retraining.challenge(spec, store, context.stage(0, 0.5)) if challenge else []
+        draft = pipeline.train(spec, context.stage(0.5 if challenge else 0, 1))
+    draft.evidence.checks.extend(checks)
+    return Version(store.register(draft).label, store=store)

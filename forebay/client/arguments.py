@@ -1,0 +1,96 @@
+"""What a hydrologist has at hand (tables, arrays, timestamps, paths) as what a request or the reader takes."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime, time
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from forebay.errors import ArgumentError
+from forebay.records import FrameSource, Source
+
+Table: TypeAlias = pd.DataFrame | pd.Series | str | PathLike[str]
+# Records: a table, a file, or several that the reader joins on time.
+Data: TypeAlias = Table | Sequence[Table]
+DayLike: TypeAlias = date | str | np.datetime64 | pd.Period
+
+# Fields of requests that hold a table row by row, and those whose columns carry no dates.
+_BY_ROW = {"rows", "forecasts", "monthly", "stations"}
+_UNDATED = {"recent", "flows"}
+
+
+def as_sources(data: Data, name: str) -> list[Source]:
+    """`name` is the argument that held the records, and is what messages call a table."""
+    if isinstance(data, list | tuple) and data:
+        return [_as_source(part, f"{name}[{place}]") for place, part in enumerate(data)]
+    return [_as_source(data, name)]
+
+
+def _as_source(table: object, name: str) -> Source:
+    if isinstance(table, pd.DataFrame | pd.Series):
+        return FrameSource.of(table, name)
+    if isinstance(table, str | PathLike):
+        return Path(table).expanduser()
+    raise ArgumentError(f"give a pandas table, a file's path, or a list of those, not {type(table).__name__}", name)
+
+
+def as_day(given: DayLike | None, name: str) -> date | None:
+    """A month or a year stands for its first day. Text must put the year first, since 01/02 could be either month."""
+    if given is None:
+        return None
+    try:
+        if isinstance(given, date | np.datetime64 | pd.Period) or given[:4].isdigit():
+            stamp = given.start_time if isinstance(given, pd.Period) else pd.Timestamp(given)
+            return date(stamp.year, stamp.month, stamp.day)
+    except (ValueError, TypeError, IndexError, KeyError):
+        pass
+    raise ArgumentError(f"{given!r} is not a date such as '2019-12-01'", name)
+
+
+def as_json(body: Mapping[str, Any]) -> bytes:
+    return json.dumps(body, separators=(",", ":")).encode()
+
+
+def plain(value: Any, field: str) -> Any:
+    """A request's field in JSON's own types. NaN, NA and NaT become null, which is how a request says "missing"."""
+    if isinstance(value, np.datetime64):
+        value = str(value) if value.dtype == "M8[M]" else pd.Timestamp(value)
+    elif isinstance(value, np.generic):
+        value = value.item()
+    if value is None or value is pd.NA or value is pd.NaT or (isinstance(value, float) and math.isnan(value)):
+        return None
+    if isinstance(value, str | int | float):
+        return value
+    if isinstance(value, datetime):
+        return value.date().isoformat() if value.time() == time() and value.tzinfo is None else value.isoformat()
+    if isinstance(value, date | pd.Period):
+        return str(value)
+    if isinstance(value, pd.DataFrame):
+        return _plain_table(value, field)
+    if isinstance(value, pd.Series) and pd.api.types.is_string_dtype(value.index):
+        value = value.to_dict()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, str(key)) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return plain(value[()], field)
+    if isinstance(value, list | tuple | range | np.ndarray | pd.Series | pd.Index):
+        return [plain(item, field) for item in value]
+    raise ArgumentError(f"a request cannot hold a {type(value).__name__}", field)
+
+
+def _plain_table(table: pd.DataFrame, field: str) -> Any:
+    if field.endswith("traces"):
+        raise ArgumentError("a table could hold its traces either way; give an array of shape (traces, steps)", field)
+    if field in _BY_ROW:
+        return plain((table.reset_index() if any(table.index.names) else table).to_dict("records"), field)
+    dates = {}
+    if field not in _UNDATED and "date" not in table and not pd.api.types.is_numeric_dtype(table.index):
+        dates = {"date": [as_day(day, field) for day in table.index]}
+    return plain(dates | table.to_dict("list"), field)

@@ -1,0 +1,93 @@
+"""The methods of a model, which are the same whether it was loaded here or is served elsewhere."""
+
+from __future__ import annotations
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from datetime import date
+from html import escape
+from typing import Any, Protocol
+
+import pandas as pd
+
+from forebay.client.arguments import Data, as_day, as_sources, plain
+from forebay.client.results import result, table_of
+from forebay.errors import ArgumentError, ForebayWarning, InputError, nearest_names
+from forebay.records import Source
+
+
+class Method(Protocol):
+    def __call__(self, data: Data | None = None, **fields: Any) -> pd.DataFrame: ...
+
+
+class _NoSuchMethodError(InputError, AttributeError):
+    """Also an AttributeError, so that `hasattr` works."""
+
+
+class Model(ABC):
+    """A model that answers questions. Get one from `forebay.load` or `Client.model`.
+
+    It has a method for each route of its kind, named as the route's last part: `predict`, `compliance`, `outlook`,
+    `safe_withdrawal`, `estimate`, `generate`, `risk` and so on. Each takes the request's fields as keywords, and
+    optionally records first: a pandas table, a file, or a list of those. Records become a request as they do under
+    `forebay predict`, from `start` on, and the keywords are added to it.
+
+    Each returns a pandas table, by time where the answer has times. Quantiles are the columns `q0.1`, `q0.5` and so
+    on, and chances are `p_above_10` and the like. The whole answer is in `attrs["answer"]`, and each of its warnings
+    is also raised as a `ForebayWarning`.
+    """
+
+    def __init__(self, name: str, version: int, kind: str, unit: str, verdict: str, routes: Sequence[str]) -> None:
+        self.name, self.version, self.kind, self.unit, self.verdict = name, version, kind, unit, verdict
+        self._routes = {route.rsplit("/", 1)[1].replace("-", "_"): route for route in routes}
+
+    def __getattr__(self, name: str) -> Method:
+        routes = vars(self).get("_routes", {})
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in routes:
+            raise _NoSuchMethodError(f"a model of kind {self.kind} has no {name!r}.{nearest_names(name, routes)}")
+
+        def method(data: Data | None = None, **fields: Any) -> pd.DataFrame:
+            return self._ask(routes[name], data, fields)
+
+        method.__name__ = name
+        method.__doc__ = f"Ask {routes[name]}. Keywords are its request's fields; `data` is records to make it from."
+        return method
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._routes]
+
+    def __repr__(self) -> str:
+        return f"<forebay.Model {self.name}:{self.version}, {self.kind}: {', '.join(self._routes)}>"
+
+    def _repr_html_(self) -> str:
+        about = escape(", ".join(filter(None, [self.kind, self.unit])))
+        methods = ", ".join(f"<code>{escape(name)}</code>" for name in self._routes)
+        label = escape(f"{self.name}:{self.version}")
+        return f"<p><strong>{label}</strong> ({about})</p><p>{escape(self.verdict)}</p><p>Methods: {methods}</p>"
+
+    def _ask(self, route: str, data: Data | None, fields: dict[str, Any]) -> pd.DataFrame:
+        if "model" in fields:
+            raise ArgumentError(f"this is {self.name}; load or name the other model instead", "model")
+        if data is None and isinstance(fields.get("history"), pd.DataFrame):
+            data = fields.pop("history")
+        made: dict[str, Any] = {}
+        if data is not None:
+            # A storage request calls its first day `date`. Added afterwards, it would mislabel the last day's storage.
+            named = "date" if "date" in fields and "start" not in fields else "start"
+            made = self._request_from(route, as_sources(data, "data"), as_day(fields.pop(named, None), named))
+        given = {name: plain(value, name) for name, value in fields.items() if value is not None}
+        reply = self._answer(route, made | given)
+        for warning in reply["answer"]["warnings"]:
+            warnings.warn(warning, ForebayWarning, stacklevel=3)
+        return result(table_of(reply["table"]), reply["answer"], route, self.unit)
+
+    @abstractmethod
+    def _request_from(self, route: str, records: list[Source], start: date | None) -> dict[str, Any]:
+        """The request to `route` that records make."""
+
+    @abstractmethod
+    def _answer(self, route: str, body: dict[str, Any]) -> dict[str, Any]:
+        """The `answer` and its `table`, as `Route.with_table` writes them."""

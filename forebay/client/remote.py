@@ -1,0 +1,97 @@
+"""`Client`: the models of a running service."""
+
+from __future__ import annotations
+
+import base64
+import os
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import quote
+
+import pandas as pd
+
+from forebay.client.arguments import plain
+from forebay.client.asking import Model
+from forebay.client.link import Link
+from forebay.client.results import WITH_TABLE
+from forebay.core.names import Reference
+from forebay.errors import ArgumentError, RecordsError
+from forebay.records import FrameSource, Source
+
+
+class Client:
+    """A Forebay service at `url`, such as "http://127.0.0.1:3000".
+
+    `key` is its API key, or a function that returns the current one; by default FOREBAY_API_KEY, if that is set.
+    A request that meets an overloaded, restarting or unreachable service is tried up to `retries` more times, each
+    after a growing pause and never sooner than the service's `Retry-After` asks. All of that ends within `timeout`
+    seconds. Asking changes nothing at the service, so a retry is always safe.
+
+    A refusal is a `ForebayError` with the service's own message, its HTTP `status`, and the `field` at fault.
+    """
+
+    def __init__(
+        self, url: str, key: str | Callable[[], str] | None = None, *, timeout: float = 60.0, retries: int = 4
+    ) -> None:
+        def current_key() -> str | None:
+            return key() if callable(key) else os.environ.get("FOREBAY_API_KEY") if key is None else key
+
+        self._link = Link(url, current_key, timeout=timeout, retries=retries)
+
+    def model(self, name: str) -> Model:
+        """NAME, NAME@ALIAS or NAME:VERSION. A name or an alias follows promotions; each answer states its version."""
+        Reference.parse(name)
+        return _ServedModel(self._link, name, self._link.call(f"/v1/models/{quote(name)}"))
+
+    def models(self) -> pd.DataFrame:
+        """A row for each model in production, by name."""
+        rows = self._link.call("/v1/models")["models"]
+        return pd.DataFrame(rows, columns=None if rows else ["name"]).set_index("name")
+
+    def request(self, path: str, body: dict[str, Any] | None = None) -> dict[str, Any]:
+        """The JSON answer of any route: to a POST of `body`, or to a GET without one."""
+        if not path.startswith("/"):
+            raise ArgumentError("it should be a route of the service, such as '/v1/models'", "path")
+        return self._link.call(path, plain(body, "body"))
+
+    def close(self) -> None:
+        self._link.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<forebay.Client {self._link.url}>"
+
+
+class _ServedModel(Model):
+    def __init__(self, link: Link, reference: str, details: dict[str, Any]) -> None:
+        super().__init__(*(details[key] for key in ("name", "version", "kind", "unit", "verdict", "routes")))
+        self._link, self._reference = link, reference
+
+    def _request_from(self, route: str, records: list[Source], start: date | None) -> dict[str, Any]:
+        files = [_upload(source) for source in records]
+        body = {"model": self._reference, "route": route, "files": files, "start": plain(start, "start")}
+        request: dict[str, Any] = self._link.call("/v1/records/request", body)["request"]
+        return request
+
+    def _answer(self, route: str, body: dict[str, Any]) -> dict[str, Any]:
+        # A request that the service made from records names its version, so a promotion in between cannot mix two.
+        reply = self._link.call(route, {"model": self._reference} | body, accept=WITH_TABLE)
+        self.version = reply["answer"]["model"]["version"]
+        return reply
+
+
+def _upload(source: Source) -> dict[str, Any]:
+    if isinstance(source, FrameSource):
+        return {"name": source.name, "columns": source.columns, "rows": source.cells()}
+    try:
+        content = source.read_bytes() if isinstance(source, Path) else source.content
+    except OSError as error:
+        raise RecordsError(f"cannot open {source}: {error.strerror}") from None
+    return {"name": source.name, "content": base64.b64encode(content).decode()}
