@@ -68,7 +68,7 @@ def archive_state(spec: SupplySpec, panel: Panel, chosen: np.ndarray) -> State:
 def hiding(spec: SupplySpec, archive: Archive, years: np.ndarray) -> Archive:
     """The archive without the volumes of `years`, or anything that followed from them. Their inputs stay."""
     volumes = np.where(np.isin(archive.arrays["years"], years), np.nan, archive.arrays["volumes"])
-    arrays = archive.arrays | {"volumes": volumes, "ever_negative": (volumes < 0).any(1)}
+    arrays = archive.arrays | {"volumes": volumes, "ever_negative": np.asarray((volumes < 0).any(1))}
     return Archive(State(archive.state.settings, arrays | _flow_accounts(spec, arrays)), archive.device)
 
 
