@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from forebay.core.models import Arrays
 from forebay.kinds.streamflow.dynamics import MOST_PERSISTENCE, Dynamics, Memory, square_root
 
+from ..crossvalidation import CrossValidation, Folds
 from ..folds import year_folds
 from .correlations import between_sites, fill, pairwise, repair
 
@@ -19,6 +21,8 @@ _PENALTIES = ((10.0, 30.0), (30.0, 100.0), (100.0, 300.0))
 _BASIN_PENALTY = 3.0
 # A penalty blurs the seasons and sites that traces should keep apart, so a stronger one must earn this much.
 _WORTHWHILE = 0.02
+# The size of the yearly waves beside the averages themselves. Under the same penalties, a smaller wave is held tighter.
+_WAVE = 0.6
 _MOST_VARIANCE = 1.1
 _POOLED_CASES = 10.0
 
@@ -34,7 +38,10 @@ def fit(scores: np.ndarray, lags: int) -> tuple[Dynamics, float]:
     # Scores on a point mass vary less than the months behind them did, which would weaken every coefficient.
     targets = scores / np.maximum(_monthly_size(scores), 0.3)
     usable = np.isfinite(targets) & np.isfinite(np.vstack([np.full(sites, np.nan), scores[:-1]]))
-    coefficients = _regress(features * usable[..., None], np.where(usable, targets, 0))
+    waves = _waves(lags)
+    widened = (features * usable[..., None]).reshape(-1, 12, *features.shape[1:]) @ waves
+    found = _regress(widened, np.where(usable, targets, 0).reshape(-1, 12, sites))
+    coefficients = np.einsum("mpw,smw->smp", waves, found)
     weights = np.einsum("sdp,smp->mds", reading, coefficients)
     predicted = np.einsum("ymsp,smp->yms", features.reshape(-1, 12, *features.shape[1:]), coefficients)
     noise, noise_repaired = _noise(np.where(usable, targets - predicted.reshape(-1, sites), np.nan))
@@ -54,6 +61,19 @@ def _reading(correlations: np.ndarray, blocks: int) -> np.ndarray:
     )
 
 
+def _waves(lags: int) -> np.ndarray:
+    """What adds each of a site's own averages again, times the month's cosine and its sine: (12, features, more).
+
+    On a rain-fed river the past months govern the summer's recession, and say little of the first storms. Without
+    these waves, the penalty that pulls each month toward its year lends the summer's memory to the wet season, and dry
+    years run together more than they do.
+    """
+    same = np.eye(2 * (lags + len(SPANS)))
+    averages = _WAVE * same[:, lags : lags + len(SPANS)]
+    angles = 2 * np.pi * np.arange(12) / 12
+    return np.array([np.hstack([same, np.cos(angle) * averages, np.sin(angle) * averages]) for angle in angles])
+
+
 def _monthly_size(values: np.ndarray) -> np.ndarray:
     """The root mean square of each value's calendar month and site, in the shape of `values`."""
     by_month = values.reshape(-1, 12, values.shape[1])
@@ -62,18 +82,24 @@ def _monthly_size(values: np.ndarray) -> np.ndarray:
 
 
 def _regress(features: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Coefficients (sites, 12, features), under penalties that are chosen on held-out runs of years."""
-    x = features.reshape(-1, 12, *features.shape[1:]).transpose(2, 1, 0, 3)
-    y = targets.reshape(-1, 12, targets.shape[1]).transpose(2, 1, 0)[..., None]
-    folds = year_folds(np.arange(x.shape[2]), 4)
-    parts = [(x[:, :, folds == fold], y[:, :, folds == fold]) for fold in np.unique(folds)]
-    grams, moments = np.array([a.mT @ a for a, _ in parts]), np.array([a.mT @ b for a, b in parts])
-    losses = np.full(len(_PENALTIES), (targets**2).sum())
-    for place, penalties in enumerate(_PENALTIES):
-        found = _solve(grams.sum(0) - grams, moments.sum(0) - moments, *penalties)
-        losses[place] += (found.mT @ (grams @ found - 2 * moments)).sum()
+    """Coefficients (sites, 12, features), under penalties that are chosen on held-out runs of years.
+
+    Shapes: (years, 12, sites, features) and (years, 12, sites).
+    """
+    x, y = features.transpose(2, 1, 0, 3), targets.transpose(2, 1, 0)[..., None]
+
+    def under_each_penalty(kept: np.ndarray) -> np.ndarray:
+        own = x[:, :, kept]
+        grams, moments = own.mT @ own, own.mT @ y[:, :, kept]
+        return np.concatenate([_solve(grams, moments, *penalties) for penalties in _PENALTIES], -1)
+
+    def errors(coefficients: np.ndarray, years: np.ndarray) -> Arrays:
+        return {"squares": ((x[:, :, years] @ coefficients - y[:, :, years]) ** 2).sum((0, 1))}
+
+    folds = Folds(year_folds(np.arange(len(features)), 4))
+    losses = CrossValidation(folds, lambda masks: map(under_each_penalty, masks), errors).held_out()["squares"].sum(0)
     chosen = _PENALTIES[int(np.argmax(losses <= (1 + _WORTHWHILE) * losses.min()))]
-    return _solve(grams.sum(0), moments.sum(0), *chosen)[..., 0]
+    return _solve(x.mT @ x, x.mT @ y, *chosen)[..., 0]
 
 
 def _solve(grams: np.ndarray, moments: np.ndarray, month_penalty: float, site_penalty: float) -> np.ndarray:

@@ -15,6 +15,7 @@ from ..assessment import period_of
 from ..trainer import Context, Trained
 from .correlations import pairwise
 from .likeness import Likeness, compare
+from .limits import limit_notes, standardised
 from .methods import METHODS, Fitted, fit
 from .records import Record, read_record
 from .report import sections
@@ -40,7 +41,7 @@ def train(spec: StreamflowSpec, context: Context) -> Trained:
     evidence = evidence_of(forecasts, spec.method, CROSS_VALIDATED)
     evidence.period = period_of(record.months[np.isfinite(record.series).any(1)])
     evidence.checks += _checks(likeness)
-    evidence.notes = [*notes, *_record_notes(record)]
+    evidence.notes = [*notes, *_record_notes(record), *limit_notes(record)]
     if chosen.repair >= _NOTABLE_REPAIR:
         evidence.notes.append(
             "The correlations between sites contradicted each other, as those of gauges with different periods can. "
@@ -90,11 +91,9 @@ def _normality(record: Record, fitted: Fitted) -> pd.DataFrame:
 
 def _record_notes(record: Record) -> list[str]:
     sites, notes = np.array(record.sites), []
-    spread = np.nanstd(record.flows, 0)
-    varies = spread > 1e-9 * np.abs(np.nanmean(record.flows, 0))
-    if len(stuck := sites[~varies.any(0)]):
+    standard = standardised(record.flows)
+    if len(stuck := sites[~np.nan_to_num(standard).any((0, 1))]):
         notes.append(f"The flows of {', '.join(stuck)} are the same every year, and so they are in traces.")
-    standard = (record.flows - np.nanmean(record.flows, 0)) / np.where(varies, spread, np.inf)
     correlations, shared = pairwise(standard.reshape(record.series.shape))
     for one, other in np.argwhere(np.triu((correlations > 0.9995) & (shared >= 24), 1))[:10]:
         notes.append(

@@ -23,12 +23,14 @@ def logarithmic(flows: np.ndarray) -> np.ndarray:
     return np.where(least == most, least, tables)
 
 
-def empirical(flows: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
-    """For `auto`: each month's own record, with a tail beyond either end."""
+def empirical(flows: np.ndarray, bounds: tuple[float, float], ceilings: np.ndarray) -> np.ndarray:
+    """For `auto`: each month's own record, with a tail beyond either end. `ceilings` is (12, sites)."""
     tables = np.empty((12, flows.shape[2], len(GRID)))
     for month, site in np.ndindex(tables.shape[:2]):
         values = flows[:, month, site]
-        tables[month, site] = _table(np.sort(values[np.isfinite(values)]), bounds[0])
+        tables[month, site] = _table(
+            np.sort(values[np.isfinite(values)]), bounds[0], min(bounds[1], ceilings[month, site])
+        )
     return np.clip(np.maximum.accumulate(tables, -1), *bounds)
 
 
@@ -46,7 +48,7 @@ def stretched(tables: np.ndarray, spreads: np.ndarray) -> np.ndarray:
     return found
 
 
-def _table(values: np.ndarray, floor: float) -> np.ndarray:
+def _table(values: np.ndarray, floor: float, ceiling: float) -> np.ndarray:
     count = len(values)
     if values[0] == values[-1]:
         return np.full(len(GRID), values[0])
@@ -67,8 +69,11 @@ def _table(values: np.ndarray, floor: float) -> np.ndarray:
         table -= (values[0] - floor) * (1 - ((values[0] - floor) / (inner_low - floor)) ** below)
     # The kinks between neighbouring values are chance, and the shorter the record the more so.
     width = 1.5 / np.sqrt(count) / (GRID[1] - GRID[0])
-    table = np.where(table > floor, gaussian_filter1d(table, width, mode="nearest"), floor)
-    return _with_moments(table, values, floor)
+    smooth = np.where(table > floor, gaussian_filter1d(table, width, mode="nearest"), floor)
+    if table[len(GRID) * 3 // 4] >= ceiling:
+        # The ceiling is met within three deviations, so there is no upper tail whose water must be taken back.
+        return np.where(table < ceiling, smooth, ceiling)
+    return _with_moments(smooth, values, floor)
 
 
 def _with_moments(table: np.ndarray, values: np.ndarray, floor: float) -> np.ndarray:

@@ -12,7 +12,7 @@ from forebay.kinds.streamflow.generator import Generator
 from forebay.kinds.streamflow.marginals import to_scores
 from forebay.kinds.streamflow.spec import StreamflowSpec
 
-from . import auto, marginals, published
+from . import auto, limits, marginals, published
 from .records import Record
 
 METHODS = ("auto", "ann", "ar")
@@ -29,17 +29,18 @@ class Fitted:
 
 
 def fit(method: str, record: Record, spec: StreamflowSpec, device: torch.device) -> Fitted:
-    flows = record.flows
-    tables = marginals.empirical(flows, spec.bounds) if method == "auto" else marginals.logarithmic(flows)
+    flows, ceilings = record.flows, limits.ceilings(record.flows)
+    tables = marginals.empirical(flows, spec.bounds, ceilings) if method == "auto" else marginals.logarithmic(flows)
+    tables = np.minimum(tables, ceilings[..., None])
     scores, variances = to_scores(tables, record.series, 0)
     scores[variances > 0.99] = np.nan
     state, residuals, doubt = State(), None, np.zeros(len(record.sites))
     if method == "auto":
         dynamics, repaired = auto.fit(scores, spec.lags)
         tables = marginals.stretched(tables, dynamics.spreads())
-        # A month-ahead forecast rests on the place and the width of two months' distributions. Each of the four is
-        # estimated with a variance of about 1 / years.
-        doubt = np.minimum(4 / np.isfinite(flows).sum(0).mean(0), 0.9)
+        # A month-ahead forecast rests on the place and the width of two months' distributions, and on the month's
+        # own slope and noise. Each of the six is estimated with a variance of about 1 / years.
+        doubt = np.minimum(6 / np.isfinite(flows).sum(0).mean(0), 0.9)
     else:
         cases = published.patterns(scores, spec.lags)
         dynamics, repaired, residuals = published.autoregression(*cases)
@@ -51,12 +52,13 @@ def fit(method: str, record: Record, spec: StreamflowSpec, device: torch.device)
     end = np.flatnonzero(np.isfinite(record.series).any(1))[-1] + 1
     settings = {"sites": record.sites, "lags": spec.lags, "spans": dynamics.memory.spans, "low": low, "high": high}
     settings["last_month"] = str(record.months[end - 1])
+    settings["tributaries"] = limits.tributaries(flows)
     arrays = {
         "tables": tables,
         "weights": dynamics.weights,
         "noise": dynamics.noise,
         "doubt": doubt,
-        "climatology": marginals.climatology(flows, spec.bounds),
+        "climatology": np.minimum(marginals.climatology(flows, spec.bounds), ceilings[..., None]),
         "least": np.nanmin(flows, 0),
         "most": np.nanmax(flows, 0),
         "latest": record.series[:end][-_LATEST_MONTHS:],

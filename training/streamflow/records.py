@@ -69,6 +69,12 @@ def read_record(spec: StreamflowSpec) -> tuple[Record, Summary, list[str]]:
             )
         if series.abs().max() > LARGEST:
             raise RecordsError(f"{site!r} reaches {series.abs().max():g}, which no flow does; is it a code for a gap?")
+        if spec.bounds[0] >= 0 and (series < 0).sum() > (series > 0).sum():
+            raise RecordsError(
+                f"{site!r} is negative in {(series < 0).sum()} of its {series.count()} months. If it is recorded with "
+                f'the other sign, set scale = -1 under [records.columns."{site}"]; if it is a net inflow, set '
+                "bounds = [-inf, inf]"
+            )
     notes = []
     if outside := int(((frame < spec.bounds[0]) | (frame > spec.bounds[1])).to_numpy().sum()):
         notes.append(

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from forebay.core.columns import joined
+from forebay.core import curves
+from forebay.core.models import Arrays
+from forebay.core.wording import listing
 from forebay.errors import RecordsError
 from forebay.kinds.streamflow.generator import REMEMBERED_MONTHS, Generator
+from forebay.kinds.streamflow.marginals import to_scores
 from forebay.kinds.streamflow.model import StreamflowModel
 from forebay.kinds.streamflow.spec import StreamflowSpec
 from forebay.records import Source, read_series
 
+from ..crossvalidation import CASE, CrossValidation, Folds
 from ..folds import year_folds, years_to_hold_out
 from ..trainer import Context, Hindcast, Years
 from .methods import fit
@@ -31,25 +35,26 @@ def cross_validate(
     scored = years_to_hold_out(record.years[np.isfinite(record.flows).any((1, 2))], years)
     # A short record cannot spare a quarter of itself, and costs little to fit.
     folds = year_folds(record.years, 4 if spec.quick and len(record.years) >= 30 else 10)
-    parts = []
-    for fold in np.unique(folds[np.isin(record.years, scored)]):
-        context.progress("forecasting held-out years", fold / (folds[-1] + 1))
-        held_out = record.years[folds == fold]
-        rest = record.without(held_out)
-        # A gauge that ran in few other years sits this fold out.
-        kept = np.isfinite(rest.flows).sum(0).min(0) >= _FEWEST_LEFT
-        if kept.any():
-            generators = {method: fit(method, rest.at(kept), spec, context.device).generator for method in methods}
-            parts.append(
-                _forecast(
-                    generators, record.at(kept), np.repeat(np.isin(record.years, np.intersect1d(held_out, scored)), 12)
-                )
-            )
-    if not sum(len(part.cases) for part in parts):
-        raise RecordsError("no month can be forecast from the one before it by a fit to other years; add records")
-    return Forecasts(
-        pd.concat([part.cases for part in parts], ignore_index=True), joined([part.curves for part in parts])
+
+    def fits(masks: list[np.ndarray]) -> Iterator[dict[str, Generator] | None]:
+        for place, mask in enumerate(masks):
+            context.progress("forecasting held-out years", place / len(masks))
+            rest = record.without(record.years[~mask])
+            # A gauge that ran in few other years sits this fold out.
+            rest = rest.at(np.isfinite(rest.flows).sum(0).min(0) >= _FEWEST_LEFT)
+            yield {name: fit(name, rest, spec, context.device).generator for name in methods} if rest.sites else None
+
+    def forecast(generators: dict[str, Generator], years: np.ndarray) -> Arrays:
+        wanted = np.isin(record.years, np.intersect1d(record.years[years], scored))
+        kept = np.isin(record.sites, generators[methods[0]].sites)
+        return _forecast(generators, record.at(kept), np.repeat(wanted, 12))
+
+    found = CrossValidation(Folds(folds), fits, forecast).held_out(
+        np.unique(folds[np.isin(record.years, scored)]).tolist()
     )
+    if not found or not len(found[CASE]):
+        raise RecordsError("no month can be forecast from the one before it by a fit to other years; add records")
+    return _as_forecasts(found)
 
 
 CROSS_VALIDATED = "Each month was forecast from the months before it, by a generator fitted without its run of years."
@@ -61,26 +66,77 @@ def hindcast(spec: StreamflowSpec, context: Context, years: Years | None) -> Hin
 
 
 def verify(model: StreamflowModel, files: list[Source], after: date | None, until: date | None = None) -> Hindcast:
+    """Scores the months after that of `after`, up to `until`. Earlier records serve as their history."""
     generator, spec = model.generator, model.spec
     frame = read_series(files, generator.sites, step="month", options=spec.records, until=until).frame
     if frame.notna().to_numpy().any():
-        record = Record.of(frame, spec.bounds)
-        newer = record.months > np.datetime64(after or date.min, "M")
-        if newer.any() and len((forecasts := _forecast({spec.method: generator}, record, newer)).cases):
-            return as_hindcast(forecasts, spec.method, "Each newer month was forecast from the months before it.")
+        given = frame.dropna(how="all").index.to_numpy().astype("datetime64[M]")
+        record = Record.of(frame.combine_first(_last_months(generator)), spec.bounds)
+        newer = (record.months > np.datetime64(after or date.min, "M")) & (record.months >= given[0])
+        newer &= record.months <= given[-1]
+        if newer.any() and len((found := _forecast({spec.method: generator}, record, newer))[CASE]):
+            first, last = record.months[newer][[0, -1]]
+            said = f"Each month from {first} to {last} was forecast from the months before it."
+            scored = as_hindcast(_as_forecasts(found), spec.method, said)
+            scored.evidence.notes += _left_out(record, newer)
+            return scored
     raise RecordsError(f"the records hold no month after {after} that follows a known one; give newer records")
 
 
-def _forecast(generators: dict[str, Generator], record: Record, wanted: np.ndarray) -> Forecasts:
-    """The `wanted` months, at each site that knows both the month and the one before it."""
+def _last_months(generator: Generator) -> pd.DataFrame:
+    """The end of the training records, so that a file of one new month can be scored."""
+    flows = generator.state.arrays["latest"]
+    months = pd.date_range(end=f"{generator.state.settings['last_month']}-01", periods=len(flows), freq="MS")
+    return pd.DataFrame(flows, months, generator.sites)
+
+
+def _left_out(record: Record, wanted: np.ndarray) -> list[str]:
     known = np.isfinite(record.series)
-    scored = known & np.vstack([np.zeros_like(known[:1]), known[:-1]]) & wanted[:, None]
+    notes = []
+    for reason, mask in (("no flow is given", ~known), ("the month before is missing", known & ~_follows(known))):
+        if cases := [
+            f"{record.sites[site]} in {record.months[at]}" for at, site in np.argwhere(mask & wanted[:, None])
+        ]:
+            notes.append(f"Not scored, since {reason}: {listing(cases)}.")
+    return notes
+
+
+def _follows(known: np.ndarray) -> np.ndarray:
+    """Whether the month before is known. Shape: (months, sites)."""
+    return np.vstack([np.zeros_like(known[:1]), known[:-1]])
+
+
+def _forecast(generators: dict[str, Generator], record: Record, wanted: np.ndarray) -> Arrays:
+    """The `wanted` months, at each site that knows both the month and the one before it. A case is a year's place."""
+    known = np.isfinite(record.series)
+    scored = known & _follows(known) & wanted[:, None]
     first, last = np.flatnonzero(wanted)[[0, -1]]
     span = slice(max(first - REMEMBERED_MONTHS, 0), last + 1)
     months, sites = np.nonzero(scored)
-    made = {"climatology": next(iter(generators.values())).state.arrays["climatology"][months % 12, sites]}
+    made = _baselines(next(iter(generators.values())), record, months, sites)
     for method, generator in generators.items():
         made[method] = generator.month_ahead(record.series[span], span.start % 12)[scored[span]]
     times = record.months[months].astype("datetime64[s]")
-    cases = pd.DataFrame({"time": times, "site": np.array(record.sites)[sites], "observed": record.series[scored]})
-    return Forecasts(cases, made)
+    cases = {"time": times, "site": np.array(record.sites)[sites], "observed": record.series[scored]}
+    return {CASE: months // 12} | cases | made
+
+
+def _baselines(generator: Generator, record: Record, months: np.ndarray, sites: np.ndarray) -> Arrays:
+    """The curves of climatology, and of persistence: a month is as wet for its season as the last one was.
+
+    In normal scores, persistence errs by the change from one month to the next. Its deviation is sqrt(2 (1 - r)), where
+    r is the fit's correlation between the two months.
+    """
+    arrays, dynamics, count = generator.state.arrays, generator.dynamics, len(record.sites)
+    spreads = np.maximum(dynamics.spreads(), 1e-9)
+    together = (dynamics.settled @ dynamics.weights)[:, :count].diagonal(axis1=1, axis2=2)
+    change = np.sqrt(2 * np.maximum(1 - together / (spreads * np.roll(spreads, 1, 0)), 0))
+    last = np.clip(to_scores(arrays["tables"], record.series, 0)[0][months - 1, sites], *curves.SCORES[[0, -1]])
+    usual = arrays["climatology"][months % 12, sites]
+    persisting = curves.at_scores(usual, last[:, None] + change[months % 12, sites, None] * curves.SCORES)
+    return {"climatology": usual, "persistence": np.clip(persisting, *generator.bounds)}
+
+
+def _as_forecasts(found: Arrays) -> Forecasts:
+    cases = pd.DataFrame({name: found[name] for name in ("time", "site", "observed")})
+    return Forecasts(cases, {name: made for name, made in found.items() if made.ndim == 2})

@@ -32,7 +32,8 @@ class Outset:
 
 
 class Generator:
-    """Settings: `sites`, `lags`, `spans`, `low` and `high` (the bounds; null for none), `last_month` of the record.
+    """Settings: `sites`, `lags`, `spans`, `low` and `high` (the bounds; null for none), `last_month` of the record;
+    and, unless the version is an early one, `tributaries`: pairs of sites of which the first never passes the second.
 
     Arrays: `tables` (see marginals); `weights` and `noise` (see dynamics); `doubt`, each site's share of the certainty
     that recent flows seem to give but that its record is too short to support; by calendar month and site, the record's
@@ -70,7 +71,10 @@ class Generator:
             for month, noise in enumerate(self._noise(random, min(length, months - done), traces, sites), done):
                 state = self._advance(state, (outset.month + month) % 12, noise)
                 scores.append(state[:, :sites])
-            yield to_flows(self._tables, torch.stack(scores), outset.month + done).clamp_(*self.bounds)
+            flows = to_flows(self._tables, torch.stack(scores), outset.month + done).clamp_(*self.bounds)
+            for upper, lower in self.state.settings.get("tributaries", ()):
+                flows[..., upper].clamp_(max=flows[..., lower])
+            yield flows
 
     def month_ahead(self, flows: np.ndarray, first_month: int) -> np.ndarray:
         """Quantile curves of each month of `flows` (months, sites), given those before it: (months, sites, knots)."""

@@ -180,3 +180,13 @@ def test_auto_keeps_real_droughts_better_than_kirsch(shared_data, name, kirsch):
     whole = read_record(SPEC.model_copy(update={"data": [shared_data / "streamflow" / f"{name}.csv"]}))[0]
     record = Record(whole.sites, 1968, whole.flows[whole.years >= 1968])
     assert compare(fit("auto", record, SPEC, HOST).generator, record, 200, 0).mean_error < kirsch
+
+
+def test_the_memory_of_summer_is_not_lent_to_the_wet_season():
+    """Simulated: a slow store that governs the flow in July and has no part in January's."""
+    rng = np.random.default_rng(0)
+    share = (1 - np.cos(2 * np.pi * np.arange(480) / 12))[:, None] / 2
+    scores = share * persistent_noise(rng, 480, 0.95)[:, None] + 0.6 * rng.standard_normal((480, 1))
+    scores /= np.tile(scores.reshape(-1, 12, 1).std(0), (40, 1))
+    memory = auto.fit(scores, 2)[0].weights[:, 2:].sum((1, 2))
+    assert memory[[5, 6, 7]].mean() - memory[[11, 0, 1]].mean() > 0.75

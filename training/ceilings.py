@@ -1,0 +1,30 @@
+"""Whether values pile up at their greatest, as at the end of a sensor's range or the capacity of a canal."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.stats import binom
+
+_FEWEST = 3
+# A pile is of equal values, or of those within this share of the range, since a saturated probe still flickers.
+_FLICKER = 0.015
+_CHANCE = 0.001
+
+
+def at_ceiling(values: np.ndarray) -> np.ndarray:
+    """Which of `values` (cases,) lie at a ceiling: none, if there is no sign of one. NaN is missing.
+
+    Natural values thin out toward their greatest. So take the k at the top and the k next below them: were they spread
+    evenly, the number within the pile's share of their span would be binomial. Each width includes one step of the
+    values' rounding, so that the ties of coarse readings do not count.
+    """
+    known = np.sort(values[np.isfinite(values)])[::-1]
+    if len(distinct := np.unique(known)) > 1:
+        step = np.diff(distinct).min()
+        for flicker in (_FLICKER * np.ptp(known), 0.0):
+            count = int((known >= known[0] - flicker).sum())
+            lowest = known[min(2 * count, len(known)) - 1]
+            share = (known[0] - known[count - 1] + step) / (known[0] - lowest + step)
+            if count >= _FEWEST and binom.sf(count - 1, (known >= lowest).sum(), share) < _CHANCE:
+                return np.asarray(values >= known[count - 1])
+    return np.zeros(len(values), bool)
