@@ -11,7 +11,7 @@ _FLICKER = 0.015
 _CHANCE = 0.001
 
 
-def at_ceiling(values: np.ndarray) -> np.ndarray:
+def at_ceiling(values: np.ndarray, flicker: float = _FLICKER) -> np.ndarray:
     """Which of `values` (cases,) lie at a ceiling: none, if there is no sign of one. NaN is missing.
 
     Natural values thin out toward their greatest. So take the k at the top and the k next below them: were they spread
@@ -21,8 +21,8 @@ def at_ceiling(values: np.ndarray) -> np.ndarray:
     known = np.sort(values[np.isfinite(values)])[::-1]
     if len(distinct := np.unique(known)) > 1:
         step = np.diff(distinct).min()
-        for flicker in (_FLICKER * np.ptp(known), 0.0):
-            count = int((known >= known[0] - flicker).sum())
+        for width in (flicker * np.ptp(known), 0.0):
+            count = int((known >= known[0] - width).sum())
             lowest = known[min(2 * count, len(known)) - 1]
             share = (known[0] - known[count - 1] + step) / (known[0] - lowest + step)
             if count >= _FEWEST and binom.sf(count - 1, (known >= lowest).sum(), share) < _CHANCE:

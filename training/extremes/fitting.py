@@ -8,30 +8,36 @@ from scipy.stats import kstwo
 
 from forebay.core.evidence import Check, Evidence
 from forebay.core.models import State
+from forebay.core.wording import listing, show_number
+from forebay.core.years import as_days, water_year
 from forebay.errors import RecordsError
 from forebay.kinds.extremes.distributions import FAMILY_OF, Fit, fit, l_kurtosis, l_moments
 from forebay.kinds.extremes.model import ExtremesModel
 from forebay.kinds.extremes.spec import ExtremesSpec
 
 from ..assessment import period_of
+from ..ceilings import at_ceiling
 from ..trainer import Context, Trained
 from .bootstrap import replicates
-from .records import hazen_positions, read_years
+from .records import hazen_positions, read_maxima
 from .report import sections
+
+_ENOUGH_YEARS = 20
 
 
 def train(spec: ExtremesSpec, context: Context) -> Trained:
-    years, summary, screened = read_years(spec)
-    maxima = np.sort(years.loc[years["used"], "maximum"].to_numpy())
+    record = read_maxima(spec)
+    used = record.years[record.years["weight"] > 0]
+    maxima, weights = (used.sort_values("maximum", kind="stable")[name].to_numpy() for name in ("maximum", "weight"))
     context.progress("fitting distributions", 0.2)
-    fits = {name: found for name in FAMILY_OF if (found := fit(name, maxima))}
-    table = compare(fits, maxima)
+    fits = {name: found for name in FAMILY_OF if (found := fit(name, maxima, weights))}
+    table = compare(fits, maxima, weights)
     chosen = str(table.index[0]) if spec.method == "auto" else spec.method
     if chosen not in fits:
         raise RecordsError(f'no {chosen} distribution has the L-moments of these maxima; use method = "auto"')
-    drawn = replicates(spec.method, maxima, 600 if spec.quick else 2400, np.random.default_rng(spec.seed))
+    drawn = replicates(spec.method, maxima, 600 if spec.quick else 2400, np.random.default_rng(spec.seed), weights)
     best = fits[chosen]
-    arrays = {"maxima": maxima, "fit": np.array([best.location, best.scale, best.shape])}
+    arrays = {"maxima": maxima, "weights": weights, "fit": np.array([best.location, best.scale, best.shape])}
     state = State({"distribution": chosen}, arrays | {f"replicates.{name}": found for name, found in drawn.items()})
 
     evidence = Evidence(
@@ -40,18 +46,23 @@ def train(spec: ExtremesSpec, context: Context) -> Trained:
         metric="distance on the L-moment ratio diagram",
         score=float(table.loc[chosen, "distance"]),
         cases=len(maxima),
-        period=period_of(screened.series.index),
-        checks=_checks(best, maxima),
-        notes=[*_year_notes(years, maxima), *screened.notes],
-        details={"distribution": chosen, "incomplete_years": years.index[~years["used"]].tolist()},
+        period=period_of(record.screened.series.index),
+        checks=[
+            *_checks(best, maxima, weights),
+            *_ceiling_checks(used["maximum"], record.readings, spec.water_year_start_month),
+        ],
+        notes=record.notes,
+        details={"distribution": chosen, "incomplete_years": record.incomplete},
     )
-    report = sections(ExtremesModel(spec, state, context.device), years, fits, table)
-    return Trained(state, evidence, [summary], [*report, *screened.sections])
+    if len(maxima) < _ENOUGH_YEARS:
+        evidence.notes.append(f"{len(maxima)} years are few for this purpose: read the intervals, not the estimates.")
+    report = sections(ExtremesModel(spec, state, context.device), record.years, fits, table)
+    return Trained(state, evidence, [record.summary], [*report, *record.screened.sections])
 
 
-def compare(fits: dict[str, Fit], maxima: np.ndarray) -> pd.DataFrame:
+def compare(fits: dict[str, Fit], maxima: np.ndarray, weights: np.ndarray | None = None) -> pd.DataFrame:
     """The fits, nearest on the L-moment ratio diagram first. One that calls the record's peak impossible is last."""
-    _, _, skewness, kurtosis = l_moments(maxima)
+    _, _, skewness, kurtosis = l_moments(maxima, weights)
     rows = {}
     for name, found in fits.items():
         ratios = float(found.family.moments(found.shape)[2]), float(l_kurtosis(found.family, found.shape))
@@ -59,17 +70,17 @@ def compare(fits: dict[str, Fit], maxima: np.ndarray) -> pd.DataFrame:
             "L-skewness": ratios[0],
             "L-kurtosis": ratios[1],
             "distance": round(float(np.hypot(ratios[0] - skewness, ratios[1] - kurtosis)), 6),
-            "error at Hazen positions": float(np.std(found.quantile(hazen_positions(len(maxima))) - maxima)),
+            "error at Hazen positions": float(np.std(found.quantile(hazen_positions(len(maxima), weights)) - maxima)),
             "allows the peak": bool(found.exceedance(maxima[-1]) > 0),
         }
     table = pd.DataFrame.from_dict(rows, orient="index")
     return table.sort_values(["allows the peak", "distance"], ascending=[False, True], kind="stable")
 
 
-def _checks(best: Fit, maxima: np.ndarray) -> list[Check]:
-    count = len(maxima)
+def _checks(best: Fit, maxima: np.ndarray, weights: np.ndarray) -> list[Check]:
+    count, span = len(maxima), round(weights.sum())
     chance = float(best.exceedance(maxima[-1]))
-    gap = float(np.abs(1 - best.exceedance(maxima) - hazen_positions(count)).max() + 0.5 / count)
+    gap = float((np.abs(1 - best.exceedance(maxima) - hazen_positions(count, weights)) + weights / 2 / span).max())
     limit = float(kstwo.ppf(0.95, count))
     rarity = f"a return period of {1 / chance:,.0f} years" if chance > 0 else "no chance"
     return [
@@ -80,22 +91,31 @@ def _checks(best: Fit, maxima: np.ndarray) -> list[Check]:
         ),
         Check(
             name="allows the record's peak",
-            passed=chance * count >= 0.001,
-            detail=f"it gives the peak, {maxima[-1]:.4g}, {rarity}; up to {1000 * count:,} years passes",
+            passed=chance * span >= 0.001,
+            detail=f"it gives the peak, {maxima[-1]:.4g}, {rarity}; up to {1000 * span:,} years passes",
         ),
     ]
 
 
-def _year_notes(years: pd.DataFrame, maxima: np.ndarray) -> list[str]:
-    left_out = years[~years["used"]]
-    notes = []
-    if len(left_out):
-        listed = ", ".join(f"{year} ({share:.0%} watched)" for year, share in left_out["watched"].items())
-        notes.append(f"Incomplete years were left out: {listed}.")
-    for year, peak in left_out.loc[left_out["maximum"] > maxima[-1], "maximum"].items():
-        notes.append(
-            f"The incomplete year {year} reached {peak:.4g}, above every year used: the tail may be too light."
-        )
-    if len(maxima) < 20:
-        notes.append(f"{len(maxima)} years are few for this purpose: read the intervals, not the estimates.")
-    return notes
+def _ceiling_checks(maxima: pd.Series, readings: pd.Series, start_month: int) -> list[Check]:
+    """A failed check if the peaks were cut off at a ceiling, and otherwise none. `maxima` is by year."""
+    found = maxima[at_ceiling(maxima.to_numpy())]
+    if found.empty:
+        # Two years are too few to tell by their maxima, but not by their equal days.
+        top = readings[at_ceiling(readings.to_numpy(), flicker=0)]
+        top = top.groupby(water_year(as_days(top.index), start_month)).max()
+        found = top if len(top) > 1 else found
+    for value, years in maxima.groupby(maxima).groups.items() if found.empty else ():
+        # A sensor that was later replaced had a ceiling only in its own years.
+        for own in (maxima.loc[: years.max()], maxima.loc[years.min() :]):
+            if len(years) > 1 and own.max() == value and at_ceiling(own.to_numpy()).any():
+                found = maxima[years]
+    if found.empty:
+        return []
+    detail = (
+        f"the peaks of {len(found)} years stop at a ceiling of {show_number(found.max())} "
+        f"({listing(list(map(str, found.index)))}). If that is the limit of the sensor, the true peaks were higher and "
+        "every return level is too low; give peaks that were measured in full. A true limit, such as a full lake, "
+        "suits none of these distributions"
+    )
+    return [Check(name="peaks are below the sensor's ceiling", passed=False, detail=detail)]

@@ -19,7 +19,7 @@ def sections(model: ExtremesModel, years: pd.DataFrame, fits: dict[str, Fit], ta
 
 
 def _levels(model: ExtremesModel) -> Section:
-    periods = np.geomspace(1.01, max(100, 2 * len(model.maxima)), 60)
+    periods = np.geomspace(1.01, max(100, 2 * model.weights.sum()), 60)
     best, interval = model.return_levels(periods, 0.9)
     traces = [
         Trace(style="band", name="90% interval", x=periods, y=interval[:, 0], upper=interval[:, 1]),
@@ -36,14 +36,14 @@ def _levels(model: ExtremesModel) -> Section:
 
 
 def _choice(model: ExtremesModel, fits: dict[str, Fit], table: pd.DataFrame) -> Section:
-    _, _, skewness, kurtosis = l_moments(model.maxima)
+    _, _, skewness, kurtosis = l_moments(model.maxima, model.weights)
     along = np.linspace(min(0.0, skewness - 0.1), max(0.6, min(skewness + 0.1, 0.9)), 30)
     diagram = []
     for name, family in FAMILIES.items():
         shapes = solve(lambda shape: family.moments(shape)[2], along, family.shapes)  # noqa: B023
         diagram.append(Trace(style="line", name=name, x=family.moments(shapes)[2], y=l_kurtosis(family, shapes)))
     diagram.append(Trace(style="crosses", name="the record", x=[float(skewness)], y=[float(kurtosis)]))
-    periods = np.geomspace(1.01, 2 * len(model.maxima), 40)
+    periods = np.geomspace(1.01, 2 * model.weights.sum(), 40)
     lines = [
         Trace(style="faint", name="the other fits", x=periods, y=found.quantile(1 - 1 / periods))
         for name, found in fits.items()
@@ -70,14 +70,15 @@ def _choice(model: ExtremesModel, fits: dict[str, Fit], table: pd.DataFrame) -> 
 
 
 def _years(model: ExtremesModel, years: pd.DataFrame) -> Section:
+    years = years.dropna(subset="maximum")
     rows = [
-        [year, row.maximum, None if pd.isna(row.date) else row.date, f"{row.watched:.0%}", "yes" if row.used else "no"]
+        [year, row.maximum, row.date, f"{row.watched:.0%}", row.weight]
         for year, row in zip(years.index.astype(str), years.itertuples(), strict=True)
     ]
-    columns = ["water year", with_unit("maximum", model.spec.unit), "date", "watched", "used"]
+    columns = ["year", with_unit("maximum", model.spec.unit), "date", "watched", "years it stands for"]
     return Section(title="Annual maxima", tables=[Grid(columns=columns, rows=rows)])
 
 
 def _maxima(model: ExtremesModel) -> Trace:
-    periods = 1 / (1 - hazen_positions(len(model.maxima)))
+    periods = 1 / (1 - hazen_positions(len(model.maxima), model.weights))
     return Trace(style="points", name="annual maxima, at Hazen positions", x=periods, y=model.maxima)

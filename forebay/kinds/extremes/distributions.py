@@ -136,10 +136,15 @@ class Fit:
         return self.family.exceedance((values - self.location) / self.scale, self.shape)
 
 
-def l_moments(ordered: Array) -> tuple[Array, Array, Array, Array]:
-    """Unbiased mean, L-scale, L-skewness and L-kurtosis of samples that are sorted along the last axis."""
-    n = ordered.shape[-1]
-    b0, b1, b2, b3 = (ordered @ (special.comb(np.arange(n), r) / special.comb(n - 1, r)) / n for r in range(4))
+def l_moments(ordered: Array, weights: Array | None = None) -> tuple[Array, Array, Array, Array]:
+    """Unbiased mean, L-scale, L-skewness and L-kurtosis of samples that are sorted along the last axis.
+
+    A value with a weight counts as if it were repeated so often. With c_i the sum of the weights up to x_i, and n of
+    all, the probability-weighted moment b_r is the sum of x_i (C(c_i, r + 1) - C(c_i-1, r + 1)) / (n C(n - 1, r)).
+    """
+    counts = np.append(0, np.cumsum(np.ones(ordered.shape[-1]) if weights is None else weights))
+    n = counts[-1]
+    b0, b1, b2, b3 = (ordered @ np.diff(special.binom(counts, r + 1)) / (n * special.binom(n - 1, r)) for r in range(4))
     scale = 2 * b1 - b0
     with np.errstate(invalid="ignore", divide="ignore"):
         return b0, scale, (6 * b2 - 6 * b1 + b0) / scale, (20 * b3 - 30 * b2 + 12 * b1 - b0) / scale
@@ -150,10 +155,13 @@ def gamma_shape(variation: Callable[[Array], Array], target: Array) -> Array:
     return solve(variation, target, (1e-3, 12.0), steps=30)
 
 
-def fit(name: str, maxima: Array) -> Fit | None:
-    """The distribution with the sample's first two or three L-moments, or None if `name` has no such member."""
+def fit(name: str, maxima: Array, weights: Array | None = None) -> Fit | None:
+    """The distribution with the sample's first two or three L-moments, or None if `name` has no such member.
+
+    `weights` are the years that each maximum stands for, from the least maximum up.
+    """
     family = FAMILIES[FAMILY_OF[name]]
-    mean, spread, skewness, _ = l_moments(np.sort(maxima))
+    mean, spread, skewness, _ = l_moments(np.sort(maxima), weights)
     if name in AT_SHAPE_ZERO:
         shape = np.array(_TINY)
     elif name == "gam":

@@ -12,13 +12,15 @@ from forebay.kinds.extremes.spec import ExtremesSpec
 class ExtremesModel(Model[ExtremesSpec]):
     """The chosen fit and its bootstrap replicates. They are a few thousand numbers, so they stay on the host.
 
-    Arrays: `maxima`; `fit` (location, scale, shape); `replicates.FAMILY`, of shape (3, replicates).
+    Arrays: `maxima`, rising, and `weights`, the years that each stands for (absent in early versions); `fit`
+    (location, scale, shape); `replicates.FAMILY`, of shape (3, replicates).
     """
 
     def __init__(self, spec: ExtremesSpec, state: State, device: torch.device, version: int = 0) -> None:
         super().__init__(spec, state, device, version)
         self.distribution: str = state.settings["distribution"]
         self.maxima = state.arrays["maxima"]
+        self.weights = state.arrays.get("weights", np.ones(len(self.maxima)))
         self._bounds = spec.bounds_for(self.maxima.min())
         self._fit = Fit(FAMILIES[FAMILY_OF[self.distribution]], *state.arrays["fit"])
         self._replicates = [
