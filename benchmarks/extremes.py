@@ -30,7 +30,9 @@ def main() -> None:
     truths = {"Extreme value": stats.genextreme(-0.15, 50, 10), "Lognormal": stats.lognorm(0.6)}
     rows = [[name, *_held(truth)] for name, truth in truths.items()]
     print_table(
-        f"90% intervals that held, of {_RECORDS} simulated 25-year records", ["From", *map(str, _PERIODS)], rows
+        f"90% intervals that held, of {_RECORDS} simulated 25-year records",
+        ["From", *(f"{period:.0f} years" for period in _PERIODS)],
+        rows,
     )
 
 

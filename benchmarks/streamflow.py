@@ -14,7 +14,7 @@ from synhydro import KirschGenerator
 from benchmarks.common import print_table, real_records
 from forebay.core.devices import HOST
 from forebay.kinds.streamflow.answers import generate
-from forebay.kinds.streamflow.generator import Outset
+from forebay.kinds.streamflow.generator import Generator, Outset
 from forebay.kinds.streamflow.model import StreamflowModel
 from forebay.kinds.streamflow.questions import GenerateQuestion
 from forebay.kinds.streamflow.spec import StreamflowSpec
@@ -30,6 +30,15 @@ from training.trainer import Context
 _BASINS = ("colorado_upper", "colorado_desert")
 _FIRST_YEAR, _YEARS, _TRACES = 1968, 53, 200
 _SEEDS = range(3)
+# Rivers among the other kinds' records, most of them fed by rain: their files, and the column of daily flows.
+_OTHER_RIVERS = {
+    "Shasta": (["storage/shasta"], "gauged_inflow_ML_d"),
+    "Catskills": (["storage/neversink", "storage/cannonsville", "storage/pepacton"], "gauged_inflow_ML_d"),
+    "Hills Creek": (["storage/hills_creek"], "gauged_inflow_ML_d"),
+    "Unity": (["storage/unity"], "gauged_inflow_ML_d"),
+    "Tenkiller": (["storage/tenkiller"], "gauged_inflow_ML_d"),
+    "Birkenes": (["quality/birkenes"], "flow_m3_s"),
+}
 
 
 def main() -> None:
@@ -40,11 +49,10 @@ def main() -> None:
         whole = read_record(spec)[0]
         record = Record(whole.sites, _FIRST_YEAR, whole.flows[whole.years >= _FIRST_YEAR][:_YEARS])
         models = {name: StreamflowModel(spec, fit(name, record, spec, HOST).generator.state, HOST) for name in METHODS}
-        kirsch = KirschGenerator()
-        kirsch.fit(pd.DataFrame(record.series, pd.DatetimeIndex(record.months.astype("M8[ns]")), record.sites))
+        kirsch = _kirsch(record)
 
-        makers = {name: partial(_ours, model) for name, model in models.items()}
-        for name, make in (makers | {"Kirsch": partial(_theirs, kirsch, record.sites)}).items():
+        makers = {name: partial(_ours, model.generator, _YEARS) for name, model in models.items()}
+        for name, make in (makers | {"Kirsch": partial(_theirs, kirsch, record)}).items():
             likeness.append([basin, name, *_likeness(record, make)])
         found = cross_validate(METHODS, record, spec, Context())
         for name in found.curves:
@@ -64,24 +72,52 @@ def main() -> None:
     print_table(f"{_TRACES} traces of {_YEARS} years (all run here)", ["Basin", "Generator", *columns], likeness)
     print_table("A month ahead, out of sample", ["Basin", "Forecast", "Pinball loss", "90% interval held"], forecasts)
     print_table("A year's total, out of sample", ["Basin", "Method", "Below the 90% interval", "Above it"], years)
+    other_rivers()
     print_table("CPU seconds", ["Basin", "Kirsch", "auto", "Times as fast", "auto, as an answer's lists"], speeds)
 
 
-def _ours(model: StreamflowModel, seed: int) -> np.ndarray:
-    outset = Outset(0, np.empty((0, len(model.generator.sites))))
-    return model.generator.traces(outset, 12 * _YEARS, _TRACES, seed).numpy()
+def other_rivers() -> None:
+    folder, rows = real_records(), []
+    spec = StreamflowSpec(name="river", kind="streamflow", data=[folder])
+    for name, (files, column) in _OTHER_RIVERS.items():
+        daily = {file: pd.read_csv(folder / f"{file}.csv", index_col=0, parse_dates=True)[column] for file in files}
+        # Kirsch's generator takes only whole years.
+        monthly = pd.DataFrame(daily).resample("MS").mean().interpolate()
+        whole = monthly.groupby(pd.DatetimeIndex(monthly.index).year).filter(lambda year: len(year) == 12)
+        record = Record.of(whole, spec.bounds)
+        generator = fit("auto", record, spec, HOST).generator
+        makers = partial(_ours, generator, len(record.years)), partial(_theirs, _kirsch(record), record)
+        ours, theirs = (np.mean(_errors(record, make)[0]) for make in makers)
+        rows.append([name, len(record.years), f"{ours:.3f}", f"{theirs:.3f}", f"{ours / theirs:.2f}"])
+    print_table("Mean RRMSE on other rivers", ["River", "Years", "auto", "Kirsch", "Ratio"], rows)
 
 
-def _theirs(kirsch: KirschGenerator, sites: list[str], seed: int) -> np.ndarray:
-    ensemble = kirsch.generate(n_realizations=_TRACES, n_years=_YEARS, seed=seed)
-    return np.array([trace[sites].to_numpy() for trace in ensemble.data_by_realization.values()])
+def _kirsch(record: Record) -> KirschGenerator:
+    kirsch = KirschGenerator()
+    kirsch.fit(pd.DataFrame(record.series, pd.DatetimeIndex(record.months.astype("M8[ns]")), record.sites))
+    return kirsch
 
 
-def _likeness(record: Record, make: Callable[[int], np.ndarray]) -> list[str]:
+def _ours(generator: Generator, years: int, seed: int) -> np.ndarray:
+    return generator.traces(Outset(0, np.empty((0, len(generator.sites)))), 12 * years, _TRACES, seed).numpy()
+
+
+def _theirs(kirsch: KirschGenerator, record: Record, seed: int) -> np.ndarray:
+    ensemble = kirsch.generate(n_realizations=_TRACES, n_years=len(record.years), seed=seed)
+    return np.array([trace[record.sites].to_numpy() for trace in ensemble.data_by_realization.values()])
+
+
+def _errors(record: Record, make: Callable[[int], np.ndarray]) -> tuple[list[float], np.ndarray]:
+    """The mean RRMSE of each seed, and the last seed's traces."""
     flows, errors = record.flows.transpose(2, 0, 1), []
     for seed in _SEEDS:
         traces = make(seed).transpose(0, 2, 1).reshape(_TRACES, *flows.shape)
         errors.append(droughts.mean_rrmse(flows, traces))
+    return errors, traces
+
+
+def _likeness(record: Record, make: Callable[[int], np.ndarray]) -> list[str]:
+    flows, (errors, traces) = record.flows.transpose(2, 0, 1), _errors(record, make)
     made, recorded = map(np.median, nearest_years(flows, traces[:20]))
     apart = np.mean([np.corrcoef(trace.sum(-1)) for trace in traces], 0) - np.corrcoef(flows.sum(-1))
     bias = apart[np.triu_indices(len(flows), 1)].mean()

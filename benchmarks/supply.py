@@ -20,6 +20,7 @@ import pandas as pd
 
 from benchmarks.common import best_times, print_table, real_records, train
 from forebay.core.curves import MEDIAN, at_levels
+from forebay.core.evidence import Grid
 from forebay.core.tables import quantiles_in
 from forebay.kinds.supply.archive import Cases
 from forebay.kinds.supply.model import SupplyModel
@@ -68,7 +69,20 @@ def skill(keys: dict[str, Any], scored: pd.DataFrame, methods: Sequence[str]) ->
         assert len(table) == len(scored)
         rows.append([name, *_scores(table["observed"].to_numpy(), quantiles_in(table)[1]), time.process_time() - start])
         print(rows[-1], file=sys.stderr)
+        if more == primary:
+            _best_and_worst(found.tables[1])
     print_table(f"All {len(scored):,} rows", ["Forecast", "Score", "10-90% coverage", "CPU seconds"], rows + _QUOTED)
+
+
+def _best_and_worst(by_site: Grid) -> None:
+    """Of a hindcast's table by site, which has the score and then the baselines' before the coverage."""
+    rows = sorted(
+        (own / min(simple), str(site), own, min(simple), held) for site, _, own, *simple, held in by_site.rows
+    )
+    chosen = [rows[0], rows[len(rows) // 2], rows[-1], min(rows, key=lambda row: float(row[-1].rstrip("%")))]
+    columns = ["Site", "Score", "Best baseline", "10-90% coverage", "Ratio"]
+    shown = [[*rest, f"{ratio:.2f}"] for ratio, *rest in chosen]
+    print_table("The best, middle and worst site, and the one with the least coverage", columns, shown)
 
 
 def serving(keys: dict[str, Any], scored: pd.DataFrame, methods: Sequence[str]) -> None:

@@ -28,9 +28,8 @@ def empirical(flows: np.ndarray, bounds: tuple[float, float], ceilings: np.ndarr
     tables = np.empty((12, flows.shape[2], len(GRID)))
     for month, site in np.ndindex(tables.shape[:2]):
         values = flows[:, month, site]
-        tables[month, site] = _table(
-            np.sort(values[np.isfinite(values)]), bounds[0], min(bounds[1], ceilings[month, site])
-        )
+        ceiling = min(bounds[1], float(ceilings[month, site]))
+        tables[month, site] = _table(np.sort(values[np.isfinite(values)]), bounds[0], ceiling)
     return np.clip(np.maximum.accumulate(tables, -1), *bounds)
 
 
