@@ -34,6 +34,10 @@ class RecordsError(ForebayError):
     """Records cannot be read, or do not hold what the model needs."""
 
 
+class NoCasesError(RecordsError):
+    """The records can be read, but hold nothing to score in the period asked for."""
+
+
 class UnknownModelError(ForebayError):
     """No such model, alias or version."""
 

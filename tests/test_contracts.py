@@ -25,6 +25,16 @@ def seeded(example, **changes):
     return example.body | {key: value for key, value in ({"seed": 7} | changes).items() if key in fields}
 
 
+def scaled(value, factor):
+    """A request with other measurements."""
+    if isinstance(value, dict):
+        kept = {"levels", "thresholds", "lead_hours"}
+        return {key: item if key in kept else scaled(item, factor) for key, item in value.items()}
+    if isinstance(value, list):
+        return [scaled(item, factor) for item in value]
+    return value * factor if isinstance(value, float) else value
+
+
 def leaves(value, key=""):
     """(key, list or number) for every number or list of numbers in an answer."""
     if isinstance(value, dict):
@@ -89,9 +99,13 @@ def test_batch_equals_single(samples, name):
     model = samples.model(name)
     for example in model.examples():
         route = ROUTES[example.route]
-        questions = [route.parse(json.dumps(seeded(example, levels=levels))) for levels in ([0.5], [0.9, 0.2], [0.5])]
+        bodies = [seeded(example, levels=levels) for levels in ([0.5], [0.9, 0.2], [0.5])]
+        if isinstance(route, BatchedRoute):  # callers whose rows were the same could swap them unseen
+            bodies = [scaled(body, factor) for body, factor in zip(bodies, (1, 0.9, 0.8), strict=True)]
+        questions = [route.parse(json.dumps(body)) for body in bodies]
         alone = [route.respond(model, question) for question in questions]
         if isinstance(route, BatchedRoute):
+            assert not np.allclose(*(route.as_table(alone[place])["q0.5"] for place in (0, 2)), rtol=1e-3)
             together = route.answer_all(model, [route.prepare(model, question) for question in questions])
         else:  # an earlier question leaves nothing behind
             together = [route.respond(model, question) for question in questions]

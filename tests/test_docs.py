@@ -47,6 +47,15 @@ def test_the_guide(tmp_path):
     assert "version 1 again" in later[-1]
 
 
+def test_the_python_page(tmp_path):
+    first, *served = blocks("docs/python.md", "python")
+    python = f'"{sys.executable}" - <<"END"\n{{}}END\n'
+    assert "On these cases" in run("forebay init quality intake\n" + python.format(first), tmp_path)
+    with Server(tmp_path / "store", tmp_path) as server:
+        script = "".join([first.partition("spec =")[0], *served, "print(len(week), answer['model']['name'])\n"])
+        assert run(python.format(script), tmp_path, server.url).endswith("7 intake\n")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())

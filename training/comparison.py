@@ -16,7 +16,7 @@ from forebay.errors import RecordsError
 from forebay.scores import pinball
 
 from . import pipeline
-from .assessment import margin_of_error, standard_error
+from .chance import margin_of_error, standard_error
 from .folds import independent_blocks
 from .trainer import Context, Hindcast, Years, find_trainer
 

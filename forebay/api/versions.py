@@ -125,7 +125,7 @@ def train(
 def register(spec: Spec, store: ModelStore, challenge: bool, progress: Progress | None) -> Version:
     context = trainer.Context(chosen_device(), progress or trainer.silent, store)
     with one_thread():
-        checks = retraining.challenge(spec, store, context.stage(0, 0.5)) if challenge else []
-        draft = pipeline.train(spec, context.stage(0.5 if challenge else 0, 1))
-    draft.evidence.checks.extend(checks)
+        draft = pipeline.train(spec, context.stage(0, 0.3 if challenge else 1))
+        if challenge:
+            draft.evidence.checks.extend(retraining.challenge(draft, store, context.stage(0.3, 1)))
     return Version(store.register(draft).label, store=store)

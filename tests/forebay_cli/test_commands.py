@@ -96,6 +96,32 @@ def test_hindcast_and_verify_write_quantile_columns(forebay):
     assert (past["time"].iloc[0], newer["time"].iloc[0]) == ("2018-10-01", "2020-10-01")
 
 
+def test_verify_takes_dates_and_its_verdict_is_listed_with_the_end_of_the_records(forebay):
+    forebay("train", write_spec('flow = "flow_m3_s"\nuntil = 2020-09-30'), "--promote")
+    shown = forebay("verify", "intake", "r.csv", "--start", "2021-02-01", "--end", "2021-03-10", "--strict").out
+    assert "38 days from 2021-02-01 to 2021-03-10" in shown
+    records = pd.read_csv("r.csv")
+    records.assign(turbidity_ntu=records["turbidity_ntu"] * 9).to_csv("other-unit.csv", index=False)
+    assert "FAILED" in forebay("verify", "intake", "other-unit.csv").out
+    forebay("verify", "intake", "other-unit.csv", "--strict", code=3)
+    assert forebay("models", "list").out.split()[-4:] == ["2020-09-30", "failed", "to", "2021-09-30"]
+    shown = forebay("models", "show", "intake").out
+    assert "on records up to 2020-09-30" in shown and "on the records from 2020-10-01 to 2021-09-30" in shown
+    assert (
+        "error: --end: intake:1 was trained" in forebay("verify", "intake", "r.csv", "--end", "2019-01-01", code=2).err
+    )
+
+
+def test_compare_prints_the_difference_and_its_standard_error(forebay):
+    Path(write_spec('predictors = ["noise"]')).rename("blind.toml")
+    found = json.loads(forebay("compare", "blind.toml", write_spec(), "--years", "2020:2021", "--json").out)
+    blind, seeing = found["specs"]
+    assert seeing["difference"] == pytest.approx(seeing["loss"] - blind["loss"])
+    assert seeing["difference"] < -2 * seeing["standard_error"] < 0
+    assert (found["best"], found["cases"]) == ("intake (2)", 731)
+    assert "at least two" in forebay("compare", "s.toml", code=2).err
+
+
 @pytest.mark.parametrize(
     ("keys", "arguments", "cause"),
     [

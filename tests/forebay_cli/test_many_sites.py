@@ -10,7 +10,7 @@ import pytest
 import forebay as api
 from training.simulated import river
 
-SITE = 'name = "{}"\nkind = "quality"\nmethod = "qr"\neffort = "quick"\ntarget = "turbidity_ntu"\nflow = "flow_m3_s"\n'
+SITE = 'name = "{}"\nkind = "quality"\neffort = "quick"\ntarget = "turbidity_ntu"\nflow = "flow_m3_s"\n'
 
 
 @pytest.fixture
@@ -18,7 +18,7 @@ def sites(tmp_path):
     """Two sound sites, and the records of one that nothing can forecast."""
     folder = tmp_path / "sites"
     (folder / "north").mkdir(parents=True)
-    frame = river(3, 2010, 2020)
+    frame = river(3, 2015, 2020)
     frame.to_csv(folder / "river.csv")
     noise = frame.assign(turbidity_ntu=np.random.default_rng(0).permutation(frame["turbidity_ntu"]))
     noise.to_csv(folder / "noise.csv")
@@ -89,7 +89,7 @@ def test_a_worker_that_dies_costs_only_its_own_spec(sites, tmp_path):
             killed.extend(set(psutil.Process().children()) - others)
             killed[0].kill()
 
-    (sites / "a.toml").write_text(SITE.format("a").replace('"qr"', '"auto"') + 'data = "river.csv"')
+    (sites / "a.toml").write_text(SITE.format("a") + 'data = "river.csv"')
     table = api.train_all(sites, store=tmp_path / "store", progress=kill_once)
     assert table["outcome"].tolist() == ["failed", "registered"]
     assert "signal 9" in table["detail"][0]

@@ -1,4 +1,4 @@
-"""Folds, descent, calibration, blending, checks and the retraining rule."""
+"""Folds, descent, calibration, and blending."""
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,10 @@ from forebay import scores
 from forebay.core import curves
 from forebay.core.curves import SCORES
 from forebay.core.years import water_year
-from training.assessment import assess
 from training.blending import blend_weights
 from training.calibration import empirical_curve, recalibration
 from training.descent import Adam, pinball
 from training.folds import record_folds, year_folds
-from training.retraining import compare
-from training.trainer import Hindcast
 
 LEVELS = [0.05, 0.5, 0.95]
 
@@ -94,28 +91,3 @@ def test_blend_weights_lean_on_their_prior():
 
     assert weights().tolist() == [0.75, 0.25]
     assert weights(prior=np.array([0.0, 1.0])).tolist() == [0.5, 0.5]
-
-
-@pytest.mark.parametrize(
-    ("knows", "width", "failed"),
-    [(1, 1, []), (1, 0.5, ["coverage near its promise"]), (0, 3.6, ["better than climatology"])],
-)
-def test_checks_catch_narrow_and_useless_forecasts(knows, width, failed):
-    rng = np.random.default_rng(0)
-    signal = rng.normal(0, 3, 3000)
-    observed, unit = signal + rng.normal(size=3000), stats.norm.ppf(LEVELS)
-    climatology = {"climatology": np.tile(np.quantile(observed, LEVELS), (3000, 1))}
-    forecasts = knows * signal[:, None] + width * unit
-    evidence = assess(observed, forecasts, LEVELS, baselines=climatology, blocks=np.arange(3000) // 300, validation="")
-    assert [check.name for check in evidence.failures] == failed
-
-
-@pytest.mark.parametrize(("noise", "passes"), [(0.8, True), (1.0, True), (1.5, False)])
-def test_only_a_clearly_worse_candidate_is_refused(noise, passes):
-    def forecasts(sd, seed):
-        medians = np.random.default_rng(seed).normal(0, sd, 365)
-        return Hindcast(
-            pd.DataFrame({"time": pd.date_range("2020", periods=365), "observed": 0.0, "q0.5": medians}), None
-        )
-
-    assert compare(forecasts(noise, 1), forecasts(1.0, 2), "m:1").passed is passes

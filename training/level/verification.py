@@ -8,7 +8,7 @@ import numpy as np
 
 from forebay.core.models import Arrays
 from forebay.core.years import water_year
-from forebay.errors import RecordsError
+from forebay.errors import NoCasesError
 from forebay.kinds.level.cases import Cases
 from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.spec import LevelSpec
@@ -55,7 +55,7 @@ def verify(model: LevelModel, files: list[Source], after: date | None, until: da
     if table.empty:
         span = (f" that was issued after {after}" if after else "") + (f", valid by {until}" if until else "")
         why = "".join(f" {note}" for note in pairs.notes)
-        raise RecordsError(f"the records hold no forecast with an observation{span}.{why} Give newer records")
+        raise NoCasesError(f"the records hold no forecast with an observation{span}.{why} Give newer records")
     cases, state = Cases.of(table), model.state
     others = baseline_forecasts(state.part("baselines"), cases) if "baselines" in state.settings else {}
     scored = Scored(model, table, model.curves(cases), others, water_year(table["issue_time"]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from forebay.core.models import Arrays
 from forebay.core.years import water_year
-from forebay.errors import RecordsError
+from forebay.errors import NoCasesError, RecordsError
 from forebay.kinds.quality.history import History
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.spec import QualitySpec
@@ -57,7 +57,7 @@ def verify(model: QualityModel, files: list[Source], after: date | None, until: 
     reasons = "; ".join(_left_out(model, history, asked))
     if not len(cases):
         span = (f" after {after}" if after else "") + (f" up to {until}" if until else "")
-        raise RecordsError(
+        raise NoCasesError(
             f"no reading of {model.spec.target!r}{span} can be scored: "
             f"{reasons or f'the records end on {history.days[-1]}'}. "
             "Give records that cover those days and start a year or two before them"

@@ -11,7 +11,7 @@ import pandas as pd
 from forebay.core import curves
 from forebay.core.models import Arrays
 from forebay.core.wording import listing
-from forebay.errors import RecordsError
+from forebay.errors import NoCasesError, RecordsError
 from forebay.kinds.streamflow.generator import REMEMBERED_MONTHS, Generator
 from forebay.kinds.streamflow.marginals import to_scores
 from forebay.kinds.streamflow.model import StreamflowModel
@@ -80,7 +80,7 @@ def verify(model: StreamflowModel, files: list[Source], after: date | None, unti
             scored = as_hindcast(_as_forecasts(found), spec.method, said)
             scored.evidence.notes += _left_out(record, newer)
             return scored
-    raise RecordsError(f"the records hold no month after {after} that follows a known one; give newer records")
+    raise NoCasesError(f"the records hold no month after {after} that follows a known one; give newer records")
 
 
 def _last_months(generator: Generator) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import numpy as np
 
 from forebay.core.models import Arrays
 from forebay.core.wording import listing
-from forebay.errors import RecordsError
+from forebay.errors import NoCasesError, RecordsError
 from forebay.kinds.supply.archive import FEWEST_YEARS, Archive
 from forebay.kinds.supply.dates import slot_days
 from forebay.kinds.supply.forecaster import Forecaster
@@ -67,7 +67,7 @@ def verify(model: SupplyModel, files: list[Source], after: date | None, until: d
     forecasts = forecast_years(model.forecaster, panel, panel.years[panel.years >= (after or date.min).year].tolist())
     forecasts = forecasts.take(slot_days(forecasts.year, forecasts.slot, spec.water_year_start_month) > since)
     if not len(forecasts.year):
-        raise RecordsError(
+        raise NoCasesError(
             f"{roles['targets'].name} has no season after {after}, when the training records end. A season can be "
             "scored only once its volume is known; add newer seasons"
         )

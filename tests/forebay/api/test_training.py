@@ -17,13 +17,13 @@ from tests.support import ROOT, environment, sample_names
 from training.simulated import river
 
 SPEC = {"name": "intake", "kind": "quality", "target": "turbidity_ntu", "flow": "flow_m3_s", "effort": "quick"}
-SPEC |= {"method": "qr", "unit": "NTU", "description": "Simulated <b>records</b>."}
+SPEC |= {"unit": "NTU", "description": "Simulated <b>records</b>."}
 BLIND = SPEC | {"name": "blind", "flow": None, "predictors": ["air_temp_degc"]}
 
 
 @pytest.fixture(scope="module")
 def frame():
-    return river(5, 2012, 2020)
+    return river(5, 2014, 2020)
 
 
 @pytest.fixture(autouse=True)

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+import forebay
 from model_store import ModelStore
 from tests.service.console.driver import Console, reads_as
 from tests.support import Server, trained
@@ -84,6 +85,17 @@ def tab(browser, keyed):
     give_key(console, KEY)
     expect(console.page.get_by_role("link", name="ahead")).to_be_visible()
     return console
+
+
+def test_home_shows_the_end_of_the_records_and_a_failed_verification(console, keyed, records):
+    newer = river(9, 2025, 2027)["2025-10-01":]
+    store = keyed.log.parent / "store"
+    forebay.verify("ahead", newer.assign(turbidity_ntu=newer["turbidity_ntu"] * 20), store=store)
+    tile = console.open_home().locator(".tile", has=console.page.get_by_role("link", name="ahead"))
+    expect(tile).to_contain_text("on records up to 30 Sep 2025")
+    expect(tile).to_contain_text("Failed on newer records")
+    expect(tile).to_contain_text("to 30 Sep 2027: it failed")
+    assert keyed.client.get("/v1/models/ahead:1").json()["verification"]["result"] == "failed"
 
 
 def test_it_asks_for_a_key_until_it_has_the_right_one_and_forgets_it_on_request(visit, keyed):
