@@ -17,7 +17,7 @@ from ..assessment import SCORED_LEVELS, allowed_loss, assess, period_of
 from ..report.parts import scores_by
 from ..trainer import Hindcast
 
-BASELINES = ("climatology", "persistence")
+_BASELINES = ("climatology", "persistence")
 _TOLERATED = 0.03
 
 
@@ -43,23 +43,22 @@ class Forecasts:
 def evidence_of(forecasts: Forecasts, method: str, validation: str) -> Evidence:
     quantiles = forecasts.quantiles(method)
     others = {name: forecasts.quantiles(name) for name in forecasts.curves if name != method}
-    losses = {name: pinball(forecasts.observed, others[name], SCORED_LEVELS).mean(1) for name in BASELINES}
-    ranked = sorted(BASELINES, key=lambda name: losses[name].mean())
     evidence = assess(
         forecasts.observed,
         quantiles,
         SCORED_LEVELS,
-        baselines={name: others[name] for name in ranked},
-        rivals={name: found for name, found in others.items() if name not in BASELINES},
+        baselines={name: others[name] for name in _BASELINES},
+        rivals={name: found for name, found in others.items() if name not in _BASELINES},
         blocks=forecasts.years,
         validation=validation,
         period=period_of(forecasts.cases["time"]),
     )
     # A river without memory cannot be forecast, and its traces may still be right.
-    own, usual = pinball(forecasts.observed, quantiles, SCORED_LEVELS).mean(1), losses[ranked[0]]
+    best = next(iter(evidence.baselines))
+    own, usual = (pinball(forecasts.observed, q, SCORED_LEVELS).mean(1) for q in (quantiles, others[best]))
     allowed = allowed_loss(own, usual, forecasts.years, _TOLERATED)
     evidence.checks[0] = Check(
-        name=f"no worse than {ranked[0]}",
+        name=f"no worse than {best}",
         passed=bool(own.mean() <= allowed),
         detail=f"its month-ahead loss is {show_number(own.mean())}, against {show_number(usual.mean())}; "
         f"up to {show_number(allowed)} passes",

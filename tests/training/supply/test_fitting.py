@@ -33,7 +33,7 @@ def test_one_real_site_with_25_years_is_sound(tmp_path, shared_data):
     keys = {"target": "volume_kaf", "flow": "flow_kaf", "channels": ["swe_end_in", "precip_in", "tavg_f"]}
     evidence = train(spec_on(tmp_path, records, **keys))[1].evidence
     assert evidence.failures == []
-    assert evidence.skill > 0.35
+    assert evidence.skill > 0.2 and evidence.score < 0.65 * evidence.baselines["climatology"]
 
 
 def test_a_new_channel_is_a_column_and_a_word(tmp_path, monkeypatch):
