@@ -70,7 +70,8 @@ _ROLES = {
     "|.*stationnumber|approvallevel",
     "position": "lat|latitude?|lon|long|longitude?|x|y|z|elevation|altitude|easting|northing",
     "circumstance": ".*(by|operator|analyst|user|sampler|initials|technician|weather|method|lab(oratory)?|shift|day)",
-    "replicate": ".*(replicate|duplicate|repeat|revision|version).*|rep|dup|run|aliquot|dilution(factor)?",
+    "replicate": ".*(replicate|duplicate|repeat|revision|version).*|rep|dup|run|aliquot"
+    "|dilution(factor)?|(is)?dst|fold",
     "sample_name": "samp(le|ling)?name.*",
     "comment": ".*comments?|remarks?|notes?|bemerkung(en)?",
 }  # fmt: skip
@@ -108,7 +109,7 @@ def bare(name: str) -> str:
     return _BRACKETS.sub("", name[:400]).strip()
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=16384)
 def roles(name: str) -> frozenset[str]:
     stem = key(bare(name))
     found = {role for role, pattern in _PATTERNS.items() if pattern.fullmatch(stem)}

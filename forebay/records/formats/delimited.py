@@ -63,10 +63,13 @@ def _sniff(head: list[str]) -> str:
     merits = {mark: merit(mark) for mark in [*present, " "]}
     best = max(merits, key=merits.__getitem__)
     # A logger's details may take more lines than its readings.
-    dated = sum(kind_of(line.split()[0]) == Kind.DATE for line in lines if len(line.split()) > 1)
-    last = [kind_of(word) for line in lines[-1:] for word in line.split()]
-    numbered = not present and len(last) > 2 and set(last) <= {Kind.NUMBER, Kind.DATE, Kind.CLOCK}
-    return best if best != " " or 2 * merits[best] >= len(lines) or dated > 1 or numbered else ","
+    readings = sum(map(_begins_with_readings, lines))
+    return best if best != " " or 2 * merits[best] >= len(lines) or readings > bool(present) else ","
+
+
+def _begins_with_readings(line: str) -> bool:
+    found = [kind_of(word) for word in line.split()[:3]]
+    return found[:2] == [Kind.DATE, Kind.NUMBER] or (len(found) == 3 and {Kind.WORD, Kind.OTHER}.isdisjoint(found))
 
 
 def _split(data: bytes, separator: bytes, limits: Limits, log: Log) -> Rows:

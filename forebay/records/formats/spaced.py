@@ -72,18 +72,20 @@ def _is_prose(lines: list[str], place: int, first: int, width: int) -> bool:
     words, dates = line.split(), [at for at, word in enumerate(data.split()) if kind_of(word) == Kind.DATE]
     fits = _merit(line, data, width)[1]
     if _DETAIL.fullmatch(line[:300]):
-        return not (fits and words[0][-1] != ":" and not {":", "="} & set(words) and _merit(line, data, width)[0])
+        # "Time Ch1: Ch2:" is a header all the same.
+        named = all(word[0].isalpha() for word in words) and words[0][-1].isalpha() and roles(words[0]) & _DATING
+        return not (fits and named)
     if not dates or kind_of(words[0]) != Kind.WORD or "  " in line.strip() or line.startswith("  "):
         return False
+    details = sum(bool(_DETAIL.fullmatch(other[:300])) for other in lines[place + 1 : first])
     if any(roles(word) & _DATING for word in words[dates[0] :][:1]):
-        return False
+        return details > (0 if line.rstrip().endswith(".") else 2)
     # What is left is single-spaced and names no time: a header only if it stands alone, right on top of the data.
     earlier = [other for other in lines[:place] if other.strip() and not other.lstrip().startswith("#")]
     if earlier and _merit(earlier[-1], data, width)[:2] == (True, True) and not _DETAIL.fullmatch(earlier[-1][:300]):
         return False
     after_details = bool(earlier) and bool(lines[place - 1].strip()) and bool(_DETAIL.fullmatch(earlier[-1][:300]))
-    later = [other for other in lines[place + 1 : first] if other.strip()]
-    return after_details or line.rstrip().endswith(".") or any(_DETAIL.fullmatch(o[:300]) for o in later) or not fits
+    return after_details or line.rstrip().endswith(".") or details > 0 or not fits
 
 
 def _under(header: str, line: str) -> list[str]:

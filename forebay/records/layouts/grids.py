@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from forebay.records.formats.cells import Cells, Rows
 from forebay.records.layouts.headers import (
     DATING,
     could_head_times,
+    filled_width,
     find_header,
     is_subheading,
     listed_columns,
@@ -26,6 +28,7 @@ from forebay.records.vocabulary import SHEET_ERROR, key, roles
 SAMPLE_ROWS = 200
 _MOST_TABLES = 2000
 _MOST_LEGEND_LINES = 400
+_Answer = TypeVar("_Answer")
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Grid:
     frame: bool = False
     legend: list[str] = field(default_factory=list)
     aliases: dict[int, str] = field(default_factory=dict)
+    _known: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)
 
     def take(self, rows: np.ndarray | slice) -> Grid:
         return replace(self, rows=self.rows.take(rows))
@@ -59,7 +63,15 @@ class Grid:
         return self.rows.column(place)
 
     def having(self, *wanted: str) -> list[int]:
-        return [place for place, name in enumerate(self.names) if not roles(name).isdisjoint(wanted)]
+        return self.once(wanted, lambda: [at for at, name in enumerate(self.names) if roles(name) & {*wanted}])[:]
+
+    def once(self, question: Hashable, answer: Callable[[], _Answer]) -> _Answer:
+        """What follows from the header is worked out for the table, and not again for each of its many series."""
+        asked = (id(self.names), question)
+        if asked not in self._known:
+            # Keeping the names keeps their id from being used again.
+            self._known[asked] = (answer(), self.names)
+        return cast(_Answer, self._known[asked][0])
 
     def holds(self, *wanted: Kind) -> np.ndarray:
         """For each row, how many of its cells are of these kinds."""
@@ -87,11 +99,11 @@ def find_grids(rows: Rows, log: Log, separator: str = "", wanted: Sequence[str] 
     header, start, anchor = find_header(head, commented[places].tolist(), wanted)
     dated = next((at for at, row in enumerate(head) if [*map(kind_of, row[:2])] == [Kind.DATE, Kind.NUMBER]), 0)
     unheaded = header is None or (header < dated and not roles(head[header][0]) & {*DATING, "timelike"})
-    if dated and unheaded and (listed := listed_columns(head[:dated], len(head[dated]))):
+    if dated and unheaded and (listed := listed_columns(head[:dated], head[dated:])):
         (names, units), header, start = listed, None, dated
         log.remark("its columns are named from the numbered list above them.")
     elif header is None:
-        names = [f"column_{place + 1}" for place in range(max(map(len, head[start:]), default=0))]
+        names = [f"column_{place + 1}" for place in range(max(map(filled_width, head[start:]), default=0))]
         units = [""] * len(names)
         log.remark("it has no header, so its columns are called column_1, column_2 and so on.")
     else:
@@ -107,9 +119,14 @@ def find_grids(rows: Rows, log: Log, separator: str = "", wanted: Sequence[str] 
 
 def _with_legend(grid: Grid, above: Rows, anchor: int) -> Grid:
     """Details such as "Station: Mill" may also follow the names in the header, over no column at all."""
-    width, widest = len(grid.names), grid.rows.widths.max(initial=0)
-    while width > widest > 0 and re.search(r"\w ?[:=] ?\S", grid.names[width - 1]):
-        width -= 1
+    width = len(grid.names)
+    for place in range(len(grid.names) - 1, 0, -1)[:20]:
+        if grid.names[place] and not re.search(r"\w ?[:=] ?\S", grid.names[place]):
+            break
+        cells = grid.column(place)
+        if (cells.ends > cells.starts).any():
+            break
+        width = place if grid.names[place] else width
     legend = [above.line_text(row) for row in range(min(len(above), _MOST_LEGEND_LINES))] + grid.names[width:]
     below = [*_undated(grid.rows, range(min(len(grid.rows), 10)), anchor), *_rows_below(grid, anchor)]
     legend += [" ".join(filter(None, row)) for row in below]

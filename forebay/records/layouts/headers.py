@@ -83,12 +83,19 @@ def _is_far_above(found: list[list[Kind]], is_data: list[bool], place: int, tell
     if Kind.DATE not in telling or True not in is_data[place:]:
         return False
     first = is_data.index(True, place)
-    widths = {len(row) for row, yes in zip(found, is_data, strict=True) if yes}
-    return len(found[place]) not in widths and any(Kind.NUMBER in row for row in found[place + 1 : first])
+    if not any(Kind.NUMBER in row for row in found[place + 1 : first]):
+        return False
+    return filled_width(found[place]) not in {filled_width(row) for row, yes in zip(found, is_data, strict=True) if yes}
 
 
-def listed_columns(above: list[list[str]], width: int) -> tuple[list[str], list[str]] | None:
+def filled_width(row: Sequence[str | Kind]) -> int:
+    """Without the empty cells that a spreadsheet pads rows with."""
+    return next((place for place in range(len(row), 0, -1) if row[place - 1]), 0)
+
+
+def listed_columns(above: list[list[str]], data: list[list[str]]) -> tuple[list[str], list[str]] | None:
     """Names and units from rows that are numbered 1, 2, ..., one for each column, or for each but the first."""
+    above, width = [row[: filled_width(row)] for row in above], max(map(filled_width, data))
     entries = [found.groups() if (found := _ENTRY.fullmatch("\t".join(row)[:2000].strip())) else None for row in above]
     start = max((place for place, entry in enumerate(entries) if entry and int(entry[0]) == 1), default=len(above))
     listed = [entry[1].split("\t") for entry in takewhile(bool, entries[start:]) if entry]

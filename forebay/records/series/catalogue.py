@@ -254,7 +254,9 @@ class _Table:
         if self.usual[place] == Kind.NUMBER and not all(text.isdecimal() for text in texts):
             return False
         visits = int(joint_codes([codes, self.line.wall], len(codes)).max()) + 1
-        return visits >= 1.5 * len(texts) or (not np.ptp(self.line.wall) and self.usual[place] == Kind.WORD)
+        if self.usual[place] == Kind.WORD:
+            return visits > len(texts) or not np.ptp(self.line.wall)
+        return visits >= 1.5 * len(texts)
 
     def _splits(self, keys: list[int], place: int) -> bool:
         codes = [self._texts(other)[0] for other in keys]
@@ -295,7 +297,8 @@ class _Table:
                 if few and place not in self.grid.having("zone", "comment") and self._resolves([place], 10):
                     self.tags, self.tagged = [place], self.value is not None and self.usual[place] != Kind.NUMBER
                     return [place]
-        return []
+        telling = self._telling([], numbered=False)
+        return telling if telling and self._resolves(telling) else []
 
     def _repeats(self, places: list[int]) -> int:
         before, after = self.line.wall[:-1], self.line.wall[1:]

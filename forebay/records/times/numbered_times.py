@@ -8,6 +8,7 @@ import numpy as np
 
 from forebay.records.formats.cells import Cells
 from forebay.records.layouts.grids import Grid
+from forebay.records.times.partial_dates import settle_partial
 from forebay.records.times.stamps import Stamps, added, full_years, midnights
 from forebay.records.times.zones import DAY, NO_TIME, SECOND
 from forebay.records.values.numbers import parse_numbers
@@ -130,7 +131,10 @@ def stamps_from_parts(grid: Grid, parts: dict[str, int]) -> Stamps:
     day = part("day")
     if "day" in parts and "month" not in parts:
         return stamps_from_parts(grid, {"year": parts["year"], "day_of_year": parts["day"]})
-    return Stamps(midnights(year, part("month"), day))
+    month = part("month")
+    wall = midnights(year, np.where(month == 0, 1, month), np.where(day == 0, 1, day))
+    settle_partial(wall, np.flatnonzero((month == 0) | (day == 0)), grid, next(iter(parts.values())))
+    return Stamps(wall)
 
 
 def _clock(hour: np.ndarray, minute: np.ndarray, second: np.ndarray) -> np.ndarray:

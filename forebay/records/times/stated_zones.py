@@ -22,6 +22,8 @@ _SENTENCE = re.compile(
     r"|(?-i:[A-Z]{2,3}[TZ]\b(?! [A-Z]{2})|[A-Z][a-z]+/[A-Z])).*)",
     re.IGNORECASE,
 )
+_LABEL = re.compile(r"(?:\b|\()(?P<zone>(?:UTC|GMT)(?: ?[-+][\d:]+)?)(?:\)\s*$| (?i:time))")
+_MENTION = re.compile(r"\b(?:UTC|GMT)|(?i:\b(?:standard|daylight|summer|winter) time|(?:sommer|winter)zeit)")
 _SPELLED_OUT = re.compile(r"(?:coordinated )?universal time|greenwich mean time|zulu", re.IGNORECASE)
 # The moment of an export has a zone of its own, which need not be that of the readings.
 _A_MOMENT = re.compile(
@@ -42,13 +44,16 @@ def zone_in_words(grid: Grid, places: list[int], chosen: tzinfo | None) -> tuple
     """
     stated = [f"{grid.names[place]} {grid.units[place]}" for place in places]
     stated += [found[1] for text in grid.legend if (found := _ZONE_LINE.search(text))]
-    for text in grid.legend:
-        found = _SENTENCE.search(text)
-        if found and not _ZONE_LINE.search(text) and not _A_MOMENT.search(text):
-            if not (_HEDGED.search(text) or _LOCAL.search(text)):
-                stated.append(found["zone"])
-            elif chosen is None:
-                grid.log.remark(f"no zone was taken from {shown(text)!r}. To give one, set {_remedy()}.")
+    lines = [text for text in grid.legend if not _ZONE_LINE.search(text)]
+    unused = []
+    for text in lines:
+        # "Exported on 1 May; times in UTC" says two things.
+        clauses = [clause for clause in re.split(r"[;,|]|\. |(?= all times)", text) if not _A_MOMENT.search(clause)]
+        found = next(filter(None, (form.search(clause) for clause in clauses for form in (_SENTENCE, _LABEL))), None)
+        if found and not (_HEDGED.search(text) or _LOCAL.search(text)):
+            stated.append(found["zone"])
+        elif found or any(map(_MENTION.search, clauses)):
+            unused.append(text)
     for text in stated:
         if changes_clocks(text):
             if chosen is None:
@@ -59,6 +64,8 @@ def zone_in_words(grid: Grid, places: list[int], chosen: tzinfo | None) -> tuple
         if not _WINDOWS.search(text) and (zone := zone_stated(_SPELLED_OUT.sub("UTC", text), chosen)):
             grid.log.remark(f"its header puts its times in {zone}.")
             return zone, False
+    for text in unused[:1]:
+        grid.log.remark(f"no zone was taken from {shown(text)!r}. If it is that of the times, set {_remedy()}.")
     return None, False
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Literal
 
 from forebay.records.layouts.grids import Grid
@@ -29,7 +28,7 @@ _WORDS_THEN_CODES = re.compile(
 )
 _CODE_THEN_WORDS = re.compile(
     rf"(?<![\w.:/-])(?P<code>{_NUMBER})['\"]? ?(?P<link>[=:]| - |\(|(?:for|voor|für|pour|if|when|means?|marks?|is|are"
-    r"|indicates?|denotes?|represents?|signifies|stands for|bedeutet)\b) ?"
+    rf"|indicates?|denotes?|represents?|signifies|stands for|bedeutet)\b|(?<= )(?={_MISSING}|trace)) ?"
     r"(?P<meaning>(?:[^\W\d]|<)(?:[^,;()=\d-]|(?<=[<.\d])\d|(?<=[<nwr] )0){0,60})",
     re.IGNORECASE,
 )
@@ -37,6 +36,9 @@ _ENTRY = re.compile(rf"(?P<code>{_NUMBER}) +(?P<meaning>(?:[^\W\d]|<).*)")
 _LABEL = re.compile(r"([^\W\d][^=:]{0,60}?) ?(?:[=:]| - )")
 # What people choose for a code: a negative number, a run of nines, eights or sevens, or the end of an integer's range.
 _SENTINEL = re.compile(r"-.*|99(\.9+)?|([789])\2\d[\d.]*|\d999+(\.9+)?|3276[78]|65535|.*e\+\d\d")
+_LIKE_A_CODE = re.compile(r"(?<![\w.,:/-])-?(?:(?:77|88|99)\d{1,4}|(?<=-)(?:77|88|99))(?:\.\d{1,3})?(?![\w:/%-]|\.\d)")
+_SPEAKS_OF_CODES = re.compile(r"(?i)\b(?:coded|rejected|replaced|marked|flagged|placeholder|sentinel|dummy)\b")
+_MOST_ENTRIES = 1000
 
 
 @dataclass(frozen=True)
@@ -50,18 +52,22 @@ class Code:
 
 @dataclass(frozen=True)
 class _Entry:
-    """`owners` are the columns that it speaks of; none if the file does not say. `alone`: its line has no other."""
+    """`owners` are the columns that it speaks of; none if the file does not say. `alone`: its line has no other.
+
+    One that is only `mentioned` looks like a code, in a line that is not understood.
+    """
 
     number: float
     meaning: str
     owners: frozenset[int]
     alone: bool = False
+    mentioned: bool = False
 
 
 def declared_codes(grid: Grid, place: int, *, flagged: bool) -> list[Code]:
     """Those that may hold for a column. If it is `flagged`, a legend of small numbers is that of its flags."""
     codes = []
-    for entry in _entries(tuple(grid.legend), tuple(grid.names), tuple(grid.units)):
+    for entry in grid.once("legend", lambda: _entries(grid.legend, grid.names, grid.units)):
         if entry.owners and place not in entry.owners:
             continue
         sentinel = bool(_SENTINEL.fullmatch(f"{entry.number:.12g}"))
@@ -69,7 +75,9 @@ def declared_codes(grid: Grid, place: int, *, flagged: bool) -> list[Code]:
             continue
         # -1 may be a temperature, so "-1 = dry" must be said of this column.
         unmistakable = sentinel and (bool(entry.owners) or abs(entry.number) >= 99)
-        if _TRACE.match(entry.meaning):
+        if entry.mentioned:
+            codes.append(Code(entry.number, entry.meaning, "doubt"))
+        elif _TRACE.match(entry.meaning):
             codes.append(Code(entry.number, entry.meaning, "trace" if sentinel else "doubt"))
         elif unmistakable or (re.search(_NO_READING, entry.meaning, re.IGNORECASE) and (sentinel or entry.alone)):
             codes.append(Code(entry.number, entry.meaning, "missing"))
@@ -78,8 +86,7 @@ def declared_codes(grid: Grid, place: int, *, flagged: bool) -> list[Code]:
     return codes
 
 
-@lru_cache(maxsize=8)
-def _entries(legend: tuple[str, ...], names: tuple[str, ...], units: tuple[str, ...]) -> list[_Entry]:
+def _entries(legend: list[str], names: list[str], units: list[str]) -> list[_Entry]:
     places = {key(text): place for place, name in enumerate(names) for text in (bare(name), name) if key(text)}
     entries: list[_Entry] = []
     for place, (name, unit) in enumerate(zip(names, units, strict=True)):
@@ -105,7 +112,11 @@ def _entries(legend: tuple[str, ...], names: tuple[str, ...], units: tuple[str, 
         elif (entry := _ENTRY.fullmatch(text)) and not is_unit(meaning := entry["meaning"]):
             meant = listing or re.match(_NO_READING, meaning, re.IGNORECASE)
             entries += [_Entry(_number(entry["code"]), meaning, owners)] if meant else []
-    return list(dict.fromkeys(entries))
+    declared = {entry.number for entry in entries}
+    for line in legend:
+        for number in {_number(found) for found in _LIKE_A_CODE.findall(line)} - declared:
+            entries.append(_Entry(number, line, frozenset(), mentioned=not _SPEAKS_OF_CODES.search(line)))
+    return list(dict.fromkeys(entries))[:_MOST_ENTRIES]
 
 
 def _mentioned(text: str, places: dict[str, int]) -> list[int]:
@@ -129,6 +140,8 @@ def _in_line(text: str, owners: frozenset[int]) -> Iterator[_Entry]:
 def _declares(pair: re.Match[str]) -> bool:
     """Much that follows a number is no meaning of it: "Station 888 - Mill Creek", "2 for the weir"."""
     if is_unit(pair["meaning"].strip()):
+        return False
+    if not pair["link"] and not _SENTINEL.fullmatch(pair["code"]):
         return False
     if pair["link"] == "=" or re.search(_NO_READING, pair["meaning"], re.IGNORECASE) or _TRACE.match(pair["meaning"]):
         return True

@@ -59,7 +59,7 @@ def read_values(
     values = numbers.values
     named = [*options.missing, *own.missing]
     declared = declared_codes(grid, place, flagged=bool(flags))
-    named += [repr(code.number) for code in declared if code.kind == "missing"]
+    named += [repr(number) for number in _void(declared, values)]
     if grid.long:
         named += grid.column(grid.names.index("nodata")).distinct()[1]
     worded, undetected = _words(grid, place, name, numbers, named)
@@ -186,6 +186,17 @@ def _words(grid: Grid, place: int, name: str, numbers: Numbers, named: list[str]
     grid.log.add("missing-value code(s) set aside", lines[rows["code"]], name, cells.texts(rows["code"]))
     grid.log.add("cell(s) that are not numbers set aside", lines[unread], name, cells.texts(unread))
     return np.r_[rows["code"], unread], rows["undetected"]
+
+
+def _void(declared: list[Code], values: np.ndarray) -> list[float]:
+    """The codes for no value. A negative one that is in doubt is such a code if no reading is negative."""
+    traces = {code.number for code in declared if code.kind == "trace"}
+    doubts = [
+        code.number for code in declared if code.kind == "doubt" and code.number < 0 and code.number not in traces
+    ]
+    if doubts and not np.isin(values[values < 0], [code.number for code in declared]).all():
+        doubts = []
+    return [*doubts, *(code.number for code in declared if code.kind == "missing")]
 
 
 def _apply_legend(values: np.ndarray, declared: list[Code], named: list[str], grid: Grid, name: str) -> None:

@@ -165,7 +165,7 @@ def _read_date(text: str, form: TimeForm, *, compact: bool) -> bool:
     if len(words) == 1 and key(words[0]) in MONTHS:
         form.month = MONTHS[key(words[0])]
         names = {"24": ("day", "year"), "42": ("year", "day"), "22": ("day", "year"), "4": ("year",)}.get(lengths)
-        names = ("year",) if re.fullmatch(r"\w+\.?-00", text) else names
+        names = ("year",) if re.fullmatch(r"[^\W\d]+\.?-00", text) else names
     elif words and not (words == ["m"] and core == "0000m00"):
         return False
     elif re.fullmatch(r"0+([-/_]|\. ?)0+\1(0000|00?)|0000 00? 00?|00? 00? 0000|0000[年년] ?00?[月월] ?00?", core):

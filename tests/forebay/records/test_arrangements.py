@@ -38,6 +38,8 @@ def test_units_that_are_not_lined_up_are_given_to_no_column(read):
         "Saved by a logger.\nDATE    : 06/03/22\nTIME    : 09:00:00\n",
         "Saved by logger.\nOWNER  : Town Water\n",
         "Owner: Town Water Board\n",
+        "  Stop Time    =2022/05/14 10:00:00\n",
+        "Data file for loggers.\n=====\nOWNER : Town\n[Data]\n",
         "Site=Mill pond\nTown Water Board\n",
         "Logger time was set\n[Channel 1]\n  Identification   =LEVEL\n  Unit    =m\n  Range = 0,5 ; 10\n[Data]\n3\n",
         "".join(f"Setting {number} : on\n" for number in range(40)),
@@ -62,6 +64,16 @@ def test_a_numbered_list_names_the_columns(wanted, read):
     assert records.frame.to_dict("list") == {"Pond: Level": [1.5, 2.5], "Pond: Volume": [70, 80]}
     assert list(units(records).values()) == ["m", "ML"]
     assert list(read(f"# Column 1: date\n# Column 2: level\n# Column 3: volume\n{DAYS}").frame) == ["level", "volume"]
+
+
+def test_a_numbered_list_survives_a_spreadsheets_padding(read):
+    padded = "".join(f"{line}{',' * (5 - line.count(','))}\n" for line in LISTED.splitlines())
+    assert read(padded).frame.equals(read(LISTED).frame)
+
+
+def test_sentences_with_commas_may_outnumber_spaced_readings(read):
+    above = "Moor, 25 m up\n" + "Estimates, if any, are marked.\n" + "More words here.\n" * 6
+    assert read(f"{above}{ALIGNED}  2003   2    2.5     60.5       3\n").frame["rain"].tolist() == [80.5, 60.5]
 
 
 def test_the_header_of_another_table_names_nothing(read):
@@ -165,6 +177,11 @@ def test_sites_are_never_averaged_whatever_their_column_is_called(column, places
     assert frame.iloc[0].to_dict() == {f"{one} toc": 13, f"{one} alk": 1013, f"{other} toc": 113, f"{other} alk": 1113}
 
 
+def test_sites_in_a_wide_table_stay_apart_though_one_has_replicates(values):
+    rows = "2022-05-13,brook,4,5\n2022-05-13,tap,2,6\n2022-05-14,brook,5,7\n2022-05-14,brook,6,7\n2022-05-14,tap,3,8\n"
+    assert values(f"date,wo,toc,alk\n{rows}")["brook toc"] == {"2022-05-13": 4, "2022-05-14": 5.5}
+
+
 def test_no_mean_is_offered_where_a_column_tells_the_rows_apart(read):
     with pytest.raises(RecordsError, match=r'series_columns = \["wo", "parameter"\]') as caught:
         read(results("wo"), series_columns="parameter")
@@ -211,6 +228,10 @@ def test_a_split_year_passes_the_century_and_yields_to_a_date(values):
     assert list(values("year,peak\n1998/99,1\n1999/00,2\n")["peak"]) == ["1999-01-01", "2000-01-01"]
     assert values("water_year,peak day,peak\n2000-01,2000-11-20,1\n") == {"peak": {"2000-11-20": 1}}
     assert list(values("date,q\n2011-11,1\n2011-12,2\n")["q"]) == ["2011-11-01", "2011-12-01"]
+
+
+def test_an_unknown_day_in_columns_of_its_own(values):
+    assert list(values("year,month,day,peak\n2001,0,0,1\n2002,4,0,2\n")["peak"]) == ["2001-01-01", "2002-04-01"]
 
 
 def test_a_yearbook_of_split_years(read):

@@ -29,6 +29,9 @@ def notes(records):
         (997, "Codes:\n  997 under repair\n  998 flooded"),
         (-9.5, "valeur manquante : -9.5"),
         (0, "0 = no data"),
+        (-2, "Key: -1 = trace; -2 = accumulated"),
+        (-9, "Units mm; -9 missing"),
+        (777, "A dry river is coded as 777"),
     ],
 )
 @pytest.mark.parametrize("where", ["above", "below"])
@@ -69,15 +72,17 @@ def test_a_declared_trace_is_zero(words, read):
     assert "1 trace amount(s)" in notes(records)
 
 
-def test_a_code_among_the_names_is_no_series(values):
+@pytest.mark.parametrize("end", ["\n", ";;;\n"])
+def test_a_code_among_the_names_is_no_series(end, values):
     content = 'Datum;Pegel;"Messstelle: Steg";"Fehlwerte: -555"\n13.05.2022;2,5\n14.05.2022;-555\n'
-    assert values(content) == {"Pegel": {"2022-05-13": 2.5}}
+    assert values(content.replace("\n", end)) == {"Pegel": {"2022-05-13": 2.5}}
 
 
-@pytest.mark.parametrize("words", ["rain: direction (360=north; 90=east)", "Missing values: 360"])
+@pytest.mark.parametrize("words", ["rain: direction (360=north; 90=east)", "Missing values: 360", "Beware of 888"])
 def test_a_declared_number_that_may_be_a_reading_is_kept_and_noted(words, read):
-    records = read(table(360, above=words), ["rain"])
-    assert records.frame["rain"].tolist() == [3, 360, 600] and "legend mentions" in notes(records)
+    number = 360 if "360" in words else 888
+    records = read(table(number, above=words), ["rain"])
+    assert records.frame["rain"].tolist() == [3, number, 600] and "legend mentions" in notes(records)
 
 
 @pytest.mark.parametrize(
@@ -93,6 +98,11 @@ def test_a_declared_number_that_may_be_a_reading_is_kept_and_noted(words, read):
 )
 def test_other_numbers_in_a_title_are_no_codes(number, words, read):
     assert read(table(number, above=words)).frame.notna().all(axis=None)
+
+
+def test_a_small_negative_code_stays_a_reading_among_other_negatives(read):
+    records = read("-2 = dry\ndate,q\n2022-05-13,-2\n2022-05-14,-3\n")
+    assert records.frame["q"].tolist() == [-2, -3] and "legend mentions" in notes(records)
 
 
 def test_a_legend_of_flags_does_not_void_readings(values):
@@ -123,10 +133,19 @@ def first_time(read, words, **settings):
         ("Alle Zeiten in MEZ", "07:00"),
         ("Data recorded in Europe/Oslo time", "06:00"),
         ("time_zone = UTC", "08:00"),
+        ("Mill Pond (UTC)", "08:00"),
+        ("UTC+1 timestamps", "07:00"),
+        ("Exported 2022-08-01, all times in GMT", "08:00"),
     ],
 )
 def test_a_zone_in_a_title_holds_whatever_the_spec_says(words, utc, read):
     assert first_time(read, words) == first_time(read, words, timezone="Asia/Tokyo") == utc
+
+
+def test_a_zone_in_words_that_are_not_understood_is_noted(read):
+    assert "no zone was taken from 'Pacific Standard Time'" in notes(
+        read("Pacific Standard Time\ntime,q\n2022-07-13 08:00,1\n")
+    )
 
 
 def test_a_zone_below_the_table_holds_too(read):

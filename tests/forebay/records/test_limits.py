@@ -9,6 +9,7 @@ from forebay.core.stopping import stop_when
 from forebay.errors import RecordsError, StoppedError
 from forebay.records import read_content, read_series
 from forebay.records.limits import FILES
+from forebay.records.vocabulary import roles
 
 CLEAN = b"date,q\n2024-01-01,1\n"
 
@@ -44,6 +45,15 @@ def test_a_few_rows_cannot_ask_for_a_vast_table():
     names, ones = ",".join(f"q{number}" for number in range(60)), ",1" * 60
     with pytest.raises(RecordsError, match=r"limit of .* cells"):
         read_content("a.csv", f"date,{names}\n1000-01-01{ones}\n2999-01-01{ones}\n".encode(), step="day")
+
+
+def test_names_are_not_examined_again_for_each_series():
+    def look_ups(count):
+        roles.cache_clear()
+        read_content("a.csv", f"date{''.join(f',q{at}' for at in range(count))}\n2024-01-01{',1' * count}".encode())
+        return sum(roles.cache_info()[:2])
+
+    assert look_ups(200) < 2.2 * look_ups(100)
 
 
 def test_xml_entities_are_neither_expanded_nor_fetched(read, saved):

@@ -12,6 +12,7 @@ import pytest
 
 from forebay.errors import RecordsError
 from forebay.records import read_content
+from tests.forebay.records import test_arrangements, test_nested
 from tests.forebay.records.test_forms import FORMS, workbook
 from tests.forebay.records.test_systems import SAMPLES
 
@@ -102,6 +103,8 @@ def test_a_random_form_reads_back_equal_or_is_refused_as_ambiguous():
 def damaged(seed):
     rng = random.Random(seed)
     sources = [*FORMS.values(), *(content for content, _ in SAMPLES.values())]
+    sources += [content for content, _ in test_nested.SAMPLES.values()]
+    sources += [getattr(test_arrangements, name) for name in ("ALIGNED", "DATE_LINES", "LISTED", "TWO_TABLES")] * 3
     source = rng.choice(sources)
     content = bytearray(source.encode() if isinstance(source, str) else source)
     if seed % 10 == 0:

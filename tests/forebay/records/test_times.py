@@ -17,6 +17,7 @@ from forebay.records import ReadOptions, read_series
                 "14.03.2021",
                 "3/14/21",
                 "14-Mar-21",
+                "14Mar-21",
                 "14MAR2021",
                 "March 14th, 2021",
                 "Sun, 14 Mar 2021",
