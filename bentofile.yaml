@@ -22,10 +22,13 @@ docker:
 python:
   # Locking needs the network at `bentoml build`.
   lock_packages: false
-  # pyproject.toml's dependencies and its extra `scada`, as BentoML reads no extras. A test keeps the two alike.
+  # pyproject.toml's dependencies and its extras `scada` and `postgres`, as BentoML reads none. A test keeps them alike.
   packages:
+    - alembic>=1.13
+    - apprise>=2.4
     - bentoml==1.4.40
     - charset-normalizer>=3.3
+    - cronsim>=2.6
     - fastapi>=0.115
     - fastapi-offline>=1.7
     - httptools>=0.6
@@ -47,11 +50,13 @@ python:
     - safetensors>=0.4
     - scikit-learn>=1.5
     - scipy>=1.15
+    - sqlalchemy>=2.0.30
     - threadpoolctl>=3.5
     - torch>=2.6,<2.14
     - typer>=0.19
     - tzdata
     - uvicorn>=0.58
     - uvloop>=0.19; sys_platform != 'win32'
+    - psycopg[binary]>=3.2
     - asyncua>=2.1,<3
     - cryptography>=42

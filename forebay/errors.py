@@ -38,6 +38,14 @@ class NoCasesError(RecordsError):
     """The records can be read, but hold nothing to score in the period asked for."""
 
 
+class SourceError(ForebayError):
+    """A watched site's file, address or historian could not be read."""
+
+
+class ArchiveError(ForebayError):
+    """The archive's database cannot be used."""
+
+
 class UnknownModelError(ForebayError):
     """No such model, alias or version."""
 

@@ -47,3 +47,20 @@ def cuda():
     if not torch.cuda.is_available():
         pytest.skip("this machine has no CUDA device")
     return torch.device("cuda")
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    from tests.postgres import Postgres
+
+    running = Postgres()
+    yield running
+    running.close()
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database(request, tmp_path):
+    """The URL of an empty database, of each kind in turn."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'archive.sqlite'}"
+    return request.getfixturevalue("postgres").new_database()

@@ -46,7 +46,8 @@ def test_the_bento_holds_the_packages_and_their_dependencies_and_nothing_else(be
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
     assert {path.name for path in (bento / "src").iterdir()} == {*packages, "bentofile.yaml"}
     assert (bento / "src" / "service" / "console" / "index.html").exists()
-    needed = project["project"]["dependencies"] + project["project"]["optional-dependencies"]["scada"]
+    extras = project["project"]["optional-dependencies"]
+    needed = project["project"]["dependencies"] + extras["scada"] + extras["postgres"]
     assert sorted(yaml.safe_load((ROOT / "bentofile.yaml").read_text())["python"]["packages"]) == sorted(needed)
     dockerfile = (bento / "env" / "docker" / "Dockerfile").read_text()
     assert "BENTO_PATH=/home/bentoml/bento\n" in dockerfile and "PYTHONPATH=/home/bentoml/bento/src" in dockerfile
