@@ -1,120 +1,123 @@
-"""Water quality on the shared splits, beside the peers."""
+"""Water quality on the day itself, on every shared record, beside the peers."""
 
 from __future__ import annotations
 
-from datetime import date
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
-import lightgbm
 import numpy as np
 import pandas as pd
 import torch
-from quantile_forest import RandomForestQuantileRegressor
 from scipy.special import ndtri
 
+from benchmarks import quality_peers as peers
 from benchmarks.common import geometric_mean, print_table, real_records
 from forebay.core.curves import at_levels, exceedance
 from forebay.core.devices import HOST, make_generator
 from forebay.kinds.quality.compliance import count_events, persistent_errors
-from forebay.kinds.quality.features import LAST_READING
 from forebay.kinds.quality.history import History
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.questions import LEVELS
 from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import coverage, mean_pinball
-from training.quality.baselines import baseline_quantiles, baseline_table
-from training.quality.cases import Cases, cases_of, features_of
 from training.quality.methods import fit
 from training.quality.records import read_history
-from training.quality.rivals import quantile_line
 from training.trainer import Context
 
-UNTIL = {"freeport": date(2018, 9, 30), "keswick": date(2018, 9, 30), "birkenes": date(2010, 9, 30)}
-# The best peer on each site as published with the records, without and with the last reading. One of them is R's qrnn,
-# which does not run here. Ratios use these or the peers of this run, whichever is lower.
-PUBLISHED_BEST = {False: [1.140, 0.518, 0.393], True: [0.633, 0.224, 0.343]}
+UNTIL = {
+    "freeport": "2018-09-30",
+    "keswick": "2018-09-30",
+    "birkenes": "2010-09-30",
+    "rio_vista": "2018-03-31",
+    "lisbon": "2018-03-31",
+    "brandywine": "2019-09-30",
+    "lamprey": "2009-09-30",
+}
+# The best peer at each site as published with the records, without and with the last reading. One of them is R's qrnn,
+# which does not run here.
+PUBLISHED_BEST = {
+    False: [1.14, 0.432, 0.302, 1.44, 8.07, 9.18, 0.00933],
+    True: [0.482, 0.183, 0.236, 0.347, 3.14, 3.95, 0.00820],
+}
+LEARNERS = {"Linear": peers.linear, "Trees": peers.trees, "Forest": peers.forest}
 
 
 def site_spec(site: str, **keys: Any) -> QualitySpec:
     path = real_records() / "quality" / f"{site}.csv"
-    _, target, flow, rain, *others = pd.read_csv(path, nrows=0).columns
+    _, target, flow, *others = pd.read_csv(path, nrows=0).columns
+    rain = others.pop(0) if others else None
     named = {"target": target, "flow": flow, "precipitation": rain, "predictors": others, "until": UNTIL[site]}
     return QualitySpec.model_validate({"name": site, "kind": "quality", "data": path} | named | keys)
 
 
 class Split:
-    def __init__(self, site: str, **keys: Any) -> None:
-        self.spec = site_spec(site, **keys)
-        self.past, self.whole = (read_history(self.spec, self.spec.data, all_days=every)[0] for every in (False, True))
-        readings = self.whole.columns[self.spec.target]
-        self.scored = (self.whole.days > np.datetime64(UNTIL[site])) & np.isfinite(readings)
-        self.observed = readings[self.scored]
+    """A site's record. Every reading after `until` whose drivers are at most a week old is scored."""
 
-    def product(self, method: str) -> tuple[QualityModel, np.ndarray]:
-        model = fit(self.spec.model_copy(update={"method": method}), self.past, Context()).model
-        return model, at_levels(model.curves(model.all_days(self.whole)[0][self.scored]), LEVELS, model.bounds)
+    def __init__(self, site: str, **keys: Any) -> None:
+        spec = self.spec = site_spec(site, **keys)
+        self.past, self.whole = (read_history(spec, spec.data, until=until)[0] for until in (spec.until, None))
+        frame, until = pd.DataFrame(self.whole.columns, pd.DatetimeIndex(self.whole.days)), pd.Timestamp(UNTIL[site])
+        self.readings, self.later = frame[spec.target], frame.index > until
+        self.outcomes, self.scale = peers.transformed(self.readings, until)
+        self.drivers = peers.driver_inputs(frame[spec.drivers], until)
+        self.scored = self.later & (self.readings.notna() & self.drivers.notna().all(axis=1)).to_numpy()
+        self.observed = self.readings[self.scored].to_numpy()
+
+    @cached_property
+    def model(self) -> QualityModel:
+        return fit(self.spec, self.past, Context()).model
+
+    def product(self) -> np.ndarray:
+        return at_levels(self.model.curves(self.model.all_days(self.whole)[0][self.scored]), LEVELS, self.model.bounds)
+
+    def peer(
+        self,
+        learner: Callable[..., np.ndarray],
+        inputs: pd.DataFrame,
+        outcomes: pd.Series,
+        *,
+        learned: np.ndarray,
+        scored: np.ndarray,
+        levels: list[float],
+    ) -> np.ndarray:
+        """Quantiles in the target's unit. Where the inputs have a `last` reading, the change from it is learned."""
+        base, x = inputs.get("last", 0 * inputs["sin"]).to_numpy(), inputs.to_numpy()
+        change = outcomes.to_numpy() - base
+        learned = learned & np.isfinite(x).all(1) & np.isfinite(change)
+        return np.asarray(
+            self.scale * np.sinh(base[scored, None] + learner(x[learned], change[learned], x[scored], levels))
+        )
 
     def peers(self) -> dict[str, np.ndarray]:
-        """On the report's predictors, from the first day that has a whole previous water year."""
-        features = features_of(self.spec.model_copy(update={"method": "qr"}), self.past)
-        known = cases_of(features, self.past)
-        inputs = np.stack([one.values for one in features.derive(self.whole)[0]], axis=1)[self.scored]
-        days = self.whole.days[self.scored]
-        found = baseline_quantiles(baseline_table(known), Cases(known.described, days, days, inputs, self.observed))
-        x, y = known.inputs, known.observed
-        settings = {"objective": "quantile", "n_estimators": 300, "learning_rate": 0.05, "verbose": -1, "n_jobs": 1}
-        found["LightGBM"] = np.sort(
-            [lightgbm.LGBMRegressor(alpha=a, **settings).fit(x, y).predict(inputs) for a in LEVELS], 0
-        ).T
-        if self.spec.use_last_reading:
-            changes = np.quantile(y - known.column(LAST_READING), LEVELS)
-            found["persistence, by ratio"] = found.pop("persistence")
-            found["persistence, by difference"] = inputs[:, [known.names.index(LAST_READING)]] + changes
-            del found["climatology"]
-            return found
-        lines = np.array([quantile_line(x / x.std(0), y, np.ones(len(y)), level) for level in LEVELS]).T
-        found["linear quantile"] = np.sort(inputs / x.std(0) @ lines[:-1] + lines[-1], 1)
-        forest = RandomForestQuantileRegressor(100, min_samples_leaf=5, max_samples_leaf=None, random_state=0).fit(x, y)
-        return found | {"quantile forest": forest.predict(inputs, quantiles=LEVELS)}
-
-    def loss(self, quantiles: np.ndarray) -> float:
-        return mean_pinball(self.observed, quantiles, LEVELS)
-
-    def cell(self, quantiles: np.ndarray) -> str:
-        return f"{self.loss(quantiles):.3f} ({coverage(self.observed, quantiles[:, 0], quantiles[:, -1]):.0%})"
+        inputs, last = self.drivers, self.spec.use_last_reading
+        if last:
+            inputs = inputs.join(peers.reading_inputs(self.outcomes).shift())
+        tables = {"Persistence" if last else "Climatology": (peers.unconditional, inputs)}
+        tables |= {name: (learner, inputs) for name, learner in LEARNERS.items()}
+        if not last:
+            few = inputs.assign(years=np.arange(len(inputs)) / 365.25)[["years", self.spec.flow, "sin", "cos"]]
+            tables["WRTDS"] = (peers.wrtds, few)
+        days = {"learned": ~self.later, "scored": self.scored}
+        return {name: self.peer(*table, self.outcomes, **days, levels=LEVELS) for name, table in tables.items()}
 
 
-def skill(last_reading: bool) -> QualityModel:
-    """Prints the table, and returns Freeport's model."""
+def skill(last_reading: bool) -> Split:
+    """Prints the table, and returns Freeport."""
     splits = [Split(site, use_last_reading=last_reading) for site in UNTIL]
-    models, ours = zip(*(split.product("auto") for split in splits), strict=True)
-    peers = [split.peers() for split in splits]
-    rivals = zip(splits, peers, PUBLISHED_BEST[last_reading], strict=True)
-    best = [min(published, *map(split.loss, found.values())) for split, found, published in rivals]
-    forecasts = {"`auto`": list(ours)}
-    if not last_reading:
-        forecasts["`cqrnn`"] = [split.product("cqrnn")[1] for split in splits]
-    forecasts |= {name: [found[name] for found in peers] for name in peers[0]}
-    rows: list[list[Any]] = []
-    for name, quantiles in forecasts.items():
-        ratios = [split.loss(own) / peer for split, own, peer in zip(splits, quantiles, best, strict=True)]
-        rows.append([name, *map(Split.cell, splits, quantiles), f"{geometric_mean(ratios):.3f}"])
-    rows.append(["best peer, published or here", *(f"{loss:.3f}" for loss in best), "1"])
-    title = f"{'With' if last_reading else 'Without'} the last reading: mean pinball loss (95% interval's coverage)"
-    print_table(title, ["Method", *map(str.title, UNTIL), "Over the best peer"], rows)
-    return models[0]
-
-
-def ahead() -> None:
-    rows = []
-    for site in ("freeport", "keswick"):
-        for lead in (1, 3):
-            split = Split(site, use_last_reading=True, lead_days=lead)
-            persistence = min((q for name, q in split.peers().items() if "persistence" in name), key=split.loss)
-            rows.append([site.title(), lead, split.cell(split.product("auto")[1]), split.cell(persistence)])
-    print_table(
-        "True forecasts, with the last reading", ["Site", "Days ahead", "`auto`", "The better persistence"], rows
-    )
+    rows, ratios = [], []
+    for split, published in zip(splits, PUBLISHED_BEST[last_reading], strict=True):
+        found = split.peers() | {"`auto`": split.product()}
+        *others, own = (mean_pinball(split.observed, quantiles, LEVELS) for quantiles in found.values())
+        held = coverage(split.observed, found["`auto`"][:, 0], found["`auto`"][:, -1])
+        ratios.append([own / published, own / min(published, *others)])
+        losses = [f"{loss:#.3g}" for loss in (*others, published, own)]
+        rows.append([split.spec.name, len(split.observed), *losses, f"{held:.0%}", *(f"{r:.2f}" for r in ratios[-1])])
+    means = [f"{geometric_mean(column):.3f}" for column in zip(*ratios, strict=True)]
+    columns = ["Site", "Days", *list(found)[:-1], "Published best", "`auto`", "Held", "Over published", "Over any"]
+    title = f"{'With' if last_reading else 'Without'} the last reading: mean pinball loss, and the 95% interval"
+    print_table(title, columns, [*rows, ["Geometric mean", *[""] * (len(columns) - 3), *means]])
+    return splits[0]
 
 
 def run_lengths(model: QualityModel, history: History, days: np.ndarray, threshold: float) -> list[float]:
@@ -128,9 +131,9 @@ def run_lengths(model: QualityModel, history: History, days: np.ndarray, thresho
 
 
 def main() -> None:
-    model, split = skill(False), Split("freeport")
+    split = skill(False)
     rows = [
-        [f"{limit} FNU", *(f"{days:.1f}" for days in run_lengths(model, split.whole, split.scored, limit))]
+        [f"{limit} FNU", *(f"{days:.1f}" for days in run_lengths(split.model, split.whole, split.scored, limit))]
         for limit in (5, 10, 20, 40)
     ]
     print_table(
@@ -139,7 +142,6 @@ def main() -> None:
         rows,
     )
     skill(True)
-    ahead()
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ from forebay.core.devices import HOST
 from forebay.core.models import State
 from forebay.kinds.quality.predictor import Predictor
 from forebay.kinds.quality.questions import LEVELS
+from forebay.scores import mean_pinball
 from training import pipeline
 from training.quality.cases import cases_of, features_of
 from training.quality.cqrnn import fit_ensembles
@@ -39,9 +40,8 @@ def networks() -> str:
     standard = (x - x.mean(0)) / x.std(0), (y - y.mean()) / y.std()
     (arrays,) = fit_ensembles(*standard, plans, starts=STARTS, steps=STEPS, seed=0, device=HOST)
     curves = Predictor(State({"method": "cqrnn"}, scales | arrays), HOST)(cases.inputs[later])
-    return (
-        f"25 networks of 3 neurons on Freeport, to a loss of {split.loss(at_levels(curves, LEVELS, (0, np.inf))):.3f}"
-    )
+    loss = mean_pinball(cases.observed[later], at_levels(curves, LEVELS, (0, np.inf)), LEVELS)
+    return f"25 networks of 3 neurons on Freeport, to a loss of {loss:.3f}"
 
 
 def freeport(last_reading: bool) -> str:

@@ -1,4 +1,4 @@
-"""The default: blend four regressions, model their errors, and calibrate, all on folds of whole years.
+"""The default: blend six regressions, follow their level, model their errors, and calibrate, on folds of whole years.
 
 The blend, the spread and the calibration are learned from forecasts of held-out folds. For the evidence the same is
 done once more without each fold, so nothing in a fold's forecasts has seen its readings.
@@ -6,20 +6,19 @@ done once more without each fold, so nothing in a fold's forecasts has seen its 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from forebay.core.curves import MEDIAN, joining, scores_of
+from forebay.core.curves import SCORES, joining
 from forebay.core.devices import HOST
 from forebay.core.models import Arrays, State, Weights
 from forebay.kinds.quality import auto
 from forebay.kinds.quality.predictor import Predictor
 from forebay.kinds.quality.questions import LEVELS
 from forebay.kinds.quality.spec import QualitySpec
-from forebay.scores import pinball
 
 from ..blending import blend_weights
 from ..calibration import recalibration
@@ -27,10 +26,19 @@ from ..crossvalidation import CASE, CrossValidation, Folds
 from ..trainer import Context
 from . import members, spread
 from .cases import Cases
-from .design import design_arrays
+from .censoring import imputed
+from .design import basic_regressors, design_arrays, upper_limits
+from .drift import Level, follow_level
 from .fitted import Fitted
 
-_MEMBER_PRIOR, _SPREAD_PRIOR = np.array([0.1, 0.3, 0.3, 0.3]), np.array([0.2, 0.6, 0.2])
+# In the order of `auto.MEMBERS`. A few years cannot settle the weights, so those that they suggest count by `_TRUST`.
+_MEMBER_PRIOR, _TRUST = np.array([0.05, 0.15, 0.2, 0.3, 0.3, 0.0]), 0.4
+# In the order of `auto.SPREADS`.
+_SPREAD_WEIGHTS = np.array([0.2, 0.6, 0.2])
+# The share of a passing anomaly that is taken out before the trees and the networks can mistake it for a slow input's.
+_ANOMALY_SHARE = 0.35
+# The centres of the small kernel regression whose errors show the level, and the most times that it is fitted.
+_PILOT_CENTRES, _PILOT_ROUNDS = 60, 3
 
 
 class Effort(NamedTuple):
@@ -45,62 +53,85 @@ class Effort(NamedTuple):
 _FULL, _QUICK = Effort(7, 250, 200, 4, 250, 150), Effort(4, 50, 30, 1, 80, 30)
 
 
+class _Members(NamedTuple):
+    arrays: Arrays
+    # The days of the cases, and the errors whose level was taken out of them before the members were fitted.
+    days: np.ndarray
+    errors: np.ndarray
+    level: Level
+
+
 def fit_auto(
     cases: Cases, spec: QualitySpec, context: Context, *, nested: bool = True, as_of: np.datetime64 | None = None
 ) -> Fitted:
     """`as_of` is the first day to be predicted, when that is not after the cases."""
-    stages = _Stages(cases, spec, _QUICK if spec.quick else _FULL, context)
-    folds = Folds(cases.folds(stages.effort.folds))
+    effort = _QUICK if spec.quick else _FULL
+    folds = Folds(cases.folds(effort.folds))
+    stages = _Stages(cases, folds, spec, effort, context)
     validation = CrossValidation(folds, stages.fit_members, stages.forecast_members)
     whole, *without = filter(None, validation.fitted([], *([fold] for fold in folds.numbers)))
     held_out = validation.held_out()
-    state = stages.combine(whole, held_out, as_of)
-    choices = {
-        f"weights of the {part}": dict(zip(names, state.arrays[key].round(3).tolist(), strict=True))
-        for part, names, key in (("centre", auto.MEMBERS, "member_weights"), ("spread", auto.SPREADS, "spread_weights"))
-    }
-    weights = state.tensors(HOST)
+    state, level = stages.combine(whole, held_out, as_of)
+    blend = dict(zip(auto.MEMBERS, state.arrays["member_weights"].round(3).tolist(), strict=True))
+    weights = state.tensors(HOST) | {"drift": torch.from_numpy(level.past)}
     plain = auto.curves_around(weights, *stages.transformed(weights, held_out)).numpy()
+    quartiles = state.arrays["constant.errors"][[1, 3]]
+    lasting = level.variance / (level.variance + (np.ptp(quartiles) / 1.349) ** 2)
+    fitted = Fitted(state, folds.labels, plain, {}, plain, {"weights of the centre": blend}, float(lasting))
     if not nested:
-        return Fitted(state, folds.labels, plain, {}, plain, choices)
+        return fitted
     predictors = {}
 
     def score(fold: int, inner: Arrays, own: Arrays) -> Arrays:
         first = cases.days[own[CASE][0]]
-        predictors[fold] = Predictor(stages.combine(without[fold], inner, first), context.device)
+        predictors[fold] = Predictor(stages.combine(without[fold], inner, first)[0], context.device)
         return {"curves": predictors[fold](cases.inputs[own[CASE]])}
 
-    return Fitted(state, folds.labels, plain, predictors, validation.nested(score)["curves"], choices)
+    return replace(fitted, without=predictors, curves=validation.nested(score)["curves"])
 
 
 @dataclass(frozen=True)
 class _Stages:
     cases: Cases
+    folds: Folds
     spec: QualitySpec
     effort: Effort
     context: Context
 
-    def fit_members(self, masks: list[np.ndarray]) -> list[Arrays]:
-        """The four regressions on each set of cases, each set with scales of its own."""
+    def fit_members(self, masks: list[np.ndarray]) -> list[_Members]:
+        """The regressions on each set of cases, each set with scales and a level of its own."""
         spec, effort, fits, tables = self.spec, self.effort, [], []
         # A last reading already carries the drift.
         whitening = 0.0 if spec.use_last_reading else 0.6
-        for mask in masks:
-            self.context.progress("auto: fitting the regressions", 0.5)
-            own = self.cases[mask]
+        for place, mask in enumerate(masks):
+            self.context.progress("auto: fitting the regressions", place / len(masks))
+            own, rng = self.cases[mask], np.random.default_rng(spec.seed)
             fit = design_arrays(own, spec)
             x, base = (part.numpy() for part in auto.design(_tensors(fit), torch.from_numpy(own.inputs)))
-            y = np.arcsinh(own.observed / fit["target_scale"]) - base
-            centres = np.random.default_rng(spec.seed).permutation(x)[: effort.kernel_centres]
+            y = self.change(own, fit, base, np.column_stack([x, base]))
+            centres = rng.permutation(x)[: effort.kernel_centres]
+            errors, level = _pilot_errors(x, y, own.days, whitening, centres[:_PILOT_CENTRES])
+            y = y - (level.past - level.past.mean())
+            basic = basic_regressors(own.names, fit["design"], spec)
             fit |= members.fit_ridge(x, y, own.days, whitening) | members.fit_kernel(x, y, own.days, whitening, centres)
-            fits.append(fit | members.tree_arrays(members.boost(x, y, effort.trees, spec.seed)))
+            fit |= members.fit_rating_curve(x, y, own.days, whitening, centres, basic)
+            fit["constant.centre"] = np.array(np.median(y))
+            y = y - _ANOMALY_SHARE * level.anomaly
+            fit |= members.tree_arrays(members.boost(x, y, effort.trees, spec.seed))
+            fits.append(_Members(fit, own.days, errors, level))
             tables.append((x.astype(np.float32), y))
         networks = members.fit_networks(tables, effort.networks, effort.network_steps, spec.seed, self.context.device)
-        return [fit | network for fit, network in zip(fits, networks, strict=True)]
+        return [fit._replace(arrays=fit.arrays | network) for fit, network in zip(fits, networks, strict=True)]
 
-    def forecast_members(self, fit: Arrays, places: np.ndarray) -> Arrays:
+    def change(self, cases: Cases, fit: Arrays, base: np.ndarray, basis: np.ndarray) -> np.ndarray:
+        """The transformed readings less `base`. Censored ones are drawn from a regression on `basis`."""
+        values, censored = upper_limits(cases, self.spec)
+        change = np.arcsinh(values / fit["target_scale"]) - base
+        return imputed(basis, change, censored, np.random.default_rng(self.spec.seed))
+
+    def forecast_members(self, fit: _Members, places: np.ndarray) -> Arrays:
         """Each member's forecast (n, members), in the target's unit, since every fit has a transform of its own."""
-        weights = _tensors(fit)
+        weights = _tensors(fit.arrays)
         regressors, base = auto.design(weights, torch.from_numpy(self.cases.inputs[places]))
         transformed = (base[:, None] + auto.members(weights, regressors)).clamp(-40, 40)
         return {"members": (transformed.sinh() * weights["target_scale"]).numpy()}
@@ -111,77 +142,84 @@ class _Stages:
         forecasts = torch.asinh(torch.from_numpy(held_out["members"]) / weights["target_scale"])
         return regressors, base, forecasts - base[:, None]
 
-    def combine(self, fit: Arrays, held_out: Arrays, as_of: np.datetime64 | None) -> State:
-        """Complete the members in `fit` with a blend, a spread and a calibration, learned from `held_out`."""
-        cases, spec = self.cases[held_out[CASE]], self.spec
+    def combine(self, found: _Members, held_out: Arrays, as_of: np.datetime64 | None) -> tuple[State, Level]:
+        """Complete the members with a blend, a level, a spread and a calibration, learned from `held_out`."""
+        cases, fit = self.cases[held_out[CASE]], found.arrays
         regressors, base, changes = (part.numpy() for part in self.transformed(_tensors(fit), held_out))
-        change = np.arcsinh(cases.observed / fit["target_scale"]) - base
+        change = self.change(cases, fit, base, np.column_stack([changes, base]))
+        level = self.level(
+            found, cases.days, change - changes @ _MEMBER_PRIOR, self.folds.labels[held_out[CASE]], as_of
+        )
+        change = change - level.past
         # An error in the logarithm matters more where the value is high. The root keeps one flood from deciding all.
-        sample_weight = np.sqrt(np.cosh(base + changes.mean(1)))
-        fit = fit | {
-            "member_weights": _weights(changes.T[:, :, None], change, [0.5], sample_weight, _MEMBER_PRIOR, 0.25)
-        }
-        blended = changes @ fit["member_weights"]
-        errors = change - blended
-        features = auto.spread_features(*map(torch.from_numpy, (regressors, changes, blended, base))).numpy()
-        fit |= {"clue_mean": features.mean(0), "clue_sd": features.std(0) + 1e-9}
+        sample_weight = np.sqrt(np.cosh((base + changes.mean(1)).clip(min=0)))
+        blend = blend_weights(
+            changes.T, lambda mixed: float(np.abs(change - mixed) @ sample_weight), trust=_TRUST, prior=_MEMBER_PRIOR
+        )
+        features = auto.spread_features(*map(torch.from_numpy, (regressors, changes, changes @ blend, base))).numpy()
+        fit = fit | self.fit_spread(features, change - changes @ blend, sample_weight)
+        fit |= {"member_weights": blend, "drift": np.array(level.ahead), "drift_errors": level.variance**0.5 * SCORES}
+        return State({"method": "auto"}, {key: np.asarray(array) for key, array in fit.items()}), level
+
+    def level(
+        self, found: _Members, days: np.ndarray, errors: np.ndarray, folds: np.ndarray, as_of: np.datetime64 | None
+    ) -> Level:
+        """The level of the held-out `errors`, about its mean, and its forecast.
+
+        A late change that came with unusual inputs, as in a drought, may be the inputs' doing or the level's. The
+        held-out errors give one account and those of the fit to all cases another, so the forecast allows for both.
+        """
+        held_out = follow_level(days, errors)
+        # Each fold was forecast from the mean level of the others, which overstates how far its own lies from the mean.
+        offsets = (np.bincount(folds, held_out.past - held_out.past.mean()) / len(days))[folds]
+        held_out = _as_of(follow_level(days, errors - offsets), days, errors - offsets, as_of)
+        inside = _as_of(found.level, found.days, found.errors, as_of)
+        ahead = (held_out.ahead + inside.ahead) / 2
+        variance = held_out.variance + (held_out.ahead - ahead) ** 2
+        return Level(held_out.past + offsets, held_out.anomaly, ahead, variance)
+
+    def fit_spread(self, features: np.ndarray, errors: np.ndarray, sample_weight: np.ndarray) -> Arrays:
+        """Three models of the errors' quantiles, and the matrix that joins their blend into a calibrated curve."""
+        fit = {"clue_mean": features.mean(0), "clue_sd": features.std(0) + 1e-9, "spread_weights": _SPREAD_WEIGHTS}
         features = ((features - fit["clue_mean"]) / fit["clue_sd"]).clip(-5, 5)
         fit |= spread.fit_constant(errors) | spread.fit_scaled(features, errors)
-        fit |= spread.fit_shaped(
-            features, errors, sample_weight, self.effort.spread_steps, spec.seed, self.context.device
-        )
-        weights = _tensors(fit)
-        spreads = np.array(
-            [
-                np.tile(fit["constant.errors"], (len(errors), 1)),
-                *(m(weights, torch.from_numpy(features)).numpy() for m in (auto.scaled, auto.shaped)),
-            ]
-        )
-        fit["spread_weights"] = _SPREAD_PRIOR
-        curves = np.tensordot(fit["spread_weights"], spreads, 1) @ joining(LEVELS)
-        fit["joining"] = joining(LEVELS, _calibrated_scores(curves, errors, cases.years))
-        before = slice(None) if as_of is None else cases.days < as_of
-        fit["drift"] = np.array(drift(errors[before], cases.years[before]))
-        return State({"method": "auto"}, {key: np.asarray(array) for key, array in fit.items()})
+        steps, seed = self.effort.spread_steps, self.spec.seed
+        fit |= spread.fit_shaped(features, errors, sample_weight, steps, seed, self.context.device)
+        quantiles = auto.error_quantiles(_tensors(fit), torch.from_numpy(features)).numpy()
+        return fit | {"joining": joining(LEVELS, recalibration(quantiles @ joining(LEVELS), errors))}
 
 
-def drift(errors: np.ndarray, years: np.ndarray) -> float:
-    """How much of the latest years' error to expect again, as when a river browns from decade to decade.
-
-    It is a share of their fading average: the share by which that average foretold each of the next three years in
-    the past, shrunk by its standard error. Years whose errors merely alternate give none.
+def _pilot_errors(
+    x: np.ndarray, y: np.ndarray, days: np.ndarray, whitening: float, centres: np.ndarray
+) -> tuple[np.ndarray, Level]:
+    """The errors of a small kernel regression, and their level. A large shift bends the regression, which is then
+    fitted again without it.
     """
-    yearly = np.array([errors[years == year].mean() for year in np.unique(years)])
-    if len(yearly) < 6:
-        return 0.0
-    fading = 0.8 ** np.arange(len(yearly))[::-1]
-    averages = np.array([np.average(yearly[:count], weights=fading[-count:]) for count in range(2, len(yearly) + 1)])
-    then, next_years = averages[:-1], np.array([yearly[count : count + 3].mean() for count in range(2, len(yearly))])
-    share = then @ next_years / (then @ then + 1e-18)
-    variance = 3 * np.mean((next_years - share * then) ** 2) / (then @ then + 1e-18)
-    return float(np.clip(share * share**2 / (share**2 + variance + 1e-18), 0, 1) * averages[-1])
+    known = np.zeros(len(y))
+    for _ in range(_PILOT_ROUNDS):
+        pilot = _tensors(members.fit_kernel(x, y - known, days, whitening, centres))
+        errors = y - auto.kernel(pilot, torch.from_numpy(x)).numpy()
+        level = follow_level(days, errors)
+        if (level.past - known).std() < 0.3 * (errors - level.past).std():
+            break
+        known = level.past
+    return errors, level
 
 
-def _weights(
-    forecasts: np.ndarray,
-    truth: np.ndarray,
-    levels: list[float],
-    sample_weight: np.ndarray,
-    prior: np.ndarray,
-    trust: float,
-) -> np.ndarray:
-    def loss(mixed: np.ndarray) -> float:
-        return float(pinball(truth, mixed, levels).sum(1) @ sample_weight)
+def _as_of(level: Level, days: np.ndarray, errors: np.ndarray, as_of: np.datetime64 | None) -> Level:
+    """The level about its own mean, and its forecast for `as_of` from the days before, as a version would have to.
 
-    return blend_weights(forecasts, loss, trust=trust, prior=prior)
-
-
-def _calibrated_scores(curves: np.ndarray, errors: np.ndarray, folds: np.ndarray) -> np.ndarray:
-    """Where to read the error curves. They widen, since a new year's bias can exceed those of the few seen."""
-    scores, seen = recalibration(curves, errors), scores_of(curves, errors[:, None])[:, 0].clip(-4, 4)
-    biases = np.array([seen[folds == fold].mean() for fold in np.unique(folds)])
-    between = min(biases.var() / (seen.var() + 1e-12), 1.0)
-    return np.asarray(scores[MEDIAN] + (scores - scores[MEDIAN]) * np.sqrt(1 + 3 * between / max(len(biases) - 1, 1)))
+    Where under a year precedes it, the level is carried back from the first case instead.
+    """
+    if as_of is not None and as_of <= days[-1]:
+        before = days < as_of
+        if before.any() and days[before][-1] - days[0] >= 365:
+            earlier = follow_level(days[before], errors[before])
+            level = level._replace(ahead=earlier.ahead, variance=earlier.variance)
+        else:
+            level = level._replace(ahead=float(level.past[0]))
+    mean = float(level.past.mean())
+    return level._replace(past=level.past - mean, ahead=level.ahead - mean)
 
 
 def _tensors(arrays: Arrays) -> Weights:

@@ -28,7 +28,7 @@ def baseline_quantiles(table: dict[str, list[float]], cases: Cases) -> dict[str,
         found["persistence"] = np.maximum(cases.column(LAST_READING), 0)[:, None] * table["ratio"]
     elif "difference" in table:
         found["persistence"] = cases.column(LAST_READING)[:, None] + table["difference"]
-    return found
+    return {name: cases.as_reported(quantiles) for name, quantiles in found.items()}
 
 
 def held_out_baselines(cases: Cases, folds: np.ndarray) -> dict[str, np.ndarray]:

@@ -13,7 +13,10 @@ from forebay.kinds.quality.history import History
 from forebay.kinds.quality.spec import QualitySpec
 
 from ..folds import record_folds
+from .censoring import limits_in_force
 
+# The column of a training history that holds the detection limit of each reading that is below one.
+LIMITS = "<detection limit>"
 _FEWEST_CASES, _FEWEST_DAYS = 40, 365
 # The averages start from usual values, so the first days say little about their own past.
 _WARM_UP_DAYS = 30
@@ -26,7 +29,11 @@ class Cases:
     days: np.ndarray
     years: np.ndarray
     inputs: np.ndarray
+    # A reading below a detection limit is `censored`, and `observed` holds its stand-in. `limits` is the limit in
+    # force, whether or not the reading was below it, and -inf where there is none.
     observed: np.ndarray
+    censored: np.ndarray
+    limits: np.ndarray
 
     @property
     def names(self) -> list[str]:
@@ -39,7 +46,20 @@ class Cases:
         return len(self.days)
 
     def __getitem__(self, chosen: np.ndarray | slice) -> Cases:
-        return Cases(self.described, self.days[chosen], self.years[chosen], self.inputs[chosen], self.observed[chosen])
+        arrays = (self.days, self.years, self.inputs, self.observed, self.censored, self.limits)
+        return Cases(self.described, *(array[chosen] for array in arrays))
+
+    def as_reported(self, values: np.ndarray) -> np.ndarray:
+        """Readings (cases,) or forecasts (cases, m), raised to the limit in force, as they are scored.
+
+        A quantile of max(X, limit) is max(quantile of X, limit), so the pinball loss stays proper, and nothing is won
+        or lost below the limit, where nothing is known.
+        """
+        return np.asarray(np.maximum(values.T, self.limits).T)
+
+    def reported(self) -> Cases:
+        """The cases with limits in place of stand-ins."""
+        return replace(self, observed=self.as_reported(self.observed))
 
     def keeping(self, names: list[str]) -> Cases:
         places = [self.names.index(name) for name in names]
@@ -70,7 +90,12 @@ def cases_of(features: Features, history: History, visible: np.ndarray | None = 
         raise RecordsError(f"the column {repeated[0]!r} has the name of an input that is derived; rename it")
     inputs, observed = np.stack([one.values for one in derived], axis=1), history.columns[spec.target]
     usable = ~np.any(list(_obstacles(spec, inputs, observed, estimated).values()), axis=0)
-    return Cases(derived, history.days, water_year(history.days, spec.water_year_start_month), inputs, observed)[usable]
+    years = water_year(history.days, spec.water_year_start_month)
+    limits = np.where(np.isfinite(observed), history.columns.get(LIMITS, np.nan), np.nan)
+    cases = Cases(
+        derived, history.days, years, inputs, observed, np.isfinite(limits), limits_in_force(observed, limits)
+    )
+    return cases[usable]
 
 
 def days_left_out(features: Features, history: History) -> dict[str, np.ndarray]:
@@ -107,6 +132,8 @@ def training_cases(features: Features, history: History) -> tuple[Cases, list[st
             f"{', which take a whole previous water year' if memory else ''}; "
             f"{_FEWEST_CASES} readings over {_FEWEST_DAYS} days are needed"
         )
+    if cases.censored.all():
+        raise RecordsError(f"every reading of {spec.target!r} is below a detection limit, so there is nothing to learn")
     if np.ptp(cases.observed) == 0:
         raise RecordsError(f"{spec.target!r} is {cases.observed[0]:g} on every day, so there is nothing to learn")
     stuck = [name for name in spec.drivers if np.nanmax(history.columns[name]) == np.nanmin(history.columns[name])]

@@ -57,10 +57,10 @@ def compare(
         scored = np.isin(own.days, shared.days)
         in_training = Predictor(fit.state, context.device)(own.inputs[scored])
         for sample, curves in (("out of sample", fit.curves[scored]), ("in training", in_training)):
-            quantiles = at_levels(curves, LEVELS, bounds)
-            row = {"method": method, "sample": sample, "loss": mean_pinball(shared.observed, quantiles, LEVELS)}
-            row |= point_errors(shared.observed, quantiles[:, 2])
-            found.rows.append(row | {"95% coverage": coverage(shared.observed, quantiles[:, 0], quantiles[:, -1])})
+            quantiles, observed = shared.as_reported(at_levels(curves, LEVELS, bounds)), shared.reported().observed
+            row = {"method": method, "sample": sample, "loss": mean_pinball(observed, quantiles, LEVELS)}
+            row |= point_errors(observed, quantiles[:, 2])
+            found.rows.append(row | {"95% coverage": coverage(observed, quantiles[:, 0], quantiles[:, -1])})
         if method == "cqrnn":
             found.garson.update(zip(own.names, garson(fit.state.arrays).tolist(), strict=True))
     found.rows.sort(key=lambda row: row["sample"], reverse=True)

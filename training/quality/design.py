@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
-from forebay.kinds.quality.features import LAST_READING, READING_AGE
+from forebay.kinds.quality.features import LAST_READING, READING_AGE, SEASON
 from forebay.kinds.quality.spec import QualitySpec
 
 from .cases import Cases
 
 # How far past the training range a regressor may go, in standard deviations. Beyond it, the forecast stops moving.
-_REACH = 3.0
+_REACH = 1.0
 _HIGH = 0.99
+# The season has two regressors among dozens, so the kernels and the networks would otherwise all but overlook it.
+_SEASON_WEIGHT = 2.0
+# A regressor that varies mostly between years has as few independent values as there are years, so it counts less.
+_SLOW_WEIGHT = 0.6
+# Zeros are a mass of their own once they are this share of the readings.
+_PILE = 0.02
 
 
 def transform_scale(values: np.ndarray) -> float:
@@ -27,6 +34,13 @@ def transform_scale(values: np.ndarray) -> float:
 def design_arrays(cases: Cases, spec: QualitySpec) -> dict[str, np.ndarray]:
     """What `forebay.kinds.quality.auto.design` needs."""
     names, target_scale = cases.names, transform_scale(cases.observed)
+    lowest_year = pd.Series(cases.observed).groupby(cases.years).median().min()
+    if 0 < lowest_year < 3 * target_scale < np.median(cases.observed):
+        # A new sensor is a step in the logarithm, so the transform must be one in the lowest year too.
+        target_scale = float(lowest_year / 3)
+    if (cases.observed == 0).mean() >= _PILE and cases.observed.any():
+        # A logarithm would put a gulf between the zeros and the smallest readings.
+        target_scale = max(target_scale, float(np.median(np.abs(cases.observed[cases.observed != 0]))))
     scales = []
     for one, values in zip(cases.described, cases.inputs.T, strict=True):
         if one.source == spec.target:
@@ -49,13 +63,36 @@ def design_arrays(cases: Cases, spec: QualitySpec) -> dict[str, np.ndarray]:
     # A column that hardly ever moves, such as the age of daily readings, must not become huge when it does.
     mean, sd = regressors.mean(0), np.maximum(regressors.std(0), np.ptp(regressors, axis=0) / 20)
     sd = np.where(sd > 1e-9, sd, np.inf)
+    standard = (regressors - mean) / sd
+    between_years = pd.DataFrame(standard).groupby(cases.years).transform("mean").to_numpy().var(0)
+    weights = 1 - (1 - _SLOW_WEIGHT) * np.minimum(2 * between_years, 1)
+    weights[mix[np.isin(names, SEASON)].any(0)] = _SEASON_WEIGHT
     return {
         "input_scale": np.array(scales),
         "target_scale": np.array(target_scale),
         "target_high": np.arcsinh(np.quantile(cases.observed, _HIGH) / target_scale),
-        "design": mix / sd,
-        "design_shift": -mean / sd,
-        "design_low": (regressors.min(0) - mean) / sd - _REACH,
-        "design_high": (regressors.max(0) - mean) / sd + _REACH,
+        "design": weights * mix / sd,
+        "design_shift": weights * -mean / sd,
+        "design_low": weights * (standard.min(0) - _REACH),
+        "design_high": weights * (standard.max(0) + _REACH),
         "base": unit.get(LAST_READING, np.zeros(len(names))),
     }
+
+
+def basic_regressors(names: list[str], design: np.ndarray, spec: QualitySpec) -> np.ndarray:
+    """The mask (p,) of the rating curve's regressors: the season, the day's drivers, whether the river is rising, and
+    how the last reading stands to the readings and the flow before it.
+    """
+    flow = str(spec.flow)
+    basic = [{name} for name in (*SEASON, *spec.drivers, READING_AGE)]
+    basic += [{flow, f"{flow}_{other}"} for other in ("mean_2d", "mean_20d", "at_reading")]
+    basic += [{LAST_READING, f"reading_mean_{count}"} for count in (2, 25)]
+    mask = np.array([{names[place] for place in np.flatnonzero(column)} in basic for column in design.T])
+    return mask if mask.any() else ~mask
+
+
+def upper_limits(cases: Cases, spec: QualitySpec) -> tuple[np.ndarray, np.ndarray]:
+    """The readings, with the limit in place of each that is only known to be at most that, and the mask of those."""
+    on_bound = cases.observed == spec.bounds_for(cases.observed.min())[0]
+    censored = cases.censored | (on_bound & (on_bound.mean() >= _PILE))
+    return np.where(cases.censored, cases.limits, cases.observed), censored

@@ -24,3 +24,5 @@ class Fitted:
     curves: np.ndarray
     # What was chosen on the folds.
     choices: dict[str, Any] = field(default_factory=dict)
+    # The share of the forecast's variance that is doubt about the level, which the plain curves' errors do not show.
+    lasting_share: float = 0.0

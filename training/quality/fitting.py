@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from forebay.checks import with_habits
@@ -15,15 +17,18 @@ from ..trainer import Context, Trained
 from . import report
 from .baselines import held_out_baselines
 from .comparison import compare
+from .gaps import gap_notes
 from .importance import correlated, importance
 from .methods import fit
 from .records import read_history
+from .scoring import note_censoring
 
 
 def train(spec: QualitySpec, context: Context) -> Trained:
     history, summary, screened = read_history(spec, spec.data, until=spec.until)
     built = fit(spec, history, context.stage(0, 0.6), nested=True)
-    model, cases, fitted = built.model, built.cases, built.fitted
+    model, cases = built.model, built.cases.reported()
+    fitted = replace(built.fitted, curves=cases.as_reported(built.fitted.curves))
     blocks = fitted.folds.max() + 1
     evidence = assess(
         cases.observed,
@@ -42,7 +47,8 @@ def train(spec: QualitySpec, context: Context) -> Trained:
     comparison = compare(spec, history, cases, fitted, model.bounds, context.stage(0.6, 0.95))
     context.progress("measuring importance", 0.95)
     ranking = importance(cases, fitted, np.random.default_rng(spec.seed))
-    evidence.notes += [*built.notes, *screened.notes, *correlated(spec, history, cases)]
+    evidence.notes += [*built.notes, *screened.notes, *gap_notes(spec, history), *correlated(spec, history, cases)]
+    note_censoring(evidence, cases.censored)
     evidence.details |= fitted.choices | {"importance": ranking} | comparison.details()
     sections = report.sections(model, cases, fitted, evidence, comparison, ranking)
     return Trained(

@@ -33,7 +33,7 @@ def importance(cases: Cases, fitted: Fitted, rng: np.random.Generator) -> dict[s
     def loss(inputs: np.ndarray) -> float:
         folds, observed = fitted.folds[chosen], cases.observed[chosen]
         curves = np.concatenate([fitted.without[fold](inputs[folds == fold]) for fold in np.unique(folds)])
-        return float(pinball(observed, at_levels(curves, LEVELS), LEVELS).mean())
+        return float(pinball(observed, cases[chosen].as_reported(at_levels(curves, LEVELS)), LEVELS).mean())
 
     intact = max(loss(cases.inputs[chosen]), 1e-300)
     rises = {

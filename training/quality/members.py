@@ -1,4 +1,4 @@
-"""The four regressions that give `auto` its centre. Each returns the arrays that `forebay.kinds.quality.auto` reads.
+"""The regressions that give `auto` its centre. Each returns the arrays that `forebay.kinds.quality.auto` reads.
 
 All use a loss that is linear for large errors, so that a sensor's spike does not bend them.
 """
@@ -20,6 +20,8 @@ from forebay.kinds.quality.auto import TREE_DEPTH, similarity
 from ..descent import descend
 
 _NEURONS, _BATCH = 24, 384
+# With few regressors the kernel can afford to be narrower, and needs fewer centres.
+_RATING_SHARPNESS, _RATING_CENTRES = 1.5, 80
 
 
 def fit_ridge(regressors: np.ndarray, target: np.ndarray, days: np.ndarray, whitening: float) -> Arrays:
@@ -28,7 +30,12 @@ def fit_ridge(regressors: np.ndarray, target: np.ndarray, days: np.ndarray, whit
 
 
 def fit_kernel(
-    regressors: np.ndarray, target: np.ndarray, days: np.ndarray, whitening: float, centres: np.ndarray
+    regressors: np.ndarray,
+    target: np.ndarray,
+    days: np.ndarray,
+    whitening: float,
+    centres: np.ndarray,
+    name: str = "kernel",
 ) -> Arrays:
     """Kernel ridge on a sample of centres (Nystrom), so that the cost is linear in the cases; with a linear part."""
     rate, lean = 0.2 / regressors.shape[1], 0.05
@@ -41,12 +48,26 @@ def fit_kernel(
     basis = np.column_stack([near(regressors) @ unmix, lean * regressors])
     slopes, intercept = _robust_ridge(basis, target, days, whitening, penalty=2e-4)
     return {
-        "kernel.centres": centres,
-        "kernel.rate": np.array(rate),
-        "kernel.heights": unmix @ slopes[: len(centres)],
-        "kernel.slopes": lean * slopes[len(centres) :],
-        "kernel.intercept": intercept,
+        f"{name}.centres": centres,
+        f"{name}.rate": np.array(rate),
+        f"{name}.heights": unmix @ slopes[: len(centres)],
+        f"{name}.slopes": lean * slopes[len(centres) :],
+        f"{name}.intercept": intercept,
     }
+
+
+def fit_rating_curve(
+    regressors: np.ndarray,
+    target: np.ndarray,
+    days: np.ndarray,
+    whitening: float,
+    centres: np.ndarray,
+    basic: np.ndarray,
+) -> Arrays:
+    """Kernel ridge on the regressors that the mask `basic` (p,) marks."""
+    columns = _RATING_SHARPNESS * np.eye(len(basic))[:, basic]
+    fit = fit_kernel(regressors @ columns, target, days, whitening, centres[:_RATING_CENTRES] @ columns, "rating")
+    return fit | {"rating.columns": columns}
 
 
 def _robust_ridge(
@@ -58,7 +79,7 @@ def _robust_ridge(
     """
     table = np.column_stack([basis, np.ones(len(basis)), target])
     if whitening:
-        keep = 0.5 ** (np.median(np.diff(days).astype(float)) / 30)
+        keep = 0.5 ** (np.median(np.diff(np.unique(days)).astype(float)) / 30)
         recent = lfilter([1], [1, -keep], table, axis=0)
         table = table - whitening * recent / recent[:, [-2]]
     columns, values, weights = table[:, :-1], table[:, -1], np.ones(len(table))

@@ -61,7 +61,7 @@ def fit(
         seen = np.vstack([seen, unaided.inputs])
     state.settings.update(
         inputs=[one.model_dump() for one in _inputs(spec, cases, seen)],
-        persistence=persistence(unaided.days, unaided.observed, errors.plain_curves),
+        persistence=persistence(unaided.days, unaided.observed, errors.plain_curves, errors.lasting_share),
         baselines=baseline_table(cases),
         months=np.unique(month_places(cases.days) + 1).tolist(),
         example=_example(spec, history, cases, fitted),

@@ -10,13 +10,15 @@ from scipy.stats import rankdata
 from forebay.core.curves import scores_of
 
 _MEMORIES = np.array([0.0, 0.5, 0.8, 0.93, 0.98, 0.995])
+_LASTING_MEMORY = 0.999
 _LAGS = np.array([*range(1, 15), 21, 28, 35, 42, 56, 70, 91, 119, 182])
 
 
-def persistence(days: np.ndarray, observed: np.ndarray, curves: np.ndarray) -> list[list[float]]:
+def persistence(days: np.ndarray, observed: np.ndarray, curves: np.ndarray, lasting: float = 0.0) -> list[list[float]]:
     """(share of variance, daily correlation) of the autoregressions whose sum has the errors' correlations.
 
     Errors are out of sample, as normal scores. Pairs of readings at each lag are used, so weekly samples will do.
+    `lasting` is a further share of the variance that they do not show: doubt about the level, which lasts for years.
     """
     ranks = rankdata(scores_of(curves, observed[:, None])[:, 0])
     series = np.full(int(np.ptp(days).astype(int)) + 1, np.nan)
@@ -34,4 +36,5 @@ def persistence(days: np.ndarray, observed: np.ndarray, curves: np.ndarray) -> l
     design = np.vstack([(1 - memories ** _LAGS[:, None]) * weights[:, None], np.full(len(memories), 100.0)])
     shares = nnls(design, np.append(variogram * weights, 100.0))[0]
     shares[shares < 0.005] = 0
-    return [[float(share / shares.sum()), float(m)] for share, m in zip(shares, memories, strict=True) if share]
+    shares, memories = np.append((1 - lasting) * shares / shares.sum(), lasting), np.append(memories, _LASTING_MEMORY)
+    return [[float(share), float(memory)] for share, memory in zip(shares, memories, strict=True) if share]

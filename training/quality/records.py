@@ -10,6 +10,8 @@ from forebay.kinds.quality.records import read_daily
 from forebay.kinds.quality.spec import QualitySpec
 from forebay.records import Source, Summary
 
+from .cases import LIMITS
+
 
 def read_history(spec: QualitySpec, files: list[Source], *, until: date | None) -> tuple[History, Summary, Screened]:
     records = read_daily(spec, files, [spec.target, *spec.drivers], until=until)
@@ -17,4 +19,7 @@ def read_history(spec: QualitySpec, files: list[Source], *, until: date | None) 
     screened = screen(
         frame[spec.target], frame[spec.flow] if spec.flow else None, drop=spec.drop_faults, bounds=spec.bounds
     )
-    return History.from_frame(frame.assign(**{spec.target: screened.series})), records.summary, screened
+    columns = {spec.target: screened.series}
+    if records.detection_limits is not None and spec.target in records.detection_limits:
+        columns[LIMITS] = records.detection_limits[spec.target]
+    return History.from_frame(frame.assign(**columns)), records.summary, screened

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from forebay.core.curves import at_levels
+from forebay.core.evidence import Evidence
 from forebay.core.models import Arrays
 from forebay.core.tables import quantile_columns
 from forebay.kinds.quality.model import QualityModel
@@ -21,8 +23,8 @@ from .cases import Cases
 
 def forecast(model: QualityModel, cases: Cases) -> Arrays:
     """The cases with their `quantiles` and `crps`, and the quantiles of each baseline under its name."""
-    curves = model.curves(cases.inputs)
-    found = {"time": cases.days, "water_year": cases.years, "observed": cases.observed}
+    cases, curves = cases.reported(), cases.as_reported(model.curves(cases.inputs))
+    found = {"time": cases.days, "water_year": cases.years, "observed": cases.observed, "censored": cases.censored}
     found |= {"quantiles": at_levels(curves, LEVELS, model.bounds), "crps": crps(cases.observed, curves, model.bounds)}
     return found | baseline_quantiles(model.state.settings["baselines"], cases)
 
@@ -41,8 +43,18 @@ def as_hindcast(found: Arrays, validation: str) -> Hindcast:
     )
     evidence.details["crps"] = float(found["crps"].mean())
     evidence.notes.append(f"The mean CRPS is {evidence.details['crps']:.4g}.")
+    note_censoring(evidence, found["censored"])
     table = pd.DataFrame(
         {"time": days, "observed": observed, **quantile_columns(LEVELS, quantiles), "water_year": years}
     )
     by_year = scores_by("water year", years, observed, quantiles, LEVELS, baselines=baselines)
     return Hindcast(table, evidence, tables=[by_year])
+
+
+def note_censoring(evidence: Evidence, censored: np.ndarray) -> None:
+    if censored.any():
+        evidence.details["censored_share"] = float(censored.mean())
+        evidence.notes.append(
+            f"{censored.sum():,} readings were below a detection limit. Forecasts and readings are both raised to the "
+            "limit before they are scored, and quantiles below it are extrapolated."
+        )

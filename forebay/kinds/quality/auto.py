@@ -1,4 +1,4 @@
-"""`auto`, as tensors: four regressions give the centre, and models of their out-of-sample errors give the spread.
+"""`auto`, as tensors: several regressions give the centre, and models of their out-of-sample errors give the spread.
 
 All of it works on asinh(value / scale), which is a logarithm for large values and safe at zero and below. With a last
 reading, the regressions predict the change from it.
@@ -10,9 +10,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import silu
 
+from forebay.core.curves import MEDIAN
 from forebay.core.models import Weights
 
-MEMBERS = ("ridge", "kernel", "network", "trees")
+MEMBERS = ("ridge", "kernel", "network", "trees", "rating curve", "constant")
 SPREADS = ("constant", "scaled", "shaped")
 TREE_DEPTH = 4
 _DOUBLING = 0.7
@@ -36,9 +37,19 @@ def ridge(weights: Weights, regressors: Tensor) -> Tensor:
     return regressors @ weights["ridge.slopes"] + weights["ridge.intercept"]
 
 
-def kernel(weights: Weights, regressors: Tensor) -> Tensor:
-    near = similarity(regressors, weights["kernel.centres"], weights["kernel.rate"]) @ weights["kernel.heights"]
-    return near + regressors @ weights["kernel.slopes"] + weights["kernel.intercept"]
+def kernel(weights: Weights, regressors: Tensor, name: str = "kernel") -> Tensor:
+    near = similarity(regressors, weights[f"{name}.centres"], weights[f"{name}.rate"]) @ weights[f"{name}.heights"]
+    return near + regressors @ weights[f"{name}.slopes"] + weights[f"{name}.intercept"]
+
+
+def rating_curve(weights: Weights, regressors: Tensor) -> Tensor:
+    """A smooth function of the few regressors that a hydrologist would plot first. A short record can support it."""
+    return kernel(weights, regressors @ weights["rating.columns"], "rating")
+
+
+def constant(weights: Weights, regressors: Tensor) -> Tensor:
+    """The record's median; with a last reading, persistence. The blend leans on it where the others have no skill."""
+    return weights["constant.centre"].expand(len(regressors))
 
 
 def network(weights: Weights, regressors: Tensor) -> Tensor:
@@ -57,8 +68,9 @@ def trees(weights: Weights, regressors: Tensor) -> Tensor:
 
 
 def members(weights: Weights, regressors: Tensor) -> Tensor:
-    """Returns (n, members)."""
-    return torch.stack([member(weights, regressors) for member in (ridge, kernel, network, trees)], 1)
+    """Returns (n, members). The earliest versions have only the first four."""
+    later = (rating_curve, constant) if "rating.columns" in weights else ()
+    return torch.stack([member(weights, regressors) for member in (ridge, kernel, network, trees, *later)], 1)
 
 
 def spread_features(regressors: Tensor, changes: Tensor, change: Tensor, base: Tensor) -> Tensor:
@@ -80,6 +92,13 @@ def shaped(weights: Weights, features: Tensor) -> Tensor:
     return torch.addmm(weights["shaped.median"], gaps, weights["shaped.gaps"])
 
 
+def error_quantiles(weights: Weights, features: Tensor) -> Tensor:
+    """The blend of the three spreads, (n, 5), from standardised features."""
+    fixed, by_size, by_shape = weights["spread_weights"]
+    errors = fixed * weights["constant.errors"] + by_size * scaled(weights, features)
+    return errors + by_shape * shaped(weights, features)
+
+
 def blend_curves(weights: Weights, inputs: Tensor) -> Tensor:
     """Curves (n, knots) in the target's unit, from inputs (n, d) in their own."""
     regressors, base = design(weights, inputs)
@@ -91,10 +110,12 @@ def curves_around(weights: Weights, regressors: Tensor, base: Tensor, changes: T
     change = changes @ weights["member_weights"]
     features = spread_features(regressors, changes, change, base)
     standard = ((features - weights["clue_mean"]) / weights["clue_sd"]).clamp(-5, 5)
-    constant, by_size, by_shape = weights["spread_weights"]
-    errors = constant * weights["constant.errors"] + by_size * scaled(weights, standard)
-    errors = errors + by_shape * shaped(weights, standard)
-    return restore(weights, base + change + weights["drift"], errors @ weights["joining"])
+    errors = error_quantiles(weights, standard) @ weights["joining"]
+    if "drift_errors" in weights:
+        # Doubt about the level is independent of the day's error, so their distances from the median add in squares.
+        median, doubt = errors[:, MEDIAN, None], weights["drift_errors"]
+        errors = median + torch.hypot(errors - median, doubt).copysign(doubt)
+    return restore(weights, base + change + weights["drift"], errors)
 
 
 def restore(weights: Weights, centre: Tensor, errors: Tensor) -> Tensor:

@@ -10,8 +10,8 @@ from forebay.core.curves import at_levels
 from forebay.errors import RecordsError
 from forebay.kinds.quality.history import History
 from forebay.kinds.quality.questions import LEVELS
-from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import mean_pinball
+from tests.training.quality.simulations import spec_with
 from training.quality import TRAINER
 from training.quality.auto import fit_auto
 from training.quality.cases import features_of, training_cases
@@ -19,11 +19,6 @@ from training.quality.methods import fit
 from training.quality.published import fit_published
 from training.simulated import river
 from training.trainer import Context
-
-
-def spec_with(**keys):
-    named = {"name": "x", "kind": "quality", "data": "x.csv", "target": "turbidity_ntu", "flow": "flow_m3_s"}
-    return QualitySpec.model_validate(named | {"effort": "quick"} | keys)
 
 
 @pytest.mark.parametrize("method", ["auto", "cqrnn", "qr", "linear", "mars", "knn"])

@@ -16,7 +16,6 @@ from forebay.kinds.quality.published import monotone_network
 from forebay.kinds.quality.questions import LEVELS
 from tests.support import one_device
 from training.quality import cqrnn, members, rivals
-from training.quality.auto import drift
 from training.quality.persistence import persistence
 from training.simulated import persistent_noise
 
@@ -118,9 +117,3 @@ def test_persistence_is_recovered_from_daily_or_weekly_errors(every):
     parts = persistence(days, errors, np.tile(SCORES, (len(errors), 1)))
     correlations = [sum(share * memory**lag for share, memory in parts) for lag in (0, 1, 7)]
     assert correlations == pytest.approx([1, 0.9, 0.9**7], abs=0.05)
-
-
-def test_drift_follows_a_trend_and_ignores_a_seesaw():
-    years = np.arange(20)
-    assert 0.2 < drift((years - 9.5) / 10, years) < 1
-    assert drift((-1.0) ** years, years) == pytest.approx(0, abs=0.01)
