@@ -168,14 +168,14 @@ def _answer(response: httpx.Response, body: bytes) -> dict[str, Any]:
     field = problem.get("field")
     if status in _PASSING:
         error = UnavailableError(detail, status)
-        error.retry_after = _seconds(response.headers.get("retry-after", "0"))
+        error.retry_after = retry_after_s(response.headers.get("retry-after", "0"))
         raise error
     if status == 404 and field == "model":
         raise _RefusedModelError(detail, status, field)
     raise (_RefusedInputError if status == 422 else ServiceError)(detail, status, field)
 
 
-def _seconds(retry_after: str) -> float:
+def retry_after_s(retry_after: str) -> float:
     """`Retry-After` is a number of seconds or a date (RFC 9110, section 10.2.3)."""
     try:
         return max(0.0, float(retry_after))

@@ -69,10 +69,11 @@ class FrameSource:
 
 @dataclass(frozen=True)
 class FileContent:
-    """A file that is in memory, such as an upload."""
+    """A file that is in memory, such as an upload. `paged` says that its link to a next page has been followed."""
 
     name: str
     content: bytes = field(repr=False)
+    paged: bool = False
 
     def __str__(self) -> str:
         return self.name
