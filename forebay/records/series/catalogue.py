@@ -227,7 +227,7 @@ class _Table:
         known = {*keys, *telling, *self.grid.having(*_NO_PLACE)}
         worded = [place for place in self.free if self.usual[place] == Kind.WORD and place not in known]
         for place in worded[:20] if not self.sites else ():
-            if self._splits(keys, place) and self._recurs(place):
+            if self._varies(place) and self._splits(keys, place) and self._recurs(place):
                 names = [self.grid.names[other] for other in (place, *keys)]
                 remedy = setting("series_columns", names)
                 self.grid.log.remark(f"{names[0]!r} varies, but was not used to split series; see {remedy}.")
@@ -235,12 +235,12 @@ class _Table:
 
     def _telling(self, keys: list[int], *, numbered: bool) -> list[int]:
         """The fewest columns of labels that tell apart the rows which `keys` leave at one time."""
-        left = self._repeats(keys)
-        found: list[int] = []
         labels = [Kind.WORD, Kind.OTHER, *([Kind.NUMBER] if numbered else [])]
         known = {*keys, self.value, *self.grid.having(*_NO_PLACE)}
-        able = [place for place in self.free if left and place not in known and self.usual[place] in labels]
-        able = [place for place in able[:50] if self._recurs(place)]
+        able = [place for place in self.free if place not in known and self.usual[place] in labels][:50]
+        left = self._repeats(keys) if any(map(self._varies, able)) else 0
+        able = [place for place in able if left and self._recurs(place)]
+        found: list[int] = []
         while able and left and len(found) < 3:
             best = min(able, key=lambda place: (self._repeats([*keys, *found, place]), len(self._texts(place)[1])))
             if (fewer := self._repeats([*keys, *found, best])) == left:
@@ -249,9 +249,14 @@ class _Table:
         return found
 
     def _recurs(self, place: int) -> bool:
-        """A site's name comes back at other times. A sample's identifier does not, and a reading has decimals."""
+        """A site's name comes back at other times. A sample's identifier does not, and a reading has decimals.
+
+        A column that is often empty holds remarks.
+        """
         codes, texts = self._texts(place)
         if self.usual[place] == Kind.NUMBER and not all(text.isdecimal() for text in texts):
+            return False
+        if "" in texts and np.mean(codes == texts.index("")) > 0.1:
             return False
         visits = int(joint_codes([codes, self.line.wall], len(codes)).max()) + 1
         if self.usual[place] == Kind.WORD:

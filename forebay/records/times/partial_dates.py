@@ -8,6 +8,7 @@ import numpy as np
 
 from forebay.records.layouts.grids import Grid
 from forebay.records.times.zones import DAY, NO_TIME
+from forebay.records.values.spellings import Kind, kind_of
 from forebay.records.vocabulary import key, roles
 
 _SPLIT_YEAR = re.compile(r"(?:[A-Z]{2} ?)?([12]\d{3}) ?[-/\u2013] ?(\d\d|\d{4})")
@@ -22,7 +23,8 @@ def closing_year(text: str) -> int | None:
 
 def holds_split_years(grid: Grid, place: int) -> bool:
     """2000-01 alone is a month, unless its column is called a year or goes on with 2001-02 and 2002-03."""
-    texts = [text for text in grid.sample().column(place).distinct()[1] if _SPLIT_YEAR.fullmatch(text)]
+    texts = grid.sample().column(place).distinct()[1]
+    texts = [text for text in texts if _SPLIT_YEAR.fullmatch(text) or kind_of(text) == Kind.DATE]
     split = [text for text in texts if closing_year(text)]
     if len(split) <= 0.8 * len(texts) or "month" in roles(grid.names[place]):
         return False
@@ -42,7 +44,8 @@ def settle_partial(wall: np.ndarray, rows: np.ndarray, grid: Grid, place: int) -
     rows = rows[wall[rows] != NO_TIME]
     if not len(rows):
         return
-    gaps = np.diff(np.unique(wall[wall != NO_TIME]))
+    whole = np.setdiff1d(np.delete(wall, rows), [NO_TIME])
+    gaps = np.diff(whole if len(whole) > 1 else np.setdiff1d(wall, [NO_TIME]))
     if "peak" in key(grid.names[place]) or (len(gaps) and np.median(gaps) >= _SHORTEST_MONTH):
         what = "date(s) without a day or month placed on the first day of their month or year"
         grid.log.add(what, grid.rows.lines[rows], examples=grid.column(place).texts(rows))

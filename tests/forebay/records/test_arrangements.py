@@ -145,6 +145,10 @@ def test_dates_in_parts_without_a_header(parts, times, read):
     assert records.frame.to_numpy().tolist() == [[1.5]] * len(times) and "times come from" in records.summary.remarks[1]
 
 
+def test_readings_of_the_size_of_years_stay_readings_beside_dates(read):
+    assert read("2022-05-13,1950,40,1\n2022-05-14,1960,50,2\n").frame.iloc[0].tolist() == [1950, 40, 1]
+
+
 def test_a_loggers_tables_in_one_file_stay_apart(read):
     content = "60,2022,133,2200,1.5\n60,2022,133,2300,1.6\n24,2022,133,2400,12.5,30\n60,2022,134,100,1.7\n"
     assert read(content).frame.max().to_dict() == {"60 column_5": 1.7, "24 column_5": 12.5, "24 column_6": 30}
@@ -192,6 +196,17 @@ def test_no_mean_is_offered_where_a_column_tells_the_rows_apart(read):
 def test_a_label_that_may_be_a_site_is_noted_even_if_no_times_clash(read):
     rows = "".join(f"2022-05-{day},{'AB'[day % 2]},toc,{day}\n" for day in range(13, 17))
     assert "'wo' varies" in read(f"date,wo,parameter,value\n{rows}").summary.remarks[0]
+
+
+def test_an_occasional_remark_is_no_site(read):
+    content = "date,q,why\n2022-05-13,1,\n2022-05-14,2,\n2022-05-14,4,rerun\n"
+    assert read(content).frame.to_dict("list") == {"q": [1, 3]}
+
+
+@pytest.mark.parametrize("footer", ["2021/22", "2019"])
+def test_a_year_below_daily_readings_is_a_footer(footer, values):
+    found = values(f"date,q,h,t\n2022-05-13,1,1,1\n2022-05-14,2,2,2\n{footer}\n")["q"]
+    assert found == {"2022-05-13": 1, "2022-05-14": 2}
 
 
 def test_replicates_are_one_series(read):
