@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import betainc
 
 from forebay.core.evidence import Check, Coverage
 from forebay.core.wording import show_number
-
-from .chance import CHANCE, effective_size, margin_of_error
+from forebay.scores.chance import CHANCE, at_most, effective_size, margin_of_error
 
 # Gains are shares of the baseline's loss. A smooth model beats a baseline's own sampling noise by about this much.
 _LEAST_GAIN = 0.01
@@ -63,9 +61,9 @@ def coverage_check(coverage: Coverage, observed: np.ndarray, quantiles: np.ndarr
     if held < least:
         # Most outcomes a whole interval's width away are no bad luck, on a record of any length.
         far_off = (beyond > high - low).mean() > 0.5
-        passed = not far_off and _at_most(held, promised, size) >= CHANCE / 2
+        passed = not far_off and at_most(held, promised, size) >= CHANCE / 2
     else:
-        passed = held <= most or _at_most(1 - held + on_an_end, 1 - promised, size) >= CHANCE / 2
+        passed = held <= most or at_most(1 - held + on_an_end, 1 - promised, size) >= CHANCE / 2
     confirmed = least <= held <= most and 2 * np.sqrt(promised * (1 - promised) / size) <= _WIDEST_DOUBT
     decided = bool(confirmed or not passed)
     detail = f"the {promised:.0%} interval held {held:.1%} of outcomes; {least:.0%} to {most:.0%} passes"
@@ -81,9 +79,3 @@ def _independent_cases(observed: np.ndarray, quantiles: np.ndarray, inside: np.n
     width = np.ptp(quantiles, axis=1)
     distance = np.abs(observed - np.median(quantiles, axis=1)) / np.where(width > 0, width, np.inf)
     return effective_size(np.minimum(distance, 1), blocks)
-
-
-def _at_most(share: float, probability: float, size: float) -> float:
-    """P(X <= share * size) for X binomial(size, probability), as I_{1-p}(n - x, x + 1), which takes any real n."""
-    count = share * size
-    return float(betainc(size - count, count + 1, 1 - probability)) if count < size else 1.0

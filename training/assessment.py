@@ -11,9 +11,9 @@ import pandas as pd
 
 from forebay.core.evidence import Coverage, Evidence
 from forebay.scores import mean_pinball, pinball
+from forebay.scores.chance import standard_error
 
 from .acceptance import coverage_check, skill_check
-from .chance import standard_error
 
 # The levels that a kind is scored at, unless its own field has others.
 SCORED_LEVELS = [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]

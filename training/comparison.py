@@ -14,9 +14,9 @@ from forebay.core.wording import show_number
 from forebay.core.years import water_year
 from forebay.errors import RecordsError
 from forebay.scores import pinball
+from forebay.scores.chance import margin_of_error, standard_error
 
 from . import pipeline
-from .chance import margin_of_error, standard_error
 from .folds import independent_blocks
 from .trainer import Context, Hindcast, Years, find_trainer
 

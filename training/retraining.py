@@ -23,9 +23,9 @@ from forebay.core.wording import show_number
 from forebay.errors import InputError, NoCasesError, RecordsError
 from forebay.kinds import find_kind
 from forebay.records import Source
+from forebay.scores.chance import margin_of_error
 from model_store import Draft, Manifest, ModelStore
 
-from .chance import margin_of_error
 from .comparison import SharedCases
 from .trainer import Context, Hindcast, find_trainer
 

@@ -155,8 +155,6 @@ class SiteConfig(Table):
         _check_distinct([alert.name for alert in self.alert], "alerts")
         if "model" in self.request:
             raise ValueError("request takes no model; the site's own key names it")
-        if all(source.role == "forecast" for source in self.sources):
-            raise ValueError('every source has role = "forecast", so nothing gives readings')
         return self
 
 

@@ -6,8 +6,8 @@ import pytest
 import statsmodels.api as sm
 from scipy import signal, stats
 
+from forebay.scores.chance import effective_size, margin_of_error, standard_error
 from training.assessment import assess
-from training.chance import effective_size, margin_of_error, standard_error
 
 LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
 UNIT = stats.norm.ppf(LEVELS)

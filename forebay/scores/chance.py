@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import inf
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import betainc, stdtrit
 
 # A result is put down to chance if chance gives one like it at least this often.
 CHANCE = 0.05
@@ -42,3 +42,9 @@ def effective_size(values: np.ndarray, blocks: np.ndarray) -> float:
     if 0 < (error := standard_error(values, blocks)) < inf:
         size = min(size, variance / error**2)
     return max(size, count)
+
+
+def at_most(share: float, probability: float, size: float) -> float:
+    """P(X <= share * size) for X binomial(size, probability), as I_{1-p}(n - x, x + 1), which takes any real n."""
+    count = share * size
+    return float(betainc(size - count, count + 1, 1 - probability)) if count < size else 1.0
