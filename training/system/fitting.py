@@ -18,7 +18,9 @@ from forebay.records import Summary
 from .. import streamflow
 from ..trainer import Context, Trained
 from .doubts import doubts
-from .report import sections
+from .report import sections, yearly_inflows
+from .shortages import shortages
+from .units import check_units
 
 
 @dataclass(frozen=True)
@@ -39,21 +41,23 @@ def train(spec: SystemSpec, context: Context) -> Trained:
             hint = nearest_names(inflow.site, sites)
             raise SpecError(f"inflows.{name}.site: {rivers.label} has no site {inflow.site!r}.{hint}")
     state = State({"unit": spec.unit or rivers.unit}).with_part("streamflow", rivers.state)
+    model = SystemModel(spec, state, context.device)
 
-    notes = [f"Its flows come from {rivers.label}. {' '.join(rivers.evidence.verdict())}", *doubts(spec)]
-    if spec.unit and rivers.unit and spec.unit != rivers.unit:
-        notes.append(f"The system is in {spec.unit} and its flows are in {rivers.unit}. Nothing is converted.")
+    checks, unit_notes = check_units(spec, rivers.unit, rivers.records)
+    notes = [f"Its flows come from {rivers.label}. {' '.join(rivers.evidence.verdict())}", *unit_notes]
+    notes += doubts(spec) + shortages(spec, yearly_inflows(model))
     if rivers.state.arrays["least"].min() < 0:
         notes.append("Negative inflows count as zero.")
     evidence = Evidence(
         verified=False,
         validation="A network has no outcomes to be scored on. Its risks are as good as its flows and its rules.",
         period=rivers.evidence.period,
+        checks=checks,
         notes=notes,
         details={"streamflow": rivers.label, "streamflow_accepted": not rivers.evidence.failures},
     )
     context.progress("running the example", 0.9)
-    return Trained(state, evidence, rivers.records, sections(SystemModel(spec, state, context.device)))
+    return Trained(state, evidence, rivers.records, sections(model))
 
 
 def _trained(spec: SystemSpec, path: Path, context: Context) -> _Rivers:

@@ -18,6 +18,13 @@ def sections(model: SystemModel) -> list[Section]:
     return [_dry_start(model), _network(model)]
 
 
+def yearly_inflows(model: SystemModel) -> dict[str, float]:
+    """The mean volume that each inflow brings in a year."""
+    generator = model.generator
+    usual = dict(zip(generator.sites, generator.state.arrays["climatology"].swapaxes(0, 1), strict=True))
+    return {name: float(curves.mean(usual[at.site]).sum()) for name, at in model.spec.inflows.items()}
+
+
 def _dry_start(model: SystemModel) -> Section:
     answer = risk(model, RiskQuestion.model_validate(model.examples()[0].body))
     uses = answer.demands | answer.minimum_flows
@@ -54,13 +61,12 @@ def _dry_start(model: SystemModel) -> Section:
 
 
 def _network(model: SystemModel) -> Section:
-    spec, generator = model.spec, model.generator
+    spec = model.spec
     claims = {name: ("demand", sum(demand.volume)) for name, demand in spec.demands.items()}
     claims |= {name: ("minimum flow", sum(outlet.minimum_flow)) for name, outlet in spec.minimum_flows.items()}
     claims |= {name: ("reservoir", max(lake.capacity)) for name, lake in spec.reservoirs.items()}
     ranked = sorted([priority, name, *claims[name]] for name, priority in spec.priorities.items())
-    usual = dict(zip(generator.sites, generator.state.arrays["climatology"].swapaxes(0, 1), strict=True))
-    inflows = [[name, at.site, rounded(curves.mean(usual[at.site]).sum(), 2)] for name, at in spec.inflows.items()]
+    inflows = [[name, spec.inflows[name].site, rounded(total, 2)] for name, total in yearly_inflows(model).items()]
     links = [[link.source, link.to, max(link.capacity) if link.capacity else "no limit"] for link in spec.links]
     return Section(
         title="The network",

@@ -21,6 +21,8 @@ from forebay.core.stopping import checkpoint
 
 # Below this share of a claim, an amount is what rounding left over.
 _CRUMB = 1e-12
+# So many times the smallest claim or capacity of a link stands for "no limit".
+_BOUNDLESS = 1e8
 _MOST_BRANCHES = 5000
 
 
@@ -69,9 +71,12 @@ class Allocator:
         """
         traces = water.shape[1]
         ledger = torch.cat([water, water.new_zeros(self._links, traces), capacities[:, None].expand(-1, traces)])
-        # A claim that is meant as boundless must not make real amounts look like crumbs.
+        # A claim that is meant as boundless must not make real amounts look like crumbs, even beside boundless water.
+        amounts = torch.cat([claims, ledger[self._sources + self._links :], claims.new_zeros(1, traces)])
+        ordinary = _BOUNDLESS * amounts.masked_fill(amounts <= 0, torch.inf).amin(0)
         claims = claims.minimum(water.sum(0))
-        rows, unmet, crumbs = ledger.unbind(), claims.clone(), claims * _CRUMB
+        rows, unmet, given = ledger.unbind(), claims.clone(), torch.zeros_like(claims)
+        crumbs = claims.minimum(ordinary) * _CRUMB
         for claim, node in order:
             need, crumb = unmet[claim], crumbs[claim]
             while needy := _as_sets((need > crumb)[None])[0]:
@@ -79,8 +84,10 @@ class Allocator:
                 root = self._search(node, needy, _as_sets(ledger > crumb))
                 if not root.useful:
                     break
-                need -= _draw(root, need, rows)
-        return torch.where(unmet > crumbs, claims - unmet, claims), ledger[self._sources : self._sources + self._links]
+                came = _draw(root, need, rows)
+                need -= came
+                given[claim] += came
+        return torch.where(unmet > crumbs, given, claims), ledger[self._sources : self._sources + self._links]
 
     def _search(self, node: int, needy: int, usable: list[int]) -> _Branch:
         """The shortest paths from water to `node`, as one tree. `usable` holds the traces where each row has some."""

@@ -10,6 +10,9 @@ import torch
 from forebay.kinds.system.allocation import Allocator
 from forebay.kinds.system.spec import SystemSpec
 
+# A share of a reservoir's capacity, or of the water at hand if that is less: a capacity may mean "no limit".
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -71,5 +74,6 @@ class Network:
             delivered=given[: len(wanted)],
             restricted=wanted < torch.cat([full, minimum]),
             storage=after,
-            at_dead_storage=after <= self._dead[month] + 1e-9 * self._capacity[month],
+            at_dead_storage=after
+            <= self._dead[month] + _ROUNDING * self._capacity[month].minimum(water.sum(0) + locked),
         )

@@ -123,3 +123,11 @@ def test_the_first_claim_gives_way_on_its_route_but_not_on_its_amount(unit):
 def test_a_boundless_claim_gets_every_drop():
     water, claims = (torch.tensor([[value]], dtype=torch.float64) for value in (0.3, 1e15))
     assert Allocator(2, 1, [(0, 1, False)]).allocate(water, water.new_zeros(0), claims, [(0, 1)])[0].item() == 0.3
+
+
+def test_boundless_claims_beside_boundless_water_leave_small_amounts_exact():
+    # An aquifer (0) sells through a pipe to a market (2), and a lake (1) keeps its own water.
+    allocator = Allocator(3, 2, [(0, 2, True)])
+    water, claims = (torch.tensor(values, dtype=torch.float64) for values in ([[1e15], [50.3]], [[1e15], [1e15]]))
+    given, _ = allocator.allocate(water, torch.tensor([4.1], dtype=torch.float64), claims, [(0, 2), (1, 1)])
+    assert given[:, 0].tolist() == [4.1, 50.3]

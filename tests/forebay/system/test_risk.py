@@ -150,3 +150,15 @@ def test_bad_requests_name_the_field(samples, changes, message):
 def test_bad_networks_are_refused_with_the_nodes_name(old, new, message):
     with pytest.raises(SpecError, match=message):
         spec_of(LAKE.replace(old, new))
+
+
+@pytest.mark.parametrize("capacity", ["1e6", "1e15"])
+def test_a_capacity_that_means_no_limit_changes_no_chance(samples, capacity):
+    body = {"start": "2030-01", "months": 12, "traces": 50, "seed": 1, "storage": {"lake": 80}}
+    modest, huge = (
+        ask(lake(samples, LAKE.replace("capacity = 100", f"capacity = {size}")), body)["reservoirs"]["lake"]
+        for size in (5000, capacity)
+    )
+    assert huge["dead_storage_probability"] == modest["dead_storage_probability"]
+    assert huge["dead_storage_probability"][0] == 0
+    assert huge["mean"] == pytest.approx(modest["mean"])
