@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import torch
 
+_FAR_BEYOND = 20
+
 
 class Paths(NamedTuple):
     # (weeks, ...): at the end of each week, from zero to capacity.
@@ -15,6 +17,11 @@ class Paths(NamedTuple):
     spill: torch.Tensor
     # (...): the least storage at a week's end, before it is held at zero. It is negative if the lake ran dry.
     lowest: torch.Tensor
+
+
+def scale_of(volume: float, capacity: float) -> float:
+    """What a tolerance is a share of: the capacity, unless that is far beyond the `volume` at hand ("no limit")."""
+    return min(capacity, _FAR_BEYOND * volume) or capacity
 
 
 def route(gains: torch.Tensor, outflow: Sequence[float], start: float, capacity: float) -> Paths:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import torch
 
-from forebay.kinds.storage.balance import Paths
+from forebay.kinds.storage.balance import Paths, scale_of
 from forebay.kinds.storage.limits import Limits
 
 _BINS, _BARS = 4000, 40
@@ -66,7 +66,7 @@ class Tally:
     def _lay_out(self) -> None:
         """Each week's bins span the first chunk, with room for the rarer paths of later ones."""
         capacity = self.limits.capacity
-        room = np.maximum(0.5 * (self._most - self._least), 1e-4 * capacity)
+        room = np.maximum(0.5 * (self._most - self._least), 1e-4 * scale_of(float(self._most.max()), capacity))
         self._origin = np.maximum(self._least - room, 0.0)
         self._width = (np.minimum(self._most + room, capacity) - self._origin) / _BINS
 

@@ -11,7 +11,7 @@ import torch
 
 from forebay.core.stopping import checkpoint
 from forebay.kinds.storage.answers import sampling_error, summarise
-from forebay.kinds.storage.balance import critical_withdrawal, route
+from forebay.kinds.storage.balance import critical_withdrawal, route, scale_of
 from forebay.kinds.storage.model import StorageModel
 from forebay.kinds.storage.questions import SafeWithdrawal, SafeWithdrawalQuestion, TradeoffPoint
 from forebay.kinds.storage.requests import Run, check_volume, in_own_units, origin_of_unusable, prepare
@@ -45,7 +45,8 @@ def safe_withdrawal(model: StorageModel, question: SafeWithdrawalQuestion) -> Sa
     critical.sort()
 
     most = float(critical[min(math.floor(question.max_risk * paths + 1e-9), paths - 1)])
-    withdrawal = max(most - _MARGIN * (abs(most) + max(capacity, question.storage) / 7), 0.0)
+    scale = scale_of(max(question.storage, floor, 7 * question.weeks * abs(most)), capacity)
+    withdrawal = max(most - _MARGIN * (abs(most) + max(scale, question.storage) / 7), 0.0)
     tradeoff = _tradeoff(run, critical, withdrawal, first)
     chunks = [first] if first.shape[1] == paths else model.catchment.simulate(run.scenario, paths, run.seed)
     outlook = summarise(model, run, [7 * withdrawal] * question.weeks, chunks)

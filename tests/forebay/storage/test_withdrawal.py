@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import storage_numpy
+from forebay.core.models import State
 from forebay.errors import InputError
 from tests.support import ask
 
@@ -69,3 +70,16 @@ def test_the_fitted_example_poses_a_real_choice(samples):
     assert 0.05 < outlook["depletion_risk"] < 0.6
     assert 0 < answer["withdrawal"] < model.examples()[0].body["withdrawal"]
     assert outlook["warnings"] == answer["warnings"] == []
+
+
+def test_a_capacity_that_means_no_limit_changes_no_answer(samples):
+    model = samples.model("little-nerang")
+
+    def answer(capacity):
+        limits = model.state.settings["limits"] | {"capacity": capacity}
+        lake = type(model)(model.spec, State(model.state.settings | {"limits": limits}), model.device)
+        return safe(lake, NERANG | {"model_error": False, "simulations": 20_000})
+
+    modest, huge = answer(50_000), answer(1e13)
+    assert huge["withdrawal"] == pytest.approx(modest["withdrawal"], rel=1e-3)
+    assert huge["outlook"]["weeks"][5]["quantiles"] == pytest.approx(modest["outlook"]["weeks"][5]["quantiles"], 2e-3)
