@@ -27,18 +27,17 @@ def little_nerang(body: dict[str, Any], paths: int, rng: np.random.Generator) ->
 
 
 def seasonal(model: StorageModel, body: dict[str, Any], paths: int, rng: np.random.Generator) -> dict[str, Any]:
-    """An `auto` model without odds. Only the mean and covariance of the weeks' scores come from the product."""
+    """An `auto` model without odds. Only the weeks' curves and the covariance of their scores come from the product."""
     catchment: Any = model.catchment
     start, weeks = np.datetime64(body["date"]), body.get("weeks", 6)
-    past = catchment.inflow.recent_scores(np.array(body.get("recent_inflow", []), dtype=float), start)
-    mean, factor = catchment.inflow.forecast(start, weeks, past)
-    scores = mean[:, None] + factor @ rng.standard_normal((weeks, paths))
+    forecast = catchment.inflow.forecast(start, weeks, np.array(body.get("recent_inflow", []), dtype=float))
+    scores = forecast.mean[:, None] + forecast.factor @ rng.standard_normal((weeks, paths))
     error, shared = model.state.settings["seasonal"]["error"], rng.logistic(size=paths)
     knots = np.concatenate([[-6], SCORES, [6]])
     lake = _Lake(body, paths, model.limits.capacity)
     for week in range(weeks):
         day = np.array([start + 7 * week])
-        inflow = np.interp(scores[week], knots, catchment.inflow.at_scores(day, knots)[0])
+        inflow = np.interp(scores[week], knots, forecast.at_scores(knots)[week])
         gain = catchment.gain(inflow, day)
         if body.get("model_error", True):
             noise = np.sqrt(1 - error["shared"]) * rng.logistic(size=paths) + np.sqrt(error["shared"]) * shared

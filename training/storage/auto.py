@@ -12,7 +12,8 @@ from forebay.core.models import State
 from forebay.core.years import as_days
 from forebay.kinds.storage.auto import gain_terms
 
-from .inflow import HORIZON, ahead, fit_inflow
+from .inflow import HORIZON, fit_inflow
+from .years import ahead
 
 _LOGISTIC_MEAN_SIZE, _LOGISTIC_DEVIATION = 2 * math.log(2), math.pi / math.sqrt(3)
 _MOST_SHARED = 0.8

@@ -14,6 +14,8 @@ from forebay.kinds.storage.inflow import harmonics
 from forebay.kinds.storage.records import OUTFLOWS
 from forebay.kinds.storage.spec import StorageSpec
 
+from .levels import refuse_a_level
+
 _NAME = "the water balance closes"
 # A factor past the first is suspect, and past the second it cannot be anything but a mistake.
 _SUSPECT, _IMPOSSIBLE = 1.5, 6.0
@@ -30,16 +32,7 @@ _CONVERSIONS = {
     3.7854: "million US gallons and ML",
     7.0: "daily and weekly totals",
 }
-_REMEDY = "Give capacity and storage in one unit, and every flow in that unit per day"
-
-
-def check_capacity(spec: StorageSpec, storage: pd.Series) -> None:
-    usual, most = float(storage.median()), float(storage.max())
-    if usual > 1.5 * spec.capacity or most < 0.05 * spec.capacity:
-        raise RecordsError(
-            f"the water balance cannot close: {spec.storage!r} is usually {usual:.6g} and at most {most:.6g}, but the "
-            f"capacity is {spec.capacity:.6g}. The likely cause is mixed units. {_REMEDY}"
-        )
+REMEDY = "Give capacity and storage in one unit, and every flow in that unit per day"
 
 
 def check_balance(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[list[Check], list[str]]:
@@ -51,9 +44,11 @@ def check_balance(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[list[Check], 
     suspect = _wrong_unit(spec, weeks)
     if suspect:
         column, factor = suspect
+        if not 1 / _IMPOSSIBLE < factor < _IMPOSSIBLE:
+            refuse_a_level(spec, weeks)
         other = ", or the outflows divided by that" if column == repr(spec.storage) else ""
         cause = f"it would if {column} were multiplied by {factor:.4g}{other}"
-        cause += f". The likely cause is {_cause(factor)}. {_REMEDY}"
+        cause += f". The likely cause is {_cause(factor)}. {REMEDY}"
         if not 1 / _IMPOSSIBLE < factor < _IMPOSSIBLE:
             raise RecordsError(f"the water balance does not close, but {cause}")
         return [Check(name=_NAME, passed=False, detail=f"it does not, but {cause}")], []
@@ -63,7 +58,7 @@ def check_balance(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[list[Check], 
     if not 1 / _IMPOSSIBLE_INFLOW < ratio < _IMPOSSIBLE_INFLOW:
         raise RecordsError(
             f"the water balance does not close: {detail}. The likely cause is {_cause(ratio)}, or an outflow that the "
-            f"spec does not name. {_REMEDY}, or leave inflow out to have it computed"
+            f"spec does not name. {REMEDY}, or leave inflow out to have it computed"
         )
     notes = []
     if not 0.5 < ratio < 2:

@@ -21,8 +21,9 @@ from forebay.kinds.storage.spec import StorageSpec
 from ..folds import year_folds
 from ..trainer import Context, Trained
 from . import report
+from .baselines import past_gains
 from .coefficients import from_coefficients, limits_of
-from .forecasts import LEVELS, Forecasts, past_gains
+from .forecasts import LEVELS, Forecasts
 from .inflow import HORIZON
 from .methods import fit
 from .records import read_record
@@ -51,7 +52,7 @@ def train(spec: StorageSpec, context: Context) -> Trained:
         "example": _example(spec, weeks, limits, found),
         "first_day": f"{weeks.index[0]:%Y-%m-%d}",
     }
-    # Kept so that `verify` has its baseline without the old records.
+    # Kept so that `verify` has its baselines without the old records.
     arrays = {"past_gains": past_gains(weeks).to_numpy(dtype=np.float32)}
     state = State(method.settings | settings, method.arrays | arrays)
 

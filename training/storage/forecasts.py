@@ -1,4 +1,4 @@
-"""Past outlooks and what followed: the model's, the baseline's, and the paper's replay with known inflow."""
+"""Past outlooks and what followed: the model's, the baselines', and the paper's replay with known inflow."""
 
 from __future__ import annotations
 
@@ -19,7 +19,9 @@ from forebay.kinds.storage.inflow import MEMORY
 from forebay.kinds.storage.limits import Limits
 from forebay.kinds.storage.questions import VERIFIED_WEEKS
 
-from .inflow import HORIZON, ahead
+from .baselines import persistence, same_weeks
+from .inflow import HORIZON
+from .years import ahead
 
 LEVELS = USUAL_LEVELS
 REPLAYED = range(4, VERIFIED_WEEKS + 1)
@@ -37,30 +39,28 @@ class Forecasts(Columns):
     observed: np.ndarray
     # (cases, VERIFIED_WEEKS, levels)
     quantiles: np.ndarray
-    baseline: np.ndarray
+    same_weeks: np.ndarray
+    persistence: np.ndarray
     # (cases, knots): after HORIZON weeks.
     curves: np.ndarray
     # (cases, REPLAYED, with and without error, volume and spill): the share of paths in the class that happened.
     replay: np.ndarray
 
 
-def case_places(weeks: pd.DataFrame) -> np.ndarray:
-    """One day a week with storage then and six weeks on, and the outflows between: Mondays, unless few are read."""
+def scorable_places(weeks: pd.DataFrame, lead: int) -> np.ndarray:
+    """The days with storage then and `lead` weeks on, and the outflows between."""
     places = np.arange(len(weeks))
-    storage = ahead(weeks["storage"].to_numpy(), places, np.array([0, HORIZON]))
-    outflow = ahead(_outflow(weeks), places, np.arange(HORIZON))
-    places = places[np.isfinite(storage).all(1) & np.isfinite(outflow).all(1)]
+    storage = ahead(weeks["storage"].to_numpy(), places, np.array([0, lead]))
+    outflow = ahead(_outflow(weeks), places, np.arange(lead))
+    return np.asarray(places[np.isfinite(storage).all(1) & np.isfinite(outflow).all(1)])
+
+
+def case_places(weeks: pd.DataFrame) -> np.ndarray:
+    """One day a week that can be scored after six weeks: Mondays, unless few are read."""
+    places = scorable_places(weeks, HORIZON)
     weekdays = weeks.index.day_of_week.to_numpy()[places]
     counts = np.bincount(weekdays, minlength=7)
     return np.asarray(places[weekdays == np.argmax(counts >= 0.8 * counts.max())])
-
-
-def past_gains(weeks: pd.DataFrame) -> pd.Series:
-    """The gains that the baseline replays. Gaps are filled from the inflow, or else from the days around them."""
-    both = weeks[["gain", "inflow"]].dropna().sum()
-    filled = weeks["gain"].fillna(weeks["inflow"] * (both["gain"] / both["inflow"] if both["inflow"] else 1.0))
-    near = filled.ffill(limit=7).notna() & filled.bfill(limit=7).notna()
-    return filled.interpolate().where(near)
 
 
 @torch.inference_mode()
@@ -101,8 +101,9 @@ def forecast(
         spill = ahead(weeks["spill"].to_numpy(), some, coming).cumsum(1)
         true_gains = catchment.gain(ahead(inflow, some, coming), days[some, None] + 7 * coming)
         replay = _replay(catchment, limits, true_gains, fixed, observed, spill, seed)
-        baseline = _same_weeks(past, days[some], known, limits.capacity)
-        parts.append(Forecasts(days[some], storage[some], observed, quantiles.swapaxes(0, 1), baseline, curves, replay))
+        last = ahead(weeks["gain"].fillna(weeks["inflow"]).to_numpy(), some, np.array([-1]))[:, 0]
+        simple = same_weeks(past, days[some], known, limits.capacity), persistence(past, last, known, limits.capacity)
+        parts.append(Forecasts(days[some], storage[some], observed, quantiles.swapaxes(0, 1), *simple, curves, replay))
     return parts
 
 
@@ -117,21 +118,6 @@ def _route(changes: torch.Tensor, limits: Limits) -> Paths:
 
 def _quantiles(ordered: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return ordered[..., (levels * ordered.shape[-1]).astype(int)].astype(float)
-
-
-def _same_weeks(past: pd.Series, days: np.ndarray, known: np.ndarray, capacity: float) -> np.ndarray:
-    """Quantiles over the gains that followed the same date in each other year, or failing those, on any date."""
-    gains, first = past.to_numpy(dtype=float), np.datetime64(past.index[0], "D")
-    runs = ahead(gains, np.arange(len(gains)), np.arange(VERIFIED_WEEKS))
-    whole = np.isfinite(runs).all(1)
-    anytime = runs[whole][::7] if whole.any() else np.full((1, VERIFIED_WEEKS), np.nanmean(gains))
-    found = []
-    for day, changes in zip(days, known, strict=True):
-        places = np.round(np.arange((day - first).astype(int) % 365.25, len(gains) - 1, 365.25)).astype(int)
-        members = runs[places[whole[places]]] if whole[places].any() else anytime
-        storage = route(torch.from_numpy((members + changes).T), [0.0] * VERIFIED_WEEKS, 0.0, capacity).storage
-        found.append(np.quantile(storage.numpy(), LEVELS, axis=1).T)
-    return np.array(found)
 
 
 def _replay(

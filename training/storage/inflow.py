@@ -13,19 +13,25 @@ from scipy.special import ndtri
 
 from forebay.core.models import Arrays, State
 from forebay.core.years import water_year
-from forebay.kinds.storage.inflow import DAYS, MEMORY, WEEKS, SeasonalInflow, day_of_year, harmonics, normal_scores
+from forebay.kinds.storage.blend import BlendedInflow
+from forebay.kinds.storage.inflow import DAYS, MEMORY, WEEKS, day_of_year, harmonics, normal_scores
 
 from ..crossvalidation import CASE, CrossValidation
 from ..folds import year_folds
+from .regression import fit_regression
 from .seasons import YEAR, CurveFit, choose_curves, ridge, seasonal_mean
-from .years import outlook_folds, weeks_within
+from .years import ahead, outlook_folds, weeks_within
 
 HORIZON = 6
 _SLOW_HALF_LIFE = 8
 # Ridge penalties, counted in days of record, so that they fade as a record grows.
 _STEADY_PERSISTENCE, _WEAK_PERSISTENCE = 100.0, 5.0
 _FOLDS, _CALIBRATION_PATHS, _SPREADS = 5, 200, (0.9, 2.0)
+# Years to come stray further from the record than years held out of its middle do.
+_STRANGER_FUTURE = 1.03
 _FEWEST_DAYS = 250
+# From ten years on, a forecast every other week measures the spread as well as one every week.
+_LONG_RECORD_DAYS = 3650
 # For a record too short to hold a year out. Fits to a few years are overconfident, so it is generous.
 _UNCALIBRATED_SPREAD = 1.3
 
@@ -34,21 +40,17 @@ def fit_inflow(days: np.ndarray, inflow: np.ndarray, rng: np.random.Generator) -
     known = np.isfinite(inflow)
     curves = choose_curves(days[known], inflow[known])
     state = _fit(days, inflow, curves)
-    return replace(state, settings=state.settings | {"spread": _spread(days, inflow, curves, rng)})
-
-
-def ahead(values: np.ndarray, places: np.ndarray, weeks: np.ndarray) -> np.ndarray:
-    """Daily `values` so many `weeks` after (or before) each place, NaN beyond the record. Returns (places, weeks)."""
-    index = places[:, None] + 7 * weeks
-    return np.where((index >= 0) & (index < len(values)), values[index.clip(0, len(values) - 1)], np.nan)
+    return replace(state, settings=state.settings | {"widening": _spread(days, inflow, curves, rng)})
 
 
 def _fit(days: np.ndarray, inflow: np.ndarray, fit_curves: CurveFit) -> State:
     known = np.isfinite(inflow)
     curves = fit_curves(days[known], inflow[known])
     persistence, shock = _persistence(days, normal_scores(curves, inflow, days))
-    settings = {"spread": 1.0, "may_be_negative": bool(inflow[known].min() < 0)}
-    return State(settings, {"curves": curves, "persistence": persistence, "shock": shock})
+    settings = {"spread": 1.0, "widening": 1.0, "may_be_negative": bool(inflow[known].min() < 0)}
+    state = State(settings, {"curves": curves, "persistence": persistence, "shock": shock})
+    regression = fit_regression(days, inflow)
+    return state.with_part("regression", regression) if regression else state
 
 
 def _persistence(days: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -82,25 +84,24 @@ def _persistence(days: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.n
 def _spread(days: np.ndarray, inflow: np.ndarray, fit_curves: CurveFit, rng: np.random.Generator) -> float:
     """The root mean square of the normal scores that six-week totals took in forecasts of years held out."""
     outcomes = ahead(inflow, np.arange(len(days)), np.arange(HORIZON))
-    usable = (np.isfinite(outcomes).sum(1) >= HORIZON - 2) & (np.arange(len(days)) % 7 == 0)
+    usable = np.isfinite(outcomes).sum(1) >= HORIZON - 2
+    usable &= np.arange(len(days)) % (7 if usable.sum() < _LONG_RECORD_DAYS else 14) == 0
     if not usable.any():
         return _UNCALIBRATED_SPREAD
     years = water_year(days, 1)
     labels = year_folds(years[usable], _FOLDS)[np.searchsorted(years[usable], years).clip(max=usable.sum() - 1)]
 
-    def fit_each(masks: list[np.ndarray]) -> Iterator[SeasonalInflow | None]:
+    def fit_each(masks: list[np.ndarray]) -> Iterator[BlendedInflow | None]:
         for mask in masks:
             rest = np.where(weeks_within(mask, HORIZON), inflow, np.nan)
-            yield SeasonalInflow(_fit(days, rest, fit_curves)) if np.isfinite(rest).sum() >= _FEWEST_DAYS else None
+            yield BlendedInflow(_fit(days, rest, fit_curves)) if np.isfinite(rest).sum() >= _FEWEST_DAYS else None
 
-    def levels_of(model: SeasonalInflow, own: np.ndarray) -> Arrays:
+    def levels_of(model: BlendedInflow, own: np.ndarray) -> Arrays:
         own = own[usable[own]]
-        pasts = ahead(normal_scores(model.curves, inflow, days), own, np.arange(-MEMORY, 0))
-        forecasts = [model.forecast(day, HORIZON, past) for day, past in zip(days[own], pasts, strict=True)]
-        means, factors = map(np.array, zip(*forecasts, strict=True))
-        scores = means[..., None] + factors @ rng.standard_normal((len(means), HORIZON, _CALIBRATION_PATHS))
-        starts = days[own, None] + 7 * np.arange(HORIZON)
-        drawn = model.at_scores(starts.ravel(), scores.reshape(-1, _CALIBRATION_PATHS)).reshape(scores.shape)
+        drawn = np.empty((len(own), HORIZON, _CALIBRATION_PATHS))
+        for paths, day, recent in zip(drawn, days[own], ahead(inflow, own, np.arange(-MEMORY, 0)), strict=True):
+            forecast = model.forecast(day, HORIZON, recent)
+            paths[:] = forecast.at_scores(forecast.mean[:, None] + forecast.factor @ rng.standard_normal(paths.shape))
         excess = np.nansum(drawn - outcomes[own][..., None], axis=1)
         below, tied = (excess < 0).sum(1), (excess == 0).sum(1)
         return {CASE: own, "level": (below + 0.5 + tied * rng.random(len(tied))) / (_CALIBRATION_PATHS + 1)}
@@ -108,4 +109,4 @@ def _spread(days: np.ndarray, inflow: np.ndarray, fit_curves: CurveFit, rng: np.
     levels = CrossValidation(outlook_folds(labels, HORIZON), fit_each, levels_of).held_out().get("level", ())
     if len(levels) < WEEKS:
         return _UNCALIBRATED_SPREAD
-    return float(np.clip(np.sqrt(np.mean(ndtri(levels) ** 2)), *_SPREADS))
+    return float(np.clip(_STRANGER_FUTURE * np.sqrt(np.mean(ndtri(levels) ** 2)), *_SPREADS))

@@ -12,7 +12,11 @@ from forebay.kinds.storage.records import read_daily, weekly_balance
 from forebay.kinds.storage.spec import StorageSpec
 from forebay.records import Summary
 
-from .closure import check_balance, check_capacity
+from .capacity import check_capacity, refuse_another_scale
+from .closure import check_balance
+from .gaps import check_gaps
+from .levels import check_storage_matters
+from .signs import check_signs
 
 _FEWEST_INFLOW_WEEKS, _FEWEST_BALANCE_WEEKS = 100, 20
 
@@ -27,8 +31,8 @@ class Record:
 
 def read_record(spec: StorageSpec) -> Record:
     records = read_daily(spec, spec.data or [], spec.until)
-    check_capacity(spec, records.frame["storage"])
     weeks = weekly_balance(spec, records.frame)
+    refuse_another_scale(spec, weeks)
     with_inflow, balanced = weeks["inflow"].count() // 7, len(weeks.dropna()) // 7
     if with_inflow < _FEWEST_INFLOW_WEEKS or balanced < _FEWEST_BALANCE_WEEKS:
         raise RecordsError(
@@ -36,9 +40,14 @@ def read_record(spec: StorageSpec) -> Record:
             f"{_FEWEST_INFLOW_WEEKS} and {_FEWEST_BALANCE_WEEKS} are needed. A week needs storage at both ends and "
             f"each flow on four days{'' if spec.spill else ', and with no spill column it must stay below capacity'}"
         )
+    checks, notes = check_signs(spec, weeks)
     if not (weeks["inflow"] > 0).any():
         raise RecordsError(f"the inflow ({spec.inflow or 'computed from the balance'}) is never above zero")
-    checks, notes = check_balance(spec, weeks)
+    # A flow that changes its sign spoils the balance too, and would be taken for one in another unit.
+    for check in (*([] if checks else [check_balance]), check_storage_matters, check_capacity, check_gaps):
+        more_checks, more_notes = check(spec, weeks)
+        checks += more_checks
+        notes += more_notes
     if (share := len(weeks.dropna()) / len(weeks)) < 0.9:
         notes.append(f"{share:.0%} of the weeks have a whole balance; the rest were left out of its fit, not filled.")
     return Record(weeks, records.summary, checks, notes)

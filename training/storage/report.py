@@ -84,11 +84,11 @@ def inflow_section(
     tables = [parts.grid(seasons, "Weekly inflow by season")]
     if isinstance(catchment, SeasonalCatchment):
         season = day_of_year(as_days(shown.index)) + 1
-        quantiles = curves.at_levels(catchment.inflow.curves, LEVELS)
+        quantiles = curves.at_levels(catchment.inflow.seasonal.curves, LEVELS)
         traces = parts.bands(np.arange(DAYS) + 1, quantiles, LEVELS)
         traces.append(Trace(style="points", name="weeks", x=season, y=shown))
         x_label = "day of the year on which the week starts"
-        text = f"Forecasts of years held out called for {catchment.inflow.spread:.2f} times the fitted spread."
+        text = f"Forecasts of years held out called for {catchment.inflow.widening:.2f} times the fitted spread."
     else:
         assert isinstance(catchment, ThresholdCatchment)
         levels = (np.arange(len(shown)) + 0.5) / len(shown)

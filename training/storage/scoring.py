@@ -20,43 +20,56 @@ from ..trainer import Hindcast
 from .forecasts import LEVELS, REPLAYED, Forecasts
 from .inflow import HORIZON
 
-BASELINE = "same weeks of past years"
-_GIVEN = (
-    "Each was given the true withdrawal and release and the inflow so far, and is scored on storage after six weeks."
-)
+_GIVEN = "Each was given the true withdrawal and release and the inflow so far, and is scored on storage after"
+_FEWEST_YEARS = 5
 
 
-def as_hindcast(spec: StorageSpec, found: Forecasts, validation: str, period: tuple[date, date]) -> Hindcast:
-    observed, quantiles = found.observed[:, HORIZON - 1], found.quantiles[:, HORIZON - 1]
-    baselines, years = {BASELINE: found.baseline[:, HORIZON - 1]}, water_year(found.days, 1)
+def as_hindcast(
+    spec: StorageSpec, found: Forecasts, validation: str, period: tuple[date, date], lead: int = HORIZON
+) -> Hindcast:
+    """Scored after `lead` weeks. `valid_time` is a key, so that outlooks of unlike lengths are never compared."""
+    observed, quantiles = found.observed[:, lead - 1], found.quantiles[:, lead - 1]
+    baselines = {name: forecast[:, lead - 1] for name, forecast in _baselines(found).items()}
+    years = water_year(found.days, 1)
     evidence = assess(
         observed,
         quantiles,
         LEVELS,
         baselines=baselines,
-        blocks=years,
-        validation=f"{validation} {_GIVEN}",
+        blocks=_blocks(found.days, years),
+        validation=f"{validation} {_GIVEN} {in_weeks(lead)}.",
         period=period,
     )
-    columns = {"time": found.days, "valid_time": found.days + 7 * HORIZON, "initial": found.start, "observed": observed}
+    columns = {"time": found.days, "valid_time": found.days + 7 * lead, "initial": found.start, "observed": observed}
     table = pd.DataFrame(columns | quantile_columns(LEVELS, quantiles))
     by_year = scores_by("year", years, observed, quantiles, LEVELS, baselines=baselines)
-    return Hindcast(table, evidence, tables=[_by_lead(found), _replay(spec, found, evidence), by_year])
+    return Hindcast(table, evidence, ("valid_time",), [_by_lead(found), _replay(spec, found, evidence), by_year])
+
+
+def in_weeks(count: int) -> str:
+    return "1 week" if count == 1 else f"{count} weeks"
+
+
+def _baselines(found: Forecasts) -> dict[str, np.ndarray]:
+    return {"same weeks of past years": found.same_weeks, "persistence": found.persistence}
+
+
+def _blocks(days: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """Years, or quarters where those are few. Six-week outlooks of neighbouring months share too much."""
+    return years if len(np.unique(years)) >= _FEWEST_YEARS else days.astype("datetime64[M]").astype(int) // 3
 
 
 def _by_lead(found: Forecasts) -> Grid:
-    rows = []
+    rows, baselines = [], _baselines(found)
     for week in range(VERIFIED_WEEKS):
         scored = np.isfinite(found.observed[:, week])
         if scored.any():
-            observed, forecasts = (
-                found.observed[scored, week],
-                (found.quantiles[scored, week], found.baseline[scored, week]),
-            )
+            observed = found.observed[scored, week]
+            forecasts = [forecast[scored, week] for forecast in (found.quantiles, *baselines.values())]
             losses = [mean_pinball(observed, quantiles, LEVELS) for quantiles in forecasts]
-            held = [f"{coverage(observed, quantiles[:, 0], quantiles[:, -1]):.0%}" for quantiles in forecasts]
+            held = [f"{coverage(observed, quantiles[:, 0], quantiles[:, -1]):.0%}" for quantiles in forecasts[:2]]
             rows.append([week + 1, len(observed), *losses, *held])
-    columns = ["weeks ahead", "cases", "loss", BASELINE, "90% interval held", "the baseline's held"]
+    columns = ["weeks ahead", "cases", "loss", *baselines, "90% interval held", "that of past years held"]
     return Grid(title="Scores by weeks ahead", columns=columns, rows=rows)
 
 

@@ -41,7 +41,7 @@ def choose_curves(days: np.ndarray, inflow: np.ndarray) -> CurveFit:
 
 def standardised_curves(days: np.ndarray, inflow: np.ndarray) -> np.ndarray:
     """Centre and width follow smooth cycles, so even a sharp season, such as a thaw, can borrow its shape widely."""
-    knee, season = _knee(inflow), day_of_year(days)
+    knee, season = knee_of(inflow), day_of_year(days)
     values = np.arcsinh(inflow / knee)
     centre = seasonal_mean(days, values, 6)
     deviation = values - centre[season]
@@ -52,7 +52,7 @@ def standardised_curves(days: np.ndarray, inflow: np.ndarray) -> np.ndarray:
 
 def local_curves(days: np.ndarray, inflow: np.ndarray) -> np.ndarray:
     """From the neighbouring weeks as they were. Shifting and scaling would smear a dry river's zeros into trickles."""
-    knee = _knee(inflow)
+    knee = knee_of(inflow)
     return _as_inflow(_nearby(day_of_year(days), np.arcsinh(inflow / knee), reach=17.5, all_year=0.005), knee, inflow)
 
 
@@ -69,7 +69,14 @@ def seasonal_mean(days: np.ndarray, values: np.ndarray, count: int) -> np.ndarra
     return np.asarray(terms @ ridge(terms[day_of_year(days)], values, penalty))
 
 
-def _knee(inflow: np.ndarray) -> float:
+def weighted_curve(ordered: np.ndarray, weights: np.ndarray, rows_a_week: float) -> np.ndarray:
+    """The curve of rising values. Their weeks overlap, and the tails must not claim the evidence of every row."""
+    count = max(int(weights.sum() ** 2 / (weights**2).sum() / rows_a_week), 5)
+    levels = (np.cumsum(weights) - weights / 2) / weights.sum()
+    return empirical_curve(np.interp((np.arange(count) + 0.5) / count, levels, ordered))
+
+
+def knee_of(inflow: np.ndarray) -> float:
     """asinh(inflow / knee) is a logarithm for large flows, and is at ease with zero and negative ones."""
     return float(max(0.1 * np.abs(inflow).mean(), -2 * np.quantile(inflow, 0.02))) or 1.0
 
@@ -87,8 +94,5 @@ def _nearby(season: np.ndarray, values: np.ndarray, *, reach: float, all_year: f
     for middle in middles[:-1]:
         apart = (np.arange(DAYS) - middle + DAYS / 2) % DAYS - DAYS / 2
         weights = (np.exp(-0.5 * (apart / reach) ** 2) + all_year)[season]
-        # Weeks that start on neighbouring days overlap, and the tails must not claim seven times the evidence.
-        count = max(int(weights.sum() ** 2 / (weights**2).sum() / 7), 5)
-        levels = (np.cumsum(weights) - weights / 2) / weights.sum()
-        found.append(empirical_curve(np.interp((np.arange(count) + 0.5) / count, levels, values)))
+        found.append(weighted_curve(values, weights, 7))
     return np.stack([np.interp(np.arange(DAYS), middles, knot) for knot in np.transpose([*found, found[0]])], axis=1)

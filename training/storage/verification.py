@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from forebay.core.models import Arrays
-from forebay.core.years import water_year
-from forebay.errors import InputError, RecordsError
+from forebay.core.wording import listing
+from forebay.core.years import as_days, water_year
+from forebay.errors import InputError, NoCasesError, RecordsError
 from forebay.kinds.storage.catchment import Catchment
 from forebay.kinds.storage.model import StorageModel, catchment_of
 from forebay.kinds.storage.questions import VERIFIED_WEEKS
@@ -22,16 +23,20 @@ from ..assessment import period_of
 from ..crossvalidation import CASE, CrossValidation
 from ..folds import years_to_hold_out
 from ..trainer import Context, Hindcast, Years
-from .closure import check_capacity
+from .baselines import past_gains
+from .capacity import refuse_another_scale
 from .coefficients import limits_of
-from .forecasts import Forecasts, case_places, forecast, past_gains
+from .forecasts import Forecasts, case_places, forecast, scorable_places
+from .inflow import HORIZON
 from .methods import fit
 from .records import Record, can_fit, read_record
-from .scoring import as_hindcast
+from .scoring import as_hindcast, in_weeks
 from .years import outlook_folds, weeks_within
 
 # A fold's model, and the gains that its baselines replay.
 _Fit = tuple[Catchment, pd.Series]
+# With fewer six-week outlooks than this, `verify` scores shorter ones.
+_FEWEST_OUTLOOKS = 4
 
 
 def hindcast(spec: StorageSpec, context: Context, years: Years | None) -> Hindcast:
@@ -42,20 +47,63 @@ def hindcast(spec: StorageSpec, context: Context, years: Years | None) -> Hindca
     return cross_validated(spec, record, cross_validate(spec, record.weeks, groups, context), "year")
 
 
-def verify(model: StorageModel, files: list[Source], last: date | None, until: date | None = None) -> Hindcast:
+def verify(model: StorageModel, files: list[Source], after: date | None, until: date | None = None) -> Hindcast:
+    """Scores the outlooks that start after `after` and end by `until`. Earlier records serve as their history."""
     spec = model.spec
     weeks = weekly_balance(spec, read_daily(spec, files, until).frame)
-    check_capacity(spec, weeks["storage"])
-    places = case_places(weeks)
-    places = places[weeks.index[places] > pd.Timestamp(last or date.min)]
+    refuse_another_scale(spec, weeks, model.ranges["storage"][0])
+    days = as_days(weeks.index)
+    first = int(days.searchsorted(np.datetime64(after or date.min), "right"))
+    places, lead, step = _outlooks_from(weeks, first)
     if not len(places):
-        raise RecordsError(f"the records hold no six weeks after {last} with storage, withdrawal and release")
+        span = (f" after {after}" if after else "") + (f" up to {until}" if until else "")
+        raise NoCasesError(
+            f"the records, which end on {days[-1]}, hold no week{span} with storage at both ends, and its withdrawal "
+            "and release"
+        )
     gains = model.state.arrays["past_gains"]
     past = pd.Series(gains, pd.date_range(model.state.settings["first_day"], periods=len(gains)))
     found = Forecasts.join(forecast(model.catchment, model.limits, past, weeks, places, _paths(spec), spec.seed))
-    return as_hindcast(
-        spec, found, f"Weekly outlooks after {last}, which this version never saw.", period_of(found.days)
+    validation = (
+        f"The stored version made {len(places):,} {'daily' if step == 1 else 'weekly'} outlooks, which start from "
+        f"{found.days[0]} to {found.days[-1]}."
     )
+    scored = as_hindcast(spec, found, validation, period_of(found.days), lead)
+    scored.evidence.notes[:0] = _left_out(days, first, places, lead, step)
+    return scored
+
+
+def _outlooks_from(weeks: pd.DataFrame, first: int) -> tuple[np.ndarray, int, int]:
+    """The places of the outlooks to score, their length in weeks, and the days from one to the next.
+
+    A month or two hold hardly any outlook of six weeks, so there one starts each day and spans half of them.
+    """
+    places = case_places(weeks)
+    if (places >= first).sum() >= _FEWEST_OUTLOOKS:
+        return places[places >= first], HORIZON, 7
+    for lead in range(min(max((len(weeks) - first) // 14, 1), HORIZON), 0, -1):
+        places = scorable_places(weeks, lead)
+        if (places >= first).any():
+            break
+    return places[places >= first], lead, 1
+
+
+def _left_out(days: np.ndarray, first: int, places: np.ndarray, lead: int, step: int) -> list[str]:
+    """Why the other days from `first` on start no outlook."""
+    too_late = len(days) - 7 * lead
+    notes = [f"Not scored: outlooks from {days[too_late]} on, which end after the records do, on {days[-1]}."]
+    due = np.arange(first + (places[0] - first) % step, too_late, step)
+    if len(lacking := np.setdiff1d(due, places)):
+        notes.append(
+            f"Not scored: outlooks from {listing([str(day) for day in days[lacking]])}, which lack storage at an end, "
+            "or a week's withdrawal or release."
+        )
+    if lead < HORIZON:
+        notes.append(
+            f"The records hold too few outlooks of {HORIZON} weeks, so those of {in_weeks(lead)} were scored. Their "
+            "loss is smaller, and cannot be compared with that of training."
+        )
+    return notes
 
 
 def case_years(weeks: pd.DataFrame) -> np.ndarray:
@@ -97,7 +145,7 @@ def cross_validate(spec: StorageSpec, weeks: pd.DataFrame, groups: list[list[int
 
 
 def cross_validated(spec: StorageSpec, record: Record, found: Forecasts, unit: str) -> Hindcast:
-    validation = f"Weekly outlooks of each {unit} in turn, with the model and the baseline made from the other years."
+    validation = f"Weekly outlooks of each {unit} in turn, with the model and the baselines made from the other years."
     scored = as_hindcast(spec, found, validation, period_of(record.weeks.index))
     scored.evidence.checks.extend(record.checks)
     scored.evidence.notes.extend(record.notes)

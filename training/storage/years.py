@@ -17,3 +17,9 @@ def outlook_folds(labels: np.ndarray, weeks: int) -> Folds:
 def weeks_within(outlooks: np.ndarray, weeks: int) -> np.ndarray:
     """The mask (days,) of the weeks that lie within any of the `outlooks`, which is a mask of their first days."""
     return np.asarray(pd.Series(outlooks).rolling(7 * (weeks - 1) + 1, min_periods=1).max() > 0)
+
+
+def ahead(values: np.ndarray, places: np.ndarray, weeks: np.ndarray) -> np.ndarray:
+    """Daily `values` so many `weeks` after (or before) each place, NaN beyond the record. Returns (places, weeks)."""
+    index = places[:, None] + 7 * weeks
+    return np.where((index >= 0) & (index < len(values)), values[index.clip(0, len(values) - 1)], np.nan)

@@ -10,9 +10,10 @@ import torch
 from scipy.special import ndtri
 
 from forebay.core.models import State
+from forebay.kinds.storage.blend import BlendedInflow
 from forebay.kinds.storage.catchment import Catchment, Inflows, Scenario
 from forebay.kinds.storage.draws import CELL_LEVELS, Draws, tilted
-from forebay.kinds.storage.inflow import SeasonalInflow, harmonics
+from forebay.kinds.storage.inflow import harmonics
 
 # Each week's inflow is tabulated at this many normal scores, evenly spaced.
 _STEPS, _REACH = 1024, 6.0
@@ -36,7 +37,7 @@ class SeasonalCatchment(Catchment):
 
     def __init__(self, state: State, device: torch.device) -> None:
         self.device = device
-        self.inflow = SeasonalInflow(state.part("inflow"))
+        self.inflow = BlendedInflow(state.part("inflow"))
         self._bends, self._weights = state.arrays["bends"], state.arrays["weights"]
         self._error: dict[str, float] = state.settings["error"]
 
@@ -46,12 +47,11 @@ class SeasonalCatchment(Catchment):
 
     def inflows(self, scenario: Scenario) -> Inflows:
         starts, weeks = scenario.week_starts(), scenario.weeks
-        past = self.inflow.recent_scores(scenario.recent, scenario.start)
-        mean, factor = self.inflow.forecast(scenario.start, weeks, past)
-        table = self.inflow.at_scores(starts, _SCORES)
+        forecast = self.inflow.forecast(scenario.start, weeks, scenario.recent)
+        mean, factor, table = forecast.mean, forecast.factor, forecast.at_scores(_SCORES)
         wetness = None
         if scenario.odds:
-            factor = _wetness_first(factor, np.diff(self.inflow.at_scores(starts, mean[:, None] + [-1, 1]))[:, 0])
+            factor = _wetness_first(factor, np.diff(forecast.at_scores(mean[:, None] + [-1, 1]))[:, 0])
             wetness = tilted(_cell_scores(self.device), scenario.odds)
         # Scaled so that the product is already a place in the table.
         mixing, centres = self.tensor(factor * _PER_SCORE), ((mean + _REACH) * _PER_SCORE).tolist()

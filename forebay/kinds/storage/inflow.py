@@ -42,18 +42,17 @@ class SeasonalInflow:
     """Arrays: `curves` (DAYS, knots), the total of the week that starts on each day; `persistence` (WEEKS, MEMORY),
     the weights of earlier weeks' scores, latest first; and `shock` (WEEKS,), the deviation of what they leave open.
 
-    Settings: `spread`, the calibrated factor on forecast deviations, and `may_be_negative`.
+    Settings: `spread`, a factor on forecast deviations, and `may_be_negative`.
     """
 
     def __init__(self, state: State) -> None:
         self.curves = state.arrays["curves"]
         self.spread: float = state.settings["spread"]
-        self._lowest = -np.inf if state.settings["may_be_negative"] else 0.0
+        self.lowest = -np.inf if state.settings["may_be_negative"] else 0.0
         self._correlation = _correlation(state.arrays["persistence"], state.arrays["shock"])
 
-    def at_scores(self, week_starts: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        """Inflow at scores of shape (m,) or (weeks, m). Returns (weeks, m)."""
-        return np.asarray(np.maximum(curves.at_scores(self.curves[day_of_year(week_starts)], scores), self._lowest))
+    def curves_of(self, week_starts: np.ndarray) -> np.ndarray:
+        return np.asarray(self.curves[day_of_year(week_starts)])
 
     def recent_scores(self, recent: np.ndarray, start: np.datetime64) -> np.ndarray:
         recent = recent[-MEMORY:]

@@ -43,7 +43,14 @@ def read_daily(spec: StorageSpec, files: Sequence[Source], until: date | None) -
     for role, name in names.items():
         if daily[role].isna().all():
             raise RecordsError(f"the column {name!r} holds no usable readings{f' up to {until}' if until else ''}")
+        if role in OUTFLOWS and np.sign(daily[role]).sum() < 0 and daily[role].sum() < 0:
+            raise RecordsError(f"the {role} in {name!r} is mostly negative. {turn_the_sign(role, name)}")
     return Records(daily.assign(**{role: 0.0 for role in OUTFLOWS if role not in names}), records.summary)
+
+
+def turn_the_sign(role: str, name: str) -> str:
+    way = "enters" if role == "inflow" else "leaves"
+    return f'Water that {way} the lake must count as positive: set `scale = -1` under [records.columns."{name}"]'
 
 
 def weekly_balance(spec: StorageSpec, daily: pd.DataFrame) -> pd.DataFrame:
