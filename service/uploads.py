@@ -50,6 +50,9 @@ class Asked(Part):
     files: list[File | Cells] = Field(min_length=1, max_length=100, description="Records, which are joined on time.")
     route: str | None = Field(None, max_length=100, description="The route to be asked; by default the kind's first.")
     start: date | None = Field(None, description="The first day to answer for, as `forebay predict --start`.")
+    prepared: bool = Field(
+        False, description="The records have the model's names and units: of its [records], only aggregation applies."
+    )
 
 
 class Made(BaseModel):
@@ -66,7 +69,7 @@ ROUTES: tuple[tuple[str, str, type[BaseModel], type[BaseModel]], ...] = (
 def make_request(model: Model[Any], label: str, asked: Asked) -> bytes:
     sources = [_source(file, f"files.{place}") for place, file in enumerate(asked.files)]
     with as_uploads():
-        request = ask_about_records(model, sources, asked.start, asked.route)
+        request = ask_about_records(model, sources, asked.start, asked.route, prepared=asked.prepared)
     return orjson.dumps({"request": {"model": label} | request}, option=orjson.OPT_SERIALIZE_NUMPY)
 
 

@@ -21,6 +21,16 @@ def exceedance_columns(thresholds: Sequence[float], chances: Any) -> dict[str, n
     return {f"p_above_{threshold:.12g}": values[:, column] for column, threshold in enumerate(thresholds)}
 
 
+def threshold_columns(event: str, thresholds: Sequence[float], chances: Sequence[float]) -> dict[str, float]:
+    """`p_any_below_5`, ... for the event `any_below`."""
+    return {f"p_{event}_{threshold:.12g}": chance for threshold, chance in zip(thresholds, chances, strict=True)}
+
+
+def in_last_row(whole: dict[str, float], rows: int) -> dict[str, list[float]]:
+    """Columns for figures of a whole horizon."""
+    return {name: [np.nan] * (rows - 1) + [value] for name, value in whole.items()}
+
+
 def quantiles_in(table: pd.DataFrame) -> tuple[list[float], np.ndarray]:
     """The levels and quantiles that `quantile_columns` wrote."""
     names = [name for name in table.columns if name.startswith("q0.")]

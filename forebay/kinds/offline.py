@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import json
 from datetime import date
 from pathlib import Path
@@ -32,13 +33,20 @@ def read_request(path: Path) -> dict[str, Any] | None:
 
 
 def ask_about_records(
-    model: Model[Any], paths: list[Source], start: date | None, route: str | None = None
+    model: Model[Any], paths: list[Source], start: date | None, route: str | None = None, *, prepared: bool = False
 ) -> dict[str, Any]:
-    """The request that records make. Given a `route`, it holds only the fields which that route takes."""
+    """The request that records make. Given a `route`, it holds only the fields which that route takes.
+
+    `prepared` records already have the model's column names and units, so of the spec's `[records]` only the rules of
+    aggregation apply.
+    """
     ask = find_kind(model.spec.kind).ask_records
     if ask is None:
         example = json.dumps(model.examples()[0].body)
         raise InputError(f"a model of kind {model.spec.kind} needs a JSON request, such as {example[:600]}")
+    if prepared:
+        model = copy.copy(model)
+        model.spec = model.spec.model_copy(update={"records": model.spec.records.for_prepared()})
     body = ask(model, paths, start)
     taken = body if route is None else find_route(model, route).question.model_fields
     return {field: value for field, value in body.items() if field in taken}

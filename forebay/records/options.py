@@ -78,6 +78,11 @@ class ColumnOptions(_Strict):
             conversion(self.unit, self.convert_to)
         return self
 
+    def for_prepared(self) -> ColumnOptions:
+        # A flow that has become each day's volume adds up to its month's.
+        volumes = self.unit and self.convert_to and conversion(self.unit, self.convert_to).over_period
+        return ColumnOptions(aggregate="total" if volumes else self.aggregate, min_coverage=self.min_coverage)
+
 
 class ReadOptions(_Strict):
     """How to read records. Whatever is left unset is worked out from the file, or asked for."""
@@ -104,6 +109,12 @@ class ReadOptions(_Strict):
     def column(self, name: str) -> ColumnOptions:
         names = list(self.columns)
         return next((self.columns[names[place]] for place in matches(name, names, loosely=False)), _PLAIN)
+
+    def for_prepared(self) -> ReadOptions:
+        """Only the rules of aggregation: for records that were read once, and have the model's names and units."""
+        columns = {name: own.for_prepared() for name, own in self.columns.items()}
+        columns = {name: own for name, own in columns.items() if own != _PLAIN}
+        return ReadOptions(aggregate=self.aggregate, min_coverage=self.min_coverage, columns=columns)
 
 
 _PLAIN = ColumnOptions()

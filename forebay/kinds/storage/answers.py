@@ -9,7 +9,7 @@ from datetime import timedelta
 import pandas as pd
 import torch
 
-from forebay.core.tables import quantile_columns
+from forebay.core.tables import in_last_row, quantile_columns, threshold_columns
 from forebay.kinds.storage.balance import route
 from forebay.kinds.storage.model import StorageModel
 from forebay.kinds.storage.questions import (
@@ -38,7 +38,7 @@ def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: It
     """The outlook for chunks of gains, which are overwritten, and each week's total withdrawal."""
     question, limits = run.question, run.limits
     outflow = [taken + released for taken, released in zip(withdrawal, run.release, strict=True)]
-    tally = Tally(limits, question.weeks)
+    tally = Tally(limits, question.weeks, question.thresholds)
     for gains in chunks:
         tally.add(route(gains, outflow, question.storage, limits.capacity))
 
@@ -70,6 +70,9 @@ def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: It
         spill_odds=SpillOdds(**spill_odds),
         expected_spill=tally.expected_spill,
         depletion_risk=tally.depletion_risk,
+        thresholds=question.thresholds,
+        any_exceedance=tally.any_exceedance,
+        any_below=tally.any_below,
         sampling_error=SamplingError(
             depletion_risk=sampling_error(tally.depletion_risk, size),
             storage_odds=StorageOdds(**{name: sampling_error(p, size) for name, p in storage_odds.items()}),
@@ -94,5 +97,7 @@ def outlook_table(answer: Outlook) -> pd.DataFrame:
     whole = {"mean": answer.final.mean, "depletion_risk": answer.depletion_risk}
     whole |= {f"storage_{name}": chance for name, chance in answer.storage_odds}
     whole |= {f"spill_{name}": chance for name, chance in answer.spill_odds}
-    last = {name: [math.nan] * (len(answer.weeks) - 1) + [value] for name, value in whole.items()}
+    whole |= threshold_columns("any_above", answer.thresholds, answer.any_exceedance)
+    whole |= threshold_columns("any_below", answer.thresholds, answer.any_below)
+    last = in_last_row(whole, len(answer.weeks))
     return pd.DataFrame({"date": [week.date for week in answer.weeks], **quantiles, **last})

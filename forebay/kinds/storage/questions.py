@@ -5,7 +5,19 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Discriminator, Field, Tag
 
-from forebay.core.questions import USUAL_LEVELS, WHOLE, Amount, Answer, Day, Levels, Number, Part, Question, Seed
+from forebay.core.questions import (
+    USUAL_LEVELS,
+    WHOLE,
+    Amount,
+    Answer,
+    Day,
+    Levels,
+    Number,
+    Part,
+    Question,
+    Seed,
+    Thresholds,
+)
 from forebay.kinds.storage.limits import Limits, Pair
 
 VERIFIED_WEEKS = 8
@@ -91,6 +103,7 @@ class Situation(Question):
     volume_limits: Pair | None = Field(None, description="Divide final storage into low, medium and high.")
     spill_limits: Pair | None = Field(None, description="Divide total spill into none, medium and high.")
     levels: Levels = Field(USUAL_LEVELS)
+    thresholds: Thresholds = Field([])
     seed: Seed | None = None
 
 
@@ -151,6 +164,9 @@ class Outlook(Answer):
     spill_odds: SpillOdds
     expected_spill: float = Field(description="The mean of the total over all weeks.")
     depletion_risk: float = Field(description="The chance of ending any week below `limits.unusable`.")
+    thresholds: list[float]
+    any_exceedance: list[float] = Field(description="For each threshold, the chance of ending any week above it.")
+    any_below: list[float] = Field(description="Likewise below it. At zero, the chance of running dry.")
     sampling_error: SamplingError
     limits: Limits
     simulations: int

@@ -23,6 +23,7 @@ SituationT = TypeVar("SituationT", bound=Situation)
 # The fields that `units` converts, and the days that each value is a volume over; None for a volume at one time.
 _DAYS_OF: dict[str, int | None] = {"withdrawal": 1, "release": 1, "recent_inflow": 7, "inflow_traces": 7}
 _DAYS_OF |= dict.fromkeys(["storage", "recent_storage", "unusable", "floor", "volume_limits", "spill_limits"])
+_DAYS_OF["thresholds"] = None
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,13 @@ _MOST_LIKELY_MASS = 0.25
 
 
 class Tally:
-    def __init__(self, limits: Limits, weeks: int) -> None:
-        self.limits = limits
+    def __init__(self, limits: Limits, weeks: int, thresholds: Sequence[float] = ()) -> None:
+        self.limits, self._thresholds = limits, thresholds
         self.paths = 0
         # Paths that were depleted, ended low, ended high, spilled, and spilled much; sums of final storage and spill.
         self._sums = np.zeros(7)
+        # For each threshold, the paths that ended some week above it, and below it.
+        self._passed = np.zeros((len(thresholds), 2))
         self._counts = np.zeros((weeks, _BINS), dtype=np.int64)
         self._origin, self._width = np.zeros(weeks), np.ones(weeks)
         self._empty, self._full = np.zeros(weeks), np.zeros(weeks)
@@ -45,6 +47,11 @@ class Tally:
             paths.spill.sum(),
         ]
         self._sums += torch.stack(sums).tolist()
+        if self._thresholds:
+            highest = storage.amax(0)
+            for passed, volume in zip(self._passed, self._thresholds, strict=True):
+                passed[0] += count(torch.gt, highest, volume).item()
+                passed[1] += count(torch.lt, paths.lowest, volume).item() if volume >= 0 else 0
         ends = np.array(torch.stack([end for week in storage for end in torch.aminmax(week)]).tolist()).reshape(-1, 2)
         self._least, self._most = np.minimum(self._least, ends[:, 0]), np.maximum(self._most, ends[:, 1])
         if not self.paths:
@@ -109,6 +116,14 @@ class Tally:
     @property
     def depletion_risk(self) -> float:
         return float(self._sums[0] / self.paths)
+
+    @property
+    def any_exceedance(self) -> list[float]:
+        return [above / self.paths for above, _ in self._passed.tolist()]
+
+    @property
+    def any_below(self) -> list[float]:
+        return [below / self.paths for _, below in self._passed.tolist()]
 
     @property
     def storage_odds(self) -> dict[str, float]:

@@ -15,8 +15,12 @@ from forebay.records import Source, read_series
 
 def ask_records(model: StreamflowModel, paths: list[Source], start: date | None) -> dict[str, Any]:
     """Traces that go on from a file's last month, or from the months before `start`."""
-    sites = model.generator.sites
-    frame = read_series(paths, sites, step="month", options=model.spec.records).frame.dropna(how="all")
+    return as_outset(read_series(paths, model.generator.sites, step="month", options=model.spec.records).frame, start)
+
+
+def as_outset(monthly: pd.DataFrame, start: date | None) -> dict[str, Any]:
+    """A request's `start` and `recent`, from a table of months and sites."""
+    frame = monthly.dropna(how="all")
     if frame.empty:
         raise RecordsError("the records hold no flows")
     frame.index = pd.DatetimeIndex(frame.index).to_period("M")

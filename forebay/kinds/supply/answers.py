@@ -30,7 +30,9 @@ def as_table(answer: SupplyAnswer) -> pd.DataFrame:
     for place, level in enumerate(answer.levels):
         percents = (prediction.percent_of_median for prediction in answer.predictions)
         table[f"percent_of_median_q{level!r}"] = [percent[place] if percent else np.nan for percent in percents]
-    return table
+    # Last, so that the other columns are where released programs find them.
+    season = ["season_start", "season_end"]
+    return table[[*table.columns.drop(season), *season]]
 
 
 def _answer(
@@ -45,11 +47,17 @@ def _answer(
     medians = model.archive.arrays["median"][cases.site].tolist()
     outside = model.extrapolated(cases)
     importance = _importance(model, prepared) if question.explain else None
+    # The season's first month, and the month after its last.
+    edges = model.archive.season[cases.site] + [0, 1]
+    months = months_of(prepared.years[:, None], edges, model.spec.water_year_start_month)
+    seasons = (months.astype("datetime64[D]") - np.array([0, 1])).tolist()
     predictions = [
         SupplyPrediction(
             site=forecast.site,
             issue_date=forecast.issue_date,
             water_year=int(prepared.years[place]),
+            season_start=seasons[place][0],
+            season_end=seasons[place][1],
             quantiles=quantiles[place].tolist(),
             exceedance=chances[place].tolist(),
             site_median=medians[place],

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from datetime import date
 from typing import Annotated
 
 from pydantic import ConfigDict, Field
@@ -56,6 +57,8 @@ class SupplyPrediction(Part):
     site: str
     issue_date: Day
     water_year: int
+    season_start: date = Field(description="The first day of the season whose volume is forecast.")
+    season_end: date = Field(description="Its last day.")
     quantiles: list[float] = Field(description="Of the whole season's volume.")
     exceedance: list[float]
     site_median: float = Field(description="Of the seasonal volumes in the training records.")

@@ -4,6 +4,7 @@ from forebay.core.routes import Kind, SimulationRoute
 from forebay.kinds.system.answers import as_table, risk
 from forebay.kinds.system.model import SystemModel
 from forebay.kinds.system.questions import Risk, RiskQuestion
+from forebay.kinds.system.records import ask_records
 from forebay.kinds.system.spec import SystemSpec
 
 KIND = Kind(
@@ -19,4 +20,5 @@ KIND = Kind(
             as_table=as_table,
         ),
     ),
+    ask_records=ask_records,
 )

@@ -9,7 +9,7 @@ import torch
 from forebay.checks import Review
 from forebay.core.questions import seed_or_new
 from forebay.core.stopping import checkpoint
-from forebay.core.tables import quantile_columns
+from forebay.core.tables import in_last_row, quantile_columns, threshold_columns
 from forebay.kinds.streamflow.requests import month_labels, unseen_flows
 from forebay.kinds.system.model import SystemModel
 from forebay.kinds.system.questions import Risk, RiskQuestion
@@ -27,6 +27,7 @@ def risk(model: SystemModel, question: RiskQuestion) -> Risk:
     stretches = model.generator.stretches(outset, question.months, question.traces, seed)
     tally = tally_of(model, question, (flow for stretch in stretches for flow in stretch))
     uses, count = tally.uses(), len(model.spec.demands)
+    lakes = tally.reservoirs([question.thresholds.get(name, []) for name in model.spec.reservoirs])
     return Risk(
         **model.heading(warnings, review.issues),
         seed=seed,
@@ -35,7 +36,7 @@ def risk(model: SystemModel, question: RiskQuestion) -> Risk:
         months=month_labels(question.start, question.months),
         demands=dict(zip(model.spec.demands, uses[:count], strict=True)),
         minimum_flows=dict(zip(model.spec.minimum_flows, uses[count:], strict=True)),
-        reservoirs=dict(zip(model.spec.reservoirs, tally.reservoirs(), strict=True)),
+        reservoirs=dict(zip(model.spec.reservoirs, lakes, strict=True)),
         any_failure_probability=tally.any_failure(count),
         extrapolated=extrapolated,
     )
@@ -63,5 +64,6 @@ def as_table(answer: Risk) -> pd.DataFrame:
     for name, lake in answer.reservoirs.items():
         monthly = {"mean_storage": lake.mean, "dead_storage_probability": lake.dead_storage_probability}
         quantiles = quantile_columns(answer.levels, lake.quantiles)
-        tables.append({"month": answer.months, "node": name, "type": "reservoir", **monthly, **quantiles})
+        below = in_last_row(threshold_columns("any_below", lake.thresholds, lake.any_below), len(answer.months))
+        tables.append({"month": answer.months, "node": name, "type": "reservoir", **monthly, **quantiles} | below)
     return pd.concat(map(pd.DataFrame, tables or [{"month": answer.months}]), ignore_index=True)

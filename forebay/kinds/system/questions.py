@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from forebay.core.questions import USUAL_LEVELS, WHOLE, Amount, Answer, Levels, Month, Part, Question, Seed
+from forebay.core.questions import USUAL_LEVELS, WHOLE, Amount, Answer, Levels, Month, Part, Question, Seed, Thresholds
 from forebay.kinds.streamflow.questions import Recent
 from forebay.kinds.system.spec import MOST_NODES
 
@@ -20,6 +20,9 @@ class RiskQuestion(Question):
     storage: dict[str, Amount] = Field({}, max_length=MOST_NODES, description="Of every reservoir, as `start` begins.")
     recent: Recent = Field({})
     levels: Levels = Field(USUAL_LEVELS)
+    thresholds: dict[str, Thresholds] = Field(
+        {}, max_length=MOST_NODES, description="By reservoir: volumes whose chance of being fallen below is asked."
+    )
     inflow_factor: Factor = Field(1.0, description="Multiplies every inflow to come; `recent` stays as measured.")
     demand_factor: Factor = Field(1.0, description="Multiplies every demand, but no minimum flow.")
 
@@ -43,6 +46,8 @@ class ReservoirOutlook(Part):
     quantiles: list[list[float]] = Field(description="quantiles[month][level]")
     mean: list[float]
     dead_storage_probability: list[float] = Field(description="Of having no water left above dead storage.")
+    thresholds: list[float]
+    any_below: list[float] = Field(description="For each threshold, the chance of ending any month below it.")
 
 
 class Risk(Answer):

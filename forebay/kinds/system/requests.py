@@ -27,26 +27,30 @@ def check_size(model: SystemModel, question: RiskQuestion) -> None:
 
 
 def in_own_units(model: SystemModel, question: RiskQuestion) -> tuple[RiskQuestion, Outset]:
-    """The question with its `units` applied to `storage`, and its recent flows likewise."""
+    """The question with its `units` applied to `storage` and `thresholds`, and its recent flows likewise."""
     generator, lakes = model.generator, model.spec.reservoirs
     outset = read_outset(generator, question.start, question.recent)
     if not question.units:
         return question, outset
-    units = StatedUnits(question.units, ["storage", *(f"storage.{name}" for name in lakes), *unit_fields(generator)])
+    fields = ["storage", *(f"storage.{name}" for name in lakes), "thresholds", *unit_fields(generator)]
+    units = StatedUnits(question.units, fields)
     storage = {
         name: units.convert(volume, (f"storage.{name}", "storage"), model.unit, "unit")
         for name, volume in question.storage.items()
     }
-    return question.model_copy(update={"storage": storage}), in_own_unit(
-        generator, outset, question.start, units, model.unit
-    )
+    thresholds = {
+        name: units.convert(volumes, "thresholds", model.unit, "unit") for name, volumes in question.thresholds.items()
+    }
+    outset = in_own_unit(generator, outset, question.start, units, model.unit)
+    return question.model_copy(update={"storage": storage, "thresholds": thresholds}), outset
 
 
 def check_storage(model: SystemModel, question: RiskQuestion, month: int) -> list[str]:
     reservoirs, warnings = model.spec.reservoirs, []
-    for name in question.storage:
-        if name not in reservoirs:
-            raise InputError(f"there is no reservoir {name[:100]!r}.{nearest_names(name[:100], reservoirs)}", "storage")
+    for field in ("storage", "thresholds"):
+        for name in getattr(question, field):
+            if name not in reservoirs:
+                raise InputError(f"there is no reservoir {name[:100]!r}.{nearest_names(name[:100], reservoirs)}", field)
     for name, reservoir in reservoirs.items():
         if name not in question.storage:
             raise InputError("required, but missing: every reservoir needs its storage", f"storage.{name}")

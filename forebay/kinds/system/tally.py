@@ -12,6 +12,8 @@ from forebay.kinds.system.questions import ReservoirOutlook, UseRisk
 
 # A use fails in a month when it gets less than this share of what it wants.
 ENOUGH = 0.999
+# A reservoir that stands at its capacity or its dead storage is not below it, however the allocation rounds.
+_ROUNDING = 1e-9
 
 
 class Tally:
@@ -22,6 +24,7 @@ class Tally:
         self._uses: list[torch.Tensor] = []
         self._reservoirs: list[torch.Tensor] = []
         self._quantiles: list[np.ndarray] = []
+        self._lowest = np.array(np.inf)
 
     def add(self, month: Outcome) -> None:
         failed = month.delivered < ENOUGH * month.wanted
@@ -30,7 +33,9 @@ class Tally:
         self._failures += self._running == 1
         self._uses.append(_means(failed, month.restricted, month.wanted - month.delivered, month.delivered))
         self._reservoirs.append(_means(month.storage, month.at_dead_storage))
-        ordered = np.sort(month.storage.cpu().numpy())
+        storage = month.storage.cpu().numpy()
+        self._lowest = np.minimum(self._lowest, storage)
+        ordered = np.sort(storage)
         place = np.multiply(self._levels, ordered.shape[1] - 1)
         low, high = ordered[:, np.floor(place).astype(int)], ordered[:, np.ceil(place).astype(int)]
         self._quantiles.append(np.minimum(low + place % 1 * (high - low), high))
@@ -54,11 +59,19 @@ class Tally:
             )
         return risks
 
-    def reservoirs(self) -> list[ReservoirOutlook]:
+    def reservoirs(self, thresholds: Sequence[list[float]] = ()) -> list[ReservoirOutlook]:
+        """`thresholds` has a list for each reservoir, or is empty."""
         monthly = torch.stack(self._reservoirs, -1).transpose(0, 1).tolist()
+        parts = np.stack(self._quantiles, 1).tolist(), monthly, self._lowest, thresholds or [[]] * len(monthly)
         return [
-            ReservoirOutlook(quantiles=quantiles, mean=mean, dead_storage_probability=dead)
-            for quantiles, (mean, dead) in zip(np.stack(self._quantiles, 1).tolist(), monthly, strict=True)
+            ReservoirOutlook(
+                quantiles=quantiles,
+                mean=mean,
+                dead_storage_probability=dead,
+                thresholds=volumes,
+                any_below=[float(np.mean(lowest < volume * (1 - _ROUNDING))) for volume in volumes],
+            )
+            for quantiles, (mean, dead), lowest, volumes in zip(*parts, strict=True)
         ]
 
     def any_failure(self, uses: int) -> float:

@@ -1,6 +1,7 @@
 """A loaded model, a remote one, BentoML's clients and plain HTTP give one answer, for every route of every kind."""
 
 import asyncio
+import base64
 import io
 import json
 
@@ -10,8 +11,10 @@ import pandas as pd
 import pytest
 
 import forebay
-from forebay.errors import InputError, UnknownModelError
+from forebay.errors import InputError, RecordsError, UnknownModelError
 from forebay.kinds import KINDS, all_routes, find_kind, load_spec
+from forebay.records import ReadOptions
+from service.uploads import Asked, make_request
 from tests.support import sample_names
 from training.trainer import find_trainer
 
@@ -42,6 +45,13 @@ def requests_of(samples, name):
         route = ROUTES[example.route]
         fields = {key: value for key, value in example.body.items() if key != "model"}
         yield route, fields | ({"seed": 7} if "seed" in route.question.model_fields else {})
+
+
+def system_records(samples, folder):
+    """A system's spec names no records, so these are its rivers' flows with a storage for each reservoir."""
+    lakes = dict.fromkeys(samples.model("river-system").spec.reservoirs, 12)
+    pd.read_csv(records_of(samples, "seven-rivers")).assign(**lakes).to_csv(folder / "system.csv", index=False)
+    return folder / "system.csv"
 
 
 def records_of(samples, name):
@@ -82,8 +92,8 @@ def test_bentomls_clients_call_every_route(samples, server, kind, monkeypatch):
 
 
 @pytest.mark.parametrize("name", WITH_RECORDS)
-def test_a_frame_is_answered_as_its_file_is_here_and_over_http(samples, client, name):
-    file = records_of(samples, name)
+def test_a_frame_is_answered_as_its_file_is_here_and_over_http(samples, client, name, tmp_path):
+    file = system_records(samples, tmp_path) if name == "river-system" else records_of(samples, name)
     local, remote = forebay.load(name, store=samples.location), client.model(name)
     route = find_kind(local.kind).routes[0]
     seed = {"seed": 1} if "seed" in route.question.model_fields else {}
@@ -142,3 +152,20 @@ def test_records_that_cannot_be_a_table_are_refused(samples, server):
     for file, field in ((ragged, "files.0.rows"), ({"name": "a.csv", "content": "?"}, "files.0.content")):
         refusal = server.client.post("/v1/records/request", json={"model": name, "files": [file]})
         assert (refusal.status_code, refusal.json()["field"]) == (422, field)
+
+
+def test_prepared_records_are_only_aggregated(samples, tmp_path):
+    """The spec renames, converts, scales and shifts, as for a logger's own export. None of that is done twice."""
+    model = samples.model(find_trainer("quality").samples[0].name)
+    first, *others = model.spec.history_columns
+    column = {"source": "Q", "unit": "cfs", "convert_to": "m3/s", "scale": 2, "aggregate": "max", "missing": [23]}
+    options = ReadOptions(timezone="Asia/Tokyo", stamped="end", separator=";", decimal=",", columns={first: column})
+    model.spec = model.spec.model_copy(update={"records": options})
+    hours = pd.date_range("2025-10-01", periods=48, freq="h", name="time")
+    pd.DataFrame({first: np.arange(48.0)} | dict.fromkeys(others, 0.5), hours).to_csv(tmp_path / "a.csv")
+    file = {"name": "a.csv", "content": base64.b64encode((tmp_path / "a.csv").read_bytes()).decode()}
+    made = json.loads(make_request(model, "m", Asked(model="m", files=[file], prepared=True)))["request"]["history"]
+    assert (made["date"][:2], made[first][:2]) == (["2025-10-01", "2025-10-02"], [23, 47])
+    assert made[model.spec.precipitation][:2] == [12, 12]
+    with pytest.raises(RecordsError):
+        make_request(model, "m", Asked(model="m", files=[file]))

@@ -202,3 +202,25 @@ print([answer.outlook.simulations, (kilobytes("VmHWM") - before) // 1000])
     paths, megabytes = json.loads(done.stdout)
     assert paths == 10_000_000
     assert megabytes < 500
+
+
+def test_thresholds_are_passed_at_any_weeks_end(nerang):
+    """Outside traces without the balance's error can be followed by hand, from the model's gain for each inflow."""
+    traces = np.array([[0, 0, 0], [1900, 0, 0], [0, 0, 1900], [900, 900, 900]], dtype=float)
+    storage = 3000 + np.cumsum(nerang.catchment.regression(traces.ravel()).reshape(4, 3) - 7 * 33, axis=1)
+    limits = (np.unique(storage.round()) + 2).tolist()
+    given = {"storage": 3000, "weeks": 3, "inflow_traces": traces.tolist(), "inflow_odds": None, "model_error": False}
+    answer = outlook(nerang, **given, thresholds=limits)
+    assert answer["thresholds"] == limits
+    assert answer["any_exceedance"] == pytest.approx([np.mean(storage.max(1) > one) for one in limits], abs=0.01)
+    assert answer["any_below"] == pytest.approx([np.mean(storage.min(1) < one) for one in limits], abs=0.01)
+    assert len(set(np.round(answer["any_exceedance"], 1))) > 2
+
+
+def test_thresholds_change_nothing_else_and_stop_at_the_lakes_ends(nerang):
+    plain = outlook(nerang, unusable=5200)
+    asked = outlook(nerang, unusable=5200, thresholds=[5.2, -0.001, 6.705, 7], units={"thresholds": "GL"})
+    assert [asked["any_below"][place] for place in (0, 1, 3)] == [plain["depletion_risk"], 0, 1]
+    assert asked["any_exceedance"][1:] == [1, 0, 0]
+    assert asked | {"thresholds": [], "any_exceedance": [], "any_below": []} == plain
+    assert outlook(nerang, storage=100, withdrawal=500, thresholds=[-1, 0])["any_below"] == [0, 1]

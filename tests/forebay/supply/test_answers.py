@@ -222,3 +222,9 @@ def test_a_monthly_file_asks_about_the_day_after_each_sites_last_month(models, t
     monthly.assign(site="elk").drop_duplicates("month").to_csv(path, index=False)
     with pytest.raises(RecordsError, match="none of the model's sites"):
         KIND.ask_records(models["auto"], [path], None)
+
+
+def test_a_prediction_names_its_seasons_first_and_last_day(models):
+    found = predict(models["pcr"], forecast("2023-11-01"), forecast("2024-06-08"), forecast("2023-09-01"))
+    seasons = [(one["season_start"], one["season_end"]) for one in found]
+    assert seasons == [("2024-04-01", "2024-07-31")] * 2 + [("2023-04-01", "2023-07-31")]

@@ -162,3 +162,24 @@ def test_a_capacity_that_means_no_limit_changes_no_chance(samples, capacity):
     assert huge["dead_storage_probability"] == modest["dead_storage_probability"]
     assert huge["dead_storage_probability"][0] == 0
     assert huge["mean"] == pytest.approx(modest["mean"])
+
+
+def test_the_chance_of_falling_below_a_volume_worked_by_hand(samples):
+    """The traces end their months at 19 and 100, 100 and 55, and 100 twice."""
+    tally = run(lake(samples), 60, [[0, 200], [200, 0], [200, 200]])
+    assert tally.reservoirs([[19, 20, 56, 100, 101]])[0].any_below == pytest.approx([0, 1 / 3, 2 / 3, 2 / 3, 1])
+
+
+def test_thresholds_go_by_reservoir_in_any_unit(samples):
+    model = samples.model("river-system")
+    body = model.examples()[0].body | {"months": 1, "levels": [0.3]}
+    plain = ask(model, body)["reservoirs"]
+    level = plain["eastwater"]["quantiles"][0][0]
+    asked = body | {"thresholds": {"eastwater": [1000 * level]}, "units": {"thresholds": "ML"}}
+    route, answer = answer_request(model, asked)
+    assert answer.reservoirs["eastwater"].thresholds == pytest.approx([level])
+    assert answer.reservoirs["eastwater"].any_below == pytest.approx([0.3], abs=0.005)
+    assert answer.reservoirs["highmoor"].model_dump() == plain["highmoor"]
+    assert route.as_table(answer).filter(like="p_any_below_").count().tolist() == [1]
+    with pytest.raises(InputError, match=r"thresholds: there is no reservoir 'eastwatr'\. Did you mean"):
+        ask(model, body | {"thresholds": {"eastwatr": [1]}})
