@@ -42,7 +42,7 @@ def shortages(spec: SystemSpec, yearly_inflows: Mapping[str, float]) -> list[str
             months.setdefault(short.name, np.zeros(12, bool))[month] = True
             worst[short.name] = min(worst.get(short.name, short), short, key=lambda one: one.given / one.wanted)
     notes = [
-        f"{name!r} cannot be met in full {in_months(months[name])}, however much water there is. It claims "
+        f"{name!r} falls short {in_months(months[name])}, however much water there is. It claims "
         f"{short.wanted:g} and can get {short.given:g}, because of {short.causes}."
         for name, short in worst.items()
     ]
