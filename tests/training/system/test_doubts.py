@@ -40,7 +40,11 @@ def network(links=(), town=7, lake=None, rules=(), farm=0, **keys):
         (network({"town": 6}), PLENTY, ["in every month", "claims 7 ", "from 'works' to 'town' (capacity 6)"]),
         (network({"works": 6, "town": 50}), PLENTY, ["because of the link from 'lake' to 'works' (capacity 6)."]),
         (network({"town": 8}, town=[7] * 6 + [9, 10] + [7] * 4), PLENTY, ["in Jul, Aug,", "claims 10 and can get 8"]),
-        (network({"works": 9}, farm=3), PLENTY, ["'farm' falls short", "(capacity 9), the earlier claim of 'town' (7)"]),
+        (
+            network({"works": 9}, farm=3),
+            PLENTY,
+            ["'farm' falls short", "(capacity 9), the earlier claim of 'town' (7)"],
+        ),
         (network({"town": 6}, town=1e15), PLENTY, ["can get 6, because of the link from 'works' to 'town'"]),
         (network({"lake": 5}), PLENTY, ["for long", "84 a year", "from 'brook' to 'lake' (capacity 60)"]),
         (network(), {"brook": 70.0}, ["for long", "the inflow 'brook' (70)"]),
