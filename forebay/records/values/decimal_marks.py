@@ -21,15 +21,17 @@ def decimal_mark(
     grid: Grid, whole: Grid, place: int, options: ReadOptions, row: int, mark: str, proven: set[str], grouped: bool
 ) -> str:
     """The spec decides, or else the other columns, or else the file's form. `grid` is some rows of `whole`."""
-    if whole.long or (mark == "." and whole.separator == "," and b'"' not in whole.rows.data):
+    if whole.long:
         return "."
+    if mark == "." and whole.separator == "," and b'"' not in whole.rows.data:
+        return _among_commas(grid, place, options, row)
     if whole.frame:
         return _in_frame(grid, place, options, row, mark)
     sample = whole.sample()
     columns = [sample.column(other).distinct()[1] for other in range(min(len(whole.names), 100))]
     points = proven or {point for texts in columns for point in points_proven(texts)}
     if mark == "." and whole.separator == "," and points != {","}:
-        return "."
+        return _among_commas(grid, place, options, row)
     if options.decimal:
         return options.decimal
     if len(points) == 1 and not (grouped and mark in points):
@@ -49,6 +51,16 @@ def decimal_mark(
             )
         return "."
     raise _ambiguous(grid, place, row, mark, f"Set {setting('decimal', '.', ',')}")
+
+
+def _among_commas(grid: Grid, place: int, options: ReadOptions, row: int) -> str:
+    """A spec's decimal comma may be meant for its other files, so it is overruled here, but not in silence."""
+    if options.decimal == ",":
+        grid.log.remark(
+            f"points in {grid.names[place]!r}, as in {shown(grid.column(place).text(row))}, were taken to mark "
+            "decimals, since commas separate the cells. If they mark thousands, remove them."
+        )
+    return "."
 
 
 def _in_frame(grid: Grid, place: int, options: ReadOptions, row: int, mark: str) -> str:

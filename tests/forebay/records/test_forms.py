@@ -182,6 +182,13 @@ def test_among_tabs_a_doubtful_point_marks_decimals_and_the_notes_say_so(read):
     assert "taken to mark decimals" in records.summary.remarks[0]
 
 
+@pytest.mark.parametrize("cell", ["6.442", '"6.442"'])
+def test_among_commas_a_decimal_comma_is_overruled_with_a_note(cell, read):
+    records = read(f"date,q\n2024-01-01,{cell}\n", decimal=",")
+    assert records.frame["q"].tolist() == [6.442]
+    assert "since commas separate the cells" in records.summary.remarks[0]
+
+
 def test_a_workbooks_dates_and_times_join(values):
     rows = [["Date", "Time", "q"], [datetime(2024, 1, 1), time(0, 0), 1], [datetime(2024, 1, 1), time(13, 30), 2]]
     assert values(workbook(Data=rows)) == {"q": {"2024-01-01": 1, "2024-01-01 13:30": 2}}
