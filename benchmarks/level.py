@@ -16,22 +16,32 @@ import pandas as pd
 import pyvinecopulib as pv
 from scipy import stats
 
+from benchmarks import level_peers
 from benchmarks.common import geometric_mean, print_table, real_records, train
 from forebay import scores
 from forebay.core import curves
+from forebay.core.wording import show_number
 from forebay.kinds.level import KIND
 from forebay.kinds.level.cases import Cases, season_names, seasons_of_days
+from forebay.kinds.level.ensembles import SUMMARY, summarise
 from forebay.kinds.level.questions import LevelQuestion
+from forebay.kinds.level.records import as_forecasts
 from training.level.records import read_pairs
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 LEAD = 168.0
-# `until`, and the scores that come with the records: the raw forecast, a one-season copula, linear quantile regression.
+# `until`, and the lead that is scored, in hours. Training has that lead and the shortest.
 SITES = {
-    "neversink": ("2014-12-31", 1248.0, 858.0, 816.0),
-    "cannonsville": ("2014-12-31", 3862.0, 2808.0, 2442.0),
-    "folsom": ("2020-06-30", 7509.0, 6649.0, 6196.0),
+    "neversink": ("2014-12-31", 168),
+    "cannonsville": ("2014-12-31", 168),
+    "folsom": ("2020-06-30", 168),
+    "antlers": ("2016-03-31", 24),
+    "merced": ("2022-10-20", 18),
+    "glofas_g0518": ("2013-12-31", 168),
 }
+# The best of the peers' scores that come with the records.
+QUOTED = {"neversink": 678, "cannonsville": 2206, "folsom": 5436, "antlers": 5.09, "merced": 1.01, "glofas_g0518": 1.40}
+ENSEMBLE_SITE, MEMBERS = "glofas_g0518", [f"m{number:03}" for number in range(1, 12)]
 _SCIPY = {"normal": "norm", "exponential": "expon", "lognormal": "lognorm", "weibull": "weibull_min"}
 
 
@@ -67,12 +77,103 @@ def simulated(copula: Any, mixed: bool, count: int, seed: int) -> pd.DataFrame:
     return pd.DataFrame({"issue_time": pd.date_range("2001-10-01", periods=count), "lead_hours": LEAD, **columns})
 
 
-def skill(model: Any, hide_initial: bool = False) -> tuple[float, float]:
+def trained(site: str, folder: Path, *, all_leads: bool = False, **keys: Any) -> tuple[Any, Any, float]:
+    """The model, its evidence, and the CPU seconds that training took."""
+    (until, lead), table = SITES[site], pd.read_csv(real_records() / "level" / f"{site}.csv")
+    path = folder / f"{site}{'-all' * all_leads}.csv"
+    table[table["lead_hours"].isin([table["lead_hours"].min(), lead]) | all_leads].to_csv(path, index=False)
+    start = time.process_time()
+    model, draft = train(kind="level", data=path, until=until, **keys)
+    return model, draft.evidence, time.process_time() - start
+
+
+def split(model: Any, lead: float | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The pairs of one lead, or of all, that training could use, and those that are scored."""
     table = read_pairs(model.spec, model.spec.data, None).table
-    table = table[(table["issue_time"].dt.date > model.spec.until) & (table["lead_hours"] == LEAD)]
-    cases = Cases.of(table.assign(initial=np.nan) if hide_initial else table)
-    quantiles, observed = curves.at_levels(model.curves(cases), LEVELS, model.bounds), table["observed"].to_numpy()
+    table = table if lead is None else table[table["lead_hours"] == lead]
+    until = model.spec.until
+    return table[table["valid_time"].dt.date <= until], table[table["issue_time"].dt.date > until]
+
+
+def quantiles_of(model: Any, table: pd.DataFrame) -> np.ndarray:
+    return curves.at_levels(model.curves(Cases.of(table)), LEVELS, model.bounds)
+
+
+def scored(later: pd.DataFrame, quantiles: np.ndarray) -> tuple[float, float]:
+    observed = later["observed"].to_numpy()
     return scores.mean_pinball(observed, quantiles, LEVELS), scores.coverage(observed, *quantiles[:, [0, -1]].T)
+
+
+def cell(loss: float, coverage: float) -> str:
+    return f"{show_number(loss)} ({coverage:.0%})"
+
+
+def skill(folder: Path) -> list[list[Any]]:
+    """Prints the table of skill, and returns the rows of the copula's speed."""
+    rows, speeds, ratios, held = [], [], [], []
+    for site, (_, lead) in SITES.items():
+        (auto, evidence, seconds), copula = trained(site, folder), trained(site, folder, method="copula")[0]
+        past, later = split(auto, lead)
+        peers = [scored(later, found)[0] for found in level_peers.forecasts(past, later, LEVELS).values()]
+        loss, coverage = scored(later, quantiles_of(auto, later))
+        ratios.append(loss / min(*peers, QUOTED[site]))
+        held.append(coverage)
+        ours = cell(*scored(later, quantiles_of(copula, later))), cell(loss, coverage), f"{ratios[-1]:.2f}"
+        rows.append([site, *peers, QUOTED[site], *ours, "no" if evidence.failures else "yes", round(seconds)])
+        speeds += [speed(site, copula)] if lead == LEAD else []
+    columns = ["site", "raw", "linear", "log linear", "trees", "best quoted", "`copula`", "`auto`", "ratio"]
+    print_table("Mean pinball loss (90% interval's coverage)", [*columns, "accepted", "training, CPU s"], rows)
+    print(f"\n`auto` scores {geometric_mean(ratios):.3f} of the best peer, and {max(ratios):.2f} at its worst site.")
+    print(f"It covers {np.mean(held):.1%} on average, and {min(held):.1%} at least.")
+    return speeds
+
+
+def ensemble_skill(folder: Path) -> None:
+    model, evidence, seconds = trained(ENSEMBLE_SITE, folder, members=MEMBERS)
+    past, later = split(model, LEAD)
+    members, rng = np.array(later["members"].tolist()), np.random.default_rng(0)
+    found = {
+        "the members' own quantiles": np.quantile(members, LEVELS, axis=1).T,
+        "log linear, with their mean and spread": level_peers.with_members(past, later, LEVELS),
+        "`auto`, 11 members": quantiles_of(model, later),
+    }
+    for count in (5, 2):
+        fewer = summarise(rng.permuted(members, axis=1)[:, :count].tolist())
+        found[f"`auto`, {count} of them"] = quantiles_of(
+            model, later.assign(**dict(zip(SUMMARY, fewer.T, strict=True)))
+        )
+    found["`auto`, their median alone"] = quantiles_of(model, later.drop(columns=SUMMARY))
+    fifths = pd.qcut(later["ensemble_spread"], 5, labels=False).to_numpy()
+    rows = [
+        [name, cell(*scored(later, own)), *(f"{scored(later[fifths == k], own[fifths == k])[1]:.0%}" for k in range(5))]
+        for name, own in found.items()
+    ]
+    columns = ["forecast", "loss (coverage)", "narrowest fifth", "2", "3", "4", "widest"]
+    print_table(f"{ENSEMBLE_SITE} at {LEAD:g} hours, and coverage by the members' spread", columns, rows)
+    print(
+        f"\nTraining took {seconds:.0f} CPU seconds.", *evidence.verdict(), *(check.detail for check in evidence.checks)
+    )
+
+
+def window_skill(folder: Path) -> None:
+    """The chance of passing a limit at any lead. A quick model of all the record's leads answers."""
+    rows = []
+    for site, keys in (("neversink", {}), ("antlers", {}), ("merced", {}), (ENSEMBLE_SITE, {"members": MEMBERS})):
+        model = trained(site, folder, all_leads=True, effort="quick", **keys)[0]
+        past, later = split(model, None)
+        limits = past["observed"].quantile(np.linspace(0.1, 0.9, 9)).tolist()
+        body = {"model": "benchmark", "forecasts": as_forecasts(later), "thresholds": limits}
+        answer: Any = KIND.routes[0].respond(model, LevelQuestion.model_validate(body))
+        issue = later["issue_time"].to_numpy()
+        by_lead = pd.DataFrame([one.exceedance for one in answer.predictions])
+        happened = (later["observed"].groupby(issue).max().to_numpy()[:, None] > limits).ravel()
+        ours = np.array([window.any_exceedance for window in answer.windows]).ravel()
+        others = by_lead.groupby(issue).max(), 1 - (1 - by_lead).groupby(issue).prod()
+        open_ = (ours > 0.1) & (ours < 0.9)
+        means = [own[open_].mean() for own in (happened, ours, *(other.to_numpy().ravel() for other in others))]
+        rows.append([site, int(open_.sum()), *(f"{mean:.0%}" for mean in means)])
+    columns = ["site", "cases", "happened", "`any_exceedance`", "likeliest lead", "leads independent"]
+    print_table("Passing a decile of the record at any lead, where the chance is 10% to 90%", columns, rows)
 
 
 def speed(name: str, model: Any, count: int = 10_000) -> list[Any]:
@@ -81,9 +182,10 @@ def speed(name: str, model: Any, count: int = 10_000) -> list[Any]:
     season = seasons_of_days(months)[0]
     fits = {fit["season"]: fit for fit in model.state.settings["copula"]["fits"] if fit["lead_hours"] == LEAD}
     fit = fits.get(season_names(months)[season]) or fits["all year"]
-    low, high = model.state.arrays["forecast_range"][model.members.leads.tolist().index(LEAD), season]
+    low, high = model.state.arrays["forecast_range"][model.leads.tolist().index(LEAD), season]
     forecasts = np.random.default_rng(0).uniform(low, high, count)
-    cases = Cases(np.zeros(count, dtype=int), np.full(count, LEAD), forecasts, np.full(count, np.nan), np.zeros(count))
+    columns = {"issue_time": pd.Timestamp("2025-01-01"), "lead_hours": LEAD, "forecast": forecasts, "initial": np.nan}
+    cases = Cases.of(pd.DataFrame(columns))
     rows = [{"issue_time": "2025-01-01", "lead_hours": LEAD, "forecast": value} for value in forecasts.tolist()]
     question = LevelQuestion.model_validate({"model": "benchmark", "forecasts": rows, "levels": LEVELS})
     theirs = peer(fit)
@@ -101,26 +203,11 @@ def speed(name: str, model: Any, count: int = 10_000) -> list[Any]:
 
 
 def main() -> None:
-    rows, speeds, ratios, held = [], [], [], []
-    for site, (until, raw, quoted, linear) in SITES.items():
-        keys = {"kind": "level", "data": real_records() / "level" / f"{site}.csv", "until": until}
-        start = time.process_time()
-        auto = train(**keys)[0]
-        seconds = time.process_time() - start
-        copula = train(**keys, method="copula")[0]
-        found = [skill(copula), skill(auto), skill(auto, hide_initial=True)]
-        ratios.append(found[1][0] / min(quoted, linear))
-        held.append(found[1][1])
-        cells = [f"{loss:,.0f} ({share:.0%})" for loss, share in found]
-        rows.append([site, raw, quoted, linear, *cells, f"{ratios[-1]:.3f}", round(seconds)])
-        speeds.append(speed(site, copula))
-    peers = ["raw (quoted)", "copula peer (quoted)", "linear quantile (quoted)"]
-    columns = ["site", *peers, "`copula`", "`auto`", "`auto`, no `initial`", "`auto` / best peer", "training, CPU s"]
-    print_table("Mean pinball loss at 168 hours (90% interval's coverage)", columns, rows)
-    print(f"\n`auto` scores {geometric_mean(ratios):.3f} of the best peer, and covers {np.mean(held):.1%} on average.")
-
     known = {"bb1": ([[0.8], [2.0]], True), "gaussian": ([[0.9]], False)}
     with tempfile.TemporaryDirectory() as folder:
+        speeds = skill(Path(folder))
+        ensemble_skill(Path(folder))
+        window_skill(Path(folder))
         for family, (parameters, mixed) in known.items():
             path = Path(folder) / f"{family}.csv"
             copula = pv.Bicop(getattr(pv.BicopFamily, family), 0, np.array(parameters))

@@ -40,6 +40,7 @@ def predict(
     ] = None,
 ) -> None:
     """Answer as the service would, without it."""
+    from forebay.kinds.level.questions import LevelAnswer
     from forebay.kinds.offline import answer_request, ask_about_records, read_request
     from forebay.records import write_csv
 
@@ -54,6 +55,8 @@ def predict(
         note(f"warning: {warning}")
     if request is None if csv is None else csv:
         write_csv(used.as_table(answer), sys.stdout)
+        for line in answer.window_summary() if isinstance(answer, LevelAnswer) else ():
+            note(line)
     else:
         print(answer.model_dump_json())
 

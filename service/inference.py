@@ -12,18 +12,21 @@ import forebay
 from forebay.core.questions import Question
 from forebay.core.routes import Route
 from forebay.errors import InputError
+from forebay.kinds.level.questions import LevelAnswer
 from service import tensors
 from service.answering import Answerer
 from service.exchange import Reply, exchange_of, response_of
 from service.registry import Loaded
 
+# Chances over all the leads of an issue time. Each row is given those of its own.
+_WINDOWS = ("any_exceedance", "any_below")
 # For each kind that answers here: its route, the field that holds its rows, and its outputs.
 _KINDS = {
     "quality": ("/v1/quality/predict", "rows", ("quantiles", "exceedance", "extrapolated")),
-    "level": ("/v1/level/predict", "forecasts", ("quantiles", "exceedance", "extrapolated", "mean")),
+    "level": ("/v1/level/predict", "forecasts", ("quantiles", "exceedance", "extrapolated", "mean", *_WINDOWS)),
 }
 _SETTINGS = ("levels", "thresholds")
-_SHAPES = {"quantiles": [-1, -1], "exceedance": [-1, -1]}
+_SHAPES = {name: [-1, -1] for name in ("members", "quantiles", "exceedance", *_WINDOWS)}
 _MOST_ROWS = 100_000
 
 
@@ -73,7 +76,11 @@ class _Call:
         return self.route.parse(json.dumps(body | {"model": self._label}))
 
     def render(self, answer: Any) -> Reply:
-        outputs = {name: np.array([getattr(case, name) for case in answer.predictions]) for name in self._outputs}
+        windows = answer.window_of_each() if isinstance(answer, LevelAnswer) else []
+        outputs = {
+            name: np.array([getattr(case, name) for case in (windows if name in _WINDOWS else answer.predictions)])
+            for name in self._outputs
+        }
         heading = {
             "model_name": answer.model.name,
             "model_version": str(answer.model.version),
@@ -90,7 +97,7 @@ def _metadata(loaded: Loaded) -> dict[str, Any]:
         "name": loaded.manifest.name,
         "versions": [str(loaded.manifest.version)],
         "platform": f"forebay_{loaded.manifest.kind}",
-        "inputs": [{"name": name, "datatype": datatype, "shape": [-1]} for name, datatype in inputs],
+        "inputs": [{"name": name, "datatype": datatype, "shape": _SHAPES.get(name, [-1])} for name, datatype in inputs],
         "outputs": [
             {"name": name, "datatype": "BOOL" if name == "extrapolated" else "FP64", "shape": _SHAPES.get(name, [-1])}
             for name in (*outputs, "levels")

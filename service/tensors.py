@@ -40,7 +40,7 @@ class InferenceRequest(BaseModel):
 
 
 def decode(body: bytes, header_length: bytes | None) -> tuple[InferenceRequest, dict[str, list[Any]]]:
-    """The request, and each input's values as one flat list."""
+    """The request, and each input's values as one flat list. `members` is [n, m], and has a list for each row."""
     if header_length is not None and not (header_length.isdigit() and len(header_length) < 12):
         raise InputError("it is not a number of bytes", "Inference-Header-Content-Length")
     place = len(body) if header_length is None else int(header_length)
@@ -56,8 +56,11 @@ def decode(body: bytes, header_length: bytes | None) -> tuple[InferenceRequest, 
             values, place = _from_bytes(tensor, body[place : place + size]), place + size
         else:
             raise InputError("binary_data_size runs past the end of the body", tensor.name)
-        if len(values) != math.prod(tensor.shape) or sum(side > 1 for side in tensor.shape) > 1:
-            raise InputError(f"it has {len(values)} values and shape {tensor.shape}; send [n] or [n, 1]", tensor.name)
+        if tensor.name == "members" and len(tensor.shape) == 2 and len(values) == math.prod(tensor.shape) > 0:
+            values = _ensembles(values, tensor.shape[1])
+        elif len(values) != math.prod(tensor.shape) or sum(side > 1 for side in tensor.shape) > 1:
+            shape = "[n, members]" if tensor.name == "members" else "[n] or [n, 1]"
+            raise InputError(f"it has {len(values)} values and shape {tensor.shape}; send {shape}", tensor.name)
         if any(isinstance(value, float) and not math.isfinite(value) for value in values):
             raise InputError("it holds a number that is not finite", tensor.name)
         if columns.setdefault(tensor.name, values) is not values:
@@ -84,6 +87,15 @@ def encode(heading: dict[str, Any], outputs: dict[str, np.ndarray], request: Inf
     if not raw:
         return Reply(header)
     return Reply(b"".join([header, *raw]), "application/octet-stream", headers=[(HEADER_LENGTH, b"%d" % len(header))])
+
+
+def _ensembles(values: list[Any], width: int) -> list[Any]:
+    """NaN or null pads a row that has fewer members, or none."""
+    rows = (values[start : start + width] for start in range(0, len(values), width))
+    return [
+        [one for one in row if one is not None and not (isinstance(one, float) and math.isnan(one))] or None
+        for row in rows
+    ]
 
 
 def _from_bytes(tensor: _Tensor, raw: bytes) -> list[Any]:

@@ -4,9 +4,10 @@ import { breakable, button, el, fill } from "./dom.js";
 import { Field, Invalid, announce, parseNumber, textBox } from "./fields.js";
 
 /**
- * `columns` are {key, label, unit, required, text}. Rows are objects with those keys, and are edited in place, so a
- * row that is taken out and shown again keeps what was typed. `heading` and `rowName(row)` make a first column that
- * cannot be edited. `newRow(rows)` allows adding rows, and `removable(row, rows)` removing them.
+ * `columns` are {key, label, unit, required, text, list}, where a `list` is numbers with spaces between them. Rows are
+ * objects with those keys, and are edited in place, so a row that is taken out and shown again keeps what was typed.
+ * `heading` and `rowName(row)` make a first column that cannot be edited. `newRow(rows)` allows adding rows, and
+ * `removable(row, rows)` removing them.
  */
 export class Grid extends Field {
   #cells = [];
@@ -48,6 +49,7 @@ export class Grid extends Field {
           throw this.#fault(place, at, message);
         };
         if (column.text) return [column.key, text || fail("this is needed")];
+        if (column.list) return [column.key, text ? text.split(/,?[\s;]+/).map((one) => parseNumber(one, fail)) : null];
         return [column.key, text || column.required ? parseNumber(text, fail) : null];
       });
       return { ...row, ...Object.fromEntries(read) };
@@ -70,10 +72,10 @@ export class Grid extends Field {
     return this.options.rowName?.(row) ?? `Row ${place + 1}`;
   }
 
-  #cell(row, place, { key, label, text }) {
+  #cell(row, place, { key, label, text, list }) {
     return textBox({
       value: row[key],
-      class: text && "words",
+      class: (text || list) && "words",
       "aria-label": `${this.#name(row, place)}, ${label}`,
       "aria-describedby": this.error.id,
       oninput: (event) => (row[key] = event.target.value),

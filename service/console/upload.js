@@ -25,7 +25,8 @@ function base64(file) {
 
 /**
  * `load(read)` gets a function from the reader's settings ({step, records}) to the file's table, and throws a Problem
- * if that will not do. It returns a function that puts the table to use, which is called unless a later file came.
+ * if that will not do. Its second argument is the file as {name, content}, for a route that reads it in its own way.
+ * It returns a function that puts the table to use, which is called unless a later file came.
  */
 export class Upload extends Field {
   #notes = el("div.notes");
@@ -48,18 +49,20 @@ export class Upload extends Field {
     try {
       const content = await base64(file);
       let notes = [];
-      const use = await load(async (settings) => {
+      const read = async (settings) => {
         const table = await post("/v1/records/read", { name: file.name, content, ...settings });
         notes = table.notes;
         return table.history;
-      });
+      };
+      const use = await load(read, { name: file.name, content });
       if (turn !== this.#turn) return;
       use();
       const list = el(
         "ul",
         notes.map((note) => el("li", note)),
       );
-      fill(this.#notes, el("p.hint", { role: "status" }, `Using ${file.name}.`), folded("How it was read", list));
+      const how = notes.length > 0 && folded("How it was read", list);
+      fill(this.#notes, el("p.hint", { role: "status" }, `Using ${file.name}.`), how);
       announce(this.node);
     } catch (error) {
       if (!(error instanceof Problem)) throw error;

@@ -18,7 +18,8 @@ _UNITS = {
     "return_level_intervals mean_delivery site_median volume_so_far",
     "{}/d": "withdrawal",
     "probability": "exceedance depletion_risk risk full storage_odds spill_odds breach_probability reliability "
-    "failure_probability any_failure_probability restriction_probability dead_storage_probability",
+    "failure_probability any_failure_probability restriction_probability dead_storage_probability "
+    "any_exceedance any_below",
     "years": "return_periods return_period_intervals",
     "months": "mean_failure_months longest_failure_months",
     "d": "expected_days",
@@ -58,6 +59,9 @@ class Output(Table):
             return Picked(None, unit, fault=str(error))
         if not isinstance(value, int | float) or not math.isfinite(value):
             return Picked(None, unit, fault=f"{self.pointer} is {_described(value)}")
+        if self.pointer.startswith("/windows/"):
+            # A window's chance rests on every lead of its issue time.
+            around += [one for one in answer["predictions"] if one["issue_time"] == around[2]["issue_time"]]
         return Picked(float(value), unit, any(isinstance(part, dict) and part.get("extrapolated") for part in around))
 
     def _usual_unit(self, quantity: str) -> str:

@@ -37,8 +37,23 @@ def test_the_metadata_is_enough_to_get_the_answers_of_v1(client, server, samples
     result = client.infer(name, inputs, outputs=outputs, request_id="mine")
     assert [result.get_response()[key] for key in ("id", "model_name", "model_version")] == ["mine", name, "1"]
     assert result.as_numpy("levels").tolist() == [0.9, 0.1]
+    cases = [case | expected.get("windows", [{}])[0] for case in expected["predictions"]]
     for output in {one["name"] for one in metadata["outputs"]} - {"levels"}:
-        np.testing.assert_allclose(result.as_numpy(output), [case[output] for case in expected["predictions"]], 1e-6)
+        np.testing.assert_allclose(result.as_numpy(output), [case[output] for case in cases], 1e-6)
+
+
+def test_members_are_a_matrix_padded_with_nan_and_each_row_has_its_own_window(client, server):
+    times, leads = ["2025-07-01", "2025-07-02", "2025-07-01"], [24, 24, 72]
+    members = [[470.0, 470.1, 470.3], [470.4, np.nan, 470.5], [470.1, 470.4, 470.2]]
+    inputs = [tensor("issue_time", times, "BYTES"), tensor("lead_hours", leads), tensor("members", members)]
+    result = client.infer("lake-level", [*inputs, tensor("thresholds", [470.3])])
+    rows = [
+        {"issue_time": time, "lead_hours": lead, "members": [value for value in own if not np.isnan(value)]}
+        for time, lead, own in zip(times, leads, members, strict=True)
+    ]
+    expected = server.post("/v1/level/predict", {"model": "lake-level", "forecasts": rows, "thresholds": [470.3]})
+    np.testing.assert_allclose(result.as_numpy("quantiles"), [case["quantiles"] for case in expected["predictions"]])
+    np.testing.assert_allclose(result.as_numpy("any_below"), [expected["windows"][at]["any_below"] for at in (0, 1, 0)])
 
 
 def test_errors_take_the_protocols_form(client, samples):

@@ -1,4 +1,4 @@
-"""The weights and the calibration of `auto`'s blend, from its members' forecasts of pairs that they never saw."""
+"""The weights and the calibration of `auto`'s blend, from its components' forecasts of pairs that they never saw."""
 
 from __future__ import annotations
 
@@ -23,16 +23,16 @@ from .pooling import FEWEST
 from .regression import SIMPLE
 
 _AT_LEVELS = np.searchsorted(KNOTS, SCORED_LEVELS)
-# Past this count, weighing the members on more pairs costs much and tells little.
+# Past this count, weighing the components on more pairs costs much and tells little.
 _MOST_WEIGHED = 4000
-# How much of the measured correction each knot takes. The members are fitted to their quantiles, so what held-out
+# How much of the measured correction each knot takes. The components are fitted to their quantiles, so what held-out
 # years show about the middle is mostly those years' luck; what they show about the tails is overfitting. Stopping
 # short of all keeps outcomes that are all alike from closing a curve to a point.
 _TRUST = np.interp(np.abs(SCORES), [0, 1.645], [0.3, 0.99])
 # A record of this many years is trusted half way: for the weights, and for the calibration. Fits to parts of a short
 # record err far more than the fit to all of it will.
 _YEARS_FOR_WEIGHTS, _YEARS_FOR_CALIBRATION = 6.0, 2.0
-# Until the record tells them apart, each simple member counts three times as much as a group of networks.
+# Until the record tells them apart, each simple component counts three times as much as a group of networks.
 _PRIOR = np.array([3.0] * len(SIMPLE) + [1.0] * len(GROUPS))
 _SEASONAL = np.array([False] * len(SIMPLE) + [seasonal for _, seasonal in GROUPS.values()])
 _SEASONS_REPEAT = 640  # days
@@ -42,7 +42,7 @@ _ODD = 2.0
 
 @dataclass(frozen=True)
 class HeldOut(Columns):
-    """Pairs with the members' curves of their error: `errors` is (pairs, `Cases.given`, members, knots).
+    """Pairs with the components' curves of their error: `errors` is (pairs, `Cases.given`, components, knots).
 
     `outcome` is the error that happened, `given` the inputs that the pair has, and `block` labels the stretches of
     time whose errors may be taken as independent.
@@ -68,7 +68,7 @@ def learn_blend(found: HeldOut, leads: np.ndarray, dates: np.ndarray) -> Blend:
 
 
 def plain_blend(leads: np.ndarray) -> Blend:
-    """For a record too short to hold any of it out: the simple members, as they were fitted."""
+    """For a record too short to hold any of it out: the simple components, as they were fitted."""
     return Blend(
         np.tile([1 / len(SIMPLE)] * len(SIMPLE) + [0] * len(GROUPS), (2, 1)), np.tile(SCORES, (2, len(leads), 1))
     )
@@ -81,10 +81,11 @@ def _learn(
     quantiles = errors[:, :, _AT_LEVELS]
     width = np.median(quantiles[:, :, -1] - quantiles[:, :, 0], axis=0)
     usual = pd.Series(width).groupby(lead).transform("median").to_numpy() + 1e-3 * (width.mean() or 1.0)
-    # Losses count in proportion to the forecasts' own widths, so that neither one lead nor one flood decides.
     unit, block = width + usual, np.unique(found.block, return_inverse=True)[1]
     ordinary = _ordinariness(_losses(quantiles, found.outcome).mean(0) / unit, block)
-    weights, allowed, share = np.zeros(len(prior)), prior > 0, ordinary / unit
+    # In the quantity's own unit one flood would decide, and over the forecasts' widths the quiet days would. Losses are
+    # divided by the root of the width, which is between the two.
+    weights, allowed, share = np.zeros(len(prior)), prior > 0, ordinary / np.sqrt(unit * unit.mean())
     weights[allowed] = _weights(
         quantiles[allowed] * share[:, None], found.outcome * share, block, years, prior[allowed]
     )
@@ -95,7 +96,7 @@ def _learn(
 
 
 def _losses(quantiles: np.ndarray, outcome: np.ndarray) -> np.ndarray:
-    """(members, pairs, levels) -> (members, pairs)."""
+    """(components, pairs, levels) -> (components, pairs)."""
     return np.array([pinball(outcome, own, SCORED_LEVELS).mean(1) for own in quantiles])
 
 
@@ -110,8 +111,8 @@ def _weights(
 ) -> np.ndarray:
     """The weights with the least loss, drawn toward a prior: the further, the shorter the record.
 
-    A member's share of the prior falls with the evidence against it, as Phi(-t). Here t is its excess loss over the
-    best member's in standard errors, with blocks as the independent units.
+    A component's share of the prior falls with the evidence against it, as Phi(-t). Here t is its excess loss over the
+    best component's in standard errors, with blocks as the independent units.
     """
     losses = _losses(quantiles, outcome)
     excess = losses - losses[losses.sum(1).argmin()]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
@@ -15,8 +17,9 @@ from .pooling import FEWEST, pools
 from .regression import scale_of
 
 RAW, CLIMATOLOGY, PERSISTENCE = "the raw forecast", "climatology", "persistence"
-# A rival, which is shown and need not be beaten.
-LINEAR = "linear quantile regression"
+ENSEMBLE = "the raw ensemble"
+# Rivals, which are shown and need not be beaten. The second reads the i-th of m members at the level i / (m + 1).
+LINEAR, RANKED = "linear quantile regression", "the members at their plotting positions"
 # Climatology is tabulated twice a month, from outcomes weighted by their distance in the year. These are the standard
 # deviations of that weight, in days. The last is the whole year alike.
 _PLACES, _WINDOWS = 24, np.array([10.0, 20, 45, 1e4])
@@ -51,6 +54,15 @@ def baseline_forecasts(state: State, cases: Cases) -> Arrays:
     changes, (origin, width) = arrays["persistence"][lead], arrays["scale"][lead].T[:, :, None]
     persisted = [initial + changes[:, 0], origin + width * np.sinh(_scaled(initial, origin, width) + changes[:, 1])]
     return {CLIMATOLOGY: early + share[:, None, None] * (late - early), PERSISTENCE: np.stack(persisted, 1)}
+
+
+def ensemble_quantiles(table: pd.DataFrame, method: Literal["linear", "weibull"] = "linear") -> np.ndarray:
+    """The members' own quantiles (cases, levels). The single forecast stands in where there are no members."""
+    found, sizes = np.tile(table["forecast"].to_numpy()[:, None], len(SCORED_LEVELS)), table["ensemble_size"]
+    for size in sizes.dropna().unique():
+        members = np.array(table["members"][sizes == size].tolist())
+        found[sizes == size] = np.quantile(members, SCORED_LEVELS, 1, method=method).T
+    return found
 
 
 def at_their_best(forecasts: Arrays, observed: np.ndarray, bounds: tuple[float, float]) -> Arrays:

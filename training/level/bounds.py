@@ -53,7 +53,7 @@ def fit_masses(spec: LevelSpec, table: pd.DataFrame) -> dict[str, State]:
 
 
 def off_bounds(observed: pd.Series, masses: dict[str, State]) -> np.ndarray:
-    """Which outcomes the members are to learn from."""
+    """Which outcomes the components are to learn from."""
     return np.asarray(~observed.isin([mass.settings["bound"] for mass in masses.values()]))
 
 

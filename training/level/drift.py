@@ -1,4 +1,4 @@
-"""Find a trend or steps in a forecast's bias. The members then learn from forecasts that are corrected for it."""
+"""Find a trend or steps in a forecast's bias. The components then learn from forecasts that are corrected for it."""
 
 from __future__ import annotations
 
@@ -100,7 +100,7 @@ def _change(table: pd.DataFrame) -> Drift | None:
 def _in_unusual_years(table: pd.DataFrame, drift: Drift) -> bool:
     """Whether the forecasts and the outcomes since the last step are both very low, or very high, for their months.
 
-    Then the new bias is more likely a drought's than a new gauge's, and will end with it. The members learn it from
+    Then the new bias is more likely a drought's than a new gauge's, and will end with it. The components learn it from
     the forecast's height.
     """
     if not len(steps := step_dates(drift)):

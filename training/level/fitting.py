@@ -1,4 +1,4 @@
-"""Cross-validate the members, blend them, and fit them again to the whole record."""
+"""Cross-validate the components, blend them, and fit them again to the whole record."""
 
 from __future__ import annotations
 
@@ -19,8 +19,9 @@ from ..crossvalidation import CASE
 from ..trainer import Context, Trained
 from .baselines import fit_baselines
 from .drift import drift_notes
-from .methods import Fitting, member_weights
-from .records import training_pairs
+from .methods import Fitting, component_weights, with_single
+from .persistence import fit_persistence
+from .records import scored_pairs, training_pairs
 from .report import sections
 from .scoring import Scored, threshold_of
 
@@ -29,23 +30,27 @@ _MOST_EXAMPLE_ROWS = 32
 
 def train(spec: LevelSpec, context: Context) -> Trained:
     pairs = training_pairs(spec)
-    fitting = Fitting(spec, pairs.table, context.stage(0, 0.85))
+    table = scored_pairs(spec, pairs.table)
+    fitting = Fitting(spec, table, context.stage(0, 0.7))
     held_out = fitting.out_of_sample()
-    context.progress("fitting the whole record", 0.85)
-    state = fitting.whole().with_part("baselines", fit_baselines(spec, pairs.table))
+    rows = held_out[CASE]
+    context.progress("fitting the whole record", 0.7)
+    whole = fitting.whole()
+    state = with_single(spec, pairs.table, whole, context.stage(0.75, 0.95))
     threshold = threshold_of(spec, pairs.table)
-    state = State(state.settings | {"example": _example(pairs.table, state, threshold)}, state.arrays)
+    persistence = fit_persistence(table.iloc[rows], held_out["curves"], whole.arrays["leads"])
+    settings = {"example": _example(table, state, threshold), "persistence": persistence._asdict()}
+    state = State(state.settings | settings, state.arrays).with_part("baselines", fit_baselines(spec, pairs.table))
     model = LevelModel(spec, state, context.device)
 
     context.progress("verifying", 0.95)
-    rows = held_out[CASE]
-    scored = Scored(model, pairs.table.iloc[rows], held_out["curves"], fitting.others(), fitting.folds.labels[rows])
+    scored = Scored(model, table.iloc[rows], held_out["curves"], fitting.others(), fitting.folds.labels[rows])
     validation = f"Forecasts of {fitting.fold_description} in turn, by models fitted to the rest."
     if spec.method == "auto":
         validation += " The blend's weights and calibration came from folds within that rest."
     evidence = scored.evidence(validation, pairs.table)
-    evidence.notes += [*pairs.notes, *model.experience.notes(), *_notes(model, pairs.table)]
-    evidence.details |= {"weights": member_weights(state), "fits": state.settings.get("copula", {}).get("fits", [])}
+    evidence.notes += [*pairs.notes, *model.single.experience.notes(), *_notes(model, pairs.table)]
+    evidence.details |= {"weights": component_weights(whole), "fits": state.settings.get("copula", {}).get("fits", [])}
     state = with_learned_habits(state, pairs.table)
     return Trained(state, evidence, pairs.summaries, sections(scored, evidence, threshold))
 
@@ -63,10 +68,8 @@ def _example(table: pd.DataFrame, state: State, threshold: float) -> dict[str, A
 
 def _notes(model: LevelModel, table: pd.DataFrame) -> list[str]:
     notes = []
-    if (distinct := table["lead_hours"].nunique()) > len(model.members.leads):
-        notes.append(
-            f"The record's {distinct:,} leads were pooled into {len(model.members.leads)}, and are interpolated."
-        )
+    if (distinct := table["lead_hours"].nunique()) > len(model.leads):
+        notes.append(f"The record's {distinct:,} leads were pooled into {len(model.leads)}, and are interpolated.")
     if model.spec.method == "auto" and table["initial"].count() and not model.state.settings["uses_initial"]:
         notes.append("Too few pairs have `initial`, so it is not used.")
     if (days := (table["issue_time"].max() - table["issue_time"].min()).days + 1) < 3 * 365:

@@ -106,7 +106,7 @@ def fit_mixture(sample: np.ndarray, count: int) -> Marginal:
     """Expectation maximisation from slices of the sorted sample, so that forecasts and observations start alike."""
     mean, deviation = sample.mean(), sample.std()
     ordered = np.sort(sample - mean) / deviation
-    # Runs of neighbours share their memberships, and enter through their size, mean and variance.
+    # Runs of neighbours share their componentships, and enter through their size, mean and variance.
     starts = np.unique(np.linspace(0, len(ordered), _MOST_POINTS, endpoint=False).astype(int))
     sizes = np.diff(starts, append=len(ordered))
     points = np.add.reduceat(ordered, starts) / sizes

@@ -14,9 +14,10 @@ from forebay.core.years import water_year
 from forebay.kinds.level.auto import Blend
 from forebay.kinds.level.bounds import masses_in
 from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.components import Components
 from forebay.kinds.level.drift import Drift
-from forebay.kinds.level.members import Members
-from forebay.kinds.level.model import CHUNK, LevelModel
+from forebay.kinds.level.model import LevelModel
+from forebay.kinds.level.postprocessor import CHUNK, PostProcessor
 from forebay.kinds.level.spec import LevelSpec
 
 from ..assessment import SCORED_LEVELS
@@ -26,9 +27,9 @@ from ..trainer import Context
 from .auto import HeldOut, learn_blend, plain_blend, some
 from .baselines import LINEAR, baseline_forecasts, fit_baselines
 from .bounds import off_bounds
+from .components import BLENDED, fit_components, parts_of
 from .drift import step_dates
-from .members import BLENDED, fit_members, parts_of
-from .records import FEWEST_TO_FIT, folds_of
+from .records import FEWEST_TO_FIT, folds_of, scored_pairs, without_members
 
 # Nesting k folds takes k (k + 1) / 2 fits, so `auto` has fewer folds than the copula, which has no blend to nest.
 _COPULA_FOLDS, _AUTO_FOLDS, _QUICK_FOLDS = 8, 5, 4
@@ -48,7 +49,7 @@ class Fitting:
         self._scored = some(len(table), _MOST_SCORED)
         self._calibrated = some(len(table), _MOST_CALIBRATED_QUICKLY if spec.quick else _MOST_CALIBRATED)
         self._blocks = independent_blocks(table["issue_time"], water_year(table["issue_time"]))
-        forecast = self._finished if spec.method == "copula" else self._members_errors
+        forecast = self._finished if spec.method == "copula" else self._components_errors
         self._folded = CrossValidation(self.folds, self._fit, forecast)
 
     def out_of_sample(self) -> Arrays:
@@ -75,7 +76,7 @@ class Fitting:
     def whole(self) -> State:
         """The model of all the pairs, as it is served."""
         if self._spec.method == "copula":
-            return fit_members(self._spec, [self._table], ["copula"], self._context.device, served=True)[0]
+            return fit_components(self._spec, [self._table], ["copula"], self._context.device, served=True)[0]
         self._folded.fitted([], *([fold] for fold in self.folds.numbers))
         return self._blended([], self._folded.held_out())
 
@@ -85,26 +86,28 @@ class Fitting:
             self._context.progress(f"fit {start + 1} of {len(masks)}", start / len(masks))
             group = masks[start : start + step]
             tables = [self._table[mask] for mask in group if mask.sum() >= FEWEST_TO_FIT]
-            states = iter(fit_members(self._spec, tables, parts_of(self._spec), self._context.device))
+            states = iter(fit_components(self._spec, tables, parts_of(self._spec), self._context.device))
             yield from (next(states) if mask.sum() >= FEWEST_TO_FIT else None for mask in group)
 
     def _finished(self, state: State, rows: np.ndarray) -> Arrays:
         rows = np.intersect1d(rows, self._scored)
         return {
             CASE: rows,
-            "curves": LevelModel(self._spec, state, self._context.device).curves(self._cases.take(rows)),
+            "curves": PostProcessor(state, self._context.device).curves(self._cases.take(rows)),
         }
 
-    def _members_errors(self, state: State, rows: np.ndarray) -> Arrays:
+    def _components_errors(self, state: State, rows: np.ndarray) -> Arrays:
         """The fields of `HeldOut`. The curves are as they would be served, widened beyond the fit's own record."""
         if len(fewer := np.intersect1d(rows, self._calibrated)):
             rows = fewer
-        members = Members(state, self._context.device)
-        cases = members.usable(self._cases.take(rows))
+        components = Components(state, self._context.device)
+        cases = components.usable(self._cases.take(rows))
         errors = []
         for start in range(0, len(rows), CHUNK):
             asked = [cases.take(slice(start, start + CHUNK)).with_only(given) for given in (0, 1)]
-            found = [[members.curves(own, e) - own.forecast[:, None] for e in members.errors(own)] for own in asked]
+            found = [
+                [components.curves(own, e) - own.forecast[:, None] for e in components.errors(own)] for own in asked
+            ]
             errors.append(np.array(found, "f4").transpose(2, 0, 1, 3))
         outcome = self._table["observed"].to_numpy()[rows] - cases.forecast
         return {CASE: rows} | vars(
@@ -122,7 +125,7 @@ class Fitting:
         return state.with_part("blend", State({}, blend._asdict()))
 
     def _telling(self, state: State, rows: np.ndarray) -> np.ndarray:
-        """Which held-out pairs show how the members of `state` will do.
+        """Which held-out pairs show how the components of `state` will do.
 
         Outcomes on a bound are not theirs to forecast. Nor does a fold count whose own fit could not know of a step
         in the bias that `state` knows of: one that holds the step, or most of the pairs on one side of it.
@@ -141,19 +144,28 @@ class Fitting:
 def fit(spec: LevelSpec, table: pd.DataFrame, context: Context) -> State:
     """A model that is only to be scored. The copula needs no folds for that."""
     if spec.method == "copula":
-        return fit_members(spec, [table], ["copula"], context.device)[0]
-    return Fitting(spec, table, context).whole()
+        return fit_components(spec, [table], ["copula"], context.device)[0]
+    return with_single(
+        spec, table, Fitting(spec, scored_pairs(spec, table), context.stage(0, 0.7)).whole(), context.stage(0.7, 1)
+    )
+
+
+def with_single(spec: LevelSpec, table: pd.DataFrame, state: State, context: Context) -> State:
+    """A whole model. If `state` is that of ensembles, one for requests without members is fitted beside it."""
+    if "ensemble_size" not in state.settings:
+        return state
+    return Fitting(spec, without_members(table), context).whole().with_part("ensemble", state)
 
 
 def others_of(spec: LevelSpec, table: pd.DataFrame, cases: Cases) -> Arrays:
     """What a model of `table` is set beside: the baselines, and quantiles from linear regression as a rival."""
-    linear = LevelModel(spec, fit_members(spec, [table], ["linear"], HOST)[0], HOST)
+    linear = LevelModel(spec, fit_components(spec, [table], ["linear"], HOST)[0], HOST)
     rival = curves.at_levels(linear.curves(cases), SCORED_LEVELS, linear.bounds)
     return baseline_forecasts(fit_baselines(spec, table), cases) | {LINEAR: rival}
 
 
-def member_weights(state: State) -> dict[str, float]:
-    """Each member's share of the blend, for a request that has `initial`."""
+def component_weights(state: State) -> dict[str, float]:
+    """Each component's share of the blend, for a request that has `initial`."""
     if "blend" not in state.settings:
         return {"copula": 1.0}
     names = [name for part in state.settings["parts"] for name in BLENDED[part]]

@@ -11,6 +11,7 @@ import torch
 from forebay.core.curves import joining
 from forebay.core.devices import make_generator
 from forebay.core.models import State, Weights
+from forebay.kinds.level.ensembles import SPREAD
 from forebay.kinds.level.lookup import lookup_state
 from forebay.kinds.level.network import INITIAL, LEVELS, SEASON, Features, forward, spill
 
@@ -25,6 +26,8 @@ _HIDDEN, _BATCH, _RATE = 32, 256, 0.01
 _SEASON_NOISE, _PLACE_NOISE = 0.4, 0.05
 # The share of cases whose `initial` is hidden, so that the same networks can answer without it.
 _HIDDEN_INITIAL = 0.2
+# How much of an error's size may go with an ensemble's spread. Never all of it: members can agree and be wrong.
+_SPREAD_SHARES = np.array([0, 0.2, 0.4, 0.6, 0.75, 0.85, 0.92])
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ def feature_state(pools: Sequence[Pool], sizes: Sizes, changes: np.ndarray, near
     leads = np.log1p([pool.lead for pool in pools])
     leads = (leads - leads.mean()) / (leads.std() or 1.0)
     crest = _likely_crest(np.concatenate([pool.cases.forecast + pool.error for pool in pools]))
-    functions, usual = [], []
+    functions, usual, spreads = [], [], []
     for pool, factor, lead in zip(pools, sizes.factors, leads, strict=True):
         forecast = pool.cases.forecast
         own = np.quantile(forecast, shares)
@@ -73,12 +76,28 @@ def feature_state(pools: Sequence[Pool], sizes: Sizes, changes: np.ndarray, near
             np.full(len(nodes), lead),
         ]
         functions.append((nodes, np.column_stack(columns)))
+        if pool.cases.has_members().all():
+            spreads.append(_spread_law(pool, factor * (forecast - sizes.origin) ** sizes.power))
         change = np.abs(forecast - pool.cases.initial)
         usual.append(np.nanmean(change) if (change > 0).any() else 1.0)
     angle = 2 * np.pi * nearest_days / 366
     season = np.column_stack([np.sin(angle), np.cos(angle)]).astype("f4")
-    state = State({}, {"change": np.column_stack([changes, usual]), "season": season})
+    state = State(
+        {},
+        {"change": np.column_stack([changes, usual]), "season": season}
+        | ({"spread": np.array(spreads)} if spreads else {}),
+    )
     return state.with_part("places", lookup_state(functions))
+
+
+def _spread_law(pool: Pool, size: np.ndarray) -> tuple[float, float]:
+    """The mean ratio of the members' spread to `size`, and the share s for which Laplace errors are likeliest to have
+    the size `size` * (1 - s + s * ratio / mean ratio).
+    """
+    ratio, relative = pool.cases.ensemble[:, SPREAD] / size, np.abs(pool.error) / size + 1e-6
+    usual = float(ratio.mean()) or 1.0
+    units = 1 + _SPREAD_SHARES[:, None] * (ratio / usual - 1)
+    return usual, float(_SPREAD_SHARES[np.argmin(np.log((relative / units).mean(1)) + np.log(units).mean(1))])
 
 
 def _likely_crest(observed: np.ndarray) -> float:
@@ -103,11 +122,12 @@ def fit_networks(
 
 
 def _tensors(pools: Sequence[Pool], features: State, device: torch.device) -> tuple[torch.Tensor, torch.Tensor]:
-    """The inputs, and beside them the error in its unit, that unit, and the forecast's height."""
+    """The inputs, and beside them the error in its unit, that unit, the forecast's height, and the start."""
     rows = rows_of(pools, device)
-    inputs, unit, height = Features(features, device)(rows)
+    reader = Features(features, device)
+    inputs, unit, height = reader(rows)
     errors = torch.tensor(np.concatenate([pool.error for pool in pools]), device=device).float()[:, None] / unit
-    return inputs, torch.cat([errors, unit, height], 1)
+    return inputs, torch.cat([errors, unit, height, (reader.start(rows) / unit).float()], 1)
 
 
 def _train(
@@ -152,8 +172,8 @@ def _train(
         shared = noise * torch.randn(_BATCH, width, generator=generator, device=device)
         batch = (inputs.index_select(0, rows).view(count, _BATCH, width) + shared) * seen.mT
         batch[:, : int(_HIDDEN_INITIAL * _BATCH), INITIAL] = 0
-        errors, unit, height = outcomes.index_select(0, rows).view(count, _BATCH, -1).split(1, -1)
-        quantiles = spill(weights, forward(weights, batch) * unit, height) / unit
+        errors, unit, height, start = outcomes.index_select(0, rows).view(count, _BATCH, -1).tensor_split([1, 2, 3], -1)
+        quantiles = spill(weights, (forward(weights, batch) + start) * unit, height) / unit
         rate = _RATE * min((step + 1) / 20, 1) * (1 - step / steps)
         adam.step(pinball(errors - quantiles, levels).sum() / _BATCH, rate)
         # Each group of networks has a weight decay of its own, and torch's is one number for a whole tensor.

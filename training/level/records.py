@@ -12,7 +12,9 @@ import pandas as pd
 from forebay.core.specs import UNBOUNDED
 from forebay.core.years import as_days, water_year
 from forebay.errors import RecordsError
-from forebay.kinds.level.records import read_forecasts
+from forebay.kinds.level.ensembles import SUMMARY
+from forebay.kinds.level.questions import LONGEST_LEAD
+from forebay.kinds.level.records import KEY, read_forecasts, with_ensembles
 from forebay.kinds.level.spec import LevelSpec
 from forebay.records import Records, Source, Summary, narrowed
 
@@ -20,7 +22,7 @@ from ..crossvalidation import Folds
 from ..folds import record_folds
 from .gaps import thin_months, uneven_gaps
 
-_KEY, _VALUES = ["issue_time", "lead_hours"], ["forecast", "observed", "initial"]
+_VALUES = ["forecast", "observed", "initial", *SUMMARY]
 _FEWEST_PAIRS, _FEWEST_ISSUES, FEWEST_TO_FIT = 30, 10, 10
 
 
@@ -33,17 +35,21 @@ class Pairs:
     notes: list[str]
 
 
-def read_pairs(spec: LevelSpec, files: Sequence[Source], until: date | None, after: date | None = None) -> Pairs:
+def read_pairs(
+    spec: LevelSpec, files: Sequence[Source], until: date | None, after: date | None = None, *, training: bool = False
+) -> Pairs:
     """The pairs that are valid by the day `until`. With `after`, only those issued later; the rest are counted."""
-    everything = [read_forecasts(path, spec.records, observed=True) for path in files]
-    read = [_valid_by(records, until) for records in everything]
-    table = pd.concat([found.frame for found in read], keys=[path.name for path in files])
+    everything = [read_forecasts(path, spec, observed=True, training=training) for path in files]
+    read, names = [_valid_by(records, until) for records in everything], [path.name for path in files]
+    table = pd.concat([with_ensembles(found.frame, name) for found, name in zip(read, names, strict=True)], keys=names)
     table["valid_time"] = _valid_times(table)
     outside = {}
     if after is not None:
         later = as_days(table["issue_time"]) > np.datetime64(after)
         outside[f"were issued by {after}"] = int((~later).sum())
-        outside[f"are valid after {until}"] = sum(len(records.frame) for records in everything) - len(table)
+        outside[f"are valid after {until}"] = sum(
+            len(a.frame) - len(b.frame) for a, b in zip(everything, read, strict=True)
+        )
         table = table[later]
     whole = table.dropna(subset=["forecast", "observed"])
     possible = whole[whole["observed"].between(*(spec.bounds or UNBOUNDED))]
@@ -58,12 +64,17 @@ def read_pairs(spec: LevelSpec, files: Sequence[Source], until: date | None, aft
 
 
 def training_pairs(spec: LevelSpec) -> Pairs:
-    pairs = read_pairs(spec, spec.data, spec.until)
-    table = pairs.table
-    issues = table["issue_time"].nunique()
+    pairs = read_pairs(spec, spec.data, spec.until, training=True)
+    table, notes = scored_pairs(spec, pairs.table), pairs.notes
+    if lacking := len(pairs.table) - len(table):
+        notes = [
+            *notes,
+            f"Pairs with fewer than two members, which teach only the single forecast's model: {lacking:,}.",
+        ]
+    issues, forecast = table["issue_time"].nunique(), "an ensemble" if spec.members else "a forecast"
     if len(table) < _FEWEST_PAIRS or issues < _FEWEST_ISSUES:
         raise RecordsError(
-            f"the record is too short: it has {len(table)} pairs of a forecast and an observation from {issues} issue "
+            f"the record is too short: it has {len(table)} pairs of {forecast} and an observation from {issues} issue "
             f"times{f' that are valid by {spec.until}' if spec.until else ''}, and {_FEWEST_PAIRS} pairs from "
             f"{_FEWEST_ISSUES} are needed. Add past forecasts{', or move `until` later' if spec.until else ''}"
         )
@@ -71,7 +82,16 @@ def training_pairs(spec: LevelSpec) -> Pairs:
         raise RecordsError(f"the column 'observed' is {table['observed'].iloc[0]:g} throughout; is the gauge stuck?")
     if (table["observed"] == table["forecast"]).all():
         raise RecordsError("'forecast' equals 'observed' throughout, which leaves no error to learn; check the columns")
-    return replace(pairs, notes=pairs.notes + thin_months(table))
+    return replace(pairs, notes=notes + thin_months(table))
+
+
+def scored_pairs(spec: LevelSpec, table: pd.DataFrame) -> pd.DataFrame:
+    """The pairs that the evidence is about: for a spec with `members`, those that have an ensemble."""
+    return table[table["members"].notna()].reset_index(drop=True) if spec.members else table
+
+
+def without_members(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns=["members", *SUMMARY], errors="ignore")
 
 
 def folds_of(table: pd.DataFrame, most: int) -> tuple[Folds, str]:
@@ -92,7 +112,9 @@ def folds_of(table: pd.DataFrame, most: int) -> tuple[Folds, str]:
 
 
 def _valid_times(table: pd.DataFrame) -> pd.Series:
-    return table["issue_time"] + pd.to_timedelta(table["lead_hours"].where(table["forecast"].notna()), "h")
+    return table["issue_time"] + pd.to_timedelta(
+        table["lead_hours"].where(table["lead_hours"].between(0, LONGEST_LEAD)), "h"
+    )
 
 
 def _valid_by(records: Records, until: date | None) -> Records:
@@ -104,8 +126,10 @@ def _valid_by(records: Records, until: date | None) -> Records:
 
 def _distinct(table: pd.DataFrame) -> pd.DataFrame:
     """One row for each issue time and lead. The index of `table` is the file and the line."""
-    repeated = table[table.duplicated(_KEY, keep=False)]
-    disputed = repeated[(repeated.groupby(_KEY)[_VALUES].transform("nunique") > 1).any(axis=1)].groupby(_KEY)
+    repeated = table[table.duplicated(KEY, keep=False)]
+    disputed = repeated[
+        (repeated.groupby(KEY)[table.columns.intersection(_VALUES)].transform("nunique") > 1).any(axis=1)
+    ].groupby(KEY)
     if disputed.ngroups:
         said = []
         for (time, lead), rows in disputed:
@@ -115,5 +139,6 @@ def _distinct(table: pd.DataFrame) -> pd.DataFrame:
             if len(said) == 5:
                 break
         more = f"; and {disputed.ngroups - len(said):,} more" if disputed.ngroups > len(said) else ""
-        raise RecordsError(f"duplicate pairs disagree: {'; '.join(said)}{more}. Keep one row of each")
-    return table.groupby(_KEY, as_index=False).first()
+        hint = ", or if they are an ensemble, name its column in `members`" if 2 * len(repeated) > len(table) else ""
+        raise RecordsError(f"duplicate pairs disagree: {'; '.join(said)}{more}. Keep one row of each{hint}")
+    return table.groupby(KEY, as_index=False).first()

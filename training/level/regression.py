@@ -1,16 +1,19 @@
-"""Fit the two simple members: the dressed forecast, and quantile regression on a transformed scale."""
+"""Fit the two simple components: the dressed forecast, and quantile regression on a transformed scale."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from forebay.core.curves import joining
 from forebay.core.devices import HOST
 from forebay.core.models import Arrays, State
 from forebay.kinds.level.network import LEVELS
-from forebay.kinds.level.regression import Terms
+from forebay.kinds.level.regression import CHANGE, MEMBERS, Terms
+from forebay.scores import pinball
 
 from .linear import quantile_regression
 from .pooling import FEWEST, Pool, rows_of
@@ -25,8 +28,15 @@ _STRETCHES = 5
 _MOST_PAIRS = 2500
 # The 1% quantile lies this much further out than the 5% does from the median: from a normal tail to a very heavy one.
 _TAILS = (0.41, 3.0)
-# The change from `initial` is followed to this multiple of the largest seen: it is what undoes a wild forecast.
-_CHANGE, _REACH = 2, 3.0
+# The change from `initial`, which is what undoes a wild forecast, and the members' quantiles are followed to this
+# multiple of the largest seen.
+_REACH = 3.0
+# Seven quantiles of the members say much the same, so the regression takes two sums of them: their mean and their
+# spread (the first two L-moments), with each quantile counting for the levels that are nearest to it.
+_SHARES = np.diff([0, *(_INNER[1:] + _INNER[:-1]) / 2, 1])
+_MEAN_AND_SPREAD = np.column_stack([_SHARES, _SHARES * (2 * _INNER - 1)])
+# What is tried for a dressed ensemble: multiples of its own quantiles, and of the single forecast's dressing.
+_INFLATIONS, _DRESSINGS = (0.0, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 3.0), (0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
 
 
 def scale_of(forecast: np.ndarray, observed: np.ndarray, size_power: float) -> tuple[float, float]:
@@ -47,13 +57,14 @@ def fit_regressions(pools: Sequence[Pool], size_power: float) -> State:
     for pool in pools:
         forecast = pool.cases.forecast
         scales.append([*scale_of(forecast, forecast + pool.error, size_power), forecast.min(), forecast.max()])
-    state = State({}, {"scale": np.array(scales), "to_knots": np.ascontiguousarray(joining(LEVELS))})
+    settings = {"of_ensembles": bool(pools[0].cases.has_members().all())}
+    state = State(settings, {"scale": np.array(scales), "to_knots": np.ascontiguousarray(joining(LEVELS))})
     terms = Terms(state, HOST)(rows_of(pools, HOST)).numpy()
     ends = np.cumsum([len(pool.error) for pool in pools])[:-1]
     leads = [_one_lead(*given) for given in zip(pools, np.split(terms, ends), scales, strict=True)]
     arrays = {name: np.stack([lead[name] for lead in leads]) for name in leads[0]}
     return State(
-        {}, state.arrays | arrays | {"coefficients": np.ascontiguousarray(arrays["coefficients"].swapaxes(0, 1))}
+        settings, state.arrays | arrays | {"coefficients": np.ascontiguousarray(arrays["coefficients"].swapaxes(0, 1))}
     )
 
 
@@ -65,6 +76,7 @@ def _one_lead(pool: Pool, terms: np.ndarray, scale: Sequence[float]) -> Arrays:
     # without letting one of them decide.
     sample_weight = np.sqrt(np.cosh(level))
     coefficients = np.zeros((2, terms.shape[1], len(_INNER)))
+    basis = block_diag(np.eye(MEMBERS.start), _MEAN_AND_SPREAD) if terms[:, MEMBERS].size else np.eye(MEMBERS.start)
     for with_initial in (0, 1):
         rows = np.flatnonzero(given >= with_initial)
         if with_initial and len(rows) < min(FEWEST, len(step)):
@@ -72,13 +84,31 @@ def _one_lead(pool: Pool, terms: np.ndarray, scale: Sequence[float]) -> Arrays:
             continue
         rows = rows[:: 1 + len(rows) // _MOST_PAIRS]
         design = terms[rows]
-        design[:, _CHANGE] *= with_initial
-        coefficients[with_initial] = quantile_regression(design, step[rows], _INNER, sample_weight[rows])
+        design[:, CHANGE] *= with_initial
+        coefficients[with_initial] = basis @ quantile_regression(
+            design @ basis, step[rows], _INNER, sample_weight[rows]
+        )
     ranges = np.array([terms.min(0), terms.max(0)])
-    ranges[:, _CHANGE] = _REACH * np.abs(ranges[:, _CHANGE]).max() * np.array([-1, 1])
+    ranges[:, CHANGE] = _REACH * np.abs(ranges[:, CHANGE]).max() * np.array([-1, 1])
+    ranges[:, MEMBERS] = _REACH * np.array([ranges[0, MEMBERS].clip(max=0), ranges[1, MEMBERS].clip(min=0)])
     fitted = np.sort(np.einsum("ct,ctl->cl", terms, coefficients[given]))
     tails = _tails(np.sinh(level[:, None] + fitted), np.sinh(level + step))
-    return {"coefficients": coefficients, "ranges": ranges, "dressing": _dressing(step), "tails": tails}
+    found = {"coefficients": coefficients, "ranges": ranges, "dressing": _dressing(step), "tails": tails}
+    if (members := terms[:, MEMBERS]).size:
+        found |= _dressed_ensemble(members, found["dressing"], step, sample_weight)
+    return found
+
+
+def _dressed_ensemble(members: np.ndarray, dressing: np.ndarray, step: np.ndarray, sample_weight: np.ndarray) -> Arrays:
+    """The multiples of the members' quantiles (pairs, levels) and of the dressing whose sum has the least loss."""
+    some = slice(None, None, 1 + len(step) // _MOST_PAIRS)
+
+    def loss(multiples: tuple[float, float]) -> float:
+        quantiles = multiples[0] * members[some] + multiples[1] * dressing
+        return float(sample_weight[some] @ pinball(step[some], quantiles, _INNER.tolist()).mean(1))
+
+    inflation, share = min(product(_INFLATIONS, _DRESSINGS), key=loss)
+    return {"inflation": np.array(inflation), "dressing": share * dressing}
 
 
 def _dressing(step: np.ndarray) -> np.ndarray:

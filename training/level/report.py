@@ -50,7 +50,7 @@ def _forecasts(scored: Scored, lead: float, threshold: float) -> Section:
     return Section(
         title=f"Forecasts {lead:g} hours ahead",
         text="Over time, the forecasts are out of sample. In the scatter, the bands are the final model's, averaged "
-        "over the season's dates and given no initial value.",
+        "over the season's dates and given no initial value or members.",
         charts=[series, *(_scatter(scored, own & (scored.seasons == name), name, lead, threshold) for name in seasons)],
     )
 

@@ -22,7 +22,7 @@ from ..assessment import SCORED_LEVELS, assess
 from ..folds import independent_blocks
 from ..report.parts import pit_table, reliability_table
 from ..trainer import Hindcast
-from .baselines import CLIMATOLOGY, LINEAR, RAW, at_their_best
+from .baselines import ENSEMBLE, LINEAR, RANKED, RAW, at_their_best, ensemble_quantiles
 
 
 def threshold_of(spec: LevelSpec, table: pd.DataFrame) -> float:
@@ -58,13 +58,17 @@ class Scored:
     @cached_property
     def baselines(self) -> dict[str, np.ndarray]:
         raw = np.repeat(self.table["forecast"].to_numpy()[:, None], len(SCORED_LEVELS), axis=1)
-        fitted = at_their_best(self.others, self.observed, self.model.bounds) if CLIMATOLOGY in self.others else {}
-        return {RAW: raw} | fitted
+        found = {RAW: raw} | ({ENSEMBLE: ensemble_quantiles(self.table)} if self.has_members else {})
+        return found | (at_their_best(self.others, self.observed, self.model.bounds) if self.others else {})
+
+    @cached_property
+    def has_members(self) -> bool:
+        return "members" in self.table and bool(self.table["members"].notna().any())
 
     @cached_property
     def leads(self) -> np.ndarray:
         """The trained lead nearest to each pair's, since a record may hold hundreds."""
-        trained = self.model.members.leads
+        trained = self.model.leads
         return np.asarray(trained[nearest_lead(trained, self.table["lead_hours"].to_numpy())])
 
     @cached_property
@@ -88,12 +92,14 @@ class Scored:
     def evidence(self, validation: str, used: pd.DataFrame) -> Evidence:
         """The period ends with the last valid time, so that `verify` scores no outcome that training saw."""
         period = used["issue_time"].min().date(), used["valid_time"].max().date()
+        rivals = {name: found for name, found in self.others.items() if name == LINEAR}
+        rivals |= {RANKED: ensemble_quantiles(self.table, "weibull")} if self.has_members else {}
         found = assess(
             self.observed,
             self.quantiles,
             SCORED_LEVELS,
             baselines=self.baselines,
-            rivals={name: found for name, found in self.others.items() if name == LINEAR},
+            rivals=rivals,
             blocks=self.blocks,
             validation=validation,
             period=period,
@@ -125,7 +131,11 @@ class Scored:
         return Grid(title=f"Scores by {name}", columns=columns, rows=rows)
 
     def tables(self) -> list[Grid]:
-        return [self.by("lead, hours", self.leads), self.by("season", self.seasons), self.by("period", self.periods)]
+        found = [self.by("lead, hours", self.leads), self.by("season", self.seasons), self.by("period", self.periods)]
+        if self.has_members and self.table["members"].notna().all():
+            rank = self.table["ensemble_spread"].groupby(self.leads).rank(method="first", pct=True).to_numpy()
+            found.append(self.by("fifth of the members' spread", np.ceil(5 * rank).astype(int)))
+        return found
 
     def hindcast(self, validation: str, threshold: float) -> Hindcast:
         rng, bounds = np.random.default_rng(self.model.spec.seed), self.model.bounds

@@ -18,16 +18,16 @@ from ..folds import years_to_hold_out
 from ..resuming import in_turn, span_of
 from ..trainer import Context, Hindcast, Years
 from .baselines import baseline_forecasts
-from .members import fit_members
+from .components import fit_components
 from .methods import fit, others_of
-from .records import folds_of, read_pairs, training_pairs
+from .records import folds_of, read_pairs, scored_pairs, training_pairs
 from .scoring import Scored, threshold_of
 
 
 def hindcast(spec: LevelSpec, context: Context, years: Years | None) -> Hindcast:
     """The whole of training runs again for each fold, so a held-out year shapes nothing that forecasts it."""
     pairs = training_pairs(spec)
-    table = pairs.table
+    table = scored_pairs(spec, pairs.table)
     folds, held_out = folds_of(table, len(table))
     labels, year = folds.labels, water_year(table["issue_time"])
     asked = np.isin(year, years_to_hold_out(year, years))
@@ -40,11 +40,11 @@ def hindcast(spec: LevelSpec, context: Context, years: Years | None) -> Hindcast
     held = [np.flatnonzero(asked & (labels == fold)) for fold in np.unique(labels[asked])]
     found = in_turn(spec, pairs.summaries, [(span_of(year[rows]), rows) for rows in held], without, context)
     # The last fold's model may lack a lead or a negative value that the record has.
-    whole = LevelModel(spec, fit_members(spec, [table], [], context.device)[0], context.device)
+    whole = LevelModel(spec, fit_components(spec, [table], [], context.device)[0], context.device)
     scored = Scored(whole, table[asked], found.pop("curves"), found, labels[asked])
     validation = f"Forecasts of {held_out} in turn, by a model that was trained on the rest alone."
     result = scored.hindcast(validation, threshold_of(spec, table))
-    result.evidence.notes += [*pairs.notes, *whole.experience.notes()]
+    result.evidence.notes += [*pairs.notes, *whole.single.experience.notes()]
     return result
 
 

@@ -1,4 +1,4 @@
-"""How high will the lake really be, given a model's one number?"""
+"""How high will the lake really be, given a model's one number, or its ensemble?"""
 
 from forebay.core.routes import BatchedRoute, Kind
 from forebay.core.tables import prediction_table
@@ -15,7 +15,7 @@ KIND = Kind(
     routes=(
         BatchedRoute(
             path="/v1/level/predict",
-            summary="Distributions and chances of spilling from deterministic forecasts",
+            summary="Distributions and chances of spilling from single forecasts or ensembles",
             question=LevelQuestion,
             answer=LevelAnswer,
             prepare=prepare,

@@ -1,4 +1,4 @@
-"""How `auto` makes one calibrated curve from its members' curves."""
+"""How `auto` makes one calibrated curve from its components' curves."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from forebay.kinds.level.cases import Cases, between
 class Blend(NamedTuple):
     """The first axis is `Cases.given`.
 
-    `weights` is (2, members). `scores` is (2, leads, knots): the normal scores at which the blend is read.
+    `weights` is (2, components). `scores` is (2, leads, knots): the normal scores at which the blend is read.
     """
 
     weights: np.ndarray
     scores: np.ndarray
 
     def __call__(self, errors: np.ndarray, cases: Cases, leads: np.ndarray) -> np.ndarray:
-        """(members, cases, knots) -> (cases, knots)."""
+        """(components, cases, knots) -> (cases, knots)."""
         known = cases.given()
         before, share = between(leads, cases.lead)
         scores = self.scores[known, before]

@@ -1,4 +1,4 @@
-"""Deterministic forecasts as columns, and their places in the year and among the trained leads."""
+"""Forecasts as columns, and their places in the year and among the trained leads."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ import torch
 
 from forebay.core.wording import MONTHS
 from forebay.core.years import as_days
+from forebay.kinds.level.ensembles import SHAPE, SPREAD, SUMMARY
 
 # Days count from 0 in a leap year, so that a date has the same number in every year.
 MONTH_OF_DAY = np.repeat(np.arange(1, 13), [calendar.monthrange(2000, month)[1] for month in range(1, 13)])
@@ -19,23 +20,31 @@ FIRST_DAY = np.searchsorted(MONTH_OF_DAY, np.arange(13))
 
 
 class Cases(NamedTuple):
-    """`day` is the issue time's day of the year, and `date` its days since 1970. `initial` is NaN where absent."""
+    """`day` is the issue time's day of the year, and `date` its days since 1970. `initial` is NaN where absent, and so
+    is `ensemble` (cases, 10), the summary of the members.
+    """
 
     day: np.ndarray
     lead: np.ndarray
     forecast: np.ndarray
     initial: np.ndarray
     date: np.ndarray
+    ensemble: np.ndarray
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> Cases:
         times = pd.DatetimeIndex(table["issue_time"])
         day = FIRST_DAY[times.month] + times.day.to_numpy() - 1
         values = (table[name].to_numpy(dtype=float) for name in ("lead_hours", "forecast", "initial"))
-        return cls._make([day, *values, as_days(times).astype(np.int64)])
+        return cls._make(
+            [day, *values, as_days(times).astype(np.int64), table.reindex(columns=SUMMARY).to_numpy(float)]
+        )
 
     def take(self, rows: np.ndarray | slice) -> Cases:
         return Cases(*(column[rows] for column in self))
+
+    def has_members(self) -> np.ndarray:
+        return np.asarray(np.isfinite(self.ensemble[:, SPREAD]))
 
     def given(self) -> np.ndarray:
         """Which optional inputs each case has: 1 with `initial`, and otherwise 0. Errors differ with them."""
@@ -54,10 +63,20 @@ class Rows(NamedTuple):
     day: torch.Tensor
     forecast: torch.Tensor
     initial: torch.Tensor
+    spread: torch.Tensor
+    shape: torch.Tensor
 
     @classmethod
     def of(cls, cases: Cases, lead: np.ndarray, season: np.ndarray, device: torch.device) -> Rows:
-        columns = lead, season, cases.day, cases.forecast, cases.initial
+        columns = (
+            lead,
+            season,
+            cases.day,
+            cases.forecast,
+            cases.initial,
+            cases.ensemble[:, SPREAD],
+            cases.ensemble[:, SHAPE],
+        )
         return cls(*(torch.from_numpy(np.array(column)).to(device) for column in columns))
 
     def given(self) -> torch.Tensor:

@@ -1,4 +1,4 @@
-"""The data issues of a level request. `initial` can be made missing, but the issues of `forecast` are only listed."""
+"""The data issues of a level request. `initial` and members can be made missing; a forecast's are only listed."""
 
 from __future__ import annotations
 
@@ -26,7 +26,8 @@ from forebay.core.models import State
 from forebay.core.wording import show_number
 from forebay.core.years import as_days
 from forebay.kinds.level.cases import Cases, between
-from forebay.kinds.level.questions import in_utc
+from forebay.kinds.level.ensembles import CENTRE, FEWEST_MEMBERS
+from forebay.kinds.level.questions import LevelForecast, in_utc
 from forebay.kinds.level.spec import LevelSpec
 
 # `Cases.day` counts the days of a leap year.
@@ -68,12 +69,19 @@ class LevelChecks:
         self._gaps = np.vectorize(fall_limit)(settings["gaps"]) if "gaps" in settings else None
         # (2, 366) each: by day of the year, the least and greatest value that needs no closer look.
         self._plain = {name: self._plain_by_day(one) for name, one in self._fields()}
+        # A river that never runs dry, or a level that is far above its datum.
+        self._never_zero = self._forecast.perennial or self._forecast.origin > 0
+        least, most = unremarkable_range(self._forecast)
+        self._plain_member = max(least, 1e-300) if self._never_zero else least, most
         self._least_gap = np.inf if self._gaps is None else float(np.exp(self._gaps.min()))
 
     def doubted(self, cases: Cases) -> np.ndarray:
         """Which cases need a closer look, whichever request they are from. This errs only towards yes."""
         low, high = self._plain["forecast"].take(cases.day, 1)
         found = (cases.forecast < low) | (cases.forecast > high)
+        median = cases.ensemble[:, CENTRE]
+        found |= (median < low) | (median > high)
+        cases = cases._replace(forecast=np.where(np.isnan(median), cases.forecast, median))
         if self._uses_initial:
             low, high = self._plain["initial"].take(cases.day, 1)
             found |= (cases.initial < low) | (cases.initial > high)
@@ -88,20 +96,16 @@ class LevelChecks:
 
     def check(self, review: Review, cases: Cases, issue_times: Sequence[str]) -> np.ndarray:
         """Report the issues of one request, and return `initial` as the model is to get it."""
-        moments = {text: in_utc(text).replace(tzinfo=None) for text in set(issue_times)}
+        moments = {text: in_utc(text) for text in set(issue_times)}
         order = np.argsort(np.array([moments[text] for text in issue_times], "M8[us]"), kind="stable")
         cases, times = cases.take(order), np.array(issue_times)[order]
-        check_values(review, "forecast", cases.forecast, times, self._forecast, required=True, remedy=self._remedy)
-        forecast = check_values(Review(), "forecast", cases.forecast, times, self._forecast)
-        rescaled = self._check_size(review, "forecast", forecast, cases.day, times)
-        if self._forecast.perennial and (dry := forecast == 0).any():
-            finding = f"forecast is 0 {period(times[dry][0], times[dry][-1])}, far below its record"
-            review.report("dropout", "forecast", times[dry][-1], finding, required=True)
-            forecast = np.where(dry, np.nan, forecast)
+        forecast, median = self._check_forecasts(review, "forecast", cases, times), cases.ensemble[:, CENTRE]
+        if np.isfinite(median).any():
+            checked = self._check_forecasts(review, "members", cases._replace(forecast=median), times)
+            forecast = np.where(np.isnan(median), forecast, checked)
         initial = cases.initial
         if self._uses_initial:
-            # A forecast in another unit is no measure for `initial`.
-            cases = cases._replace(forecast=np.where(rescaled, np.nan, forecast))
+            cases = cases._replace(forecast=forecast)
             initial, _ = review.in_turn(
                 initial,
                 lambda review, given: check_values(review, "initial", given, times, self._initial, remedy=self._remedy),
@@ -109,6 +113,55 @@ class LevelChecks:
                 lambda review, given: self._check_gaps(review, cases._replace(initial=given), times),
             )
         return np.asarray(initial[np.argsort(order)])
+
+    def sound_members(
+        self, review: Review, ensembles: Sequence[list[float] | None], forecasts: Sequence[LevelForecast]
+    ) -> Sequence[list[float] | None]:
+        """The `ensembles` of a request's `forecasts`, without the members that are to be missing.
+
+        Where fewer than two are left, the single forecast is used if there is one. A row is never left with nothing.
+        """
+        least, most = self._plain_member
+        if all(least <= min(members) and max(members) <= most for members in ensembles if members):
+            return ensembles
+        sizes = np.array([len(members or ()) for members in ensembles])
+        values, row = np.concatenate([members or [] for members in ensembles]), np.arange(len(sizes)).repeat(sizes)
+        times = np.array([given.issue_time for given in forecasts], dtype=object)[row]
+        left = np.bincount(row, np.isfinite(self._check_members(Review(review.accept), values, times)), len(sizes))
+        needed = ((left == 0) & np.array([given.forecast is None for given in forecasts]))[row]
+        self._check_members(review, values[needed], times[needed], required=True)
+        values[~needed] = self._check_members(review, values[~needed], times[~needed])
+        if (far := values > far_above(self._forecast)).any() and 2 * far.sum() < len(values):
+            finding = f"a member reaches {show_number(float(values[far].max()))}, far above the record"
+            review.report("spike", "members", times[far][-1], f"{finding}; it may be real, and was used")
+        kept = [part[np.isfinite(part)].tolist() for part in np.split(values, sizes.cumsum()[:-1])]
+        return [
+            members if len(members) >= FEWEST_MEMBERS or given.forecast is None else None
+            for members, given in zip(kept, forecasts, strict=True)
+        ]
+
+    def _check_members(
+        self, review: Review, values: np.ndarray, times: np.ndarray, required: bool = False
+    ) -> np.ndarray:
+        values = check_values(review, "members", values, times, self._forecast, required=required, remedy=self._remedy)
+        if self._never_zero and (dry := values == 0).any():
+            finding = f"members hold 0 {period(times[dry][0], times[dry][-1])}, far below the record"
+            if review.report("dropout", "members", times[dry][-1], finding, required=required):
+                values = np.where(dry, np.nan, values)
+        return values
+
+    def _check_forecasts(self, review: Review, field: str, cases: Cases, times: np.ndarray) -> np.ndarray:
+        """Report the issues of single forecasts, or of members' medians. Returns those that can measure `initial`."""
+        # The members' own values were reported as the request was read.
+        listing = review if field == "forecast" else Review()
+        check_values(listing, field, cases.forecast, times, self._forecast, required=True, remedy=self._remedy)
+        forecast = check_values(Review(), field, cases.forecast, times, self._forecast)
+        rescaled = self._check_size(review, field, forecast, cases.day, times)
+        if self._never_zero and (dry := forecast == 0).any():
+            finding = f"forecast is 0 {period(times[dry][0], times[dry][-1])}, far below its record"
+            listing.report("dropout", field, times[dry][-1], finding, required=True)
+            forecast = np.where(dry, np.nan, forecast)
+        return np.where(rescaled, np.nan, forecast)
 
     def _fields(self) -> list[tuple[str, Habits]]:
         return [("forecast", self._forecast), ("initial", self._initial)]
@@ -122,7 +175,7 @@ class LevelChecks:
         self, review: Review, field: str, values: np.ndarray, day: np.ndarray, times: np.ndarray
     ) -> np.ndarray:
         """Most of a request far from its season is in another unit, and a few high values are spikes. Returns which."""
-        habits = dict(self._fields())[field]
+        habits = self._initial if field == "initial" else self._forecast
         (low, high), sizes = seasonal_limits(habits, _DAYS[day]), np.abs(values)
         strays = (sizes > 0) & ((sizes < low) | (sizes > high))
         if 2 * strays.sum() > (sizes > 0).sum():

@@ -7,11 +7,12 @@ import numpy as np
 from forebay.core.models import State
 from forebay.core.wording import listing
 from forebay.kinds.level.cases import Cases, between, season_names, seasons_of_days
+from forebay.kinds.level.ensembles import SPREAD
 
 
 class Experience:
     """Arrays: `forecast_range` (leads, seasons, 2), `change_range` (leads, 2), `pooled` (leads, seasons), and
-    `familiar` (366), which marks the days of the year that are near a trained one.
+    `familiar` (366), which marks the days of the year that are near a trained one. For ensembles, `widest_spread`.
     """
 
     def __init__(self, state: State) -> None:
@@ -26,20 +27,23 @@ class Experience:
             f"the lead is outside the trained {self._leads[0]:g} to {self._leads[-1]:g} hours",
             "the change from initial is outside those of training at its lead",
             f"training saw no forecast issued within {near} of this time of year",
+            "the members' spread is wider than any of training at its lead",
         )
 
     def review(self, cases: Cases) -> np.ndarray:
-        """(cases, 5): whether each of four causes of extrapolation holds, and whether the answer rests on a pool."""
+        """(cases, 6): whether each of five causes of extrapolation holds, and whether the answer rests on a pool."""
         before, share = between(self._leads, cases.lead)
         after, season = before + (share > 0), self._seasons[cases.day]
         ranges, changes, pooled = (self._arrays[name] for name in ("forecast_range", "change_range", "pooled"))
-        found = np.zeros((len(share), 5), dtype=bool)
+        found = np.zeros((len(share), 6), dtype=bool)
         found[:, 0] = _outside(cases.forecast, ranges[before, season], ranges[after, season])
         found[:, 1] = (cases.lead < self._leads[0]) | (cases.lead > self._leads[-1])
         if self._uses_initial:
             found[:, 2] = _outside(cases.forecast - cases.initial, changes[before], changes[after])
         found[:, 3] = ~self._arrays["familiar"][cases.day]
-        found[:, 4] = pooled[before, season] | pooled[after, season]
+        if (widest := self._arrays.get("widest_spread")) is not None:
+            found[:, 4] = cases.ensemble[:, SPREAD] > np.maximum(widest[before], widest[after])
+        found[:, 5] = pooled[before, season] | pooled[after, season]
         return found
 
     def warnings(self, cases: Cases, review: np.ndarray) -> list[str]:

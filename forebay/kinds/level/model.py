@@ -1,36 +1,37 @@
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 import torch
 
 from forebay.core.models import Example, Input, Model, State
-from forebay.kinds.level.auto import Blend
-from forebay.kinds.level.bounds import chances_at_bounds, masses_in, with_masses
 from forebay.kinds.level.cases import Cases
 from forebay.kinds.level.checks import LevelChecks
-from forebay.kinds.level.experience import Experience
-from forebay.kinds.level.members import Members
+from forebay.kinds.level.ensembles import CENTRE, SIZE, with_few_members
+from forebay.kinds.level.postprocessor import PostProcessor
 from forebay.kinds.level.spec import LevelSpec
-
-# Keeps the networks' activations in the processor's cache, and a long request's memory small.
-CHUNK = 2048
+from forebay.kinds.level.windows import Persistence, Windows
 
 
 class LevelModel(Model[LevelSpec]):
-    """The state is that of `Members` and `Experience`; for `auto`, a part `blend`, and a part `lower` or `upper`
-    where outcomes rest on that bound; a part `baselines`, for `verify`; and the settings `lowest_observed`
-    and `example`.
+    """The state is that of the `PostProcessor` of single forecasts, with the settings `lowest_observed` and `example`.
+
+    Optional are a part `ensemble`, the post-processor of ensembles; a part `baselines`, for `verify`; and the setting
+    `persistence`.
     """
 
     def __init__(self, spec: LevelSpec, state: State, device: torch.device, version: int = 0) -> None:
         super().__init__(spec, state, device, version)
-        self.members = Members(state, device)
-        self.experience = Experience(state)
+        self.single = PostProcessor(state, device)
+        self.ensemble = PostProcessor(state.part("ensemble"), device) if "ensemble" in state.settings else None
+        self.leads = state.arrays["leads"]
         self.bounds = spec.bounds_for(state.settings["lowest_observed"])
-        self._blend = Blend(**state.part("blend").arrays) if "blend" in state.settings else None
-        self._masses = masses_in(state)
+
+    @cached_property
+    def windows(self) -> Windows:
+        return Windows(Persistence(**self.state.settings.get("persistence", {})), self.leads, self.device)
 
     @cached_property
     def checks(self) -> LevelChecks:
@@ -38,22 +39,44 @@ class LevelModel(Model[LevelSpec]):
 
     def curves(self, cases: Cases) -> np.ndarray:
         """The distribution of each case's observation, (cases, knots)."""
-        if len(cases.day) > CHUNK:
-            starts = range(0, len(cases.day), CHUNK)
-            return np.concatenate([self.curves(cases.take(slice(start, start + CHUNK))) for start in starts])
-        cases = self.members.usable(cases)
-        errors = self.members.errors(cases)
-        found = self.members.curves(cases, self._blend(errors, cases, self.members.leads) if self._blend else errors[0])
-        return with_masses(found, chances_at_bounds(self._masses, cases), self._masses) if self._masses else found
+        if self.ensemble is None or not cases.has_members().any():
+            return self.single.curves(cases)
+        found = self._by_route(cases, PostProcessor.curves)
+        trained = self.state.settings["ensemble"]["ensemble_size"]
+        if (few := cases.has_members() & (cases.ensemble[:, SIZE] < trained)).any():
+            own = cases.take(few)
+            plain = self.single.curves(own._replace(forecast=own.ensemble[:, CENTRE]))
+            found[few] = with_few_members(found[few], plain, own.ensemble, trained)
+        return found
+
+    def review(self, cases: Cases) -> np.ndarray:
+        """As `Experience.review`."""
+        return self._by_route(cases, PostProcessor.review)
+
+    def warnings(self, cases: Cases, review: np.ndarray) -> list[str]:
+        answering = self.ensemble if self.ensemble and cases.has_members().all() else self.single
+        return answering.experience.warnings(cases, review)
+
+    def _by_route(self, cases: Cases, ask: Callable[[PostProcessor, Cases], np.ndarray]) -> np.ndarray:
+        """Cases with members go to the post-processor of ensembles, if there is one, and the rest to the other."""
+        if self.ensemble is None or not (own := cases.has_members()).any():
+            return ask(self.single, cases)
+        if own.all():
+            return ask(self.ensemble, cases)
+        found = np.concatenate([ask(self.single, cases.take(~own)), ask(self.ensemble, cases.take(own))])
+        return found[np.argsort(np.argsort(own, kind="stable"))]
 
     def inputs(self) -> list[Input]:
-        leads, seen, unit = self.members.leads, self.state.arrays["forecast_range"], self.spec.unit
+        leads, seen, unit = self.leads, self.state.arrays["forecast_range"], self.spec.unit
         low, high = float(seen.min()), float(seen.max())
         found = [
             Input(name="issue_time", description="When the forecast was made: an ISO date or time"),
             Input(name="lead_hours", unit="h", description="How far ahead it looks", low=leads[0], high=leads[-1]),
             Input(name="forecast", unit=unit, description="The deterministic forecast", low=low, high=high),
         ]
+        if self.ensemble:
+            about = "An ensemble of two or more, which is used in place of the forecast"
+            found.append(Input(name="members", unit=unit, description=about, low=low, high=high, required=False))
         if self.state.settings["uses_initial"]:
             low, high = self.state.settings["initial_range"]
             about = "The observation at the issue time"

@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from forebay.core.questions import USUAL_LEVELS, Answer, Levels, Number, Part, Question, Thresholds
+from forebay.kinds.level.ensembles import FEWEST_MEMBERS, MOST_MEMBERS
 
 LONGEST_LEAD = 24 * 366 * 5
 MOST_FORECASTS = 100_000
@@ -14,8 +15,9 @@ _ISO = re.compile(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}([T ][0-9][0-9:.,+Z-]*)?$")
 
 
 def in_utc(text: str) -> datetime:
+    """Without a zone, so that times with and without one can be compared."""
     time = datetime.fromisoformat(text)
-    return time.astimezone(UTC) if time.tzinfo else time
+    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
 
 
 def _issue_time(text: str) -> str:
@@ -42,7 +44,13 @@ class LevelForecast(Part):
         AfterValidator(_issue_time),
     ]
     lead_hours: float = Field(ge=0, le=LONGEST_LEAD, description="From the issue time to the valid time.")
-    forecast: Number = Field(description="The deterministic forecast for the valid time.")
+    forecast: Number | None = Field(None, description="The single forecast for the valid time.")
+    members: list[Number] | None = Field(
+        None,
+        min_length=FEWEST_MEMBERS,
+        max_length=MOST_MEMBERS,
+        description="An ensemble for the valid time, in any order. Either it or `forecast` is needed.",
+    )
     initial: Number | None = Field(None, description="The observation at the issue time, if there is one.")
 
 
@@ -55,14 +63,38 @@ class LevelQuestion(Question):
 class LevelPrediction(Part):
     issue_time: str
     lead_hours: float
-    forecast: float
+    forecast: float = Field(description="As it was given, or else the members' median.")
     mean: float
     quantiles: list[float]
     exceedance: list[float]
     extrapolated: bool = Field(description="Whether an input lies outside training. The warnings say which.")
 
 
+class LevelWindow(Part):
+    issue_time: str
+    any_exceedance: list[float] = Field(description="For each threshold, the chance of being above it at any lead.")
+    any_below: list[float] = Field(description="Likewise, of being below it.")
+
+
 class LevelAnswer(Answer):
     levels: list[float]
     thresholds: list[float]
     predictions: list[LevelPrediction]
+    windows: list[LevelWindow] = Field(description="For each issue time, over the leads that were asked for it.")
+
+    def window_of_each(self) -> list[LevelWindow]:
+        """Each prediction's window. One moment may have been written in several ways."""
+        windows = {in_utc(window.issue_time): window for window in self.windows}
+        return [windows[in_utc(found.issue_time)] for found in self.predictions]
+
+    def window_summary(self) -> list[str]:
+        """The window of the latest issue time in words, for those who see only the table of predictions."""
+        each = self.window_of_each()
+        latest = max(self.windows, key=lambda window: in_utc(window.issue_time))
+        leads = [found.lead_hours for found, window in zip(self.predictions, each, strict=True) if window is latest]
+        return [
+            f"Issued {latest.issue_time}, at any lead from {min(leads):g} to {max(leads):g} hours: the chance of being "
+            f"above {threshold:.12g} is {above:.1%}, and of being below it {below:.1%}."
+            for threshold, above, below in zip(self.thresholds, latest.any_exceedance, latest.any_below, strict=True)
+            if min(leads) < max(leads)
+        ]

@@ -1,4 +1,4 @@
-"""The two simple members of `auto`. Both work on a transformed scale, on which errors are of about one size."""
+"""The two simple components of `auto`. Both work on a transformed scale, on which errors are of about one size."""
 
 from __future__ import annotations
 
@@ -6,6 +6,9 @@ import torch
 
 from forebay.core.models import State
 from forebay.kinds.level.cases import Rows
+
+# The places among the terms.
+CHANGE, MEMBERS = 2, slice(3, None)
 
 
 class Terms:
@@ -17,19 +20,26 @@ class Terms:
 
     def __init__(self, state: State, device: torch.device) -> None:
         self._scale = torch.tensor(state.arrays["scale"], device=device)
+        self._of_ensembles: bool = state.settings.get("of_ensembles", False)
 
     def __call__(self, rows: Rows) -> torch.Tensor:
-        """(cases, 3): one, g(forecast), and its change from g(initial), which is zero without `initial`."""
+        """(cases, 3): one, g(forecast), and its change from g(initial), which is zero without `initial`.
+
+        Ensembles have seven more: g of the members' quantiles, less g of their median, which is their forecast.
+        """
         origin, width, _, _ = self._scale[rows.lead].unbind(1)
         level, start = (((values - origin) / width).asinh() for values in (rows.forecast, rows.initial))
-        change = (level - start).nan_to_num(0.0)
-        return torch.stack([torch.ones_like(level), level, change], 1)
+        terms = torch.stack([torch.ones_like(level), level, (level - start).nan_to_num(0.0)], 1)
+        if not self._of_ensembles:
+            return terms
+        quantiles = (rows.shape + (rows.forecast - origin)[:, None]) / width[:, None]
+        return torch.cat([terms, quantiles.asinh() - level[:, None]], 1)
 
     def errors(self, rows: Rows, steps: torch.Tensor) -> torch.Tensor:
         """Errors in the quantity's own unit, from rising quantiles (..., cases, levels) of g(observed) - g(forecast).
 
-        Above the record the median keeps its ratio to the forecast. The spread stays the edge's, as every member's
-        does, and `Members.curves` widens it.
+        Above the record the median keeps its ratio to the forecast. The spread stays the edge's, as every component's
+        does, and `Components.curves` widens it.
         """
         origin, width, least, greatest = self._scale[rows.lead, :, None].unbind(1)
         forecast = torch.maximum(rows.forecast[:, None], least)
@@ -48,7 +58,8 @@ class Regressions:
 
     Arrays: `dressing` (leads, levels); `coefficients` (inputs given, leads, terms, levels); `ranges` (leads, 2, terms),
     within which the terms are held; `tails` (leads, 2), the outermost quantiles' distance from their neighbours as a
-    multiple of those neighbours' from the median; and `to_knots`.
+    multiple of those neighbours' from the median; and `to_knots`. For ensembles, the members' own quantiles are
+    added to the dressing, times `inflation` (leads).
     """
 
     def __init__(self, state: State, device: torch.device) -> None:
@@ -60,7 +71,10 @@ class Regressions:
         arrays = self._arrays
         terms = self._terms(rows).clamp(*arrays["ranges"][rows.lead].unbind(1))
         fitted = (terms[:, :, None] * arrays["coefficients"][rows.given(), rows.lead]).sum(1).sort().values
-        inner = self._terms.errors(rows, torch.stack([arrays["dressing"][rows.lead], fitted]))
+        dressed = arrays["dressing"][rows.lead]
+        if "inflation" in arrays:
+            dressed = dressed + arrays["inflation"][rows.lead, None] * terms[:, MEMBERS]
+        inner = self._terms.errors(rows, torch.stack([dressed, fitted]))
         ends = inner[..., :: inner.shape[-1] - 1]
         outer = ends + arrays["tails"][rows.lead] * (ends - inner[..., inner.shape[-1] // 2, None])
         return (torch.cat([outer[..., :1], inner, outer[..., 1:]], -1) @ arrays["to_knots"]).float()

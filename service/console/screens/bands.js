@@ -27,7 +27,7 @@ export class Bands {
     const mark = withUnit(exact(threshold), unit);
     const layers = [
       fan(x, quantiles, names, unit),
-      beside,
+      ...[beside].flat(),
       points(
         x.filter(stray),
         quantiles.filter(stray).map((row) => row[2]),

@@ -234,6 +234,13 @@ class TestLevel:
         assert [issue[:2] for issue in issues(self.changed(model, forecast=-9999))] == [("missing_code", "forecast")]
         assert codes(self.changed(released("lake-level"), initial=-9999)) == ["missing_code"]
 
+    def test_a_released_version_answers_members_and_windows(self, model):
+        rows = [row | {"forecast": None} for row in example(model)["forecasts"]]
+        answer = ask(released("lake-level"), {"forecasts": rows, "thresholds": [471]})
+        chances = [found["exceedance"][0] for found in answer["predictions"]]
+        assert max(chances) < answer["windows"][0]["any_exceedance"][0] < sum(chances)
+        assert answer["predictions"][0]["forecast"] == pytest.approx(np.median(rows[0]["members"]))
+
     def test_a_gauge_that_sticks_over_many_issue_times(self, model):
         row = example(model)["forecasts"][0]
         rows = [row | {"issue_time": str(np.datetime64("2025-03-01") + day)} for day in range(60)][::-1]

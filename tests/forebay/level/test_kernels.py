@@ -5,9 +5,11 @@ import torch
 from forebay.core.devices import HOST
 from forebay.core.models import State
 from forebay.kinds.level.cases import Cases, Rows, between, season_names, seasons_of_days
+from forebay.kinds.level.components import Tabulated
 from forebay.kinds.level.lookup import Lookup, lookup_state
-from forebay.kinds.level.members import Tabulated
 from forebay.kinds.level.network import Networks, spill
+from forebay.kinds.level.regression import Regressions
+from forebay.kinds.level.windows import Persistence, Windows
 from tests.support import one_device
 
 META = torch.device("meta")
@@ -23,14 +25,18 @@ def test_lookup_is_numpys_interpolation_for_each_function():
 
 
 def test_kernels_run_where_their_inputs_are(samples):
-    networks = samples.model("lake-level").state.part("networks")
+    state = samples.model("lake-level").state
     table = lookup_state([(np.array([0.0, 1]), np.zeros((2, 37)))])
-    table = State({}, {"cells": np.zeros((1, 1), dtype=np.int64)}).with_part("curves", table)
+    kernels = [Tabulated(State({}, {"cells": np.zeros((1, 1), dtype=np.int64)}).with_part("curves", table), META)]
+    for own in (state, state.part("ensemble")):
+        kernels += [Networks(own.part("networks"), META), Regressions(own.part("regressions"), META)]
+    windows = Windows(Persistence(), np.array([24.0, 48]), META)
     places, values = torch.zeros(6, dtype=torch.int64, device=META), torch.zeros(6, dtype=torch.float64, device=META)
-    kernels = Networks(networks, META), Tabulated(table, META)
+    rows = Rows(places, places, places, values, values, values, values.new_zeros(6, 7))
     with one_device():
-        found = [kernel(Rows(places, places, places, values, values)) for kernel in kernels]
-    assert [(tuple(curves.shape), curves.device) for curves in found] == [((2, 6, 37), META), ((1, 6, 37), META)]
+        found = [*(kernel(rows) for kernel in kernels), windows.chances(values.float(), places, places, 3, 32)]
+    assert [tuple(own.shape) for own in found] == [(1, 6, 37), *[(2, 6, 37)] * 4, (3,)]
+    assert {own.device for own in found} == {META}
 
 
 def test_a_date_has_its_season_in_leap_years_and_others():

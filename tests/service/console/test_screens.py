@@ -94,12 +94,12 @@ def test_quality_takes_a_forecast_day_a_rule_and_a_file(screen, server):
 def test_level_takes_a_limit_and_files_of_one_lead_or_several(screen, server):
     console = screen("lake-level")
 
-    def peak(forecasts):
+    def ever(forecasts):
         body = {"model": "lake-level", "forecasts": forecasts, "thresholds": [471.5]}
-        return max(one["exceedance"][0] for one in server.post("/v1/level/predict", body)["predictions"])
+        return server.post("/v1/level/predict", body)["windows"][0]["any_exceedance"][0]
 
     console.enter("Limit", 471.5)
-    assert reads_as(console.says(), peak(console.example("lake-level")["forecasts"]))
+    assert reads_as(console.says(), ever(console.example("lake-level")["forecasts"]))
 
     rows = [
         {"issue_time": f"2025-03-0{day}T06:00:00Z", "lead_hours": lead, "forecast": level, "initial": 470 + day / 2}
@@ -109,17 +109,27 @@ def test_level_takes_a_limit_and_files_of_one_lead_or_several(screen, server):
     with console.asking():
         console.upload(pd.DataFrame(rows).to_csv(index=False))
     console.settle()
-    assert reads_as(console.says(), peak(rows[2:]))
+    assert reads_as(console.says(), ever(rows[2:]))
     console.field("Forecast in the file").select_option(index=1)
     console.settle()
-    assert reads_as(console.says(), peak(rows[:2]))
+    assert reads_as(console.says(), ever(rows[:2]))
 
     alone = {"issue_time": "2025-03-09", "lead_hours": 48, "forecast": 471.4}
     with console.asking():
         console.upload(pd.DataFrame([alone]).to_csv(index=False))
     console.settle()
-    assert reads_as(console.says(), peak([alone]))
+    assert reads_as(console.says(), ever([alone]))
     expect(console.headline).to_contain_text("2 days ahead")
+
+    console.enter("Row 1, Members", "470.1 470,2  470.3")
+    assert reads_as(console.says(), ever([alone | {"members": [470.1, 470.2, 470.3]}]))
+
+    with console.asking():
+        console.upload("issue_time;lead_hours;m01;m02\n24.12.2026;24,0;471,1;471,3\n24.12.2026;36,5;471,2;471,9\n")
+    console.settle()
+    ensembles = (24, [471.1, 471.3]), (36.5, [471.2, 471.9])
+    rows = [{"issue_time": "2026-12-24", "lead_hours": lead, "members": members} for lead, members in ensembles]
+    assert reads_as(console.says(), ever(rows))
 
     console.refusals.add(422)
     console.enter("Row 1, Ahead", -5)

@@ -101,3 +101,14 @@ def test_an_output_has_its_own_unit_and_its_own_flag(pointer, picked):
 def test_only_a_number_is_an_output(pointer):
     picked = Output(pointer=pointer).pick(ANSWER)
     assert picked.value is None and pointer in picked.fault
+
+
+def test_a_windows_chance_is_extrapolated_when_any_of_its_leads_is():
+    flags = ("2025-01-01", False), ("2025-01-01", True), ("2025-01-02", False)
+    answer = {
+        "predictions": [{"issue_time": time, "extrapolated": flag} for time, flag in flags],
+        "windows": [{"issue_time": time, "any_below": [0.25]} for time in ("2025-01-01", "2025-01-02")],
+    }
+    picked = [Output(pointer=f"/windows/{place}/any_below/0").pick(answer) for place in (0, 1)]
+    assert [(one.value, one.unit) for one in picked] == [(0.25, "probability")] * 2
+    assert [one.extrapolated for one in picked] == [True, False]

@@ -13,10 +13,10 @@ from forebay.core.devices import HOST
 from forebay.kinds.level.cases import Cases
 from forebay.kinds.level.lookup import Lookup, lookup_state
 from forebay.kinds.level.model import LevelModel
+from training.level.components import fit_components
 from training.level.copula import Joint, fit_joint
 from training.level.linear import quantile_regression
 from training.level.marginals import choose_marginal, fit_families, fit_mixture
-from training.level.members import fit_members
 from training.level.records import training_pairs
 
 BB1 = pv.Bicop(pv.BicopFamily.bb1, 0, np.array([[0.8], [2.0]]))
@@ -24,7 +24,7 @@ LAKE = {"family": "mixture", "parameters": [[0.7, 0.3], [468.0, 472.5], [1.8, 0.
 
 
 def fitted(spec):
-    return LevelModel(spec, fit_members(spec, [training_pairs(spec).table], ["copula"], HOST, served=True)[0], HOST)
+    return LevelModel(spec, fit_components(spec, [training_pairs(spec).table], ["copula"], HOST, served=True)[0], HOST)
 
 
 def test_bb1_is_the_corrected_formula():
@@ -80,7 +80,14 @@ def test_one_pass_serves_each_lead_and_season_from_its_own_copula(spec_of):
 
     edge = table.loc[(table["lead_hours"] == 24) & (season == "Oct-Mar"), "forecast"].max()
     at_edge, far = model.curves(
-        Cases(np.array([0, 0]), np.full(2, 24.0), edge * np.array([1, 3]), np.full(2, np.nan), np.zeros(2))
+        Cases(
+            np.array([0, 0]),
+            np.full(2, 24.0),
+            edge * np.array([1, 3]),
+            np.full(2, np.nan),
+            np.zeros(2),
+            np.full((2, 10), np.nan),
+        )
     )
     np.testing.assert_allclose(far - at_edge, 2 * edge)
 

@@ -36,30 +36,30 @@ def test_changing_a_folds_outcomes_leaves_its_forecasts_and_its_baselines_unmove
     assert np.abs(found[0]["curves"] - found[1]["curves"])[~held].mean() > 0.1
 
 
-def test_the_blend_prefers_the_true_member_and_calibrates_it():
+def test_the_blend_prefers_the_true_component_and_calibrates_it():
     rng, count = np.random.default_rng(0), 3000
-    members = curves.SCORES + np.array([[9], [-4], [0], [7]])
-    errors = np.broadcast_to(members.astype("f4"), (count, 2, 4, 37))
+    components = curves.SCORES + np.array([[9], [-4], [0], [7]])
+    errors = np.broadcast_to(components.astype("f4"), (count, 2, 4, 37))
     found = HeldOut(errors, rng.normal(0, 2, count), np.full(count, 24.0), np.zeros(count), np.arange(count) // 100)
     blend = learn_blend(found, np.array([24.0]), np.arange(70_000))
-    assert blend.weights[0] @ members[:, curves.MEDIAN] == pytest.approx(0, abs=0.15)
+    assert blend.weights[0] @ components[:, curves.MEDIAN] == pytest.approx(0, abs=0.15)
     np.testing.assert_allclose(curves.at_levels(blend.scores[0], [0.05, 0.95])[0], [-3.29, 3.29], atol=0.25)
 
 
-def test_a_short_record_that_cannot_tell_the_members_apart_leans_on_the_simple_ones():
+def test_a_short_record_that_cannot_tell_the_components_apart_leans_on_the_simple_ones():
     rng, count = np.random.default_rng(0), 300
     errors = (curves.SCORES + rng.normal(0, 0.1, (count, 2, 4, 1))).astype("f4")
     found = HeldOut(errors, rng.normal(size=count), np.full(count, 24.0), np.zeros(count), np.arange(count) // 30)
     assert learn_blend(found, np.array([24.0]), np.arange(700)).weights[0, :2].sum() > 0.6
 
 
-def test_a_shuffled_forecast_beats_its_raw_self_and_not_climatology(spec_of):
+def test_a_shuffled_forecast_beats_its_raw_self_and_is_refused(spec_of):
     table = lake(1, 2011, 2016).query("lead_hours == 72").drop(columns="initial")
     table["forecast"] = np.random.default_rng(0).permutation(table["forecast"])
     evidence = trained(spec_of(table))[1]
     assert evidence.score < 0.6 * evidence.baselines["the raw forecast"]
     assert "persistence" not in evidence.baselines
-    assert evidence.score > 0.98 * evidence.baselines["climatology"]
+    assert [check.name for check in evidence.failures] == ["better than climatology"]
 
 
 def test_baselines_have_the_loss_that_theory_gives_them(spec_of):

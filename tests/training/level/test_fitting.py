@@ -109,7 +109,7 @@ def test_leads_that_never_repeat_are_gathered(spec_of, briefly):
     table = lake(2, 2011, 2011)
     table["lead_hours"] = table["lead_hours"] + np.random.default_rng(0).uniform(-3, 3, len(table))
     model, evidence = trained(spec_of(table))
-    assert len(model.members.leads) == 32
+    assert len(model.leads) == 32
     assert any("leads were pooled into 32" in note for note in evidence.notes)
     assert evidence.failures == []
 

@@ -1,4 +1,4 @@
-"""Fit the members of a model to a table of pairs: the state that `Members` and `Experience` read."""
+"""Fit the components of a model to a table of pairs: the state that `Components` and `Experience` read."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import torch
 
 from forebay.core.models import State
 from forebay.kinds.level.cases import Cases, season_names
+from forebay.kinds.level.ensembles import SPREAD
 from forebay.kinds.level.lookup import lookup_state
 from forebay.kinds.level.spec import LevelSpec
 
@@ -20,9 +21,10 @@ from .drift import find_drift
 from .linear import tabulate_lines
 from .network import GROUPS, Sizes, error_sizes, feature_state, fit_networks
 from .pooling import FEWEST, Pool, pools
+from .records import without_members
 from .regression import SIMPLE, fit_regressions
 
-# The members of each part that `auto` blends.
+# The components of each part that `auto` blends.
 BLENDED = {"regressions": SIMPLE, "networks": list(GROUPS)}
 # Forecasts that are issued once a month still make every day of the year familiar.
 _FAMILIAR_DAYS = 16
@@ -34,10 +36,13 @@ def parts_of(spec: LevelSpec) -> list[str]:
     return ["copula"] if spec.method == "copula" else list(BLENDED)
 
 
-def fit_members(
+def fit_components(
     spec: LevelSpec, tables: Sequence[pd.DataFrame], parts: Sequence[str], device: torch.device, *, served: bool = False
 ) -> list[State]:
-    """A state for each table of pairs, from that table alone. Their networks are trained side by side."""
+    """A state for each table of pairs, from that table alone. Their networks are trained side by side.
+
+    Where every pair has an ensemble, `auto`'s components learn from that, and not from `forecast`.
+    """
     states, for_networks = [], []
     for table in tables:
         state, found, sizes = _outline(spec, table, parts)
@@ -59,10 +64,14 @@ def fit_members(
 
 
 def _outline(spec: LevelSpec, table: pd.DataFrame, parts: Sequence[str]) -> tuple[State, list[Pool], Sizes]:
-    """All of a state but its members, and the pairs that those learn from: corrected for drift, and off the bounds."""
+    """All of a state but its components, and the pairs that those learn from: drift taken out, and off bounds."""
     # The published method, and the rival that is fitted alone, take the record as it is.
     plain = list(parts) != list(BLENDED)
     uses_initial = not plain and bool(table["initial"].count() >= min(FEWEST, len(table)))
+    if plain or not Cases.of(table).has_members().all():
+        table = without_members(table)
+    else:
+        table = table.assign(forecast=table["ensemble_median"])
     if not uses_initial:
         table = table.assign(initial=np.nan)
     if drift := None if plain else find_drift(table):
@@ -93,6 +102,10 @@ def _outline(spec: LevelSpec, table: pd.DataFrame, parts: Sequence[str]) -> tupl
             "familiar": _days(seen)[1],
         },
     )
+    if seen[0].cases.has_members().all():
+        widest = np.array([pool.cases.ensemble[:, SPREAD].max() for pool in seen])
+        size = float(table["ensemble_size"].median())
+        state = State(state.settings | {"ensemble_size": size}, state.arrays | {"widest_spread": widest})
     for name, part in (masses | ({"drift": State({}, drift._asdict())} if drift else {})).items():
         state = state.with_part(name, part)
     return state, found, sizes

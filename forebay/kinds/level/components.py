@@ -11,6 +11,7 @@ from forebay.core.curves import MEDIAN
 from forebay.core.models import State
 from forebay.kinds.level.cases import Cases, Rows, between, seasons_of_days
 from forebay.kinds.level.drift import Drift
+from forebay.kinds.level.ensembles import CENTRE
 from forebay.kinds.level.lookup import Lookup
 from forebay.kinds.level.network import Networks
 from forebay.kinds.level.regression import Regressions
@@ -39,11 +40,12 @@ _READERS: dict[str, Callable[[State, torch.device], Callable[[Rows], torch.Tenso
 }
 
 
-class Members:
+class Components:
     """Settings: `parts` (the models, each a part of the state), `season_start_months`, `uses_initial`, and how errors
     grow: `lead_power` with the lead, `size_power` with the forecast's height above `origin`.
 
-    Arrays: `leads` (hours, rising) and `forecast_range` (leads, seasons, 2). A part `drift` is optional.
+    Arrays: `leads` (hours, rising) and `forecast_range` (leads, seasons, 2). A part `drift` is optional. With the
+    setting `ensemble_size`, the components take the members' median for the forecast, and their spread too.
     """
 
     def __init__(self, state: State, device: torch.device) -> None:
@@ -56,12 +58,14 @@ class Members:
         self.leads = state.arrays["leads"]
 
     def usable(self, cases: Cases) -> Cases:
-        """The cases as the members take them: corrected for any drift, and without inputs that training lacked."""
+        """The cases as the components take them: corrected for any drift, and without inputs that training lacked."""
         cases = cases.with_only(int(self._settings["uses_initial"]))
+        if "ensemble_size" in self._settings:
+            cases = cases._replace(forecast=cases.ensemble[:, CENTRE])
         return self._drift.corrected(cases) if self._drift else cases
 
     def errors(self, cases: Cases) -> np.ndarray:
-        """Each member's curve of the observation less the forecast, (members, cases, knots)."""
+        """Each component's curve of the observation less the forecast, (components, cases, knots)."""
         before, share = between(self.leads, cases.lead)
         # A case between two trained leads is asked at both; the second askings go after all the first.
         split = np.flatnonzero(share)
