@@ -34,7 +34,7 @@ from training.supply.records import read_panel
 from training.trainer import Context
 
 _CHANNELS = ["swe_in", "swe_end_in", "precip_in", "tavg_f", "tmin_f", "tmax_f"]
-_QUOTED = [
+_QUOTED: list[list[Any]] = [
     ["The write-up's network (quoted)", "about 125", "", ""],
     ["Contest, second prize (quoted)", 90.1, "", ""],
     ["Contest, best scorer on snow stations alone (quoted)", 86.3, "71%", ""],

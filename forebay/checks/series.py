@@ -108,7 +108,8 @@ class SeriesChecker:
             recent = recent[np.arange(len(recent))[:, None], latest]
         above = recent - self._origin
         before, after = above[:, :-1], above[:, 1:]
-        jumps = ((after < before * self._fall) | (after > before * self._rise)) & np.isfinite(self._rise)
+        with np.errstate(invalid="ignore"):  # No limit times a reading of zero.
+            jumps = ((after < before * self._fall) | (after > before * self._rise)) & np.isfinite(self._rise)
         same = after == before
         repeats = (same & given[:, 1:] & (recent[:, 1:] != self._floor)).cumsum(1)
         held = (repeats - np.maximum.accumulate(repeats * ~same, axis=1)).max(1, initial=0) + 1

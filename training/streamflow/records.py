@@ -75,6 +75,8 @@ def read_record(spec: StreamflowSpec) -> tuple[Record, Summary, list[str]]:
                 f'the other sign, set scale = -1 under [records.columns."{site}"]; if it is a net inflow, set '
                 "bounds = [-inf, inf]"
             )
+    if not np.nan_to_num(np.clip(frame.to_numpy(dtype=float), *spec.bounds)).any():
+        raise RecordsError("every flow in the records is zero; give records in which some river flows")
     notes = []
     if outside := int(((frame < spec.bounds[0]) | (frame > spec.bounds[1])).to_numpy().sum()):
         notes.append(

@@ -145,3 +145,8 @@ def test_flows_of_the_other_sign_are_refused_with_advice_that_works(tmp_path):
         read_record(load_spec(write_spec(tmp_path, flows)))
     turned = load_spec(write_spec(tmp_path, flows, '[records.columns."south"]\nscale = -1'))
     np.testing.assert_allclose(read_record(turned)[0].series, np.abs(flows))
+
+
+def test_a_basin_that_never_flows_is_refused(tmp_path):
+    with pytest.raises(RecordsError, match="every flow in the records is zero"):
+        trained(write_spec(tmp_path, np.zeros((72, 2))))
