@@ -17,6 +17,7 @@ import numpy as np
 from forebay.core.stopping import checkpoint
 from forebay.records.formats.cells import Rows
 from forebay.records.formats.nested import nested_tables, xml_as_objects
+from forebay.records.formats.pages import next_link
 from forebay.records.formats.workbooks import cell_text
 from forebay.records.layouts.grids import Grid
 from forebay.records.limits import Limits
@@ -42,14 +43,14 @@ _ZRXP_FIELD = re.compile(f"(LAYOUT|{'|'.join(name for names in _ZRXP.values() fo
 _BLOCK = 1 << 20
 
 
-def read_document(text: bytes, limits: Limits, log: Log) -> list[Grid] | None:
-    """None if the text is in none of these forms."""
+def read_document(text: bytes, limits: Limits, log: Log, *, paged: bool) -> list[Grid] | None:
+    """None if the text is in none of these forms. `paged` is as for a FileContent."""
     start = text[:200].lstrip()
     if re.match(rb"<[?!]|<[\w:]+(\s+[\w:]+=|>\s*<)", start):
         return _read_xml(text.lstrip(), limits, log)
     if re.match(rb'\{\s*["}]|\[\s*[\[{\]]', start):
         limits.in_memory().check_size(len(text), log)
-        return _read_json(text, limits, log.of(log.file, "record"))
+        return _read_json(text, limits, log.of(log.file, "record"), paged)
     if re.match(rb"\s*(##.*\n\s*)*#[A-Z].*[|;]\*[|;]", text[:4096]):
         limits.in_memory().check_size(len(text), log)
         lines: list[int] = []
@@ -200,7 +201,7 @@ def _zrxp_rows(text: bytes, lines: list[int], limits: Limits, log: Log) -> Itera
             yield _row(time, cells.get("value", ""), cells.get("status", ""), header)
 
 
-def _read_json(text: bytes, limits: Limits, log: Log) -> list[Grid]:
+def _read_json(text: bytes, limits: Limits, log: Log, paged: bool) -> list[Grid]:
     try:
         try:
             document = json.loads(text)
@@ -210,6 +211,8 @@ def _read_json(text: bytes, limits: Limits, log: Log) -> list[Grid]:
             document = [json.loads(line) for line in text.splitlines() if line.strip()]
     except (ValueError, RecursionError) as error:
         raise log.error(f"it is not valid JSON ({shown(str(error))}). Export it again.") from None
+    if not paged and next_link(document):
+        log.remark("it links to a next page, so it may be only part of the records. Download the other pages too.")
     with suppress(LookupError, TypeError, AttributeError, RecursionError):
         holder = document.get("value") if isinstance(document, dict) and "timeSeries" not in document else document
         if isinstance(holder, dict) and "timeSeries" in holder:

@@ -19,6 +19,10 @@ _NEXT = ("next", "@odata.nextLink", "@iot.nextLink")
 # The usual names of a reply's list of readings, and of its parts that only describe the reply.
 _READINGS = re.compile("(?i)features|items|results?|data|values?|records|rows|readings|observations|events|time")
 _ENVELOPE = re.compile("(?i)_?links|meta(data)?|queryInfo|bbox|@context|columns|fields|warnings")
+# Fields that differ from page to page of one answer.
+_PAGING = re.compile(
+    "(?i)link|next|prev|pag(e|ing)|offset$|cursor|count$|total|number(returned|matched)|timestamp|meta"
+)
 _DEEPEST = 6
 # Headings and comments are no longer than this.
 _LONGEST_HEADING = 1 << 16
@@ -55,6 +59,34 @@ def next_link(document: Any) -> str | None:
     elif isinstance(links, list):
         found += [link.get("href") for link in links if isinstance(link, dict) and link.get("rel") == "next"]
     return next((link for link in found if isinstance(link, str) and link), None)
+
+
+def joined(pages: list[bytes]) -> list[bytes]:
+    """Pages of JSON as one document, if each has its records in the same list; otherwise as they are.
+
+    A page on its own may hold half a day, or one site or ensemble member with nothing to tell it from the others.
+    """
+    if len(pages) < 2:
+        return pages
+    shell, records = None, []
+    for page in pages:
+        try:
+            document = orjson.loads(page.removeprefix(codecs.BOM_UTF8))
+        except orjson.JSONDecodeError:
+            return pages
+        fields = document if isinstance(document, dict) else {"records": document}
+        lists = [name for name, items in _lists(fields, _DEEPEST) if items]
+        if len(lists) != 1 or not isinstance(own := fields.get(lists[0]), list):
+            return pages
+        # Whatever else the pages say of their records, such as a site or a unit, must be the same on each.
+        about = {name: value for name, value in fields.items() if not _PAGING.search(name)} | {lists[0]: None}
+        if shell not in (None, about) or not all(isinstance(record, dict) for record in own):
+            return pages
+        shell = about
+        records.append(orjson.dumps(own)[1:-1])
+    first = orjson.loads(pages[0].removeprefix(codecs.BOM_UTF8))
+    whole = {lists[0]: orjson.Fragment(b"[%b]" % b",".join(records))}
+    return [orjson.dumps(first | whole if isinstance(first, dict) else whole)]
 
 
 def _is_heading(text: str) -> bool:

@@ -31,13 +31,9 @@ def tables_of(source: Source, options: ReadOptions, wanted: Sequence[str], limit
     """The tables of a file, of a file's content, or of a pandas table."""
     if isinstance(source, FrameSource):
         return [source.grid(limits, log)]
-    return _load(
-        source.content if isinstance(source, FileContent) else _file_content(Path(source), limits, log),
-        options,
-        wanted,
-        limits,
-        log,
-    )
+    if isinstance(source, FileContent):
+        return _load(source.content, options, wanted, limits, log, paged=source.paged)
+    return _load(_file_content(Path(source), limits, log), options, wanted, limits, log, paged=False)
 
 
 def _file_content(path: Path, limits: Limits, log: Log) -> bytes:
@@ -51,14 +47,16 @@ def _file_content(path: Path, limits: Limits, log: Log) -> bytes:
         raise RecordsError(f"cannot open {path}: {getattr(error, 'strerror', None) or error}") from None
 
 
-def _load(content: bytes, options: ReadOptions, wanted: Sequence[str], limits: Limits, log: Log) -> list[Grid]:
+def _load(
+    content: bytes, options: ReadOptions, wanted: Sequence[str], limits: Limits, log: Log, *, paged: bool
+) -> list[Grid]:
     limits.check_size(len(content), log)
     content = unpack(content, limits, log)
     if is_workbook(content):
         grids = _best_sheet(content, options, wanted, limits.in_memory(), log.of(log.file, "row"))
     else:
         content = decode(content, options.encoding, log)
-        if tables := read_document(content, limits, log):
+        if tables := read_document(content, limits, log, paged=paged):
             return tables
         if grid := bulk_grid(content, options.separator, wanted, limits, log):
             return [grid]

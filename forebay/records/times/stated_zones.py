@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from datetime import tzinfo
+from datetime import timedelta, timezone, tzinfo
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from forebay.records.times.zones import DAY, SECOND, changes_clocks, zone_stated
 
 _HOUR = 3600 * SECOND
 _ZONE_LINE = re.compile(r"(?:time[ _]?zone|(?:time|utc|gmt)[ _]offset|zeitzone)(.*)", re.IGNORECASE)
+_OFFSET_SECONDS = re.compile(r"(?:utc|gmt)[ _]?offset[ _]?s(?:ec(?:ond)?s?)?[\s:=]+([-+]?\d{1,5})", re.IGNORECASE)
+_FURTHEST = timedelta(hours=14)
 _TIMES = (
     r"(?:date.?)?time(?:s|.?stamps?|.?base)?|dates?|data|(?:uhr)?zeit(?:en|angaben?|bezug)?|heures?|horas?|tijd(?:en)?"
 )
@@ -42,6 +44,11 @@ def zone_in_words(grid: Grid, places: list[int], chosen: tzinfo | None) -> tuple
 
     Also whether they name both winter and summer time, and so no zone at all.
     """
+    # One offset holds for the whole table, even past a change of the clocks in the zone that is named beside it.
+    for given in filter(None, map(_OFFSET_SECONDS.fullmatch, grid.legend)):
+        if abs(offset := timedelta(seconds=int(given[1]))) <= _FURTHEST:
+            grid.log.remark(f"its header puts its times in {timezone(offset)}.")
+            return timezone(offset), False
     stated = [f"{grid.names[place]} {grid.units[place]}" for place in places]
     stated += [found[1] for text in grid.legend if (found := _ZONE_LINE.search(text))]
     lines = [text for text in grid.legend if not _ZONE_LINE.search(text)]

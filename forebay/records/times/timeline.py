@@ -195,7 +195,9 @@ def zoned(grid: Grid, stamps: Stamps, places: list[int], options: ReadOptions, c
         for code, row in zip(present, dated[firsts], strict=True):
             offsets[code] = zone_offset(texts[code], options, grid, place, row)
         offset = offsets[codes] if offset is None else np.where(offset == NO_OFFSET, offsets[codes], offset)
-    zone, shifting = (zone, False) if zone else zone_in_words(grid, used, chosen)
+    # Times that all carry their offsets need no words.
+    settled = zone or (offset is not None and (offset[stamps.wall != NO_TIME] != NO_OFFSET).all())
+    zone, shifting = (zone, False) if settled else zone_in_words(grid, used, chosen)
     if zone is not None and offset is None and (fixed := zone.utcoffset(None)) is not None:
         offset = np.full(len(stamps.wall), fixed.total_seconds(), np.int32)
     wall = stamps.wall

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, text
-from sqlalchemy.exc import DBAPIError, NoSuchModuleError, SQLAlchemyError
+from sqlalchemy import URL, Connection, Engine, NullPool, TextClause, create_engine, text
+from sqlalchemy.exc import DBAPIError, NoSuchModuleError
 
 from forebay.archive.urls import database_url
 from forebay.core.hiding import Secrets
-from forebay.errors import SettingsError
+from forebay.errors import SettingsError, SourceError
 from forebay.records import FrameSource, Source
 from forebay.watch.config import SourceConfig
 from forebay.watch.sources.bounds import Deadline
@@ -26,6 +27,8 @@ _KINDS = {"sqlite": "SQLite", "postgresql": "PostgreSQL", "mssql": "SQL Server",
 # Ten years of one reading every five minutes, as a long table, is a third of this.
 _MOST_CELLS = 10_000_000
 _ROWS_AT_ONCE = 10_000
+_QUOTED = re.compile(r"""'[^']*'|"[^"]*"|--.*""")
+_PARAMETER = re.compile(r"(?<![:\w\\]):(?=\w+(?![:\w]))")
 _SQLITE_STEPS = 10_000
 # Each is tried on its own: MySQL and MariaDB spell their time limits differently.
 _GUARDS = {
@@ -57,7 +60,10 @@ def fetch(source: SourceConfig, start: datetime, end: datetime, zone: tzinfo, de
     except (ImportError, NoSuchModuleError) as error:
         remedy = "forebay[postgres]" if url.drivername == "postgresql+psycopg" else getattr(error, "name", None)
         raise deadline.error(f"has no driver here. Install {remedy or 'one, or check how its URL starts'}") from None
-    except (SQLAlchemyError, ValueError, TypeError, OSError) as error:
+    except SourceError:
+        raise
+    # Drivers raise what they like, and any of it may quote the URL.
+    except Exception as error:
         if not deadline.left_s:
             raise deadline.missed() from None
         # The driver's first line has the cause. The others, and SQLAlchemy's own text, repeat the query.
@@ -76,7 +82,7 @@ def _bounds(start: datetime, end: datetime) -> dict[str, datetime]:
 
 
 def _read(url: URL, sql: str, bounds: dict[str, datetime], zone: tzinfo, deadline: Deadline) -> list[Source]:
-    query = text(sql.strip().rstrip(";"))
+    query = _query(sql)
     if unknown := sorted(set(query.compile().params) - set(bounds)):
         raise deadline.error(f"has :{unknown[0]} in its query, which may only have :start and :end")
     backend = url.get_backend_name()
@@ -93,6 +99,12 @@ def _read(url: URL, sql: str, bounds: dict[str, datetime], zone: tzinfo, deadlin
             if len(rows) * len(names) > _MOST_CELLS:
                 raise deadline.error(f"gave more than the limit of {_MOST_CELLS:,} cells. Use :start and :end")
     return [FrameSource.of(pd.DataFrame(rows, columns=names, dtype=object), deadline.name)] if rows else []
+
+
+def _query(sql: str) -> TextClause:
+    """SQLAlchemy would take the `:00` of a quoted text for a parameter, and would not see one in `:start::date`."""
+    sql = _QUOTED.sub(lambda quoted: _PARAMETER.sub(r"\\:", quoted[0]), sql.strip().rstrip(";"))
+    return text(re.sub(r"(?<!:):(?:start|end)(?=::)", r"(\g<0>)", sql))
 
 
 def _in_zone(cell: Any, zone: tzinfo) -> Any:

@@ -100,7 +100,11 @@ class _Requests:
         self, url: httpx.URL, headers: dict[str, str], room: int, deadline: Deadline
     ) -> tuple[httpx.Response, bytes]:
         content = bytearray()
-        async with self._client(url).stream("GET", url, headers=headers) as response:
+        try:
+            client = self._client(url)
+        except (OSError, ValueError, ImportError, httpx.InvalidURL):
+            raise deadline.error("cannot be called: check SSL_CERT_FILE and the proxy in the environment") from None
+        async with client.stream("GET", url, headers=headers) as response:
             # The body of a refusal is not read. It often repeats the address, key and all.
             if response.is_success:
                 async for chunk in response.aiter_bytes():

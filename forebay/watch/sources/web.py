@@ -11,7 +11,7 @@ import httpx
 
 from forebay.core.hiding import secrets_in_url
 from forebay.records import FileContent, Source
-from forebay.records.formats.pages import page_of
+from forebay.records.formats.pages import joined, page_of
 from forebay.watch.config import SourceConfig
 from forebay.watch.sources.bounds import MOST_BYTES, Deadline
 from forebay.watch.sources.requests import get, origin_of
@@ -34,12 +34,12 @@ def fetch(source: SourceConfig, start: datetime, end: datetime, zone: tzinfo, de
     pages = []
     try:
         for first, last in _periods(start, end, source.longest_query) if in_parts else [(start, end)]:
-            pages += visit.pages(httpx.URL(_filled(template, first, last, zone)))
+            pages += joined(list(visit.pages(httpx.URL(_filled(template, first, last, zone)))))
     except (httpx.InvalidURL, UnicodeError):
         raise deadline.error("has an address, or gave a link, that is not valid") from None
     if len(pages) == 1:
         return [FileContent(deadline.name, pages[0], paged=True)]
-    return [FileContent(f"{deadline.name} page {at}", page, paged=True) for at, page in enumerate(pages, 1)]
+    return [FileContent(f"{deadline.name} part {at}", page, paged=True) for at, page in enumerate(pages, 1)]
 
 
 def _periods(start: datetime, end: datetime, longest: timedelta) -> Iterator[tuple[datetime, datetime]]:
