@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from forebay.api.versions import Version, train
     from forebay.client.asking import Model
     from forebay.client.remote import Client
+    from forebay.watch.watching import Watch
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "ForebayWarning",
     "Model",
     "Version",
+    "Watch",
     "__version__",
     "compare",
     "hindcast",
@@ -49,6 +51,7 @@ _MODULES = {
     "api.versions": ("Version", "train"),
     "client.asking": ("Model",),
     "client.remote": ("Client",),
+    "watch.watching": ("Watch",),
 }
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for an attribute

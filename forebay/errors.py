@@ -42,6 +42,10 @@ class SourceError(ForebayError):
     """A watched site's file, address or historian could not be read."""
 
 
+class NotFoundError(ForebayError):
+    """No such site, forecast or alert."""
+
+
 class ArchiveError(ForebayError):
     """The archive's database cannot be used."""
 

@@ -10,11 +10,20 @@ from typing import Annotated
 import typer
 
 import forebay
-from forebay.errors import ForebayError, PromotionError, StoreError, UnknownModelError
-from forebay_cli import asking, bridge, models, read, serving, training
+from forebay.errors import (
+    ArchiveError,
+    ForebayError,
+    PromotionError,
+    SourceError,
+    StoreError,
+    UnavailableError,
+    UnknownModelError,
+)
+from forebay_cli import asking, bridge, models, read, serving, training, watching
 from forebay_cli.opening import open_store
 from forebay_cli.printing import note, with_flags
 
+_OUTAGES = (StoreError, ArchiveError, SourceError, UnavailableError)
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
@@ -33,12 +42,14 @@ for command in (
     asking.verify,
     asking.stress,
     serving.serve,
+    watching.watch,
     bridge.bridge,
     bridge.demo_plant,
 ):
     app.command()(command)
 app.add_typer(models.app, name="models")
-for listed in (*app.registered_commands, *models.app.registered_commands):
+app.add_typer(watching.archive, name="archive")
+for listed in (*app.registered_commands, *models.app.registered_commands, *watching.archive.registered_commands):
     # Left to itself, the list of commands cuts each summary off at the end of the line.
     listed.short_help = (inspect.getdoc(listed.callback) or "").partition("\n")[0]
 
@@ -71,7 +82,7 @@ def main() -> None:
         if isinstance(error, UnknownModelError):
             # The usual cause is another store than the one meant: the demo has its own.
             note(f"The store is {open_store().objects.location}; FOREBAY_STORE chooses another.")
-        sys.exit(3 if isinstance(error, PromotionError) else 1 if isinstance(error, StoreError) else 2)
+        sys.exit(3 if isinstance(error, PromotionError) else 1 if isinstance(error, _OUTAGES) else 2)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

@@ -8,6 +8,7 @@ import shlex
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -40,12 +41,18 @@ def working() -> Iterator[Context]:
 
 
 def init(
-    kind: Annotated[str, typer.Argument(help=f"One of {', '.join(KINDS)}.")],
+    kind: Annotated[str, typer.Argument(help=f"One of {', '.join(KINDS)}; or watch, for a watch file.")],
     folder: Annotated[Path, typer.Argument(help="Made if it is missing. No file in it is overwritten.")],
 ) -> None:
     """Write a commented spec and simulated records that train as they are."""
     from forebay.api.trainers import samples, trainer
 
+    if kind == "watch":
+        text = (files("forebay.watch") / "sample.toml").read_text(encoding="utf-8")
+        (path,) = samples.write_sample(trainer.Sample("watch", text), folder)
+        say(f"wrote {path}")
+        say(f"Name your model, sources and channels in it. Next: forebay watch {shlex.quote(str(path))} --check")
+        return
     written = samples.write_sample(trainer.find_trainer(kind).samples[0], folder)
     for path in written:
         say(f"wrote {path}")

@@ -27,7 +27,7 @@ _WITH_TABLE = WITH_TABLE.encode()
 
 
 class Answerer:
-    """Small predictions, large ones, each kind's simulations, uploads and the store have a queue each.
+    """Small predictions, large ones, each kind's simulations, uploads, the store and the archive have a queue each.
 
     So none can starve another: an outlook that SCADA waits for never stands behind a planner's system runs.
     """
@@ -40,6 +40,7 @@ class Answerer:
         self._simulations = {kind: lane(f"{kind} simulations", **budget) for kind in KINDS}
         self._uploads = lane("uploads", threads=1, queue=16)
         self._large = lane("large requests", threads=2, queue=128)
+        self.archive_lane = lane("archive reads", threads=4, queue=256)
         self.store_lane = lane("store reads", threads=4, queue=256)
 
     def handlers(self, routes: dict[str, Route]) -> dict[str, Handler]:

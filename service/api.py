@@ -13,9 +13,10 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
 
+from forebay.archive.board import Board
 from forebay.core.routes import Route
 from forebay.errors import ForebayError
-from service import catalogue, inference, metrics, pages, schemas, uploads
+from service import catalogue, inference, metrics, pages, schemas, uploads, watching
 from service.answering import Answerer
 from service.document import api_document
 from service.exchange import JSON, STOPPING, Exchange, RefusalError, exchange_of, response_of
@@ -23,7 +24,7 @@ from service.problems import reply_to
 from service.registry import Registry
 
 
-def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route]) -> FastAPI:
+def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route], board: Board) -> FastAPI:
     # Swagger's page would send the document's address to a validator on the internet.
     api = FastAPIOffline(
         title="Forebay", redoc_url=None, redirect_slashes=False, swagger_ui_parameters={"validatorUrl": None}
@@ -70,9 +71,10 @@ def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route]) 
         return Response(orjson.dumps(details.model_dump(mode="json")), media_type=JSON)
 
     inference.add_routes(api, answerer, routes)
+    watching.add_routes(api, board, answerer.archive_lane)
     pages.add_routes(api)
 
-    paths = [*routes, uploads.PATH, uploads.REQUEST_PATH, "/v1/models"]
+    paths = [*routes, uploads.PATH, uploads.REQUEST_PATH, "/v1/models", "/v1/sites", "/v1/alerts"]
     paths += ["/livez", "/readyz", "/metrics", "/docs", "/openapi.json", "/v2"]
 
     async def problem(request: Request, error: Any) -> Response:

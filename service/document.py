@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from functools import cache
 from typing import Any
 
@@ -12,7 +13,7 @@ from pydantic.json_schema import JsonSchemaMode, models_json_schema
 import forebay
 from forebay.client.results import WITH_TABLE
 from forebay.kinds import all_routes
-from service import uploads
+from service import uploads, watching
 from service.catalogue import Details, Listing
 from service.exchange import JSON
 from service.problems import PROBLEM, Problem
@@ -20,13 +21,14 @@ from service.schemas import operation_name
 
 _PROBLEMS = {
     401: "The key is missing or wrong.",
-    404: "No such model, alias or version.",
+    404: "No such model, alias, version, site, forecast or alert.",
     408: "The body did not arrive in time.",
     413: "The body is too large.",
     415: "The body is not JSON.",
     422: "A field is invalid; `detail` names it.",
-    503: "Overloaded, past the deadline, or the version cannot be loaded. Try again after `Retry-After` seconds.",
+    503: "Overloaded, past the deadline, or the version or archive is out of reach. Wait for `Retry-After` seconds.",
 }
+_ALL_PROBLEMS = _PROBLEMS | {403: "The request came from a page of another site."}
 _TABLE = {
     "table": {"type": "array", "items": {"type": "array"}, "description": "The CSV's columns, as [name, values]."}
 }
@@ -42,6 +44,8 @@ def api_document() -> dict[str, Any]:
     asked: list[type[BaseModel]] = [uploads.Upload, uploads.Asked, *(route.question for route in routes)]
     given: list[type[BaseModel]] = [Problem, Listing, Details, uploads.Table, uploads.Made]
     given += [route.answer for route in routes]
+    asked += [route.body for route in watching.ROUTES if route.body]
+    given += [route.answer for route in watching.ROUTES]
     modes: list[tuple[type[BaseModel], JsonSchemaMode]] = [(model, "validation") for model in asked]
     modes += [(model, "serialization") for model in given]
     schemas, definitions = models_json_schema(modes, ref_template="#/components/schemas/{model}")
@@ -51,7 +55,9 @@ def api_document() -> dict[str, Any]:
         responses: dict[str, Any] = {
             "200": {"description": "The answer.", "content": {JSON: {"schema": schemas[answer, "serialization"]}}}
         }
-        responses |= {str(code): {"description": _PROBLEMS[code], "content": problem} for code in statuses or _PROBLEMS}
+        responses |= {
+            str(code): {"description": _ALL_PROBLEMS[code], "content": problem} for code in statuses or _PROBLEMS
+        }
         if "503" in responses:
             responses["503"]["headers"] = {"Retry-After": {"required": True, "schema": {"type": "integer"}}}
         name = operation_name(path)
@@ -74,6 +80,21 @@ def api_document() -> dict[str, Any]:
         "get": operation(one, "A version's inputs, evidence and examples", Details, None, 401, 404, 422, 503),
         "parameters": [{"name": "model", "in": "path", "required": True, "schema": {"type": "string"}}],
     }
+    for watched in watching.ROUTES:
+        statuses = (401, 404, 422, 503) if watched.body is None else (*_PROBLEMS, 403)
+        found = operation(watched.path, watched.summary, watched.answer, watched.body, *statuses)
+        found.get("requestBody", {})["required"] = False
+        text = {"schema": {"type": "string"}}
+        parameters = [
+            {"name": name, "in": "path", "required": True} | text for name in re.findall(r"{(\w+)}", watched.path)
+        ]
+        parameters += [
+            {"name": name, "in": "query", "description": watching.QUERY[name]} | text for name in watched.query
+        ]
+        paths[watched.path] = {
+            "post" if watched.body else "get": found | {"operationId": watched.name},
+            "parameters": parameters,
+        }
     return {
         "openapi": "3.1.0",
         "info": {"title": "Forebay", "version": forebay.__version__, "description": _ABOUT},

@@ -54,6 +54,7 @@ class Exchange:
         self.body = b""
         self.status = 0
         self.route = "other"
+        self.caller = "anonymous"
         self.model = ""
         self.version: int | None = None
         self.seed: int | None = None

@@ -38,7 +38,7 @@ class Gateway:
                 await self._bodies.read(exchange)
                 await _send(await handler(exchange), exchange, send)
             else:
-                if exchange.method == "POST" and exchange.path.startswith("/v2/models/"):
+                if exchange.method == "POST" and exchange.path.startswith(("/v2/models/", "/v1/alerts/")):
                     await self._bodies.read(exchange)
                 await self._pass_on(scope, exchange, send)
         except Exception as error:

@@ -14,6 +14,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from forebay.archive.database import Archive
 from forebay.errors import SettingsError
 from service.settings import ServiceSettings, split_keys
 
@@ -27,6 +28,7 @@ class Listener:
     @classmethod
     def checked(cls, host: str | None, port: int, *, allow_no_keys: bool) -> Listener:
         settings = ServiceSettings.load()
+        Archive().close()  # a URL that cannot be used is better named here than by a worker that dies
         host = host or settings.host
         try:
             address = ipaddress.ip_address("127.0.0.1" if host == "localhost" else host)

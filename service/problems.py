@@ -8,7 +8,7 @@ from http import HTTPStatus
 import orjson
 from pydantic import BaseModel, Field, ValidationError
 
-from forebay.errors import ForebayError, StoreError, UnknownModelError
+from forebay.errors import ArchiveError, ForebayError, NotFoundError, StoreError, UnknownModelError
 from model_store import UNUSABLE
 from service import logs
 from service.exchange import Exchange, RefusalError, Reply
@@ -44,6 +44,11 @@ def _explain(error: Exception, exchange: Exchange) -> tuple[int, str]:
         return error.status, str(error)
     if isinstance(error, UnknownModelError):
         return 404, f"model: {error}"
+    if isinstance(error, NotFoundError):
+        return 404, str(error)
+    if isinstance(error, ArchiveError):
+        logs.write("error", "archive failed", request_id=exchange.id, error=str(error))
+        return 503, "the archive cannot be read; the service's log has the cause"
     if isinstance(error, UNUSABLE):
         return 503, str(error)
     if isinstance(error, StoreError):

@@ -14,6 +14,8 @@ import psutil
 import torch
 from threadpoolctl import threadpool_limits
 
+from forebay.archive.board import Board
+from forebay.archive.database import Archive
 from forebay.core.devices import pick_device
 from forebay.kinds import all_routes
 from model_store import ModelStore
@@ -37,7 +39,7 @@ class Worker:
         sys.setswitchinterval(0.0005)
         self._registry = Registry(ModelStore(settings.store), pick_device(settings.device), settings.model_memory_mb)
         answerer = Answerer(self._registry, settings)
-        api = build_api(self._registry, answerer, routes)
+        api = build_api(self._registry, answerer, routes, Board(Archive()))
         self.gateway = Gateway(settings, answerer.handlers(routes), api)
         self._interval = settings.reload_interval_s
         for job in (self._follow_store, self._watch):

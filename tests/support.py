@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,7 +17,11 @@ COMMAND = [sys.executable, "-m", "forebay_cli"]
 
 
 def environment(store, **settings):
-    return os.environ | {"PYTHONPATH": str(ROOT), "FOREBAY_STORE": str(store)} | settings
+    # Never the archive of whoever runs the tests.
+    archive = {
+        "FOREBAY_DATABASE": f"sqlite:///{Path(tempfile.gettempdir()) / f'forebay-absent-{os.getpid()}' / 'archive'}"
+    }
+    return os.environ | {"PYTHONPATH": str(ROOT), "FOREBAY_STORE": str(store)} | archive | settings
 
 
 def free_port():

@@ -210,7 +210,7 @@ class _Worker:
         if (site := self.site) is None:
             return ""
         if "outcome" not in message:
-            site.done = message["done"]
+            site.done = 0.99 * message["done"]  # it is whole once it is registered
             return f"{site.name}: {message['doing']}"
         site.end(**message, seconds=round(time.monotonic() - self._began, 1))
         self.site = None

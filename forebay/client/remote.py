@@ -8,7 +8,7 @@ from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 from typing import Any, Self
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import pandas as pd
 
@@ -20,6 +20,9 @@ from forebay.core.names import Reference
 from forebay.errors import ArgumentError, RecordsError
 from forebay.records import FrameSource, Source
 
+# The first or last day or time of a period, which is included.
+Moment = date | str | None
+
 
 class Client:
     """A Forebay service at `url`, such as "http://127.0.0.1:3000".
@@ -27,7 +30,7 @@ class Client:
     `key` is its API key, or a function that returns the current one; by default FOREBAY_API_KEY, if that is set.
     A request that meets an overloaded, restarting or unreachable service is tried up to `retries` more times, each
     after a growing pause and never sooner than the service's `Retry-After` asks. All of that ends within `timeout`
-    seconds. Asking changes nothing at the service, so a retry is always safe.
+    seconds. Every request may be repeated, so a retry is always safe.
 
     A refusal is a `ForebayError` with the service's own message, its HTTP `status`, and the `field` at fault.
     """
@@ -47,8 +50,38 @@ class Client:
 
     def models(self) -> pd.DataFrame:
         """A row for each model in production, by name."""
-        rows = self._link.call("/v1/models")["models"]
-        return pd.DataFrame(rows, columns=None if rows else ["name"]).set_index("name")
+        return self._table("/v1/models", "models", "name")
+
+    def sites(self) -> pd.DataFrame:
+        """A row for each watched site, worst first, by name."""
+        return self._table("/v1/sites", "sites", "name")
+
+    def forecasts(self, site: str, start: Moment = None, end: Moment = None) -> pd.DataFrame:
+        """What a site has forecast, newest first, by issue time. `response` is each whole answer."""
+        return self._table(_about(site, "forecasts", start, end), "forecasts", "issued_at")
+
+    def scores(self, site: str, start: Moment = None, end: Moment = None) -> pd.DataFrame:
+        """A site's track record, by lead. Its alerts' is in `attrs["answer"]["alerts"]`."""
+        return self._table(_about(site, "scores", start, end), "by_lead", "lead")
+
+    def readings(self, site: str, start: Moment = None, end: Moment = None) -> pd.DataFrame:
+        """A site's observed series, by time."""
+        found = [
+            one for one in self._link.call(_about(site, "readings", start, end))["series"] if one["role"] == "observed"
+        ]
+        return pd.DataFrame(
+            {one["name"]: pd.Series(one["values"], pd.to_datetime(one["times"])) for one in found}
+        ).rename_axis("time")
+
+    def alerts(self, site: str | None = None, *, only_open: bool = False) -> pd.DataFrame:
+        """Alerts, newest first, by id."""
+        return self._table(
+            f"/v1/alerts?{urlencode({'site': site or '', 'open': str(only_open).lower()})}", "alerts", "id"
+        )
+
+    def acknowledge(self, alert: int, note: str | None = None) -> dict[str, Any]:
+        """Say that someone has seen an alert, which stops its escalation. Repeating it changes nothing."""
+        return self._link.call(f"/v1/alerts/{quote(str(alert), safe='')}/acknowledge", {"note": note})
 
     def request(self, path: str, body: dict[str, Any] | None = None) -> dict[str, Any]:
         """The JSON answer of any route: to a POST of `body`, or to a GET without one."""
@@ -68,6 +101,23 @@ class Client:
     def __repr__(self) -> str:
         return f"<forebay.Client {self._link.url}>"
 
+    def _table(self, path: str, key: str, index: str) -> pd.DataFrame:
+        """The rows under `key`, from every page. The rest of the answer is in `attrs["answer"]`."""
+        answer = self._link.call(path)
+        rows = answer.pop(key)
+        while str(following := answer.pop("next", None)).startswith("/v1/"):
+            rows += (answer := self._link.call(following)).pop(key)
+        table = pd.DataFrame(rows, columns=None if rows else [index])
+        for name in filter(lambda name: name.endswith(("_at", "_until")), table.columns):
+            table[name] = pd.to_datetime(table[name], format="ISO8601", utc=True)
+        table.attrs["answer"] = answer
+        return table.set_index(index)
+
+
+def _about(site: str, what: str, start: Moment, end: Moment) -> str:
+    period = {name: plain(given, name) for name, given in (("from", start), ("to", end)) if given is not None}
+    return f"/v1/sites/{quote(site, safe='')}/{what}?{urlencode(period)}"
+
 
 class _ServedModel(Model):
     def __init__(self, link: Link, reference: str, details: dict[str, Any]) -> None:
@@ -75,7 +125,7 @@ class _ServedModel(Model):
         self._link, self._reference = link, reference
 
     def _request_from(self, route: str, records: list[Source], start: date | None) -> dict[str, Any]:
-        files = [_upload(source) for source in records]
+        files = [upload(source) for source in records]
         body = {"model": self._reference, "route": route, "files": files, "start": plain(start, "start")}
         request: dict[str, Any] = self._link.call("/v1/records/request", body)["request"]
         return request
@@ -87,7 +137,7 @@ class _ServedModel(Model):
         return reply
 
 
-def _upload(source: Source) -> dict[str, Any]:
+def upload(source: Source) -> dict[str, Any]:
     if isinstance(source, FrameSource):
         return {"name": source.name, "columns": source.columns, "rows": source.cells()}
     try:

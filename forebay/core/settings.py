@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Self
 
 from platformdirs import user_data_path
-from pydantic import Field, ValidationError
+from pydantic import Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from forebay.core.validation import faults
@@ -16,6 +16,8 @@ class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="FOREBAY_", env_ignore_empty=True)
 
     store: str = Field(default_factory=lambda: str(user_data_path("forebay") / "store"))
+    # The archive's SQLAlchemy URL, which may hold a password.
+    database: SecretStr = SecretStr("")
     device: str = "auto"
 
     @classmethod

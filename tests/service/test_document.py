@@ -18,7 +18,7 @@ from schemathesis.specs.openapi.checks import (
     status_code_conformance,
 )
 
-from forebay.kinds import all_routes
+from forebay.kinds import all_routes, load_spec
 from service.document import api_document
 from tests.support import ROOT
 from training.trainer import find_trainer
@@ -56,6 +56,10 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_document(server, sa
     if path in all_routes():
         name = find_trainer(all_routes()[path].kind).samples[0].name
         working = next(example.body for example in samples.model(name).examples() if example.route == path)
+    elif path == "/v1/records/request":
+        name = find_trainer("streamflow").samples[0].name
+        records = load_spec(samples.spec_file(name)).files()[0].read_bytes()
+        working = {"model": name, "files": [{"name": "flows.csv", "content": base64.b64encode(records).decode()}]}
     samples.manifest(name)
     modes = [GenerationMode.POSITIVE, GenerationMode.NEGATIVE] if method == "post" else [GenerationMode.POSITIVE]
     statuses, session = set(), requests.Session()
@@ -78,7 +82,8 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_document(server, sa
             send()
 
     fuzz()
-    assert 200 in statuses
+    # This service has no archive. The tests of the watcher ask one that has.
+    assert (404 if "{site}" in path or "{id}" in path else 200) in statuses
 
 
 def affordable(body):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from datetime import date
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 from forebay.errors import RecordsError
 from forebay.kinds.streamflow.records import as_outset
 from forebay.kinds.system.model import SystemModel
+from forebay.kinds.system.spec import SystemSpec
 from forebay.records import ReadOptions, Source, read_series
 from forebay.records.vocabulary import key
 
@@ -17,17 +19,17 @@ from forebay.records.vocabulary import key
 _OLDEST_STORAGE_DAYS = 10
 
 
-def storage_series(model: SystemModel) -> dict[str, str]:
+def storage_series(spec: SystemSpec, sites: Iterable[str]) -> dict[str, str]:
     """Each reservoir's series. It has the reservoir's name, or is `storage.NAME` where a site has that name too."""
-    sites = set(map(key, model.generator.sites))
-    return {name: f"storage.{name}" if key(name) in sites else name for name in model.spec.reservoirs}
+    taken = set(map(key, sites))
+    return {name: f"storage.{name}" if key(name) in taken else name for name in spec.reservoirs}
 
 
 def ask_records(model: SystemModel, paths: list[Source], start: date | None) -> dict[str, Any]:
     """The risk from the month after the last whole month of flows, or from the month of `start`."""
     flows, monthly = _monthly_flows(model, paths)
     outset = as_outset(flows, start)
-    names, first = storage_series(model), pd.Timestamp(outset["start"])
+    names, first = storage_series(model.spec, model.generator.sites), pd.Timestamp(outset["start"])
     if not names:
         return outset
     options = _last_of_day(model.spec.records, list(names.values()))

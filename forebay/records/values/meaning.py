@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -36,6 +38,18 @@ _BECOMES = {
     "zero": "kept as zero",
     "missing": "set aside",
 }
+CODES_SET_ASIDE = "missing-value code(s) set aside"
+_marking = ContextVar("marking", default=False)
+
+
+@contextmanager
+def marking_codes() -> Iterator[None]:
+    """Within this, a number is read as 1 if it is a code for "missing", and as 0 if not. That shows when codes came."""
+    token = _marking.set(True)
+    try:
+        yield
+    finally:
+        _marking.reset(token)
 
 
 class NotNumbersError(RecordsError):
@@ -66,7 +80,11 @@ def read_values(
 
     _apply_legend(values, declared, named, grid, name)
     coded = np.flatnonzero(_is_code(values, named))
-    grid.log.add("missing-value code(s) set aside", lines[coded], name, cells.texts(coded))
+    grid.log.add(CODES_SET_ASIDE, lines[coded], name, cells.texts(coded))
+    if _marking.get():
+        marks = np.where(np.isnan(values), np.nan, 0.0)
+        marks[coded] = 1
+        return Readings(marks, None)
     values[coded] = np.nan
     _judge_marks(numbers, grid, name, options)
 

@@ -1,0 +1,65 @@
+"""A reservoir's storage, week by week."""
+
+from __future__ import annotations
+
+from datetime import datetime, timedelta, tzinfo
+
+import numpy as np
+
+from forebay.archive.series import Key, Readings, believed
+from forebay.errors import SpecError
+from forebay.kinds.storage.spec import StorageSpec
+from forebay.watch import baselines
+from forebay.watch.config import AlertConfig, SiteConfig
+from forebay.watch.forecasters import Forecaster
+from forebay.watch.intake import as_seconds, as_source, as_table
+from forebay.watch.kinds.base import Cases, Chance, Json, Watched, any_passing, is_latest
+from forebay.watch.wording import day_name
+
+
+class WatchedStorage(Watched):
+    """The outlook starts from the last storage. The last week's outflows go on, unless `request` sets them."""
+
+    step, lead_unit = "day", "weeks"
+    history, stale_after, horizon = timedelta(days=1100), timedelta(hours=72), timedelta(weeks=53)
+    recent = timedelta(days=365)
+    route, baseline = "/v1/storage/outlook", "persistence"
+
+    def __init__(self, model: Forecaster, site: SiteConfig, zone: tzinfo) -> None:
+        super().__init__(model, site, zone)
+        assert isinstance(model.spec, StorageSpec)
+        if model.spec.coefficients:
+            raise SpecError(f"{model.label} was made from coefficients and knows no columns, so it cannot be watched")
+        self._columns = model.spec.columns()
+        self.targets, self.inputs = (
+            [self._columns["storage"]],
+            [Key("observed", name) for name in self._columns.values()],
+        )
+        self.rules = {self._columns["storage"]: "first"}
+
+    def request(self, readings: Readings, due: datetime) -> Json:
+        return self.model.request(self.route, as_source(as_table(readings, self.names, "day", self.today(due) - 1)))
+
+    def cases(self, answer: Json, readings: Readings, due: datetime) -> Cases:
+        weeks = answer["weeks"]
+        times = as_seconds(np.array([week["date"] for week in weeks], "M8[D]"))
+        baseline = baselines.persistence(believed(readings, self.targets[0]), times, answer["levels"])
+        quantiles = np.array([week["quantiles"] for week in weeks])
+        return Cases(self.targets * len(weeks), times, range(1, len(weeks) + 1), quantiles, baseline)
+
+    def chance(self, alert: AlertConfig, answer: Json) -> Chance:
+        event = (
+            f"{self._passing('storage', alert)} at the end of some week up to {day_name(answer['weeks'][-1]['date'])}"
+        )
+        return Chance(any_passing(alert, answer["thresholds"], answer), event)
+
+    def summary(self, answer: Json) -> str:
+        last = answer["weeks"][-1]
+        return f"Storage of {self._spread(answer['levels'], last['quantiles'])} on {day_name(last['date'])}."
+
+    def concerns(self, issue: Json, request: Json) -> tuple[str, bool]:
+        if issue["field"] != "recent_inflow":
+            return self._columns.get(issue["field"], issue["field"]), True
+        totals = request["recent_inflow"]
+        starts = np.datetime64(request["date"]) - 7 * np.arange(len(totals), 0, -1)
+        return issue["field"], is_latest(issue, list(starts), totals)

@@ -1,0 +1,38 @@
+"""Many sites at once. A few work at a time, and one that waits for a source gives up its turn meanwhile."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import TypeVar
+
+from forebay.watch.gathering import Wait, in_background
+
+T = TypeVar("T")
+# Python runs one thread at a time. A second has work ready while the first waits for the database.
+_AT_ONCE = 2
+_PATIENCE_S = 0.03
+
+
+class Turns:
+    def __init__(self) -> None:
+        self._turns = threading.Semaphore(_AT_ONCE)
+
+    def start(self, work: Callable[[Wait[object]], T], timeout: float | None = None) -> Future[T] | None:
+        """Wait for a turn, and start the work in it. None if no turn came in time."""
+
+        def in_turn() -> T:
+            try:
+                return work(self._wait)
+            finally:
+                self._turns.release()
+
+        return in_background(in_turn) if self._turns.acquire(timeout=timeout) else None
+
+    def _wait(self, future: Future[T]) -> T:
+        if not wait([future], _PATIENCE_S).done:
+            self._turns.release()
+            wait([future])
+            self._turns.acquire()
+        return future.result()
