@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from forebay.kinds.level.ensembles import CENTRE, SUMMARY
 from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.questions import LevelAnswer
 from forebay.kinds.level.requests import Prepared
-from forebay.kinds.level.windows import Asked, window_chances
+from forebay.kinds.level.windows import affordable_paths, window_chances
 
 
 def answer_all(model: LevelModel, batch: list[Prepared]) -> list[LevelAnswer]:
@@ -22,11 +22,7 @@ def answer_all(model: LevelModel, batch: list[Prepared]) -> list[LevelAnswer]:
     means = np.clip(curves.mean(found, model.bounds), *model.bounds).tolist()
     extrapolated, remarkable = (np.asarray(flags.any(1)).tolist() for flags in (review[:, :-1], review))
     read_out = curves.read_out(found, sizes, questions, model.bounds, model.least_chance)
-    asked = [
-        Asked(found[own], cases.lead[own], window[own], question.thresholds)
-        for own, question in zip(parts, questions, strict=True)
-    ]
-    chances = window_chances(model.windows, asked, model.bounds, model.least_chance)
+    chances = _window_chances(model, batch, parts, found, cases.lead, window)
     answers = []
     for prepared, question, own, read, own_chances in zip(batch, questions, parts, read_out, chances, strict=True):
         predictions = [
@@ -72,3 +68,37 @@ def _checked_cases(model: LevelModel, batch: list[Prepared], parts: list[slice])
             cases.initial[own] = model.checks.check(prepared.review, cases.take(own), times)
     forecast = np.where(np.isnan(cases.forecast), cases.ensemble[:, CENTRE], cases.forecast)
     return cases._replace(forecast=forecast), window.astype(np.int64)
+
+
+def _window_chances(
+    model: LevelModel,
+    batch: list[Prepared],
+    parts: list[slice],
+    found: np.ndarray,
+    hours: np.ndarray,
+    window: np.ndarray,
+) -> list[np.ndarray]:
+    """Each caller's chances (2, windows, thresholds). Pollers all ask the same thing, and are answered in one pass."""
+    groups: dict[tuple[tuple[float, ...], int], list[int]] = {}
+    for caller, prepared in enumerate(batch):
+        thresholds = tuple(prepared.question.thresholds)
+        groups.setdefault((thresholds, affordable_paths(len(prepared.rows), len(thresholds))), []).append(caller)
+    answered = {}
+    for (thresholds, paths), callers in groups.items():
+        firsts = [0, *accumulate(len(batch[caller].issue_times) for caller in callers)]
+        rows = np.r_[tuple(parts[caller] for caller in callers)]
+        own = window[rows] + np.repeat(firsts[:-1], [len(batch[caller].rows) for caller in callers])
+        chances = window_chances(
+            model.windows,
+            found[rows],
+            hours[rows],
+            own,
+            thresholds,
+            bounds=model.bounds,
+            least_chance=model.least_chance,
+            paths=paths,
+        )
+        answered |= {
+            caller: chances[:, first:last] for caller, (first, last) in zip(callers, pairwise(firsts), strict=True)
+        }
+    return [answered[caller] for caller in range(len(batch))]

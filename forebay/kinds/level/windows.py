@@ -19,7 +19,7 @@ from forebay.kinds.level.questions import LONGEST_LEAD
 # Paths are tabulated at the trained leads, at this many between them, and at this many over all that may be asked.
 _WITHIN, _OVERALL = 97, 64
 # These even paths give a chance to about 0.01. A request with more limits than the budget of values allows gets fewer.
-_PATHS, _FEWEST_PATHS, _BUDGET, _AT_ONCE = 1024, 32, 100_000_000, 500_000
+_PATHS, _FEWEST_PATHS, _BUDGET, _AT_ONCE = 1024, 32, 52_000_000, 500_000
 _SURE = 40.0
 
 
@@ -90,62 +90,44 @@ class Windows:
         return torch.special.ndtr(-least).mean(1)
 
 
-class Asked(NamedTuple):
-    """One request's curves (cases, knots), with each case's lead and its window, which count from 0."""
-
-    curves: np.ndarray
-    hours: np.ndarray
-    window: np.ndarray
-    thresholds: Sequence[float]
-
-
 def window_chances(
-    windows: Windows, asked: Sequence[Asked], bounds: tuple[float, float], least_chance: float
-) -> list[np.ndarray]:
-    """For each request, the chances (2, windows, thresholds) of being above at any lead, and of being below."""
-    laid = [_laid_out(one, bounds, least_chance) for one in asked]
-    found = [own.likeliest for own in laid]
-    for paths in {own.paths for own in laid if len(own.sizes)}:
-        alike = [own for own in laid if own.paths == paths and len(own.sizes)]
-        limits, hours, sizes = (np.concatenate(part) for part in zip(*(own[:3] for own in alike), strict=True))
-        joint = windows.any_above(limits, hours, sizes, paths)
-        for own, chances in zip(alike, np.split(joint, np.cumsum([len(own.sizes) for own in alike])[:-1]), strict=True):
-            own.likeliest[own.unsettled] = np.clip(chances, own.likeliest[own.unsettled], own.most[own.unsettled])
-    return [chances.swapaxes(1, 2) for chances in found]
+    windows: Windows,
+    found: np.ndarray,
+    hours: np.ndarray,
+    window: np.ndarray,
+    thresholds: Sequence[float],
+    *,
+    bounds: tuple[float, float],
+    least_chance: float = 0.0,
+    paths: int = _PATHS,
+) -> np.ndarray:
+    """The chances (2, windows, thresholds) of being above at any lead, and of being below.
 
-
-class _LaidOut(NamedTuple):
-    """The first three are for `Windows.any_above`, and hold the `unsettled` windows alone.
-
-    The others are (2, thresholds, windows). A window's chance is at least its `likeliest` lead's, and at `most` the sum
-    over its leads. Where those are all but equal, that settles it.
+    `found` holds the curves (cases, knots), and `window` (cases,) numbers the windows from 0.
     """
-
-    limits: np.ndarray
-    hours: np.ndarray
-    sizes: np.ndarray
-    paths: int
-    likeliest: np.ndarray
-    most: np.ndarray
-    unsettled: np.ndarray
-
-
-def _laid_out(asked: Asked, bounds: tuple[float, float], least_chance: float) -> _LaidOut:
-    order, sizes = np.argsort(asked.window, kind="stable"), np.bincount(asked.window)
-    starts, values = sizes.cumsum() - sizes, np.array(asked.thresholds, dtype=float)[:, None]
-    above = curves.exceedance(asked.curves[order], asked.thresholds).T
+    order, sizes = np.argsort(window, kind="stable"), np.bincount(window)
+    if not thresholds:
+        return np.empty((2, len(sizes), 0))
+    starts, values = sizes.cumsum() - sizes, np.array(thresholds, dtype=float)[:, None]
+    above = curves.exceedance(found[order], thresholds).T
     # A quantity that rests on a bound is neither above nor below it. Falling below is passing the mirrored limit.
     sure = np.array([values < bounds[0], values > bounds[1]])
-    never = np.array([values >= bounds[1], values <= bounds[0]])
-    chances = np.where(sure | never, sure, np.array([above, 1 - above]))
-    likeliest, most = (
-        np.where(sure | never, sure, reduce.reduceat(chances, starts, 2).clip(least_chance, 1 - least_chance))
+    bounded = sure | np.array([values >= bounds[1], values <= bounds[0]])
+    chances = np.where(bounded, sure, np.array([above, 1 - above]))
+    # A window's chance is at least its likeliest lead's, and at most the sum over its leads. Often that settles it.
+    least, most = (
+        np.where(bounded, sure, reduce.reduceat(chances, starts, 2).clip(least_chance, 1 - least_chance))
         for reduce in (np.maximum, np.add)
     )
-    unsettled = most - likeliest > 1e-4 * likeliest + 1e-9
-    kept = unsettled.repeat(sizes, 2)
-    affordable = _BUDGET // max(int(kept.sum()), 1)
-    # Sobol's points are even in runs of a power of two.
-    paths = min(max(1 << max(affordable.bit_length() - 1, 0), _FEWEST_PATHS), _PATHS)
-    hours, sizes = np.broadcast_to(asked.hours[order], kept.shape)[kept], np.broadcast_to(sizes, unsettled.shape)
-    return _LaidOut(-ndtri(chances[kept]), hours, sizes[unsettled], paths, likeliest, most, unsettled)
+    if (unsettled := most - least > 1e-4 * least + 1e-9).any():
+        kept = unsettled.repeat(sizes, 2)
+        leads, lengths = hours[order][kept.nonzero()[2]], sizes[unsettled.nonzero()[2]]
+        joint = windows.any_above(-ndtri(chances[kept]), leads, lengths, paths)
+        least[unsettled] = joint.clip(least[unsettled], most[unsettled])
+    return np.asarray(least.swapaxes(1, 2))
+
+
+def affordable_paths(forecasts: int, thresholds: int) -> int:
+    """A power of two, since Sobol's points are even in such runs."""
+    affordable = max(_BUDGET // max(forecasts * thresholds, 1), _FEWEST_PATHS)
+    return min(1 << (affordable.bit_length() - 1), _PATHS)

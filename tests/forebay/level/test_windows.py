@@ -12,7 +12,7 @@ from forebay.core.devices import HOST
 from forebay.core.specs import UNBOUNDED
 from forebay.kinds.level import KIND
 from forebay.kinds.level.records import as_forecasts
-from forebay.kinds.level.windows import Asked, Persistence, Windows, window_chances
+from forebay.kinds.level.windows import Persistence, Windows, window_chances
 from tests.support import ask
 from training.level.persistence import fit_persistence
 from training.level.samples import lake
@@ -23,8 +23,8 @@ LEADS = np.array([6.0, 24, 72, 120, 168])
 def chances(persistence, means, hours, thresholds, bounds=UNBOUNDED, window=None):
     """For outcomes that are normal about `means`, with a deviation of one."""
     window = np.zeros(len(means), dtype=int) if window is None else window
-    asked = Asked(np.add.outer(means, curves.SCORES), np.asarray(hours, dtype=float), window, thresholds)
-    return window_chances(Windows(persistence, LEADS, HOST), [asked], bounds, 0.0)[0]
+    found, hours = np.add.outer(means, curves.SCORES), np.asarray(hours, dtype=float)
+    return window_chances(Windows(persistence, LEADS, HOST), found, hours, window, thresholds, bounds=bounds)
 
 
 @pytest.mark.parametrize(
@@ -86,10 +86,14 @@ def test_windows_go_by_the_moment_of_issue_and_callers_keep_their_own(samples):
     asked = ("2026-01-02", 24), ("2026-01-01", 72), ("2026-01-02T10:00:00+10:00", 168), ("2026-01-02", 24)
     rows = [{"issue_time": time, "lead_hours": lead, "forecast": 470.0} for time, lead in asked]
     bodies = [{"forecasts": rows, "thresholds": [470.1, 469.9]}, {"forecasts": rows[:3], "thresholds": [470.1]}]
-    questions = [route.parse(json.dumps(body | {"model": "m"})) for body in (*bodies, {"forecasts": rows})]
-    first, second, third = route.answer_all(model, [route.prepare(model, question) for question in questions])
+    questions = [
+        route.parse(json.dumps(body | {"model": "m"}))
+        for body in (*bodies, {"forecasts": rows}, bodies[1] | {"forecasts": rows[1:2]})
+    ]
+    first, second, third, fourth = route.answer_all(model, [route.prepare(model, question) for question in questions])
     assert [window.issue_time for window in first.windows] == ["2026-01-02", "2026-01-01"]
     assert first.windows[1].any_exceedance == first.predictions[1].exceedance
+    assert fourth.windows[0].any_exceedance == pytest.approx(second.windows[1].any_exceedance, abs=1e-5)
     # A lead that is asked twice has one outcome.
     assert first.windows[0].any_exceedance[0] == pytest.approx(second.windows[0].any_exceedance[0], abs=1e-5)
     assert first.windows[0].any_exceedance[0] > max(found.exceedance[0] for found in first.predictions[::2]) + 0.02
