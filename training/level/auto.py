@@ -14,6 +14,7 @@ from forebay.core.curves import KNOTS, SCORES
 from forebay.kinds.level.auto import Blend
 from forebay.kinds.level.cases import nearest_lead
 from forebay.scores import mean_pinball, pinball
+from forebay.scores.chance import standard_error
 
 from ..assessment import SCORED_LEVELS
 from ..blending import blend_weights
@@ -91,7 +92,7 @@ def _learn(
     )
     mixed = np.maximum.accumulate(np.tensordot(weights.astype("f4"), errors, 1), axis=1)
     # Stretching a wide interval costs more than stretching a narrow one, so wide ones have somewhat more say.
-    scores = _calibration(mixed, found.outcome, ordinary**2 * np.sqrt(unit / usual), lead, len(leads))
+    scores = _calibration(mixed, found.outcome, ordinary**2 * np.sqrt(unit / usual), block, lead, len(leads))
     return weights, np.sort(SCORES + _TRUST * years / (years + _YEARS_FOR_CALIBRATION) * (scores - SCORES), axis=1)
 
 
@@ -116,9 +117,8 @@ def _weights(
     """
     losses = _losses(quantiles, outcome)
     excess = losses - losses[losses.sum(1).argmin()]
-    totals = np.array([np.bincount(block, own - own.mean()) for own in excess])
-    error = np.sqrt((totals**2).sum(1) * totals.shape[1] / max(totals.shape[1] - 1, 1))
-    prior = prior * ndtr(-excess.sum(1) / (error + 1e-9))
+    error = np.array([standard_error(own, block) for own in excess])
+    prior = prior * ndtr(-excess.mean(1) / (error + 1e-12))
     used = some(len(outcome), _MOST_WEIGHED)
     return blend_weights(
         quantiles[:, used],
@@ -129,16 +129,30 @@ def _weights(
 
 
 def _calibration(
-    errors: np.ndarray, outcome: np.ndarray, sample_weight: np.ndarray, lead: np.ndarray, leads: int
+    errors: np.ndarray, outcome: np.ndarray, sample_weight: np.ndarray, block: np.ndarray, lead: np.ndarray, leads: int
 ) -> np.ndarray:
-    """The normal scores (leads, knots) at which the curves `errors` would have kept their promises."""
-    overall = recalibration(errors, outcome, sample_weight)
+    """The normal scores (leads, knots) at which to read the curves `errors`, for them to keep their promises."""
+    overall = _recalibrated(errors, outcome, sample_weight, block)
     scores = np.tile(overall, (leads, 1))
     for place in np.flatnonzero(np.bincount(lead) >= FEWEST):
         # One lead alone has few floods to judge its tails by, so it goes only half way from what all leads show.
         own = lead == place
-        scores[place] = (overall + recalibration(errors[own], outcome[own], sample_weight[own])) / 2
+        scores[place] = (overall + _recalibrated(errors[own], outcome[own], sample_weight[own], block[own])) / 2
     return scores
+
+
+def _recalibrated(errors: np.ndarray, outcome: np.ndarray, sample_weight: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """The recalibration (knots,), less the part of it that the luck of a few years explains.
+
+    At each scored level the correction d is shrunk by min(1, (s / d)^2) of itself, as by James and Stein. Its standard
+    error s is that of the share of outcomes below the quantile, over blocks, divided by the normal density there.
+    """
+    scores, at = recalibration(errors, outcome, sample_weight), SCORES[_AT_LEVELS]
+    below, weight = outcome[:, None] < errors[:, _AT_LEVELS], sample_weight / sample_weight.mean()
+    error = np.array([standard_error(weight * (own - np.average(own, weights=weight)), block) for own in below.T])
+    error, correction = error * np.sqrt(2 * np.pi) * np.exp(at**2 / 2), scores[_AT_LEVELS] - at
+    luck = correction * np.minimum(error**2 / (correction**2 + 1e-12), 1)
+    return np.asarray(scores - np.interp(SCORES, at, luck))
 
 
 def some(count: int, most: int) -> np.ndarray:

@@ -47,7 +47,7 @@ def fit_components(
     for table in tables:
         state, found, sizes = _outline(spec, table, parts)
         if "regressions" in parts:
-            state = state.with_part("regressions", fit_regressions(found, sizes.power))
+            state = state.with_part("regressions", fit_regressions(found, sizes.power, quick=spec.quick))
         if "linear" in parts:
             lines = [tabulate_lines(pool.cases.forecast, pool.error) for pool in found]
             cells = [[lead] * len(spec.season_start_months) for lead in range(len(found))]

@@ -24,8 +24,8 @@ _INNER = LEVELS[1:-1]
 _PROPORTIONAL = 0.5
 # The dressing is the median of those of this many stretches of the record.
 _STRETCHES = 5
-# Past this many pairs a lead's few coefficients gain nothing.
-_MOST_PAIRS = 2500
+# Past this many pairs a lead's few coefficients gain little.
+_MOST_PAIRS, _MOST_PAIRS_QUICKLY = 2500, 700
 # The 1% quantile lies this much further out than the 5% does from the median: from a normal tail to a very heavy one.
 _TAILS = (0.41, 3.0)
 # The change from `initial`, which is what undoes a wild forecast, and the members' quantiles are followed to this
@@ -51,7 +51,7 @@ def scale_of(forecast: np.ndarray, observed: np.ndarray, size_power: float) -> t
     return origin, float(np.median(heights[heights > 0])) / 2
 
 
-def fit_regressions(pools: Sequence[Pool], size_power: float) -> State:
+def fit_regressions(pools: Sequence[Pool], size_power: float, *, quick: bool) -> State:
     """The state that `Regressions` reads. The pairs of each pool are in order of time."""
     scales = []
     for pool in pools:
@@ -61,14 +61,15 @@ def fit_regressions(pools: Sequence[Pool], size_power: float) -> State:
     state = State(settings, {"scale": np.array(scales), "to_knots": np.ascontiguousarray(joining(LEVELS))})
     terms = Terms(state, HOST)(rows_of(pools, HOST)).numpy()
     ends = np.cumsum([len(pool.error) for pool in pools])[:-1]
-    leads = [_one_lead(*given) for given in zip(pools, np.split(terms, ends), scales, strict=True)]
+    most = _MOST_PAIRS_QUICKLY if quick else _MOST_PAIRS
+    leads = [_one_lead(*given, most) for given in zip(pools, np.split(terms, ends), scales, strict=True)]
     arrays = {name: np.stack([lead[name] for lead in leads]) for name in leads[0]}
     return State(
         settings, state.arrays | arrays | {"coefficients": np.ascontiguousarray(arrays["coefficients"].swapaxes(0, 1))}
     )
 
 
-def _one_lead(pool: Pool, terms: np.ndarray, scale: Sequence[float]) -> Arrays:
+def _one_lead(pool: Pool, terms: np.ndarray, scale: Sequence[float], most: int) -> Arrays:
     origin, width, *_ = scale
     level, given = terms[:, 1], pool.cases.given()
     step = np.arcsinh((pool.cases.forecast + pool.error - origin) / width) - level
@@ -82,7 +83,7 @@ def _one_lead(pool: Pool, terms: np.ndarray, scale: Sequence[float]) -> Arrays:
         if with_initial and len(rows) < min(FEWEST, len(step)):
             coefficients[1] = coefficients[0]
             continue
-        rows = rows[:: 1 + len(rows) // _MOST_PAIRS]
+        rows = rows[:: 1 + len(rows) // most]
         design = terms[rows]
         design[:, CHANGE] *= with_initial
         coefficients[with_initial] = basis @ quantile_regression(
@@ -95,17 +96,17 @@ def _one_lead(pool: Pool, terms: np.ndarray, scale: Sequence[float]) -> Arrays:
     tails = _tails(np.sinh(level[:, None] + fitted), np.sinh(level + step))
     found = {"coefficients": coefficients, "ranges": ranges, "dressing": _dressing(step), "tails": tails}
     if (members := terms[:, MEMBERS]).size:
-        found |= _dressed_ensemble(members, found["dressing"], step, sample_weight)
+        some = slice(None, None, 1 + len(step) // most)
+        found |= _dressed_ensemble(members[some], found["dressing"], step[some], sample_weight[some])
     return found
 
 
 def _dressed_ensemble(members: np.ndarray, dressing: np.ndarray, step: np.ndarray, sample_weight: np.ndarray) -> Arrays:
     """The multiples of the members' quantiles (pairs, levels) and of the dressing whose sum has the least loss."""
-    some = slice(None, None, 1 + len(step) // _MOST_PAIRS)
 
     def loss(multiples: tuple[float, float]) -> float:
-        quantiles = multiples[0] * members[some] + multiples[1] * dressing
-        return float(sample_weight[some] @ pinball(step[some], quantiles, _INNER.tolist()).mean(1))
+        quantiles = multiples[0] * members + multiples[1] * dressing
+        return float(sample_weight @ pinball(step, quantiles, _INNER.tolist()).mean(1))
 
     inflation, share = min(product(_INFLATIONS, _DRESSINGS), key=loss)
     return {"inflation": np.array(inflation), "dressing": share * dressing}
