@@ -75,7 +75,7 @@ export class Grid extends Field {
   #cell(row, place, { key, label, text, list }) {
     return textBox({
       value: row[key],
-      class: (text || list) && "words",
+      class: list ? "list" : text && "words",
       "aria-label": `${this.#name(row, place)}, ${label}`,
       "aria-describedby": this.error.id,
       oninput: (event) => (row[key] = event.target.value),

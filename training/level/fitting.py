@@ -57,7 +57,7 @@ def train(spec: LevelSpec, context: Context) -> Trained:
 
 def _example(table: pd.DataFrame, state: State, threshold: float) -> dict[str, Any]:
     """All the leads of one issue time: of those with the most, the one that rises to nearest below the threshold."""
-    issues = table.groupby("issue_time")["forecast"].agg(["size", "first", "last"])
+    issues = table.get("ensemble_median", table["forecast"]).groupby(table["issue_time"]).agg(["size", "first", "last"])
     issues = issues[issues["size"] == issues["size"].max()]
     recent = issues.tail(max(len(issues) // 4, 1))
     appeal = (recent["last"] - recent["first"]) - 4 * (recent["last"] - threshold).abs()

@@ -76,6 +76,10 @@ class LevelWindow(Part):
     any_below: list[float] = Field(description="Likewise, of being below it.")
 
 
+def _percent(chance: float) -> str:
+    return "under 0.1%" if 0 < chance < 0.001 else "over 99.9%" if 0.999 < chance < 1 else f"{chance:.1%}"
+
+
 class LevelAnswer(Answer):
     levels: list[float]
     thresholds: list[float]
@@ -94,7 +98,7 @@ class LevelAnswer(Answer):
         leads = [found.lead_hours for found, window in zip(self.predictions, each, strict=True) if window is latest]
         return [
             f"Issued {latest.issue_time}, at any lead from {min(leads):g} to {max(leads):g} hours: the chance of being "
-            f"above {threshold:.12g} is {above:.1%}, and of being below it {below:.1%}."
+            f"above {threshold:.12g} is {_percent(above)}, and of being below it {_percent(below)}."
             for threshold, above, below in zip(self.thresholds, latest.any_exceedance, latest.any_below, strict=True)
             if min(leads) < max(leads)
         ]

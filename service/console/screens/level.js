@@ -2,7 +2,7 @@
 
 import { post } from "../api.js";
 import { INK } from "../charts.js";
-import { say, strong } from "../dom.js";
+import { el, say, strong } from "../dom.js";
 import { Choice, NumberField, TextField } from "../fields.js";
 import { chance, count, exact, withUnit } from "../format.js";
 import { Grid } from "../grid.js";
@@ -130,6 +130,8 @@ export function level(model) {
     content: bands.nodes,
     show: (answer, request) => show(bands, answer, request),
   });
-  const inputs = [threshold.node, issued.node, usesInitial && initial.node, grid.node, upload.node, choice.node];
-  return screen({ inputs, questions: [question] });
+  const inputs = [threshold.node, issued.node, usesInitial && initial.node, !usesMembers && grid.node];
+  // Members need more room than the column of inputs has.
+  const cards = [question.node, usesMembers && el("section.card", grid.node)];
+  return screen({ inputs: [...inputs, upload.node, choice.node], questions: [question], cards });
 }
