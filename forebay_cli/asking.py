@@ -40,6 +40,7 @@ def predict(
     ] = None,
 ) -> None:
     """Answer as the service would, without it."""
+    from forebay.kinds import find_kind
     from forebay.kinds.level.questions import LevelAnswer
     from forebay.kinds.offline import answer_request, ask_about_records, read_request
     from forebay.records import write_csv
@@ -51,7 +52,11 @@ def predict(
     if start and request is not None:
         raise InputError("it is for a file of records; a request carries its own dates", "--start")
     used, answer = answer_request(model, body | {key: value for key, value in given.items() if value}, route)
-    for warning in answer.warnings:
+    if request is None and (started_from := find_kind(model.spec.kind).started_from):
+        note(f"Started from {started_from(body)}.")
+    for issue in answer.data_issues:
+        note(f"warning: data issue ({issue.code}): {issue.detail}")
+    for warning in answer.warnings[len(answer.data_issues) :]:
         note(f"warning: {warning}")
     if request is None if csv is None else csv:
         write_csv(used.as_table(answer), sys.stdout)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import json
 from collections.abc import Callable
 from functools import partial
 
@@ -17,13 +18,15 @@ from service import uploads
 from service.batching import Batcher
 from service.exchange import Exchange, Handler, Reply
 from service.lanes import Lane
-from service.metrics import CASES, EXTRAPOLATED, labelled
+from service.metrics import CASES, DATA_ISSUES, EXTRAPOLATED, labelled
 from service.registry import Loaded, Registry
 from service.settings import ServiceSettings
 
 # Up to these, a prediction takes a few milliseconds and runs on the event loop: bytes of body, and bytes times levels.
 _SMALL_BODY, _SMALL_ANSWER = 16_384, 200_000
 _WITH_TABLE = WITH_TABLE.encode()
+# Proxies commonly allow 4 kB for all the headers of an answer.
+_LONGEST_HEADER, _LONGEST_ISSUES = 2000, 1200
 
 
 class Answerer:
@@ -79,6 +82,8 @@ class Answerer:
         extrapolated = labelled(EXTRAPOLATED, exchange.model)  # the series exists from the first answer on
         if outside:
             extrapolated.inc(outside)
+        for code in {issue.code for issue in answer.data_issues}:
+            labelled(DATA_ISSUES, exchange.model, code).inc()
         return reply
 
     async def _handle(self, route: Route, exchange: Exchange) -> Reply:
@@ -120,6 +125,19 @@ def _as_csv(route: Route, answer: Answer) -> Reply:
     """A table has no place for the rest of the answer, so that goes into headers."""
     write_csv(route.as_table(answer), text := io.StringIO())
     headers = {"model": f"{answer.model.name}:{answer.model.version}", "seed": vars(answer).get("seed")}
-    headers["warnings"] = ascii(" | ".join(answer.warnings))[1:-1][:2000].strip() or None
+    headers["warnings"] = ascii(" | ".join(answer.warnings))[1:-1][:_LONGEST_HEADER].strip() or None
+    headers["data-issues"] = _issues_header(answer) if answer.data_issues else None
     named = [(f"forebay-{name}".encode(), str(value).encode()) for name, value in headers.items() if value is not None]
     return Reply(text.getvalue().encode(), "text/csv; charset=utf-8", headers=named)
+
+
+def _issues_header(answer: Answer) -> str:
+    """JSON in ASCII, without the sentences. Where not all issues fit, the first of each code are the last to go."""
+    issues = [issue.model_dump(exclude={"detail"}) | {"field": issue.field[:60]} for issue in answer.data_issues]
+    codes = [issue.code for issue in answer.data_issues]
+    kept: list[dict[str, str]] = []
+    for place in sorted(range(len(issues)), key=lambda place: codes.index(codes[place]) < place):
+        if len(json.dumps([*kept, issues[place]])) > _LONGEST_ISSUES:
+            break
+        kept.append(issues[place])
+    return json.dumps(kept)

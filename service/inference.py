@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _KINDS = {
     "level": ("/v1/level/predict", "forecasts", ("quantiles", "exceedance", "extrapolated", "mean", *_WINDOWS)),
 }
 _SETTINGS = ("levels", "thresholds")
+_PARAMETERS = (*_SETTINGS, "accept", "units")
 _SHAPES = {name: [-1, -1] for name in ("members", "quantiles", "exceedance", *_WINDOWS)}
 _MOST_ROWS = 100_000
 
@@ -69,6 +71,9 @@ class _Call:
     def parse(self) -> Question:
         self._request, columns = tensors.decode(self._exchange.body, self._exchange.headers.get(tensors.HEADER_LENGTH))
         body: dict[str, Any] = {name: columns.pop(name) for name in _SETTINGS if name in columns}
+        for name, value in _settings(self._request.parameters or {}, self.route).items():
+            if body.setdefault(name, value) is not value:
+                raise InputError("it is given both as an input and as a parameter", name)
         lengths = {len(values) for values in columns.values()}
         if len(lengths) != 1 or max(lengths) > _MOST_ROWS:
             raise InputError(f"each needs one value a row, up to {_MOST_ROWS:,}; they have {sorted(lengths)}", "inputs")
@@ -84,9 +89,40 @@ class _Call:
         heading = {
             "model_name": answer.model.name,
             "model_version": str(answer.model.version),
-            "parameters": {"unit": answer.unit, "warnings": " | ".join(answer.warnings)},
+            "parameters": {
+                "unit": answer.unit,
+                "warnings": " | ".join(answer.warnings),
+                # The protocol's parameters are numbers or text, so this is JSON within text.
+                "data_issues": json.dumps([issue.model_dump() for issue in answer.data_issues]),
+            },
         }
         return tensors.encode(heading, outputs | {"levels": np.array(answer.levels)}, self._request)
+
+
+def _settings(parameters: dict[str, Any], route: Route) -> dict[str, Any]:
+    """The parameters that are fields of the request. Clients add their own, such as `priority`, which are let be."""
+    settings = {}
+    for name, value in parameters.items():
+        if name in _PARAMETERS:
+            settings[name] = _as_field(name, value)
+        elif name in route.question.model_fields or get_close_matches(name[:40], _PARAMETERS, cutoff=0.8):
+            raise InputError(
+                f"it would not be used; the parameters are {', '.join(_PARAMETERS)}", f"parameters.{name[:40]}"
+            )
+    return settings
+
+
+def _as_field(name: str, value: Any) -> Any:
+    """The protocol has no lists among its parameters, so `5`, `"5,10"` and `"[5, 10]"` are lists too."""
+    if isinstance(value, str):
+        text = value.strip()
+        if name == "accept" and not text.startswith("["):
+            return [code.strip() for code in text.split(",") if code.strip()]
+        try:
+            return json.loads(text if text.startswith(("[", "{")) else f"[{text}]")
+        except (ValueError, RecursionError):
+            raise InputError("it should be JSON, or numbers with commas between them", f"parameters.{name}") from None
+    return value if isinstance(value, list | dict) else [value]
 
 
 def _metadata(loaded: Loaded) -> dict[str, Any]:

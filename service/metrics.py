@@ -18,6 +18,7 @@ QUEUE_WAIT = Histogram("forebay_queue_wait_seconds", "Time in a queue.", ["queue
 STOPPED = Counter("forebay_work_stopped", "Work abandoned before its end.", ["reason"])
 CASES = Counter("forebay_cases", "Cases answered.", ["model"])
 EXTRAPOLATED = Counter("forebay_extrapolated_cases", "Cases outside the training range.", ["model"])
+DATA_ISSUES = Counter("forebay_data_issues", "Answers with a data issue, by its code.", ["model", "code"])
 RELOAD_FAILURES = Counter("forebay_reload_failures", "Times that a version could not be loaded.", ["model"])
 LOADED = Gauge("forebay_versions_loaded", "Versions in a worker's memory.", multiprocess_mode="livemax")
 MEMORY = Gauge("forebay_memory_bytes", "Resident memory of the workers.", multiprocess_mode="livesum")

@@ -61,8 +61,10 @@ def decode(body: bytes, header_length: bytes | None) -> tuple[InferenceRequest, 
         elif len(values) != math.prod(tensor.shape) or sum(side > 1 for side in tensor.shape) > 1:
             shape = "[n, members]" if tensor.name == "members" else "[n] or [n, 1]"
             raise InputError(f"it has {len(values)} values and shape {tensor.shape}; send {shape}", tensor.name)
-        if any(isinstance(value, float) and not math.isfinite(value) for value in values):
+        if any(isinstance(value, float) and math.isinf(value) for value in values):
             raise InputError("it holds a number that is not finite", tensor.name)
+        # Raw bytes have no null, so NaN is their word for a missing value.
+        values = [None if value != value else value for value in values]
         if columns.setdefault(tensor.name, values) is not values:
             raise InputError("it is given twice", tensor.name)
     return request, columns

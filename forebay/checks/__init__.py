@@ -4,9 +4,11 @@
 |---|---|
 | `habits` | What a version learns about each input: its range by time of year, its jumps, how long it holds a value |
 | `values` | Checks of a value by itself: codes for "missing", and impossible values |
-| `series` | Checks of a value against its neighbours: dropouts, stuck values, spikes, and the wrong unit |
+| `series` | Checks of a value against its neighbours: dropouts, stuck values and spikes |
+| `levels`, `time_step` | Checks of a series' size: another unit, or days sent as weeks |
 | `age` | The check that the latest reading is not stale |
 | `review` | The `data_issues` of one request, and the codes that its caller accepts |
+| `bounds` | The wording for values and answers that meet a version's bounds |
 | `units` | A request's `units` |
 | `records`, `steps` | Notes on training records: likely sensor faults, and a change of scale |
 """

@@ -30,7 +30,7 @@ _SOUND_SHARE = 0.998
 _CALM_SHARE = 0.95
 # So many equal readings at the foot of a series show that it rests there, as at a detection limit.
 _SHORTEST_REST = 3
-_YEAR = 365.25
+_FOUR_YEARS = 1461
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class Habits:
     high: float
     least: float = -LARGEST
     most: float = LARGEST
+    role: Role = "other"
     median: float | None = None
     # The usual number of steps from one value to the next.
     spacing: float = 1.0
@@ -57,6 +58,8 @@ class Habits:
     perennial: bool = False
     # The most equal values in a row, other than at rest; 0 if unknown.
     longest_hold: int = 0
+    # The same for values from each of a few rising levels up. A probe's coarse steps repeat far more at low values.
+    holds_from: list[list[float]] = field(default_factory=list)
     # It rests at or below `floor`, and at `ceiling`. A dry river or rain gauge has done so for `longest_rest` values.
     floor: float | None = None
     ceiling: float | None = None
@@ -71,11 +74,15 @@ class Habits:
     @classmethod
     def of_range(cls, low: float, high: float, role: Role) -> Habits:
         """All that is known without a history. Only a quantity that has a true zero cannot be negative."""
-        return cls(low, high, least=0.0 if low >= 0 and role != "other" else -LARGEST)
+        return cls(low, high, least=0.0 if low >= 0 and role != "other" else -LARGEST, role=role)
 
     def within(self, bounds: tuple[float, float]) -> Habits:
         """The same habits, for a quantity whose possible values a spec states."""
         return replace(self, least=max(bounds[0], -LARGEST), most=min(bounds[1], LARGEST))
+
+    def hold_at(self, value: float) -> int:
+        """The most equal values in a row that the record has at about this level."""
+        return int(min((hold for level, hold in self.holds_from if level <= value), default=self.longest_hold))
 
     def heights(self, values: np.ndarray) -> np.ndarray:
         """ln(value - origin), the scale on which jumps are measured."""
@@ -153,7 +160,7 @@ def stormy(values: np.ndarray, habits: Habits | None, role: Role) -> np.ndarray:
 
 def part_of_year(days: np.ndarray, parts: int) -> np.ndarray:
     """Which of so many equal parts of the year each day falls in."""
-    return np.asarray((days.astype(np.int64) * (parts / _YEAR) % parts).astype(np.intp))
+    return np.asarray(days.astype(np.int64) * 4 % _FOUR_YEARS * parts // _FOUR_YEARS)
 
 
 def runs_of(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -222,24 +229,33 @@ def _holds(known: np.ndarray, role: Role) -> dict[str, Any]:
     floor = 0.0 if dries else max(floors, default=None)
     ceiling = float(known.max()) if (long & (held == known.max())).any() else None
     moving = (held != ceiling) & ((held != 0) if dries else (held > (-np.inf if floor is None else floor)))
-    # One hold far longer than the next was a stuck sensor, and not a habit.
-    first, second, *_ = np.sort(np.append(lengths[moving], [1, 1]))[::-1].tolist()
+    levels = np.quantile(known, [0.25, 0.5, 0.75]).tolist() if role == "reading" else []
     return {
-        "longest_hold": min(first, 2 * second),
+        "longest_hold": _longest(lengths[moving]),
+        "holds_from": [[level, _longest(lengths[moving & (held >= level)])] for level in levels],
         "floor": floor,
         "ceiling": ceiling,
         "longest_rest": int(lengths[held == 0].max(initial=0)) if dries else None,
     }
 
 
+def _longest(holds: np.ndarray) -> int:
+    """One hold far longer than the next was a stuck sensor, and not a habit."""
+    first, second, *_ = np.sort(np.append(holds, [1, 1]))[::-1].tolist()
+    return int(min(first, 2 * second))
+
+
 def _levels(values: np.ndarray, days: np.ndarray) -> dict[str, Any]:
-    """The seasonal level, and how far the means of runs of values stray from it. It takes two years to tell."""
-    given = np.isfinite(values) & (values != 0)
+    """The seasonal level, and how far the means of runs of values stray from it."""
+    given = np.abs(values) > 1e-9 * np.nanmax(np.abs(values))
     sizes, dates = np.log(np.abs(values[given])), days[given]
-    if len(sizes) < _FEWEST_VALUES or np.ptp(dates).astype(int) < 700:
+    if len(sizes) < _FEWEST_VALUES:
         return {}
-    parts = 12 if np.median(np.diff(np.unique(days)).astype(int)) > 20 else 24
-    part = part_of_year(dates, parts)
+    # It takes two years to tell the seasons. A shorter record has one level, and leaves room for those it has not seen.
+    seasonal = np.ptp(dates).astype(int) >= 700
+    room = np.array([-1, 1]) * (0 if seasonal else np.log(3))
+    parts = 12 if np.ptp(days).astype(int) > 20 * len(days) else 24
+    part = part_of_year(dates, parts) * seasonal
     # Each part counts one more value at the overall mean, which stands in for a season without any.
     usual = (np.bincount(part, sizes, parts) + 0.1 * sizes.mean()) / (np.bincount(part, minlength=parts) + 0.1)
     totals, month = np.append(0, np.cumsum(sizes - usual[part])), part_of_year(dates, 12)
@@ -247,6 +263,6 @@ def _levels(values: np.ndarray, days: np.ndarray) -> dict[str, Any]:
     for window in (window for window in WINDOWS if window <= len(sizes) / 2):
         means = (totals[window:] - totals[:-window]) / window
         near = (month[window - 1 :] - np.arange(12)[:, None] + 1) % 12 <= 2
-        seasons = [means[own] if own.sum() >= _FEWEST_VALUES else means for own in near]
-        departures.append([np.quantile(some, [0.002, 0.998]).round(3).tolist() for some in seasons])
+        seasons = [means[own] if seasonal and own.sum() >= _FEWEST_VALUES else means for own in near]
+        departures.append([(np.quantile(some, [0.002, 0.998]) + room).round(3).tolist() for some in seasons])
     return {"usual": usual.round(3).tolist(), "departures": departures}

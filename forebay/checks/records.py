@@ -46,7 +46,7 @@ def screen(
         listed = ", ".join(f"{day:%Y-%m-%d} ({value:.6g})" for day, value in impossible.head(_LISTED).items())
         notes.append(f"{len(impossible)} readings of {series.name} outside `bounds` were left out, such as {listed}.")
     readings = series.dropna()
-    notes += step_notes(readings)
+    notes += step_notes([(series.name, readings)])
     faults = sorted([*_spikes(readings, flow), *_stuck(readings)], key=lambda fault: fault.first)
     if not faults:
         return Screened(series, [], notes, [])

@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 
 from forebay.core.questions import DataIssue, IssueCode
-from forebay.core.specs import Spec
 
 # The model does not get values with these issues, unless the request accepts them.
 MADE_MISSING = ("missing_code", "impossible", "dropout", "stuck")
 # A sensor that fails every other day must not bury the answer.
 _MOST_OF_A_KIND = 5
-DEFAULT_BOUNDS = " (the default of `bounds`; if it can be, set that key in the spec and train again)"
 
 
 class Review:
@@ -55,6 +53,9 @@ class Review:
             self._listed.append(DataIssue(code=code, field=field, time=when, detail=finding))
         return made_missing
 
+    def has(self, code: IssueCode, field: str) -> bool:
+        return (code, field) in self._counts
+
     def in_turn(
         self, values: np.ndarray, *checks: Callable[[Review, np.ndarray], np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -80,11 +81,6 @@ class Review:
             if (more := count - _MOST_OF_A_KIND) > 0
         ]
         return self._listed + unlisted
-
-
-def bounds_remedy(spec: Spec) -> str:
-    """What follows the report of a value outside a version's bounds: whose bounds they are."""
-    return ", by the spec's `bounds`" if spec.bounds else DEFAULT_BOUNDS
 
 
 def period(first: Any, last: Any) -> str:

@@ -12,25 +12,23 @@ from math import exp, inf, log
 
 import numpy as np
 
-from forebay.checks.habits import LAGS, WINDOWS, Habits, Role, part_of_year, runs_of, stormy
+from forebay.checks.habits import LAGS, Habits, Role, runs_of, stormy
+from forebay.checks.levels import LevelChecker
 from forebay.checks.review import Review, period
 from forebay.checks.values import check_values, plain_range
-from forebay.core.wording import rounded, show_number
+from forebay.core.wording import show_number
 
 # Records are broken now and then, so a jump is suspect only at this multiple of the largest, on the logarithmic scale.
 _JUMP_MARGIN = 1.5
-# However smooth the record, a fall of under a quarter or a rise of under a half is no fault.
-_SMALLEST_FALL, _SMALLEST_RISE = log(4 / 3), log(1.5)
+# However smooth the record, a fall of under a quarter or a rise of under a half is no fault. A gate or a distant
+# storm can treble a flow.
+_SMALLEST_FALL, _SMALLEST_RISE, _SMALLEST_RISE_OF_FLOW = log(4 / 3), log(1.5), log(3)
 # However rough the record, a thirtyfold rise with no storm is worth a look.
 _LARGEST_RISE = log(30)
 # A value is stuck when held for this multiple of the longest hold, and for at least so many values.
 _HOLD_MARGIN, SHORTEST_STUCK = 2, 5
 # A river or a rain gauge may be dry for this multiple of its longest dry spell, and for at least a year.
 _REST_MARGIN = 3
-# A level is in the wrong unit when it is outside the season's range by this share of that range, and by a factor.
-_LEVEL_MARGIN, _SMALLEST_FACTOR = 0.25, log(2)
-# Daily values for weekly ones are a seventh of them, so a wider margin below a flashy record would hide them.
-_WIDEST_LOW_MARGIN = log(1.5)
 # Whatever came before, a value so many times the record's highest is a spike.
 _FAR_ABOVE = 4
 
@@ -50,7 +48,7 @@ class SeriesChecker:
         storms: Mapping[str, Role] | None = None,
         remedies: Mapping[str, str] | None = None,
     ) -> None:
-        self.habits, self._names, self._memory = dict(habits), list(habits), memory
+        self.habits, self._names = dict(habits), list(habits)
         self._storms, self._remedies = storms or {}, remedies or {}
         each = list(habits.values())
         self._plain = np.array([unremarkable_range(one) for one in each]).reshape(-1, 2).T
@@ -59,30 +57,32 @@ class SeriesChecker:
         self._rise = np.array([[exp(_rise_limit(one, 1))] for one in each])
         self._hold = np.array([_hold_limit(one) for one in each])
         self._floor = np.array([[np.nan if one.floor is None else one.floor] for one in each])
-        parts = max((len(one.usual) for one in each), default=0) or 1
-        self._usual = np.array([one.usual or [0.0] * parts for one in each])
+        self._levels = LevelChecker(self.habits, memory)
         self._learned = any(one.longest_hold for one in each)
 
-    def check(self, review: Review, values: np.ndarray, times: np.ndarray, since: int = 0) -> np.ndarray:
+    def check(
+        self, review: Review, values: np.ndarray, times: np.ndarray, since: int = 0, spikes_since: int = 0
+    ) -> np.ndarray:
         """Report the issues of `values` (series, steps), and return them as the model is to get them.
 
-        `times` are the steps' days or months. A passing fault that was over before the step `since` is let be.
+        `times` are the steps' days or months. A passing fault that was over before the step `since` is let be, and
+        so is a spike before `spikes_since`.
         """
         if not values.size:
             return values
         since = max(since, 0)
         suspect = (np.fmin.reduce(values, 1) < self._plain[0]) | (np.fmax.reduce(values, 1) > self._plain[1])
         if self._learned:
-            suspect |= self._restless(values[:, since:], values[:, :since])
+            suspect |= self._restless(values[:, since:], values[:, :since]) | _long_dry(values, times)
         rows = np.flatnonzero(suspect).tolist()
         used, values = (values.copy(), values.copy()) if rows else (values, values)
         for row in rows:
             used[row], values[row] = self._without_faults(review, self._names[row], values[row], times, since)
-        rescaled = self._check_levels(review, values[:, -self._memory :], times[-self._memory :])
+        rescaled = self._levels.check(review, values, times)
         for row in rows:
             if (name := self._names[row]) not in rescaled:
                 storms = cache(partial(self._storms_beside, name, values))
-                check_spikes(review, name, values[row], times, self.habits[name], since, storms)
+                check_spikes(review, name, values[row], times, self.habits[name], max(since, spikes_since), storms)
         return used
 
     def _without_faults(
@@ -115,26 +115,7 @@ class SeriesChecker:
         held = (repeats - np.maximum.accumulate(repeats * ~same, axis=1)).max(1, initial=0) + 1
         # A series that never moves here may have been still for much longer.
         still = ~(above > np.fmin.reduce(above, 1)[:, None]).any(1) if earlier.size else False
-        dry = (recent == 0).sum(1) >= 12 if recent.shape[1] > self._memory else False
-        return np.asarray(jumps.any(1) | (held >= self._hold) | still | dry)
-
-    def _check_levels(self, review: Review, values: np.ndarray, times: np.ndarray) -> list[str]:
-        """Report the series whose level is far from the usual one for the time of year, and return their names."""
-        if not self._learned:
-            return []
-        days = times if times.dtype == "M8[D]" else times.astype("M8[D]") + 14
-        sizes = np.abs(values)
-        given = sizes > 0
-        departures = np.log(np.where(given, sizes, 1.0)) - self._usual.take(part_of_year(days, self._usual.shape[1]), 1)
-        counts, totals = given.sum(1).tolist(), (departures * given).sum(1).tolist()
-        rescaled = []
-        for row, (name, count, total) in enumerate(zip(self._names, counts, totals, strict=True)):
-            if abs(total) > count * _SMALLEST_FACTOR:
-                first, last = np.flatnonzero(given[row])[[0, -1]]
-                if is_rescaled(self.habits[name], total / count, count, days[last]):
-                    report_level(review, name, total / count, times[first], times[last])
-                    rescaled.append(name)
-        return rescaled
+        return np.asarray(jumps.any(1) | (held >= self._hold) | (still & (recent[:, -1] != self._floor[:, 0])))
 
     def _storms_beside(self, name: str, values: np.ndarray) -> np.ndarray:
         found = np.zeros(values.shape[1], dtype=bool)
@@ -144,52 +125,13 @@ class SeriesChecker:
         return found
 
 
-def is_rescaled(habits: Habits, departure: float, count: int, day: np.datetime64) -> bool:
-    """Whether the mean of ln|value| - usual, over `count` values that end on `day`, points to another unit."""
-    if not habits.departures or abs(departure) <= _SMALLEST_FACTOR:
+def _long_dry(values: np.ndarray, times: np.ndarray) -> np.ndarray | bool:
+    """Which series may be zero for a year. Such a run holds a whole one of the half years that they are cut into."""
+    half = 5 if times.dtype == "M8[M]" else 182 // max(int(np.ptp(times[:2].astype(np.int64))), 1)
+    if values.shape[1] < 2 * half:
         return False
-    window = min(sum(window <= count for window in WINDOWS), len(habits.departures)) - 1
-    low, high = _widened(*habits.departures[window][int(part_of_year(np.asarray(day), 12))])
-    return not low <= departure <= high
-
-
-def _widened(low: float, high: float) -> tuple[float, float]:
-    """The record's range of departures with its margins. Floods stray further above it than droughts do below."""
-    margin = _LEVEL_MARGIN * (high - low)
-    return min(low - min(margin, _WIDEST_LOW_MARGIN), -_SMALLEST_FACTOR), max(high + 2 * margin, _SMALLEST_FACTOR)
-
-
-def departures_of(habits: Habits, values: np.ndarray, days: np.ndarray) -> np.ndarray:
-    """ln|value| less its mean for the time of year. The values must not be zero."""
-    return np.asarray(np.log(np.abs(values)) - np.take(habits.usual, part_of_year(days, len(habits.usual))))
-
-
-def seasonal_limits(habits: Habits, days: np.ndarray) -> np.ndarray:
-    """The least and greatest size that a single value in the right unit has on each of `days`: (2, days)."""
-    if not habits.departures:
-        return np.array([[0.0], [inf]]).repeat(len(days), 1)
-    by_month = np.array([_widened(*ends) for ends in habits.departures[0]])
-    return np.asarray(np.exp(by_month[part_of_year(days, 12)].T - departures_of(habits, np.ones(len(days)), days)))
-
-
-def check_level(review: Review, field: str, values: np.ndarray, days: np.ndarray, habits: Habits) -> None:
-    """Report `values` if their level is far from the usual one for the time of year."""
-    if habits.departures and (given := np.abs(values) > 0).any():
-        departures, days = departures_of(habits, values[given], days[given]), days[given]
-        if is_rescaled(habits, departure := float(departures.sum()) / len(days), len(days), days[-1]):
-            report_level(review, field, departure, days[0], days[-1])
-
-
-def report_level(
-    review: Review, field: str, departure: float, first: object, last: object, subject: str | None = None
-) -> None:
-    factor = show_number(rounded(exp(min(abs(departure), 100)), 2))
-    size = f"{factor} times" if departure > 0 else f"1/{factor} of"
-    finding = (
-        f"{subject or field} is about {size} what is usual for the time of year {period(first, last)}, far outside "
-        "its record; used as given, so check its unit and its time step"
-    )
-    review.report("unit", field, last, finding)
+    halves = values[:, : values.shape[1] // half * half].reshape(len(values), -1, half)
+    return np.asarray((np.fmax.reduce(halves, 2) == 0).any(1))
 
 
 def check_dropouts(
@@ -220,7 +162,9 @@ def dropouts(values: np.ndarray, habits: Habits) -> list[tuple[int, int, float |
         return []
     known = values[steps]
     heights = habits.heights(known)
-    starts = (np.flatnonzero(heights[:-1] - heights[1:] > _step_fall_limit(habits, 1)) + 1).tolist()
+    # However flashy a river that has never been dry, it recedes through its lowest flows before it is.
+    dry = habits.perennial & (known[1:] <= 0) & (known[:-1] > habits.low / 2) & (habits.low > 0)
+    starts = (np.flatnonzero(dry | (heights[:-1] - heights[1:] > _step_fall_limit(habits, 1))) + 1).tolist()
     found: list[tuple[int, int, float | None]] = []
     done = 0
     if habits.perennial and known[0] <= 0:
@@ -234,7 +178,7 @@ def dropouts(values: np.ndarray, habits: Habits) -> list[tuple[int, int, float |
         level = heights[recent].min() if leapt else heights[start - 1]
         lags = steps[start:] - steps[start - 1]
         down = level - heights[start:] > np.maximum(_JUMP_MARGIN * np.interp(lags, LAGS, habits.falls), _SMALLEST_FALL)
-        if down[0]:
+        if down[0] or dry[start - 1]:
             down |= (known[start:] <= known[start]) & (known[start] < habits.low / 2)
             done = start + int(np.append(down, False).argmin())
             found.append((steps[start], steps[done - 1], float(known[start - 1])))
@@ -263,9 +207,9 @@ def check_holds(
             longest, stuck = habits.longest_rest, a_year and length > _REST_MARGIN * habits.longest_rest
         else:
             at_floor = habits.longest_rest is None and habits.floor is not None and value <= habits.floor
-            longest, stuck = habits.longest_hold, length >= _hold_limit(habits)
-            stuck = stuck and not at_floor and value != habits.ceiling
-        if stuck and last >= since:
+            longest = habits.hold_at(value)
+            stuck = length > _HOLD_MARGIN * longest and not at_floor and value != habits.ceiling
+        if stuck and (last >= since or value == 0):
             finding = (
                 f"{field} stays at {show_number(value)} for {length:,} values {period(times[first], times[last])}, "
                 f"where {longest:,} in a row is the most that it usually holds"
@@ -324,11 +268,15 @@ def _rise_limit(habits: Habits, lag: int) -> float:
     if not habits.rises:
         return inf
     largest = float(np.interp(lag, LAGS, habits.rises))
-    return max(min(_JUMP_MARGIN * largest, max(_LARGEST_RISE, largest)), _SMALLEST_RISE)
+    return max(
+        min(_JUMP_MARGIN * largest, max(_LARGEST_RISE, largest)),
+        _SMALLEST_RISE_OF_FLOW if habits.role == "flow" else _SMALLEST_RISE,
+    )
 
 
 def _hold_limit(habits: Habits) -> float:
-    return max(_HOLD_MARGIN * habits.longest_hold + 1, SHORTEST_STUCK) if habits.longest_hold else inf
+    """No shorter hold is stuck, at any value."""
+    return max(_HOLD_MARGIN * habits.hold_at(inf) + 1, SHORTEST_STUCK) if habits.longest_hold else inf
 
 
 def far_above(habits: Habits) -> float:

@@ -107,3 +107,5 @@ class Kind:
     routes: tuple[Route, ...]
     # The body (less `model`) that asks the first route about files of records, from a date on if one is given.
     ask_records: Callable[[Any, list[Source], date | None], dict[str, Any]] | None = None
+    # What such a body starts from, in a few words: whoever gives only a file has not seen it.
+    started_from: Callable[[dict[str, Any]], str] | None = None

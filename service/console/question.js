@@ -69,9 +69,14 @@ export class Question {
     Object.assign(this, { answer, request: body });
     this.results.hidden = false;
     // A warning may open with a column's name, whose case must stay.
+    const issues = new Set(answer.data_issues?.map((issue) => issue.detail));
     fill(
       this.#warnings,
-      answer.warnings.map((warning) => el("li", el("b", "Warning: "), warning)),
+      answer.warnings.map((warning) =>
+        issues.has(warning)
+          ? el("li.issue", el("b", "Check the data: "), warning)
+          : el("li", el("b", "Warning: "), warning),
+      ),
     );
     this.export.offer(body, answer);
     [this, ...this.followers].forEach((question) => question.redraw());

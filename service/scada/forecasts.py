@@ -6,6 +6,7 @@ import math
 import random
 import time
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 from forebay.client.backoff import Backoff
@@ -18,6 +19,9 @@ from service.scada.inputs import Reading
 from service.scada.plant import Snapshot
 from service.scada.quality import Result, Standing, Tag
 from service.scada.templates import filled
+
+# A faulty day of a history makes tags Uncertain for this long.
+_REMEMBERED = timedelta(days=14)
 
 
 class Forecast:
@@ -64,6 +68,7 @@ class Forecast:
             outputs = {name: output.pick(answer) for name, output in self.config.outputs.items()}
             model = "{name}:{version}".format_map(answer["model"]) if "model" in answer else ""
             warnings = "; ".join(answer.get("warnings", []))
+            doubt = doubt or self._data_issue(answer, snapshot)
         except Exception as error:  # whatever goes wrong with one forecast, the others go on
             self._due = time.monotonic() + self._backoff.wait_s()
             if isinstance(error, SilenceError):
@@ -83,6 +88,14 @@ class Forecast:
             tag = self.standing.tag(name, now)
             found[f"{self.name}.{name}"] = tag if tag.unit or not output.unit else replace(tag, unit=output.unit)
         return found
+
+    def _data_issue(self, answer: dict[str, Any], snapshot: Snapshot) -> str:
+        """The first data issue that bears on the present. A history keeps a fault for years after it was mended."""
+        since = f"{snapshot.time - _REMEMBERED:%Y-%m-%d}" if self._history else ""
+        for issue in answer.get("data_issues", []):
+            if issue["code"] in ("stale", "unit") or not since or (issue["time"] or "") >= since:
+                return f"data issue ({issue['code']}): {issue['detail']}"
+        return ""
 
     def _request(self, snapshot: Snapshot) -> dict[str, Any]:
         request: dict[str, Any] = filled(self.config.request, snapshot.time.astimezone(self._zone))

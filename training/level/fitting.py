@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from forebay.checks.steps import step_notes
 from forebay.core.models import State
 from forebay.core.questions import USUAL_LEVELS
 from forebay.kinds.level.bounds import masses_in
@@ -67,7 +68,8 @@ def _example(table: pd.DataFrame, state: State, threshold: float) -> dict[str, A
 
 
 def _notes(model: LevelModel, table: pd.DataFrame) -> list[str]:
-    notes = []
+    shortest = table[table["lead_hours"] == table["lead_hours"].min()].set_index("issue_time")
+    notes = step_notes(shortest[["forecast", "observed", "initial"]].items())
     if (distinct := table["lead_hours"].nunique()) > len(model.leads):
         notes.append(f"The record's {distinct:,} leads were pooled into {len(model.leads)}, and are interpolated.")
     if model.spec.method == "auto" and table["initial"].count() and not model.state.settings["uses_initial"]:

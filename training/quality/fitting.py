@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from forebay.checks import with_habits
+from forebay.checks.steps import step_notes
 from forebay.core.curves import at_levels
 from forebay.kinds.quality.checks import learn_habits
 from forebay.kinds.quality.questions import LEVELS
@@ -48,6 +50,7 @@ def train(spec: QualitySpec, context: Context) -> Trained:
     context.progress("measuring importance", 0.95)
     ranking = importance(cases, fitted, np.random.default_rng(spec.seed))
     evidence.notes += [*built.notes, *screened.notes, *gap_notes(spec, history), *correlated(spec, history, cases)]
+    evidence.notes += step_notes((name, pd.Series(history.columns[name], history.days)) for name in spec.drivers)
     note_censoring(evidence, cases.censored)
     evidence.details |= fitted.choices | {"importance": ranking} | comparison.details()
     sections = report.sections(model, cases, fitted, evidence, comparison, ranking)

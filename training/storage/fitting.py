@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forebay.checks import with_habits
 from forebay.core.models import State
 from forebay.core.wording import rounded
 from forebay.core.years import as_days
 from forebay.kinds.storage.catchment import Catchment
-from forebay.kinds.storage.checks import learn_habits
+from forebay.kinds.storage.checks import with_learned_habits
 from forebay.kinds.storage.limits import Limits
 from forebay.kinds.storage.model import catchment_of
 from forebay.kinds.storage.records import situation
@@ -70,7 +69,7 @@ def train(spec: StorageSpec, context: Context) -> Trained:
         report.balance_section(spec, catchment, balance, details),
         report.inflow_section(spec, catchment, weeks["inflow"], seasons, details),
     ]
-    return Trained(with_habits(state, learn_habits(weeks)), scored.evidence, [record.summary], sections)
+    return Trained(with_learned_habits(state, record.daily, weeks), scored.evidence, [record.summary], sections)
 
 
 def seasonal_table(weeks: pd.DataFrame) -> pd.DataFrame:

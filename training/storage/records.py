@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from forebay.checks.steps import step_notes
 from forebay.core.evidence import Check
 from forebay.errors import RecordsError
 from forebay.kinds.storage.records import read_daily, weekly_balance
 from forebay.kinds.storage.spec import StorageSpec
-from forebay.records import Summary
+from forebay.records import Records, Summary
 
 from .capacity import check_capacity, refuse_another_scale
 from .closure import check_balance
@@ -27,10 +28,24 @@ class Record:
     summary: Summary
     checks: list[Check]
     notes: list[str]
+    daily: pd.DataFrame
 
 
 def read_record(spec: StorageSpec) -> Record:
     records = read_daily(spec, spec.data or [], spec.until)
+    steps = step_notes((name, records.frame[role]) for role, name in spec.columns().items())
+    try:
+        record = _checked(spec, records)
+    except RecordsError as error:
+        if steps:
+            # A change of unit part way spoils the balance, and its date is the better clue.
+            raise RecordsError(f"{str(error).rstrip('.')}. {' '.join(steps)}") from None
+        raise
+    record.notes.extend(steps)
+    return record
+
+
+def _checked(spec: StorageSpec, records: Records) -> Record:
     weeks = weekly_balance(spec, records.frame)
     refuse_another_scale(spec, weeks)
     with_inflow, balanced = weeks["inflow"].count() // 7, len(weeks.dropna()) // 7
@@ -50,7 +65,7 @@ def read_record(spec: StorageSpec) -> Record:
         notes += more_notes
     if (share := len(weeks.dropna()) / len(weeks)) < 0.9:
         notes.append(f"{share:.0%} of the weeks have a whole balance; the rest were left out of its fit, not filled.")
-    return Record(weeks, records.summary, checks, notes)
+    return Record(weeks, records.summary, checks, notes, records.frame)
 
 
 def can_fit(weeks: pd.DataFrame) -> bool:

@@ -59,7 +59,7 @@ def train(spec: StreamflowSpec, context: Context) -> Trained:
         "correlation_repair": chosen.repair,
         "hidden_nodes": fits["ann"].generator.state.settings["network"]["hidden_nodes"],
     }
-    state = with_habits(chosen.generator.state, learn_habits(record.sites, record.months, record.series))
+    state = with_habits(chosen.generator.state, learn_habits(record.sites, record.months, record.series, record.lowest))
     return Trained(state, evidence, [summary], sections(spec, record, likenesses, forecasts, evidence, normality))
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import calendar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from forebay.checks.steps import step_notes
 from forebay.core.questions import LARGEST
 from forebay.errors import RecordsError
 from forebay.kinds.streamflow.spec import MOST_SITES, StreamflowSpec
@@ -23,6 +24,8 @@ class Record:
     sites: list[str]
     first_year: int
     flows: np.ndarray
+    # Each site's lowest flow as it was published, which may be below the bounds.
+    lowest: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, frame: pd.DataFrame, bounds: tuple[float, float]) -> Record:
@@ -30,7 +33,8 @@ class Record:
         times = pd.DatetimeIndex(frame.index)
         flows = np.full((times.year.max() - times.year.min() + 1, 12, frame.shape[1]), np.nan)
         flows[times.year - times.year.min(), times.month - 1] = np.clip(frame.to_numpy(dtype=float), *bounds)
-        return cls([str(name) for name in frame.columns], int(times.year.min()), flows)
+        lowest = {str(name): float(low) for name, low in frame.min().items()}
+        return cls(list(lowest), int(times.year.min()), flows, lowest)
 
     @property
     def series(self) -> np.ndarray:
@@ -77,7 +81,7 @@ def read_record(spec: StreamflowSpec) -> tuple[Record, Summary, list[str]]:
             )
     if not np.nan_to_num(np.clip(frame.to_numpy(dtype=float), *spec.bounds)).any():
         raise RecordsError("every flow in the records is zero; give records in which some river flows")
-    notes = []
+    notes = step_notes(frame.items())
     if outside := int(((frame < spec.bounds[0]) | (frame > spec.bounds[1])).to_numpy().sum()):
         notes.append(
             f"{outside} monthly flows outside the bounds {list(spec.bounds)} were set to the nearer bound. "

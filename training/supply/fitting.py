@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
+import pandas as pd
 
 from forebay.checks import with_habits
+from forebay.checks.steps import step_notes
 from forebay.core.wording import listing
 from forebay.kinds.supply.archive import FEWEST_YEARS, Archive
 from forebay.kinds.supply.auto import MEMBERS
-from forebay.kinds.supply.dates import months_of
+from forebay.kinds.supply.dates import PER_MONTH, months_of
 from forebay.kinds.supply.spec import SupplySpec
 
 from ..assessment import period_of
@@ -42,6 +46,7 @@ def train(spec: SupplySpec, context: Context) -> Trained:
     off = years_off(spec, panel)
     evidence.checks += label_checks(spec, panel, off)
     evidence.notes = [*panel.notes, *label_notes(spec, panel, off), *_notes(spec, panel, archive, off)]
+    evidence.notes += step_notes(_series(spec, panel))
     evidence.details = {"sites": len(archive.sites), "stations": len(archive.stations)}
     evidence.details["stations_by_site"] = {
         site: [archive.stations[link] for link in links if link >= 0]
@@ -52,8 +57,25 @@ def train(spec: SupplySpec, context: Context) -> Trained:
         evidence.details["weights"] = dict(zip(MEMBERS, method.arrays["weights"].round(3).tolist(), strict=True))
     elif spec.method == "attention":
         evidence.details |= {"parameters": sum(weight.size for weight in method.arrays.values()), **method.settings}
+    linked = {panel.stations[station] for station in np.setdiff1d(panel.links[is_primary(spec, panel.sites)], -1)}
+    state.settings["unused_stations"] = sorted(linked - set(archive.stations))
     # The archive holds all that the checks need, so the setting only says that this version has them.
     return Trained(with_habits(state, {}), evidence, panel.summaries, sections(scored, evidence, archive))
+
+
+def _series(spec: SupplySpec, panel: Panel) -> Iterator[tuple[str, pd.Series]]:
+    """Each series of the sites that are forecast, and of their stations, by time."""
+    start, primary = spec.water_year_start_month, np.flatnonzero(is_primary(spec, panel.sites))
+    months = months_of(panel.years[:, None], np.arange(12), start).astype("M8[s]")
+    for site in primary:
+        name = panel.sites[site]
+        yield f"{spec.target} at {name}", pd.Series(panel.volumes[site], months[:, panel.season[site, 0]])
+        for place, column in enumerate(spec.columns):
+            yield f"{column} at {name}", pd.Series(panel.monthly[site, ..., place].ravel(), months.ravel())
+    for station in np.setdiff1d(panel.links[primary], -1):
+        for place, column in enumerate(panel.columns):
+            firsts = panel.readings[station, :, ::PER_MONTH, place]
+            yield f"{column} at {panel.stations[station]}", pd.Series(firsts.ravel(), months.ravel())
 
 
 def _notes(spec: SupplySpec, panel: Panel, archive: Archive, off: np.ndarray) -> list[str]:

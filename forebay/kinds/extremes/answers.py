@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from forebay.checks import Review
+from forebay.checks.bounds import cut_off
 from forebay.kinds.extremes.checks import checked_values
 from forebay.kinds.extremes.model import ExtremesModel
 from forebay.kinds.extremes.questions import LONGEST_PERIOD, Estimate, EstimateQuestion
@@ -16,7 +17,7 @@ def estimate(model: ExtremesModel, question: EstimateQuestion) -> Estimate:
     levels, level_intervals = model.return_levels(np.array(question.return_periods), question.confidence)
     years = len(model.maxima)
     longest = max([*periods.tolist(), *question.return_periods])
-    warnings = []
+    warnings = cut_off(model.spec, model.maxima.min(), levels[:, None].tolist())
     if longest > 2 * years:
         warnings.append(f"the record has {years} years, and periods past {2 * years} rest on the fitted tail alone")
     if (periods >= LONGEST_PERIOD * (1 - 1e-9)).any():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.checks import Habits, Review, StatedUnits, check_values
-from forebay.checks.review import bounds_remedy
+from forebay.checks.bounds import bounds_remedy
 from forebay.checks.units import column_unit
 from forebay.core.wording import show_number
 from forebay.kinds.extremes.model import ExtremesModel

@@ -5,7 +5,7 @@ from forebay.core.tables import prediction_table
 from forebay.kinds.level.answers import answer_all
 from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.questions import LevelAnswer, LevelQuestion
-from forebay.kinds.level.records import ask_records
+from forebay.kinds.level.records import ask_records, started_from
 from forebay.kinds.level.requests import prepare
 from forebay.kinds.level.spec import LevelSpec
 
@@ -24,4 +24,5 @@ KIND = Kind(
         ),
     ),
     ask_records=ask_records,
+    started_from=started_from,
 )

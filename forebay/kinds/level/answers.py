@@ -1,9 +1,10 @@
 from __future__ import annotations
 
-from itertools import accumulate, pairwise
+from itertools import accumulate, compress, pairwise
 
 import numpy as np
 
+from forebay.checks.bounds import cut_off
 from forebay.core import curves
 from forebay.kinds.level.cases import Cases
 from forebay.kinds.level.ensembles import CENTRE, SUMMARY
@@ -44,6 +45,7 @@ def answer_all(model: LevelModel, batch: list[Prepared]) -> list[LevelAnswer]:
             for time, above, below in zip(prepared.issue_times, *own_chances.tolist(), strict=True)
         ]
         warnings = model.warnings(cases.take(own), review[own]) if any(remarkable[own]) else []
+        warnings += cut_off(model.spec, model.state.settings["lowest_observed"], compress(read[0], extrapolated[own]))
         body = {
             "levels": question.levels,
             "thresholds": question.thresholds,

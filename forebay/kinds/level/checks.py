@@ -10,16 +10,15 @@ import numpy as np
 import pandas as pd
 
 from forebay.checks import Habits, Review, check_values, learn, stored_habits, with_habits
+from forebay.checks.bounds import bounds_remedy
 from forebay.checks.habits import largest_change
-from forebay.checks.review import bounds_remedy, period
+from forebay.checks.levels import departures_of, report_level, seasonal_limits
+from forebay.checks.review import period
 from forebay.checks.series import (
     SHORTEST_STUCK,
     check_holds,
-    departures_of,
     fall_limit,
     far_above,
-    report_level,
-    seasonal_limits,
     unremarkable_range,
 )
 from forebay.core.models import State
@@ -205,11 +204,16 @@ class LevelChecks:
     def _check_gaps(self, review: Review, cases: Cases, times: np.ndarray) -> np.ndarray:
         """`initial` against the forecasts that were issued with it. A record flood may be forecast from a low river."""
         habits, initial = self._initial, cases.initial
-        below, above = habits.perennial & (initial <= 0), np.zeros(len(initial), dtype=bool)
+        below = (initial == 0) & (habits.low > 0) & ~(cases.forecast < habits.low)
+        above = np.zeros(len(initial), dtype=bool)
         if self._gaps is not None:
             gap = habits.heights(cases.forecast) - habits.heights(initial)
             fall, rise = (np.interp(cases.lead, self._leads, limits) for limits in self._gaps)
-            below |= (gap > fall) & (cases.forecast <= self._forecast.high)
+            # The one of the two that is further from the usual level is the one to doubt.
+            stranger = 2 * habits.heights(np.asarray(habits.median)) > habits.heights(initial) + habits.heights(
+                cases.forecast
+            )
+            below |= (gap > fall) & (stranger | (initial < habits.low))
             above = -gap > rise
         above &= ~self._check_size(review, "initial", np.where(below, np.nan, initial), cases.day, times)
         for found in (below, above):

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from forebay.checks.review import period
 from forebay.core.questions import LARGEST
 from forebay.core.routes import only_file
 from forebay.errors import RecordsError
@@ -148,3 +149,9 @@ def ask_records(model: LevelModel, paths: list[Source], start: date | None) -> d
         raise RecordsError(f"{path.name} holds {len(table):,} forecasts, and {limit}")
     threshold = model.spec.threshold
     return {"forecasts": as_forecasts(table), "thresholds": [] if threshold is None else [threshold]}
+
+
+def started_from(body: dict[str, Any]) -> str:
+    times = [row["issue_time"] for row in body["forecasts"]]
+    read = sum("initial" in row for row in body["forecasts"])
+    return f"{len(times):,} forecasts issued {period(min(times), max(times))}, {read:,} of them with `initial`"

@@ -6,7 +6,7 @@ from forebay.kinds.quality.answers import answer_all
 from forebay.kinds.quality.compliance import as_table, compliance
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.questions import Compliance, ComplianceQuestion, QualityAnswer, QualityQuestion
-from forebay.kinds.quality.records import ask_records
+from forebay.kinds.quality.records import ask_records, started_from
 from forebay.kinds.quality.requests import prepare
 from forebay.kinds.quality.spec import QualitySpec
 
@@ -33,4 +33,5 @@ KIND = Kind(
         ),
     ),
     ask_records=ask_records,
+    started_from=started_from,
 )

@@ -1,9 +1,10 @@
 from __future__ import annotations
 
-from itertools import repeat
+from itertools import compress, repeat
 
 import numpy as np
 
+from forebay.checks.bounds import cut_off
 from forebay.core.curves import read_out
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.questions import QualityAnswer
@@ -20,6 +21,7 @@ def answer_all(model: QualityModel, batch: list[Prepared]) -> list[QualityAnswer
         flags, warnings = beyond[start : start + size], list(days.warnings) if days else []
         if any(flags):
             warnings += model.range_warnings(inputs[start : start + size], issues, of_history=days is not None)
+            warnings += cut_off(model.spec, model.state.settings["lowest"], compress(quantiles, flags))
         start += size
         if days:
             flags = (days.doubtful | flags).tolist()

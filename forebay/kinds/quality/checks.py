@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from forebay.checks import Habits, Review, SeriesChecker, check_age, check_values, learn, stored_habits
+from forebay.checks.bounds import bounds_remedy
 from forebay.checks.habits import Role, role_of, stormy
-from forebay.checks.review import bounds_remedy
 from forebay.checks.series import far_above, unremarkable_range
 from forebay.core.wording import show_number
 from forebay.kinds.quality.features import LAST_READING, LONGEST_GAP, READING_AGE, Derived, Features
@@ -79,8 +79,8 @@ class QualityChecks:
         values = np.array([given.columns[name] for name in self._habits])
         since = int((min(first, given.days[-1]) - given.days[0]).astype(int)) - self._recent
         sound = self._series.check(review, values, given.days, since)
-        for name, latest in zip(self._habits, values[:, -1].tolist(), strict=True):
-            if isnan(latest) and len(read := given.days[np.isfinite(given.columns[name])]):
+        for name, latest in zip(self._habits, values[:, -2:].tolist(), strict=True):
+            if all(map(isnan, latest)) and len(read := given.days[np.isfinite(given.columns[name])]):
                 due = last - self._spec.lead_days
                 if name == self._spec.target:
                     due = (first if ahead else max(first, last - _DAYS_AHEAD)) - self._lead

@@ -116,7 +116,7 @@ class QualityModel(Model[QualitySpec]):
                 f"on {doubtful.sum()} days a driver had been missing for over {LONGEST_GAP} days, so its usual "
                 "value for the month stood in; those intervals are too narrow"
             )
-        elif (remembered := estimated[:skipped][-2 * _FULL_MEMORY_DAYS :]).any():
+        elif (remembered := estimated[:skipped][-_LEAST_MEMORY_DAYS:]).any():
             warnings.append(f"usual values stood in for long gaps on {remembered.sum()} of the days before the start")
         known = len(history.days) - lead
         for name in self.spec.drivers:

@@ -4,7 +4,7 @@ from forebay.core.routes import Kind, SimulationRoute
 from forebay.kinds.storage.answers import outlook, outlook_table
 from forebay.kinds.storage.model import StorageModel
 from forebay.kinds.storage.questions import Outlook, OutlookQuestion, SafeWithdrawal, SafeWithdrawalQuestion
-from forebay.kinds.storage.records import ask_records
+from forebay.kinds.storage.records import ask_records, started_from
 from forebay.kinds.storage.spec import StorageSpec
 from forebay.kinds.storage.withdrawal import safe_withdrawal, tradeoff_table
 
@@ -30,4 +30,5 @@ KIND = Kind(
         ),
     ),
     ask_records=ask_records,
+    started_from=started_from,
 )

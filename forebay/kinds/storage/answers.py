@@ -42,8 +42,8 @@ def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: It
     for gains in chunks:
         tally.add(route(gains, outflow, question.storage, limits.capacity))
 
-    outside = run.outside + above_record(model, "withdrawal", max(withdrawal) / 7)
-    warnings = outside + run.notes
+    unseen = above_record(model, "withdrawal", max(withdrawal) / 7)
+    warnings = run.outside + unseen + run.notes
     if question.storage < limits.unusable:
         setting = "`floor`" if vars(question).get("floor") == limits.unusable else origin_of_unusable(model, question)
         warnings.append(
@@ -81,7 +81,7 @@ def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: It
         limits=limits,
         simulations=tally.paths,
         seed=run.seed,
-        extrapolated=bool(outside),
+        extrapolated=run.extrapolated or bool(unseen),
     )
 
 

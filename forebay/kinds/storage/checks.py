@@ -8,23 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forebay.checks import Habits, Review, SeriesChecker, check_age, check_values, learn, stored_habits
-from forebay.checks.series import check_level, plain_range
+from forebay.checks import Habits, Review, SeriesChecker, check_age, check_values, learn, stored_habits, with_habits
+from forebay.checks.levels import check_level
+from forebay.checks.review import period
+from forebay.checks.time_step import TimeStep, learn_time_step
+from forebay.checks.values import plain_range
+from forebay.core.models import State
 from forebay.core.years import as_days
 from forebay.kinds.storage.inflow import MEMORY
 from forebay.kinds.storage.questions import Situation
 
-# A passing fault of inflow matters for so many weeks. Codes and zeros are looked for in all that are used.
+# A spike of inflow matters for so many weeks. Other faults are looked for in all that are used.
 _RECENT_WEEKS = 8
 
 
-def learn_habits(weeks: pd.DataFrame) -> dict[str, Habits | None]:
-    """From the table of `weekly_balance`, which has a row for the week that starts on each day."""
+def with_learned_habits(state: State, daily: pd.DataFrame, weeks: pd.DataFrame) -> State:
+    """From the tables of `read_daily` and of `weekly_balance`, which has a row for the week that starts on each day."""
     days = as_days(weeks.index)
-    return {
+    gain = daily["storage"].diff().shift(-1) + daily[["withdrawal", "release", "spill"]].sum(axis=1, skipna=False)
+    time_step = learn_time_step(daily.get("inflow", gain).to_numpy(), weeks["inflow"].shift(6).to_numpy(), days)
+    habits = {
         "storage": learn(weeks["storage"].to_numpy(), days, "storage"),
         "inflow": learn(weeks["inflow"].to_numpy()[::7], days[::7], "flow"),
     }
+    return with_habits(State(state.settings | {"time_step": time_step}, state.arrays), habits)
 
 
 class StorageChecks:
@@ -34,6 +41,7 @@ class StorageChecks:
         self._inflow = habits.get("inflow") or Habits.of_range(ranges["inflow"][0], ranges["inflow"][1], "flow")
         self._days = SeriesChecker({"storage": self._storage}, memory=1)
         self._weeks = SeriesChecker({"recent_inflow": self._inflow}, MEMORY)
+        self._time_step = TimeStep(settings["time_step"]) if settings.get("time_step") else None
 
     def storage(self, review: Review, question: Situation, day: np.datetime64) -> None:
         """No outlook can do without `storage`, so its issues are only listed."""
@@ -52,7 +60,14 @@ class StorageChecks:
         starts = day - 7 * np.arange(len(values), 0, -1)
         if len(values) and np.isnan(values[-1]) and len(read := starts[np.isfinite(values)]):
             check_age(review, "recent_inflow", read[-1] + 6, day - 1, spacing=7)
-        return np.asarray(self._weeks.check(review, values[None], starts, len(values) - _RECENT_WEEKS)[0])
+        used: np.ndarray = self._weeks.check(review, values[None], starts, spikes_since=len(values) - _RECENT_WEEKS)[0]
+        if self._time_step and not review.has("unit", "recent_inflow") and self._time_step.looks_daily(used, day - 1):
+            finding = (
+                f"recent_inflow {period(starts[0], day - 1)} looks like daily values, not weekly totals; used as "
+                "given, so check its unit and its time step"
+            )
+            review.report("unit", "recent_inflow", starts[-1], finding)
+        return used
 
     def traces(self, review: Review, traces: np.ndarray, longest: int, day: np.datetime64) -> np.ndarray | None:
         """`traces` (traces, weeks) with the other traces' median for a missing week; None if no value is left.

@@ -171,7 +171,9 @@ class Outlook(Answer):
     limits: Limits
     simulations: int
     seed: int
-    extrapolated: bool = Field(description="Whether an input is outside what training saw; `warnings` says which.")
+    extrapolated: bool = Field(
+        description="Whether an input is outside what training saw. If by much, a warning says which."
+    )
 
 
 class TradeoffPoint(Part):

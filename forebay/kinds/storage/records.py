@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forebay.core.wording import listing, rounded
+from forebay.core.wording import listing, rounded, show_number
 from forebay.errors import RecordsError
 from forebay.kinds.storage.inflow import MEMORY
 from forebay.kinds.storage.model import StorageModel
@@ -19,6 +19,8 @@ from forebay.records import Records, Source, read_series
 OUTFLOWS = ["withdrawal", "release", "spill"]
 _FEWEST_DAYS = 4
 _NEARLY_FULL = 0.98
+# So many earlier days of storage go with a request, for its checks.
+_DAYS_SHOWN = 14
 
 
 def read_daily(spec: StorageSpec, files: Sequence[Source], until: date | None) -> Records:
@@ -99,4 +101,14 @@ def ask_records(model: StorageModel, paths: list[Source], start: date | None) ->
         raise RecordsError(
             f"the records have no storage on {start}; the last before it is {weeks.index[place]:%Y-%m-%d}"
         )
-    return situation(weeks, place, MEMORY if model.uses_recent_inflow else 0)
+    before = weeks["storage"].iloc[max(place - _DAYS_SHOWN, 0) : place]
+    checked: dict[str, Any] = {"recent_storage": before.astype(object).where(before.notna(), None).tolist()}
+    checked["as_of"] = f"{weeks.index[-1]:%Y-%m-%d}"
+    return situation(weeks, place, MEMORY if model.uses_recent_inflow else 0) | checked
+
+
+def started_from(body: dict[str, Any]) -> str:
+    rates = [f"a {name} of {show_number(body[name])}" for name in ("withdrawal", "release") if name in body]
+    return (
+        f"a storage of {body['storage']:,.7g} on {body['date']}, with {' and '.join(rates)} a day, as in its last week"
+    )

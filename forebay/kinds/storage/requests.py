@@ -19,6 +19,8 @@ from forebay.kinds.storage.limits import Limits
 from forebay.kinds.storage.model import StorageModel
 from forebay.kinds.storage.questions import MOST_PATH_WEEKS, VERIFIED_WEEKS, CatchmentOdds, ReleaseRule, Situation
 
+# Records are often broken by a little. Only a measurement that is past by this share is worth a warning.
+_NOTABLE = 0.25
 SituationT = TypeVar("SituationT", bound=Situation)
 # The fields that `units` converts, and the days that each value is a volume over; None for a volume at one time.
 _DAYS_OF: dict[str, int | None] = {"withdrawal": 1, "release": 1, "recent_inflow": 7, "inflow_traces": 7}
@@ -35,7 +37,8 @@ class Run:
     release: list[float]
     limits: Limits
     seed: int
-    # Warnings of inputs outside the training range, and all others.
+    # Whether an input is outside the training range; warnings of those that are well outside; and all other warnings.
+    extrapolated: bool
     outside: list[str]
     notes: list[str]
     issues: list[DataIssue]
@@ -102,18 +105,20 @@ def prepare(model: StorageModel, question: Situation) -> Run:
     else:
         weekly = weekly_totals(release, question.weeks, "release")
         outside = above_record(model, "release", max(weekly) / 7)
-    outside += _outside(model, "storage", "storage", np.array([question.storage]))
+    measured = {"storage": np.array([question.storage]), "recent_inflow": scenario.recent}
+    measured |= {} if traces is None else {"inflow_traces": traces}
+    extrapolated = bool(outside) or any(_outside(model, field, values) for field, values in measured.items())
+    for field, values in measured.items() if extrapolated else ():
+        outside += [] if review.has("unit", field) else _outside(model, field, values, _NOTABLE)
     notes = []
     if question.weeks > VERIFIED_WEEKS:
         notes.append(f"outlooks are verified to {VERIFIED_WEEKS} weeks at most, and this one has {question.weeks}")
-    if scenario.traces is not None:
-        outside += _outside(model, "inflow_traces", "inflow", scenario.traces)
-    if scenario.traces is None and model.uses_recent_inflow:
-        outside += _outside(model, "recent_inflow", "inflow", scenario.recent)
-    elif question.recent_inflow:
+    if question.recent_inflow and not remembered:
         reason = "the threshold method draws each week afresh" if scenario.traces is None else "inflow_traces is given"
         notes.append(f"recent_inflow is not used: {reason}")
-    return Run(question, day, scenario, weekly, limits, seed_or_new(question.seed), outside, notes, review.issues)
+    return Run(
+        question, day, scenario, weekly, limits, seed_or_new(question.seed), extrapolated, outside, notes, review.issues
+    )
 
 
 def weekly_totals(per_day: float | list[float], weeks: int, field: str) -> list[float]:
@@ -143,13 +148,14 @@ def above_record(model: StorageModel, name: str, per_day: float) -> list[str]:
     return [f"a {name} of {show_number(per_day)} a day is above the model's range, which ends at {show_number(most)}"]
 
 
-def _outside(model: StorageModel, field: str, quantity: str, values: np.ndarray) -> list[str]:
-    low, high = model.ranges[quantity]
-    strays = values[(values < low) | (values > high)]
+def _outside(model: StorageModel, field: str, values: np.ndarray, share: float = 0.0) -> list[str]:
+    """A warning if a value is past an end of the training range by this `share` of that end."""
+    low, high = model.ranges["storage" if field == "storage" else "inflow"]
+    strays = values[(values < low - share * abs(low)) | (values > high + share * abs(high))]
     if not len(strays):
         return []
     span = f"{show_number(low)} to {show_number(high)}"
-    return [f"{field} has {show_number(strays[0])}, outside the model's range of {span}; check its unit"]
+    return [f"{field} has {show_number(strays[0])}, outside the model's range of {span}"]
 
 
 def _odds(given: list[float] | list[CatchmentOdds] | None) -> Odds | None:

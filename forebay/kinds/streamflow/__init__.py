@@ -4,7 +4,7 @@ from forebay.core.routes import Kind, SimulationRoute
 from forebay.kinds.streamflow.answers import as_table, generate
 from forebay.kinds.streamflow.model import StreamflowModel
 from forebay.kinds.streamflow.questions import GenerateQuestion, Traces
-from forebay.kinds.streamflow.records import ask_records
+from forebay.kinds.streamflow.records import ask_records, started_from
 from forebay.kinds.streamflow.spec import StreamflowSpec
 
 KIND = Kind(
@@ -21,4 +21,5 @@ KIND = Kind(
         ),
     ),
     ask_records=ask_records,
+    started_from=started_from,
 )

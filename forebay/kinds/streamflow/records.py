@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from forebay.core.wording import listing, show_number
 from forebay.errors import RecordsError
 from forebay.kinds.streamflow.generator import REMEMBERED_MONTHS
 from forebay.kinds.streamflow.model import StreamflowModel
@@ -27,3 +28,11 @@ def as_outset(monthly: pd.DataFrame, start: date | None) -> dict[str, Any]:
     first = pd.Period(start, "M") if start else frame.index[-1] + 1
     recent = frame.reindex(pd.period_range(end=first - 1, periods=REMEMBERED_MONTHS))
     return {"start": str(first), "recent": recent.astype(object).where(recent.notna(), None).to_dict("list")}
+
+
+def started_from(body: dict[str, Any]) -> str:
+    start, latest = pd.Period(body["start"], "M"), []
+    for site, flows in body["recent"].items():
+        back = next((back for back in range(1, len(flows) + 1) if flows[-back] is not None), 0)
+        latest.append(f"{site} {show_number(flows[-back])} in {start - back}" if back else f"none at {site}")
+    return f"the flows before {start}, of which the latest are {listing(latest)}"

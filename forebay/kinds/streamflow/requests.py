@@ -15,7 +15,8 @@ from forebay.errors import InputError, nearest_names
 from forebay.kinds.streamflow.generator import REMEMBERED_MONTHS, Generator, Outset
 
 # A flow is far outside the record of its month at this many times its highest, or that share of its lowest.
-_FAR = 3
+# One from over a year ago has little weight left, and counts only where it can hardly be a flow, as a padding of zeros.
+_FAR, _FAR_IF_OLD = 3, 100
 
 
 def month_labels(start: str, months: int) -> list[str]:
@@ -58,13 +59,22 @@ def unseen_flows(generator: Generator, outset: Outset, issues: Sequence[DataIssu
     flows = outset.recent
     calendar = (outset.month + np.arange(-len(flows), 0)) % 12
     least, most = generator.state.arrays["least"][calendar], generator.state.arrays["most"][calendar]
-    far = ((flows < least - np.abs(least) * (1 - 1 / _FAR)) | (flows > most + np.abs(most) * (_FAR - 1))).any(0)
+    cut = flows < generator.bounds[0]
+    factor = np.where(np.arange(len(flows), 0, -1) > 12, _FAR_IF_OLD, _FAR)[:, None]
+    low, high = least - np.abs(least) * (1 - 1 / factor), most + np.abs(most) * (factor - 1)
+    far = (((flows < low) & ~cut) | (flows > high)).any(0)
     reported = {issue.field for issue in issues if issue.code in ("unit", "spike")}
     names = listing(
         [site for site, found in zip(generator.sites, far, strict=True) if found and f"recent.{site}" not in reported]
     )
     warning = f"recent flows at {names} lie far outside the record of their calendar month; check their unit and order"
-    return bool(far.any() or ((flows < least) | (flows > most))[-12:].any()), [warning] if names else []
+    warnings = [warning] if names else []
+    if names := listing([generator.sites[place] for place in np.flatnonzero(cut[-12:].any(0))]):
+        lowest = (
+            f"{generator.bounds[0]:g}, the lower end of `bounds`{' by default' if generator.bounds[0] == 0 else ''}"
+        )
+        warnings.append(f"recent flows at {names} were raised to {lowest}, as they are in training")
+    return bool(far.any() or ((flows < least) | (flows > most))[-12:].any()), warnings
 
 
 def recent_inputs(generator: Generator, unit: str) -> list[Input]:

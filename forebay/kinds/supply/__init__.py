@@ -4,7 +4,7 @@ from forebay.core.routes import BatchedRoute, Kind
 from forebay.kinds.supply.answers import answer_all, as_table
 from forebay.kinds.supply.model import SupplyModel
 from forebay.kinds.supply.questions import SupplyAnswer, SupplyQuestion
-from forebay.kinds.supply.records import ask_records
+from forebay.kinds.supply.records import ask_records, started_from
 from forebay.kinds.supply.requests import prepare
 from forebay.kinds.supply.spec import SupplySpec
 
@@ -23,4 +23,5 @@ KIND = Kind(
         ),
     ),
     ask_records=ask_records,
+    started_from=started_from,
 )

@@ -69,9 +69,15 @@ def _answer(
         for place, forecast in enumerate(question.forecasts)
     ]
     warnings = list(prepared.warnings)
+    explained = {issue.field for issue in prepared.issues}
+    far = (
+        {name: found for name, found in model.far_outside(cases).items() if name not in explained}
+        if outside.any()
+        else {}
+    )
     for flagged, reason in (
         (lacking >= _NOTABLY_LACKING, "some of the usual inputs are missing, so the interval is wider"),
-        (outside, "an input lies outside the training range"),
+        *((found, f"{name} lies far outside the training range") for name, found in far.items()),
     ):
         if flagged.any():
             named = [question.forecasts[place] for place in np.flatnonzero(flagged)]

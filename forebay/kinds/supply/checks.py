@@ -14,8 +14,8 @@ import numpy as np
 
 from forebay.checks import Habits, Review, check_age, check_values
 from forebay.checks.habits import has_true_zero, role_of
+from forebay.checks.levels import report_level
 from forebay.checks.review import period
-from forebay.checks.series import report_level
 from forebay.checks.values import plain_range
 from forebay.core.wording import show_number
 from forebay.kinds.supply.archive import FEWEST_YEARS, Archive, Cases
@@ -28,7 +28,9 @@ _SMALLEST_FACTOR, _PAST_THE_RECORD = 3.0, 2.0
 # A value is a spike at this many times the highest that its site or station has had.
 _FAR_ABOVE = 4
 # A zero is a dropout where so many years have never come below this share of the usual value.
-_YEARS_TO_TELL, _NEVER_BELOW = 10, 0.2
+_YEARS_TO_TELL, _NEVER_BELOW = 10, 0.3
+# And the other values must come to this share of the usual ones.
+_NO_DROUGHT = 0.8
 
 
 class _Past:
@@ -145,7 +147,7 @@ class SupplyChecks:
         habits = Habits(float(low), float(high), least=float(least.min()))
         values = check_values(review, inputs.field, inputs.values, times, habits, subject=inputs.subject)
         zeros = (values == 0) & past.never_zero[inputs.owners, inputs.places, column]
-        if zeros.any() and self._drops_zeros:
+        if zeros.any() and self._drops_zeros and _stand_alone(inputs, values, zeros):
             finding = f"{self._named(inputs, zeros)} is 0 {period(*times[zeros][[0, -1]])}, far below any past year"
             if review.report("dropout", inputs.field, times[zeros][-1], finding):
                 values = np.where(zeros, np.nan, values)
@@ -196,6 +198,16 @@ def _check_unit(review: Review, inputs: _Inputs, far: np.ndarray) -> bool:
         report_level(review, inputs.field, float(np.log(share)), times[0], times[-1], inputs.subject)
         return True
     return False
+
+
+def _stand_alone(inputs: _Inputs, values: np.ndarray, zeros: np.ndarray) -> bool:
+    """Whether zeros are not part of a drought, in which the other stations or months would be low too.
+
+    To drop a real zero would turn bad news into good.
+    """
+    usual = inputs.past.usual[inputs.owners, inputs.places, inputs.column]
+    others = np.isfinite(values + usual) & ~zeros
+    return bool(values[others].sum() >= _NO_DROUGHT * usual[others].sum() if others.any() else zeros.sum() > 1)
 
 
 def _is_amount(name: str, values: np.ndarray) -> bool:

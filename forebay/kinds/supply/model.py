@@ -15,6 +15,8 @@ from forebay.kinds.supply.spec import SupplySpec
 
 # Each station breaks its own record now and then. Only a value this share of its range beyond it is flagged.
 _MARGIN = 0.1
+# A forecast has about a hundred inputs, so even that is common. A warning takes this share.
+_NOTABLE = 0.5
 
 
 class SupplyModel(Model[SupplySpec]):
@@ -32,10 +34,22 @@ class SupplyModel(Model[SupplySpec]):
         self._monthly_range = _range(archive.arrays["monthly"])
         self._reading_range = _range(archive.arrays["readings"])
 
+    def far_outside(self, cases: Cases) -> dict[str, np.ndarray]:
+        """By column, the cases with a value far outside what its site, or that station, had in any month."""
+        monthly, readings = self._outside(cases, _NOTABLE)
+        found = dict(zip(self.spec.columns, monthly.T, strict=True))
+        return found | {
+            name: own | found.get(name, False) for name, own in zip(self.archive.readings, readings.T, strict=True)
+        }
+
     def extrapolated(self, cases: Cases) -> np.ndarray:
         """Whether each case has an input well outside what its site, or that station, had in any month."""
-        monthly = _outside(cases.monthly, self._monthly_range[:, cases.site, None])
-        return np.asarray(monthly | _outside(cases.readings, self._reading_range[:, self.archive.links[cases.site]]))
+        monthly, readings = self._outside(cases, _MARGIN)
+        return np.asarray(monthly.any(1) | readings.any(1))
+
+    def _outside(self, cases: Cases, share: float) -> tuple[np.ndarray, np.ndarray]:
+        monthly = _outside(cases.monthly, self._monthly_range[:, cases.site, None], share)
+        return monthly, _outside(cases.readings, self._reading_range[:, self.archive.links[cases.site]], share)
 
     def inputs(self) -> list[Input]:
         found = [Input(name="site", choices=self.archive.sites), Input(name="issue_date", description="Any day")]
@@ -75,10 +89,11 @@ def _range(values: np.ndarray) -> np.ndarray:
     return np.stack([np.fmin.reduce(values, (1, 2), initial=np.inf), np.fmax.reduce(values, (1, 2), initial=-np.inf)])
 
 
-def _outside(values: np.ndarray, ends: np.ndarray) -> np.ndarray:
+def _outside(values: np.ndarray, ends: np.ndarray, share: float) -> np.ndarray:
+    """(cases, columns): whether a value is past the `ends` of its range by this `share` of it."""
     low, high = np.where(ends[0] <= ends[1], ends, np.nan)
-    margin = _MARGIN * (high - low) + 1e-6 * np.abs(high)
-    return np.asarray(((values < low - margin) | (values > high + margin)).any((1, 2)))
+    margin = share * (high - low) + 1e-6 * np.abs(high)
+    return np.asarray(((values < low - margin) | (values > high + margin)).any(1))
 
 
 def _short(value: float) -> float:

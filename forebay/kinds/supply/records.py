@@ -11,6 +11,7 @@ import pandas as pd
 
 from forebay.core.questions import LARGEST
 from forebay.core.routes import only_file
+from forebay.core.wording import listing
 from forebay.core.years import month_places, water_year
 from forebay.errors import ArgumentError, RecordsError, nearest_names
 from forebay.kinds.supply.dates import months_of
@@ -93,3 +94,10 @@ def ask_records(model: SupplyModel, paths: list[Source], start: date | None) -> 
     if not forecasts:
         raise RecordsError(f"{path.name} has no month to forecast from{f' on or after {start}' if start else ''}")
     return {"forecasts": forecasts}
+
+
+def started_from(body: dict[str, Any]) -> str:
+    latest = {forecast["site"]: forecast["monthly"][-1]["month"] for forecast in body["forecasts"]}
+    return (
+        f"the months up to {listing([f'{month} at {site}' for site, month in latest.items()])}, and no station readings"
+    )

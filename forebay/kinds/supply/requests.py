@@ -128,6 +128,9 @@ def _read_stations(model: SupplyModel, forecast: SupplyForecast, place: int, cas
         if row.station in seen:
             raise InputError(f"{row.station!r} is given twice", f"{field}.station")
         seen.add(row.station)
+        if row.station in model.state.settings.get("unused_stations", ()):
+            # The spec gives it to a site, and training has noted that it had no readings. It is no slip of the pen.
+            continue
         if row.station not in own:
             ignored["stations that training never saw at their site were ignored"][row.station] = None
         elif comparable:

@@ -4,7 +4,7 @@ from forebay.core.routes import Kind, SimulationRoute
 from forebay.kinds.system.answers import as_table, risk
 from forebay.kinds.system.model import SystemModel
 from forebay.kinds.system.questions import Risk, RiskQuestion
-from forebay.kinds.system.records import ask_records
+from forebay.kinds.system.records import ask_records, started_from
 from forebay.kinds.system.spec import SystemSpec
 
 KIND = Kind(
@@ -21,4 +21,5 @@ KIND = Kind(
         ),
     ),
     ask_records=ask_records,
+    started_from=started_from,
 )

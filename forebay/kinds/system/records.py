@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from forebay.core.wording import listing
 from forebay.errors import RecordsError
-from forebay.kinds.streamflow.records import as_outset
+from forebay.kinds.streamflow import records as streamflow
 from forebay.kinds.system.model import SystemModel
 from forebay.kinds.system.spec import SystemSpec
 from forebay.records import ReadOptions, Source, read_series
@@ -28,13 +29,18 @@ def storage_series(spec: SystemSpec, sites: Iterable[str]) -> dict[str, str]:
 def ask_records(model: SystemModel, paths: list[Source], start: date | None) -> dict[str, Any]:
     """The risk from the month after the last whole month of flows, or from the month of `start`."""
     flows, monthly = _monthly_flows(model, paths)
-    outset = as_outset(flows, start)
+    outset = streamflow.as_outset(flows, start)
     names, first = storage_series(model.spec, model.generator.sites), pd.Timestamp(outset["start"])
     if not names:
         return outset
     options = _last_of_day(model.spec.records, list(names.values()))
     daily = read_series(paths, list(names.values()), step="day", options=options).frame
     return outset | {"storage": {lake: _storage(daily[name].dropna(), first, monthly) for lake, name in names.items()}}
+
+
+def started_from(body: dict[str, Any]) -> str:
+    lakes = [f"{volume:,.7g} in {name}" for name, volume in body.get("storage", {}).items()]
+    return (f"a storage of {listing(lakes)}, and " if lakes else "") + streamflow.started_from(body)
 
 
 def _monthly_flows(model: SystemModel, paths: list[Source]) -> tuple[pd.DataFrame, bool]:

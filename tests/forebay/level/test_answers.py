@@ -66,7 +66,7 @@ def test_a_forecast_far_outside_the_record_is_followed_and_flagged(model, factor
     answer = ask(model, {"forecasts": [row(forecast)]})
     found = answer["predictions"][0]
     assert found["extrapolated"]
-    assert "the forecast is outside" in answer["warnings"][-1]
+    assert "the forecast is outside" in " ".join(answer["warnings"])
     assert found["quantiles"][2] == pytest.approx(forecast, abs=1)
 
 

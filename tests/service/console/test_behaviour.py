@@ -129,3 +129,9 @@ def test_the_policy_allows_no_other_host_and_no_inline_script(server):
         assert (policy["default-src"], policy["script-src"], policy["connect-src"]) == ("'none'", "'self'", "'self'")
         assert not re.search(r"\*|http", headers["content-security-policy"])
         assert headers["cache-control"] == "no-cache"
+
+
+def test_a_data_issue_stands_apart_from_other_warnings(screen):
+    console = screen("lake-level")
+    console.enter("Level when issued", -9999)
+    expect(console.page.locator(".warnings li.issue").first).to_contain_text("Check the data: initial is -9999")

@@ -108,3 +108,22 @@ def test_requests_that_hang_do_not_keep_another_from_its_turn(tmp_path):
             assert all(task.cancel() for task in hanging)
 
     asyncio.run(asyncio.wait_for(main(), 60))
+
+
+def test_a_data_issue_makes_the_tags_uncertain_until_it_is_gone(tmp_path):
+    issue = {"code": "unit", "field": "storage", "time": "2020-01-01", "detail": "storage is 1/1,000 of the usual"}
+    doubted = json.dumps(json.loads(ANSWER) | {"data_issues": [issue]}).encode()
+
+    async def main():
+        async with stand_in(tmp_path, [(200, doubted), (200, ANSWER)]) as (forecast, service, _):
+            await forecast.ask(service)
+            tag = forecast.tags(time.monotonic())["nerang.risk"]
+            assert (tag.value, tag.status, tag.reason) == (
+                0.5,
+                "UncertainSubNormal",
+                f"data issue (unit): {issue['detail']}",
+            )
+            await forecast.ask(service)
+            assert quality(forecast) == "Good"
+
+    asyncio.run(main())

@@ -40,8 +40,11 @@ def test_records_and_live_days_make_the_history_and_a_kill_loses_neither(rig, sa
         live = {"date": str(today), "flow_m3_s": litres * 0.001, "precip_mm": rain, "air_temp_degc": air}
         history = {name: [*records[name].tolist(), value] for name, value in live.items()}
         body = {"model": "river-turbidity", "history": history, "start": str(today), "levels": [0.5]}
-        (day,) = server.post("/v1/quality/predict", body)["predictions"]
-        return "UncertainEngineeringUnitsExceeded" if day["extrapolated"] else "Good", day["quantiles"][0]
+        answer = server.post("/v1/quality/predict", body)
+        (day,) = answer["predictions"]
+        status = "UncertainEngineeringUnitsExceeded" if day["extrapolated"] else "Good"
+        # The records are moved to end today, so on some days of the year they are far from their season.
+        return "UncertainSubNormal" if answer["data_issues"] else status, day["quantiles"][0]
 
     def saved():
         days = DayFile(rig.folder / "bridge-state" / "history.sqlite").load("river", date.min)
