@@ -6,6 +6,7 @@ import re
 import kubernetes_validate
 import pytest
 
+from forebay.watch.delivery import SEND_LIMIT_S
 from service.settings import ServiceSettings
 from tests.k8s.rendering import K8S, of_kind, pods, render, settings_of
 
@@ -56,8 +57,9 @@ def test_selectors_find_their_pods_and_no_others(resources):
         assert scaler["spec"]["scaleTargetRef"]["name"] in pods(resources)
     for monitor in of_kind(resources, "ServiceMonitor"):
         labels = {name: one["metadata"].get("labels", {}) for name, one in services.items()}
-        assert [name for name in services if selects(monitor["spec"]["selector"], labels[name])] == ["forebay"]
-        assert monitor["spec"]["endpoints"][0]["port"] == services["forebay"]["spec"]["ports"][0]["name"]
+        (scraped,) = [name for name in services if selects(monitor["spec"]["selector"], labels[name])]
+        assert scraped == monitor["metadata"]["name"]
+        assert monitor["spec"]["endpoints"][0]["port"] in [port["name"] for port in services[scraped]["spec"]["ports"]]
     for ingress in of_kind(resources, "Ingress"):
         (rule,) = ingress["spec"]["rules"]
         backend = rule["http"]["paths"][0]["backend"]["service"]
@@ -106,6 +108,23 @@ def test_service_and_training_agree_on_the_store_and_the_device(resources):
         else:
             assert store in [mount["mountPath"] for mount in container["volumeMounts"]]
     assert len(found) == 1
+
+
+def test_the_watcher_and_the_service_may_reach_what_they_need():
+    resources = render("overlays/watch")
+
+    def ports(name, way):
+        policies = [one["spec"] for one in of_kind(resources, "NetworkPolicy")]
+        rules = [
+            rule for one in policies if name in selected(resources, one["podSelector"]) for rule in one.get(way, [])
+        ]
+        return {port["port"] for rule in rules for port in rule["ports"]}
+
+    (watcher,) = pods(resources)["forebay-watch"]["spec"]["containers"]
+    assert ports("forebay-watch", "ingress") == {watcher["ports"][0]["containerPort"]}
+    assert ports("forebay-watch", "egress") >= {53, 443, 5432} | ports("forebay", "ingress")
+    assert (ports("forebay", "egress"), ports("forebay-retrain", "egress")) == ({53, 5432}, set())
+    assert pods(resources)["forebay-watch"]["spec"]["terminationGracePeriodSeconds"] > SEND_LIMIT_S + 10
 
 
 def test_a_rollout_drops_no_request():

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
 import yaml
 from prometheus_client.metrics import MetricWrapperBase
 
@@ -12,12 +13,12 @@ from tests.k8s.rendering import of_kind, render
 from tests.service.helpers import tool
 from tests.support import ROOT
 
-CASES = Path(__file__).with_name("alerts_test.yaml")
+CASES = {"overlays/monitoring": "alerts_test.yaml", "components/watch-monitoring": "watch_alerts_test.yaml"}
 SUFFIXES = {"counter": ["_total"], "gauge": [""], "histogram": ["_bucket", "_sum", "_count"]}
 
 
-def rules():
-    return of_kind(render("overlays/monitoring"), "PrometheusRule")[0]["spec"]
+def rules(folder="overlays/monitoring"):
+    return of_kind(render(folder), "PrometheusRule")[0]["spec"]
 
 
 def panel_queries():
@@ -31,11 +32,13 @@ def promtool(folder, *arguments):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def test_each_alert_fires_when_it_should_and_has_a_runbook_entry(tmp_path):
-    (tmp_path / "rules.yaml").write_text(yaml.safe_dump(rules()))
-    promtool(tmp_path, "test", "rules", shutil.copy(CASES, tmp_path))
-    for rule in rules()["groups"][0]["rules"]:
-        assert rule["alert"] in CASES.read_text()
+@pytest.mark.parametrize("folder", CASES)
+def test_each_alert_fires_when_it_should_and_has_a_runbook_entry(folder, tmp_path):
+    cases = Path(__file__).with_name(CASES[folder])
+    (tmp_path / "rules.yaml").write_text(yaml.safe_dump(rules(folder)))
+    promtool(tmp_path, "test", "rules", shutil.copy(cases, tmp_path))
+    for rule in rules(folder)["groups"][0]["rules"]:
+        assert rule["alert"] in cases.read_text()
         assert f"| `{rule['alert']}` |" in (ROOT / "docs" / "deployment.md").read_text()
 
 

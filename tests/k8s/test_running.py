@@ -2,18 +2,23 @@
 
 import json
 import os
+import re
+import socket
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
+import pandas as pd
+import psycopg
 import pytest
 import yaml
+from prometheus_client.parser import text_string_to_metric_families
 
 from model_store import ModelStore
-from tests.k8s.rendering import K8S, pods, render, settings_of
+from tests.k8s.rendering import K8S, of_kind, pods, render, settings_of
 from tests.service.helpers import KEY, KEYS, bearer, example_of, metric
-from tests.support import ROOT, Server
+from tests.support import ROOT, Server, wait_for
 from training.samples import write_sample
 from training.trainer import find_trainer
 
@@ -33,11 +38,16 @@ def bento(tmp_path_factory):
     return home / "bentos" / "forebay" / "test"
 
 
-def as_in_the_pod(name, bento, folder, store):
+def as_in_the_pod(name, bento, folder, store, overlay="base", secrets=None):
     """A container, and its environment with this machine's folders in place of the mounts."""
-    (container,) = pods(render("base"))[name]["spec"]["containers"]
+    (container,) = pods(render(overlay))[name]["spec"]["containers"]
     mounts = {"/store": str(store), "/tmp": str(folder)}
-    settings = {key: mounts.get(value, value) for key, value in settings_of(render("base"), container).items()}
+    settings = {key: mounts.get(value, value) for key, value in settings_of(render(overlay), container).items()}
+    for source in container.get("envFrom", []) if secrets else []:
+        settings |= secrets[source["secretRef"]["name"]] if "secretRef" in source else {}
+    for one in container["env"] if secrets else []:
+        if (entry := one.get("valueFrom", {}).get("secretKeyRef")) and not entry.get("optional"):
+            settings[one["name"]] = secrets[entry["name"]][entry["key"]]
     return container, settings | {"PYTHONPATH": str(bento / "src"), "PATH": PATH}
 
 
@@ -80,6 +90,54 @@ def test_the_deployment_runs_and_passes_its_probes(bento, samples, tmp_path):
     assert set(bento.rglob("*")) == before, "the root is read-only in a pod"
     lines = [line for line in server.log.read_text().splitlines() if "is ready at" not in line]
     assert {json.loads(line)["level"] for line in lines} == {"info"}
+
+
+def test_the_watcher_asks_the_service_archives_on_postgresql_and_shows_a_failing_channel(
+    bento, samples, postgres, tmp_path
+):
+    overlay, records = "overlays/watch", samples.spec_file("river-turbidity").parent
+    # The sample's records, moved on to end today.
+    table = pd.read_csv(records / "simulated_river.csv", index_col=0, parse_dates=True, comment="#")
+    table.index += pd.Timestamp.now().normalize() - table.index[-1]
+    table.to_csv(tmp_path / "simulated_river.csv")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        secrets = {
+            "forebay-keys": {"api-keys": f"another,{KEY}"},
+            "forebay-database": {"url": postgres.new_database()},
+            "forebay-watch": {"FOREBAY_API_KEY": KEY, "OPERATORS_URL": f"json://127.0.0.1:{deaf.getsockname()[1]}/"},
+        }
+        served, shared = as_in_the_pod("forebay", bento, tmp_path, samples.location, overlay, secrets)
+        container, settings = as_in_the_pod("forebay-watch", bento, tmp_path, tmp_path / "no store", overlay, secrets)
+        assert shared["FOREBAY_DATABASE"] == settings["FOREBAY_DATABASE"]
+        command = container["command"] + container["args"]
+        assert command[-4:] == ["--port", str(container["ports"][0]["containerPort"]), "--host", "0.0.0.0"]
+        command = [part.replace("/config", str(tmp_path)) for part in command[:-4]]
+        shared["FOREBAY_HOST"] = "127.0.0.1"
+        with Server(samples.location, tmp_path, command=served["command"] + served["args"][:-2], **shared) as service:
+            (text,) = [one["data"]["watch.toml"] for one in render(overlay) if "watch.toml" in one.get("data", {})]
+            assert 'service = "http://forebay:3000"' in text
+            text = text.replace("http://forebay:3000", service.url).replace("/records", str(tmp_path))
+            (tmp_path / "watch.toml").write_text(text.replace("above = 10", "above = 0.01"))
+            with Server(tmp_path / "no store", tmp_path, "--host", "127.0.0.1", command=command, **settings) as watcher:
+                for probe in (container[f"{name}Probe"]["httpGet"] for name in ("startup", "readiness", "liveness")):
+                    assert (probe["port"], watcher.client.get(probe["path"]).status_code) == ("http", 200)
+
+                def scraped():
+                    families = text_string_to_metric_families(watcher.client.get("/metrics").text)
+                    return {sample.name: sample for family in families for sample in family.samples}
+
+                wait_for(lambda: "forebay_watch_runs_total" in scraped(), "the first run")
+                found = scraped()
+                assert watcher.stop() == 0
+    assert "above 0.01 NTU" in watcher.log.read_text() and KEY not in watcher.log.read_text()
+    assert found["forebay_watch_message_wait_seconds"].value > 0
+    with psycopg.connect(settings["FOREBAY_DATABASE"]) as connection:
+        assert connection.execute("select count(*) from runs").fetchone() == (1,)
+    (rules,) = of_kind(render("components/watch-monitoring"), "PrometheusRule")
+    for query in (rule["expr"] for rule in rules["spec"]["groups"][0]["rules"]):
+        labels = {label for name in re.findall(r"forebay_\w+", query) for label in found[name].labels}
+        assert set(re.findall(r"by \((\w+)\)", query)) == labels
 
 
 def test_the_jobs_train_what_is_new_and_go_on_past_a_bad_spec(bento, tmp_path):
