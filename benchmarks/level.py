@@ -150,9 +150,8 @@ def ensemble_skill(folder: Path) -> None:
     ]
     columns = ["forecast", "loss (coverage)", "narrowest fifth", "2", "3", "4", "widest"]
     print_table(f"{ENSEMBLE_SITE} at {LEAD:g} hours, and coverage by the members' spread", columns, rows)
-    print(
-        f"\nTraining took {seconds:.0f} CPU seconds.", *evidence.verdict(), *(check.detail for check in evidence.checks)
-    )
+    print(f"\nTraining took {seconds:.0f} CPU seconds.", *evidence.verdict())
+    print(*(f"{check.name}: {check.detail}" for check in evidence.checks), sep="\n")
 
 
 def window_skill(folder: Path) -> None:
