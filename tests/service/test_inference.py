@@ -67,7 +67,7 @@ def test_errors_take_the_protocols_form(client, samples):
         ("little-nerang", good, r"\[400\].*/v1/storage"),
         ("lake-level", good, "forecast: required"),
         ("lake-level", [*good, tensor("forecast", [np.inf])], "forecast: .*not finite"),
-        ("lake-level", [*good, tensor("forecast", [np.nan])], "forecast: .*number"),
+        ("lake-level", [*good, tensor("forecast", [np.nan])], "forecast: required"),
         ("lake-level", [*good, tensor("forecast", [1, 2])], "one value a row"),
         ("lake-level", [*good, tensor("forecast", [[1, 2], [3, 4]])], r"send \[n\]"),
         ("lake-level", [*good, good[1]], "given twice"),
