@@ -85,7 +85,7 @@ def _window_chances(
     for caller, prepared in enumerate(batch):
         thresholds = tuple(prepared.question.thresholds)
         groups.setdefault((thresholds, affordable_paths(len(prepared.rows), len(thresholds))), []).append(caller)
-    answered = {}
+    answered: dict[int, np.ndarray] = {}
     for (thresholds, paths), callers in groups.items():
         firsts = [0, *accumulate(len(batch[caller].issue_times) for caller in callers)]
         rows = np.r_[tuple(parts[caller] for caller in callers)]
