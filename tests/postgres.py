@@ -38,9 +38,12 @@ class Postgres:
             "data",
         ]
         subprocess.run(command, cwd=self._folder, user=self._user, check=True, capture_output=True)
+        self._process = None
         self.start()
 
     def start(self):
+        if self._process and self._process.poll() is None:
+            return
         # A zone that is not UTC shows up any time that depends on it.
         settings = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "fsync=off", "timezone=Asia/Kathmandu"]
         command = [self._programs / "postgres", "-D", "data", "-p", str(self.port), *(f"--{one}" for one in settings)]

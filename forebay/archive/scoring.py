@@ -16,6 +16,8 @@ from pydantic import BaseModel, Field
 from forebay.archive.series import SPANS, Readings, Series, believed, seconds
 from forebay.scores import pinball
 
+# Observations further apart than this, such as two seasons' volumes, are not one event.
+_LONGEST_GAP = 6 * SPANS["month"]
 _COLUMNS = ["issued_at", "series", "time", "lead", "loss", "baseline_loss", "inside", "promised"]
 
 
@@ -95,7 +97,8 @@ def score_alert(
     they were raised in that time.
     """
     past = past_limit(limit, observed)
-    onsets = observed.known[past & ~np.r_[False, past[:-1]][: len(past)]]
+    goes_on = np.r_[False, past[:-1] & (np.diff(observed.known) < _LONGEST_GAP)][: len(past)]
+    onsets = observed.known[past & ~goes_on]
     onsets = onsets[(onsets > first) & (onsets <= last)]
     warnings = [
         (onset - raised) / 3600 for onset in onsets.tolist() for raised, cleared in spells if raised < onset <= cleared

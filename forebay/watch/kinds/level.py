@@ -8,15 +8,16 @@ from datetime import UTC, datetime, timedelta, tzinfo
 import numpy as np
 import pandas as pd
 
-from forebay.archive.series import NOTHING, Key, Readings, Series, merged, moment_of
+from forebay.archive.series import DAY, NOTHING, Key, Readings, Series, merged, moment_of
 from forebay.errors import RecordsError
 from forebay.kinds.level.records import as_forecasts, read_forecasts, with_ensembles
 from forebay.kinds.level.spec import LevelSpec
-from forebay.records import ReadOptions, Source, column_names
+from forebay.records import ReadOptions, Source, column_names, read_table
+from forebay.records.options import parse_zone
 from forebay.records.vocabulary import matches
 from forebay.watch.config import AlertConfig, SiteConfig
 from forebay.watch.forecasters import Forecaster
-from forebay.watch.intake import as_seconds, read_instants
+from forebay.watch.intake import as_seconds, in_utc, read_instants
 from forebay.watch.kinds.base import Cases, Chance, Json, Watched, any_passing, passing
 from forebay.watch.wording import percent, span_name, time_name
 
@@ -96,10 +97,14 @@ class WatchedLevel(Watched):
                 subset="forecast"
             )
 
-        table = zoned = table_with(options)
-        if options.timezone is None and str(self.zone) != str(UTC):
+        table = table_with(options)
+        issued = known = as_seconds(table["issue_time"])
+        written = read_table(part, {"issue_time": "text"}, options=options).frame["issue_time"]
+        if not (issued % DAY).any() and not written.str.contains(":").any():  # dates, which the reader gives no zone
+            known = in_utc(issued, parse_zone(options.timezone) if options.timezone else self.zone)
+        elif options.timezone is None and str(self.zone) != str(UTC):
             zoned = table_with(options.model_copy(update={"timezone": str(self.zone)}))
-        issued, known = as_seconds(table["issue_time"]), as_seconds(zoned["issue_time"].reindex(table.index).ffill())
+            known = as_seconds(zoned["issue_time"].reindex(table.index).ffill())
         valid = known + np.round(table["lead_hours"].to_numpy() * 3600).astype(np.int64)
         columns = {name: table[name].to_numpy() for name in ("forecast", "initial")}
         if "members" in table:

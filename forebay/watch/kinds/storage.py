@@ -14,7 +14,7 @@ from forebay.watch.config import AlertConfig, SiteConfig
 from forebay.watch.forecasters import Forecaster
 from forebay.watch.intake import as_seconds, as_source, as_table
 from forebay.watch.kinds.base import Cases, Chance, Json, Watched, any_passing, is_latest
-from forebay.watch.wording import day_name
+from forebay.watch.wording import day_name, limit_name
 
 
 class WatchedStorage(Watched):
@@ -30,6 +30,7 @@ class WatchedStorage(Watched):
         assert isinstance(model.spec, StorageSpec)
         if model.spec.coefficients:
             raise SpecError(f"{model.label} was made from coefficients and knows no columns, so it cannot be watched")
+        self._capacity = model.spec.capacity
         self._columns = model.spec.columns()
         self.targets, self.inputs = (
             [self._columns["storage"]],
@@ -39,6 +40,14 @@ class WatchedStorage(Watched):
 
     def request(self, readings: Readings, due: datetime) -> Json:
         return self.model.request(self.route, as_source(as_table(readings, self.names, "day", self.today(due) - 1)))
+
+    def target_of(self, alert: AlertConfig) -> str:
+        if alert.above is not None and alert.above >= self._capacity:
+            full = limit_name(self._capacity, self.model.unit)
+            raise SpecError(
+                f"alert {alert.name!r}: storage never passes {full}; for a full lake, give a limit just below"
+            )
+        return super().target_of(alert)
 
     def cases(self, answer: Json, readings: Readings, due: datetime) -> Cases:
         weeks = answer["weeks"]
