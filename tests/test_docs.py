@@ -56,6 +56,11 @@ def test_the_python_page(tmp_path):
         assert run(python.format(script), tmp_path, server.url).endswith("7 intake\n")
 
 
+def test_the_watch_page(tmp_path):
+    shown = run(blocks("docs/watch.md", "sh")[0], tmp_path)
+    assert "ok       site intake: The chance that" in shown and "false alarms" in shown
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())

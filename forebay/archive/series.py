@@ -131,7 +131,8 @@ def load(
         query = sql.select(rows.issued, rows.time, rows.known, rows.value)
         query = query.where(rows.series_id == one.id, *bounds, rows.known >= first).order_by(rows.issued, rows.time)
         cells = np.fromiter(chain.from_iterable(connection.execute(query).all()), float).reshape(-1, 4).T
-        found[Key(one.role, one.name)] = Series(one.step, *cells[:3].astype(np.int64), cells[3])
+        issued, time, known = cells[:3].astype(np.int64)
+        found[Key(one.role, one.name)] = Series(one.step, issued, time, known, cells[3])
     return found
 
 

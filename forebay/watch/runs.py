@@ -147,7 +147,7 @@ def _allowed_age(watched: Watched, name: str, known: np.ndarray) -> float:
     given = watched.site.stale_after
     if stated := given.get(name) if isinstance(given, dict) else given:
         return stated.total_seconds()
-    gaps = np.diff(np.unique(known)[-_LAST_FEW:]) if watched.step != "month" else []
+    gaps = np.diff(np.unique(known)[-_LAST_FEW:]) if watched.step != "month" else np.zeros(0)
     return max(watched.stale_after.total_seconds(), _MISSED_READINGS * float(np.median(gaps)) if len(gaps) else 0)
 
 

@@ -61,7 +61,7 @@ def check(live: Live, now: datetime) -> list[Finding]:
 
 def _check_site(live: Live, site: SiteConfig, now: datetime, wait: Wait[Any]) -> list[Finding]:
     zone, what = live.config.zone_of(site), f"site {site.name}"
-    run, found, warnings = Run(latest_due(site.schedule, zone, now)), [], []
+    run, found, warnings = Run(latest_due(site.schedule, zone, now)), [], list[str]()
     with failures_in(run.failed, live.secrets):
         watched = watched_by(live.forecasters.find(site.model), site, zone)
         found.append(Finding(what, "ok", f"model {watched.model.label}, of kind {watched.model.spec.kind}"))

@@ -143,6 +143,11 @@ def passing(alert: AlertConfig, answer: Json) -> np.ndarray:
     return 1 - above if alert.above is None else above
 
 
+def back_from(end: str, count: int, step: int = 1) -> list[np.datetime64]:
+    """The `count` days or months before `end`, oldest first."""
+    return [np.datetime64(end) - step * back for back in range(count, 0, -1)]
+
+
 def is_latest(issue: Json, times: Sequence[Any], values: Sequence[Any]) -> bool:
     given = [str(time) for time, value in zip(times, values, strict=True) if value is not None]
     return issue["time"] is None or not given or issue["time"] >= given[-1]

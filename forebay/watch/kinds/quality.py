@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import datetime, timedelta, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -51,7 +51,7 @@ class WatchedQuality(Watched):
             mean = pd.concat(ahead).groupby(level=0).mean().reindex(columns=self.spec.drivers)
             table = pd.concat([table, mean[mean.notna().all(axis=1).cummin()]]).rename_axis("time")
         start = today if self.spec.lead_days or table.index[-1] >= today else today - 1
-        return self.model.request(self.route, as_source(table), start.item())
+        return self.model.request(self.route, as_source(table), date.fromisoformat(str(start)))
 
     def cases(self, answer: Json, readings: Readings, due: datetime) -> Cases:
         days = np.array([row["date"] for row in answer["predictions"]], "M8[D]")

@@ -13,7 +13,7 @@ from forebay.watch import baselines
 from forebay.watch.config import AlertConfig, SiteConfig
 from forebay.watch.forecasters import Forecaster
 from forebay.watch.intake import as_seconds, as_source, as_table
-from forebay.watch.kinds.base import Cases, Chance, Json, Watched, any_passing, is_latest
+from forebay.watch.kinds.base import Cases, Chance, Json, Watched, any_passing, back_from, is_latest
 from forebay.watch.wording import day_name, limit_name
 
 
@@ -68,7 +68,6 @@ class WatchedStorage(Watched):
 
     def concerns(self, issue: Json, request: Json) -> tuple[str, bool]:
         if issue["field"] != "recent_inflow":
-            return self._columns.get(issue["field"], issue["field"]), True
+            return self._columns.get(name := str(issue["field"]), name), True
         totals = request["recent_inflow"]
-        starts = np.datetime64(request["date"]) - 7 * np.arange(len(totals), 0, -1)
-        return issue["field"], is_latest(issue, list(starts), totals)
+        return issue["field"], is_latest(issue, back_from(request["date"], len(totals), 7), totals)

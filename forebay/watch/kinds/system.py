@@ -14,7 +14,7 @@ from forebay.watch import baselines
 from forebay.watch.config import AlertConfig, SiteConfig
 from forebay.watch.forecasters import Forecaster
 from forebay.watch.intake import as_seconds, as_source, as_table
-from forebay.watch.kinds.base import Cases, Chance, Json, Watched, any_passing, is_latest
+from forebay.watch.kinds.base import Cases, Chance, Json, Watched, any_passing, back_from, is_latest
 from forebay.watch.wording import month_name, percent
 
 
@@ -35,7 +35,7 @@ class WatchedSystem(Watched):
         self._given = [*self._lakes.values(), *sites]
         self.targets = [*self._lakes.values(), *spec.demands]
         self.inputs = [Key("observed", name) for name in self._given]
-        self.rules = dict.fromkeys([*sites, *spec.demands], "total") | dict.fromkeys(self._lakes.values(), "last")
+        self.rules = {name: "last" if name in self._lakes.values() else "total" for name in self.names}
 
     def request(self, readings: Readings, due: datetime) -> Json:
         table = as_table(readings, self._given, "month", self.today(due).astype("M8[M]") - 1)
@@ -90,5 +90,5 @@ class WatchedSystem(Watched):
         field, _, name = issue["field"].partition(".")
         flows = request["recent"].get(name, []) if field == "recent" else []
         return self._lakes.get(name, name) if field == "storage" else name or field, is_latest(
-            issue, list(np.datetime64(request["start"]) - np.arange(len(flows), 0, -1)), flows
+            issue, back_from(request["start"], len(flows)), flows
         )

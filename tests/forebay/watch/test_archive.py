@@ -188,7 +188,8 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_document(served, ro
     @given(document[route.path]["post" if route.body else "get"].as_strategy())
     def fuzz(case):
         case.path_parameters = {name: known[name] for name in case.path_parameters or {}}
-        for case.query in (case.query, {}):
+        for query in [case.query, {}]:
+            case.query = query
             statuses.add(case.call_and_validate(served.url, checks=CHECKS, timeout=120).status_code)
 
     fuzz()
