@@ -31,6 +31,7 @@ python:
     - cronsim>=2.6
     - fastapi>=0.115
     - fastapi-offline>=1.7
+    - filelock>=3.13
     - httptools>=0.6
     - httpx>=0.27
     - lightgbm>=4.4

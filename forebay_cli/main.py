@@ -19,7 +19,7 @@ from forebay.errors import (
     UnavailableError,
     UnknownModelError,
 )
-from forebay_cli import asking, bridge, models, read, serving, training, watching
+from forebay_cli import asking, bridge, keys, models, read, serving, training, watching
 from forebay_cli.opening import open_store
 from forebay_cli.printing import note, with_flags
 
@@ -49,7 +49,8 @@ for command in (
     app.command()(command)
 app.add_typer(models.app, name="models")
 app.add_typer(watching.archive, name="archive")
-for listed in (*app.registered_commands, *models.app.registered_commands, *watching.archive.registered_commands):
+app.add_typer(keys.app, name="keys")
+for listed in (one for group in (app, models.app, watching.archive, keys.app) for one in group.registered_commands):
     # Left to itself, the list of commands cuts each summary off at the end of the line.
     listed.short_help = (inspect.getdoc(listed.callback) or "").partition("\n")[0]
 

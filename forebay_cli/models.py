@@ -16,6 +16,7 @@ from forebay_cli.printing import note, say, say_evidence, say_table
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="List, promote and look after stored models.")
 AliasOption = Annotated[str, typer.Option(metavar="NAME", help="The alias to move.")]
+ReasonOption = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")]
 NamesArgument = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="By default, every model.")]
 
 
@@ -70,8 +71,11 @@ def show(reference: ModelArgument, as_json: JsonOption = False) -> None:
         say_table(["input", "unit", "trained from", "to"], [[i.name, i.unit, i.low, i.high] for i in manifest.inputs])
     if moves:
         say()
-        rows = [[f"{m.time:%Y-%m-%d %H:%M}", m.alias, m.action, m.version, m.by, "; ".join(m.forced)] for m in moves]
-        say_table(["time (UTC)", "alias", "action", "version", "by", "forced, although"], rows)
+        rows = [
+            [f"{m.time:%Y-%m-%d %H:%M}", m.alias, m.action, m.version, m.by, m.reason, "; ".join(m.forced)]
+            for m in moves
+        ]
+        say_table(["time (UTC)", "alias", "action", "version", "by", "reason", "forced, although"], rows)
 
 
 @app.command()
@@ -79,24 +83,27 @@ def promote(
     reference: Annotated[str, typer.Argument(metavar="NAME:VERSION")],
     force: Annotated[bool, typer.Option("--force", help="Promote despite objections; this is recorded.")] = False,
     alias: AliasOption = PRODUCTION,
+    reason: ReasonOption = "",
 ) -> None:
     """Put a version in production. Running services pick it up by themselves."""
     store, wanted = open_store(), Reference.parse(reference)
     if reference == wanted.name:
         raise InputError(f"say which version, as in {wanted.name}:{store.known_numbers(wanted.name)[-1]}")
-    move = store.promote(wanted.name, store.resolve(wanted), alias=alias, force=force)
+    move = store.promote(wanted.name, store.resolve(wanted), alias=alias, force=force, reason=reason)
     say(f"{wanted.name}@{alias} is version {move.version}.")
     for objection in move.forced:
         note(f"forced, although {objection}")
 
 
 @app.command()
-def rollback(name: Annotated[str, typer.Argument(metavar="NAME")], alias: AliasOption = PRODUCTION) -> None:
+def rollback(
+    name: Annotated[str, typer.Argument(metavar="NAME")], alias: AliasOption = PRODUCTION, reason: ReasonOption = ""
+) -> None:
     """Undo the latest promotion. Repeat it to go further back."""
     if Reference.parse(name).version is not None:
         raise InputError(f"a rollback takes a name alone; to choose the version, run: forebay models promote {name}")
     (name,) = _bare([name])
-    say(f"{name}@{alias} is version {open_store().rollback(name, alias=alias).version} again.")
+    say(f"{name}@{alias} is version {open_store().rollback(name, alias=alias, reason=reason).version} again.")
 
 
 @app.command()

@@ -22,7 +22,7 @@ def serve(
     port: PortOption = 3000,
     workers: Annotated[int | None, typer.Option(min=1, max=64, metavar="N", help="Processes; 1 by default.")] = None,
     allow_no_keys: Annotated[
-        bool, typer.Option("--allow-no-keys", help="Listen beyond loopback although FOREBAY_API_KEYS is not set.")
+        bool, typer.Option("--allow-no-keys", help="Listen beyond loopback although no key is set.")
     ] = False,
 ) -> None:
     """Serve the store's models over HTTP."""
@@ -53,7 +53,8 @@ def demo(port: PortOption = 3000) -> None:
 
     def ready() -> None:
         body = {"model": "little-nerang", "storage": 5800, "withdrawal": 30, "release": 3, "levels": [0.1, 0.5, 0.9]}
-        key = ' -H "Authorization: Bearer $FOREBAY_API_KEY"' if os.environ.get("FOREBAY_API_KEYS") else ""
+        keyed = os.environ.get("FOREBAY_API_KEYS") or os.environ.get("FOREBAY_KEYS_FILE")
+        key = ' -H "Authorization: Bearer $FOREBAY_API_KEY"' if keyed else ""
         say(f"The demo is ready at {listener.url} (Ctrl-C stops it). Its API is described at {listener.url}/docs.")
         say("Its records are simulated; little-nerang is a published model. Try:\n")
         say(f"  curl {listener.url}/v1/storage/outlook -H 'Content-Type: application/json'{key} \\")

@@ -20,6 +20,7 @@ class Move(BaseModel):
     by: str
     # The objections that `--force` overrode.
     forced: list[str] = []
+    reason: str = ""
 
     @property
     def version(self) -> int:

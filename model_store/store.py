@@ -8,13 +8,13 @@ models/NAME/verified/RANDOM/TIME.json   one verification of the version whose fi
 
 from __future__ import annotations
 
-import getpass
 import re
 import uuid
 from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
+import psutil
 import torch
 from pydantic import ValidationError
 
@@ -25,6 +25,7 @@ from forebay.core.names import PRODUCTION, Reference, check_name
 from forebay.core.validation import describe
 from forebay.errors import (
     FORCE_OVERRIDES,
+    ArgumentError,
     DamagedVersionError,
     InputError,
     NewerFormatError,
@@ -40,6 +41,8 @@ from model_store.objects import Objects
 from model_store.sealing import checksum, seal, unseal
 from model_store.verifications import Verification
 from model_store.versions import Draft, Manifest, Pruned, Slot
+
+_LONGEST_REASON = 2000
 
 
 def version_key(name: str, version: int) -> str:
@@ -193,7 +196,9 @@ class ModelStore:
                     raise DamagedVersionError(f"{error}. Verify it again, or delete {key}") from None
         return None
 
-    def promote(self, name: str, version: int, *, alias: str = PRODUCTION, force: bool = False) -> Move:
+    def promote(
+        self, name: str, version: int, *, alias: str = PRODUCTION, force: bool = False, reason: str = ""
+    ) -> Move:
         """Point an alias at a version. `force` overrides objections, never damage."""
         candidate = self._intact(name, version)
 
@@ -204,7 +209,7 @@ class ModelStore:
             if found and not force:
                 raise PromotionError(f"{candidate.label} was not promoted: {'; '.join(found)}. {FORCE_OVERRIDES}")
             stack = [*(last.stack if last else []), version]
-            return Move(alias=alias, action="promote", stack=stack, time=datetime.now(UTC), by=_user(), forced=found)
+            return Move(alias=alias, action="promote", stack=stack, forced=found, **_signed(reason))
 
         move = self._append(name, alias, decide)
         # `prune` marks a version and then reads the aliases. Here the order is the reverse, so one sees the other.
@@ -216,7 +221,7 @@ class ModelStore:
             raise PromotionError(f"{candidate.label} was pruned while it was being promoted") from None
         return move
 
-    def rollback(self, name: str, *, alias: str = PRODUCTION) -> Move:
+    def rollback(self, name: str, *, alias: str = PRODUCTION, reason: str = "") -> Move:
         """Undo the latest promotion that still stands. Repeating it goes further back."""
         self.known_numbers(name)
 
@@ -226,7 +231,7 @@ class ModelStore:
                 self._intact(name, stack[-1])
             except DamagedVersionError as error:
                 raise DamagedVersionError(f"{error}. Promote another version instead") from None
-            return Move(alias=alias, action="rollback", stack=stack, time=datetime.now(UTC), by=_user())
+            return Move(alias=alias, action="rollback", stack=stack, **_signed(reason))
 
         return self._append(name, alias, decide)
 
@@ -281,8 +286,14 @@ def _checked(name: str) -> str:
         raise InputError(str(error)) from None
 
 
+def _signed(reason: str) -> dict[str, Any]:
+    if len(reason) > _LONGEST_REASON:
+        raise ArgumentError(f"it may have {_LONGEST_REASON:,} characters", "reason")
+    return {"time": datetime.now(UTC), "by": _user(), "reason": reason.encode(errors="replace").decode()}
+
+
 def _user() -> str:
-    try:
-        return getpass.getuser()
-    except (OSError, KeyError):  # containers often run under a user id that has no name
-        return "unknown"
+    """The operating system's account, which unlike USER is not the caller's to choose."""
+    # In a container it often has no name, and psutil then gives its number.
+    name: str = psutil.Process().username()
+    return name

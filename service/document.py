@@ -28,7 +28,7 @@ _PROBLEMS = {
     422: "A field is invalid; `detail` names it.",
     503: "Overloaded, past the deadline, or the version or archive is out of reach. Wait for `Retry-After` seconds.",
 }
-_ALL_PROBLEMS = _PROBLEMS | {403: "The request came from a page of another site."}
+_ALL_PROBLEMS = _PROBLEMS | {403: "The key is not an operator's, or the request came from a page of another site."}
 _TABLE = {
     "table": {"type": "array", "items": {"type": "array"}, "description": "The CSV's columns, as [name, values]."}
 }

@@ -54,7 +54,9 @@ class Exchange:
         self.body = b""
         self.status = 0
         self.route = "other"
-        self.caller = "anonymous"
+        # The name and role of its key, once that is checked.
+        self.caller: str | None = None
+        self.role = ""
         self.model = ""
         self.version: int | None = None
         self.seed: int | None = None

@@ -8,7 +8,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import logs
 from service.exchange import STOPPING, Exchange, Handler, RefusalError, Reply
-from service.guards import PROBES, Bodies, Keys, check_json
+from service.guards import Bodies, check_json
+from service.keys import PROBES, Keys
 from service.metrics import LATENCY, REQUESTS, labelled
 from service.problems import reply_to
 from service.settings import ServiceSettings
@@ -75,6 +76,7 @@ class Gateway:
                 # The route and not the path: a caller may have put a key in that.
                 route=exchange.route,
                 status=exchange.status,
+                caller=exchange.caller,
                 ms=round(1000 * seconds, 2),
                 model=exchange.model or None,
                 version=exchange.version,

@@ -1,47 +1,15 @@
-"""Who may ask, and how much they may send."""
+"""How much a caller may send."""
 
 from __future__ import annotations
 
 import asyncio
-import hashlib
-import hmac
-import ipaddress
-from functools import lru_cache
 
 from service.exchange import Exchange, RefusalError
-from service.settings import ServiceSettings, split_keys
+from service.settings import ServiceSettings
 
-PROBES = frozenset({"/livez", "/readyz", "/v2/health/live", "/v2/health/ready"})
-_PUBLIC = PROBES | {"/", "/docs", "/openapi.json", "/schema.json"}
-_STATIC = ("/console/", "/static-offline-docs/")
-_CHALLENGE = [(b"www-authenticate", b"Bearer")]
 _SMALL_BODY = 65_536
 # Parsing takes memory by the value and not by the byte, and a value may be as short as two bytes.
 _MOST_VALUES = 2_000_000
-
-
-class Keys:
-    def __init__(self, settings: ServiceSettings) -> None:
-        self._api = [_digest(key.encode()) for key in split_keys(settings.api_keys)]
-        self._metrics = [_digest(key.encode()) for key in split_keys(settings.metrics_key)] or self._api
-        self._allow_no_keys = settings.allow_no_keys
-
-    def check(self, exchange: Exchange, local_address: str) -> None:
-        if exchange.path in _PUBLIC or exchange.path.startswith(_STATIC):
-            return
-        keys = self._metrics if exchange.path == "/metrics" else self._api
-        if not keys:
-            # `forebay serve` refuses to start like this, but `bentoml serve` binds wherever it is told.
-            if not (self._allow_no_keys or _is_loopback(local_address)):
-                raise RefusalError(
-                    401, "the service has no FOREBAY_API_KEYS, so it answers on loopback only", _CHALLENGE
-                )
-            return
-        scheme, _, key = exchange.headers.get(b"authorization", b"").partition(b" ")
-        offered = _digest(key.strip())
-        # Digests are of one length, and every key is tried, so the time taken says nothing about any of them.
-        if not sum(hmac.compare_digest(offered, known) for known in keys) or scheme.lower() != b"bearer":
-            raise RefusalError(401, "the key is missing or wrong; send it as 'Authorization: Bearer KEY'", _CHALLENGE)
 
 
 class Bodies:
@@ -96,15 +64,3 @@ def check_json(exchange: Exchange) -> None:
 def _check_values(body: bytes) -> None:
     if len(body) > _MOST_VALUES and sum(map(body.count, (b",", b"[", b"{"))) > _MOST_VALUES:
         raise RefusalError(413, f"the body holds more than the limit of {_MOST_VALUES:,} values; split the request")
-
-
-def _digest(key: bytes) -> bytes:
-    return hashlib.sha256(key).digest()
-
-
-@lru_cache(maxsize=16)
-def _is_loopback(address: str) -> bool:
-    try:
-        return ipaddress.ip_address(address.removeprefix("::ffff:")).is_loopback
-    except ValueError:
-        return False

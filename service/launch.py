@@ -14,7 +14,6 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from forebay.archive.database import Archive
 from forebay.errors import SettingsError
 from service.settings import ServiceSettings, split_keys
 
@@ -28,17 +27,16 @@ class Listener:
     @classmethod
     def checked(cls, host: str | None, port: int, *, allow_no_keys: bool) -> Listener:
         settings = ServiceSettings.load()
-        Archive().close()  # a URL that cannot be used is better named here than by a worker that dies
         host = host or settings.host
         try:
             address = ipaddress.ip_address("127.0.0.1" if host == "localhost" else host)
         except ValueError:
             raise SettingsError(f"the host {host!r} is not an IP address such as 127.0.0.1") from None
         allow_no_keys = allow_no_keys or settings.allow_no_keys
-        if not (address.is_loopback or split_keys(settings.api_keys) or allow_no_keys):
+        if not (address.is_loopback or split_keys(settings.api_keys) or settings.keys_file or allow_no_keys):
             raise SettingsError(
                 f"{host} is beyond loopback, so anyone who reaches it could ask: "
-                "set FOREBAY_API_KEYS, or pass --allow-no-keys"
+                "set FOREBAY_KEYS_FILE or FOREBAY_API_KEYS, or pass --allow-no-keys"
             )
         try:
             family = socket.AF_INET6 if address.version == 6 else socket.AF_INET
@@ -67,6 +65,13 @@ def run(listener: Listener, workers: int | None, on_ready: Callable[[], None], *
     allow_many_connections()
     # Workers run in another folder.
     store = settings.store if "://" in settings.store else str(Path(settings.store).expanduser().absolute())
+    if settings.keys_file:
+        os.environ["FOREBAY_KEYS_FILE"] = str(settings.keys_file.expanduser().absolute())
+    if settings.database.get_secret_value():
+        from forebay.archive.database import Archive
+
+        # This also refuses a URL that a worker could not use.
+        os.environ["FOREBAY_DATABASE"] = Archive().url.render_as_string(hide_password=False)
     # BentoML wipes a folder under its home at each start, so no two services may share one.
     with tempfile.TemporaryDirectory(prefix="forebay-") as home:
         os.environ.update(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 from pydantic import Field, SecretStr, field_validator
 
 from forebay.core.settings import Settings
@@ -11,6 +13,7 @@ class ServiceSettings(Settings):
     host: str = "127.0.0.1"
     # Comma-separated, so that an old and a new key can both work during a rotation.
     api_keys: SecretStr = SecretStr("")
+    keys_file: Path | None = None
     metrics_key: SecretStr = SecretStr("")
     allow_no_keys: bool = False
     workers: int = Field(1, ge=1)

@@ -81,6 +81,8 @@ def _alerts(asked: Asked) -> views.Alerts:
 def _acknowledge(asked: Asked) -> views.Alert:
     exchange, note = asked.exchange, None
     _check_same_site(exchange)
+    if exchange.role != "operator" or exchange.caller is None:
+        raise RefusalError(403, "this key may only read; an acknowledgement needs a named key with the role operator")
     if exchange.body:
         check_json(exchange)
         note = parse_json(Acknowledgement, exchange.body).note

@@ -59,9 +59,12 @@ class Version:
         found = self._stored[0].last_verification(self._stored[1])
         return found.evidence if found else None
 
-    def promote(self, *, force: bool = False, alias: str = PRODUCTION) -> None:
-        """Put it in production. A `PromotionError` gives the objections; `force` overrides them, and is recorded."""
-        self._stored[0].promote(self.name, self.number, alias=alias, force=force)
+    def promote(self, *, force: bool = False, alias: str = PRODUCTION, reason: str = "") -> None:
+        """Put it in production. A `PromotionError` gives the objections; `force` overrides them.
+
+        The store records what was overridden, who did it, and the `reason`.
+        """
+        self._stored[0].promote(self.name, self.number, alias=alias, force=force, reason=reason)
 
     def load(self) -> Model:
         return load(self)

@@ -32,14 +32,16 @@ class Archive:
     def __init__(self, url: str | None = None) -> None:
         text = url or Settings.load().database.get_secret_value()
         default = sql.URL.create("sqlite", database=str(user_data_path("forebay") / "archive.sqlite"))
-        self._url = database_url(text) if text else default
+        self.url = database_url(text) if text else default
         self._secrets = Secrets(secrets_in_url(text))
-        self.location = shown_url(self._url)
-        self.on_sqlite = self._url.get_backend_name() == "sqlite"
-        if not self.on_sqlite and self._url.get_backend_name() != "postgresql":
+        if self.url.get_backend_name() == "sqlite" and self.url.database not in (None, "", ":memory:"):
+            self.url = self.url.set(database=str(Path(str(self.url.database)).expanduser().absolute()))
+        self.location = shown_url(self.url)
+        self.on_sqlite = self.url.get_backend_name() == "sqlite"
+        if not self.on_sqlite and self.url.get_backend_name() != "postgresql":
             raise SettingsError(f"the archive at {self.location} must be SQLite or PostgreSQL")
         self._file = (
-            Path(self._url.database) if self.on_sqlite and self._url.database not in (None, "", ":memory:") else None
+            Path(self.url.database) if self.on_sqlite and self.url.database not in (None, "", ":memory:") else None
         )
         # SQLite lets one writer in at a time, and makes the others poll. Our own threads queue instead.
         self._turn: AbstractContextManager[Any] = threading.RLock() if self.on_sqlite else nullcontext()
@@ -97,7 +99,7 @@ class Archive:
     def _sqlite_engine(self) -> sql.Engine:
         pool = {"max_overflow": -1} if self._file else {"poolclass": sql.StaticPool}
         options = {"timeout": _PATIENCE_S, "check_same_thread": False, "isolation_level": None}
-        engine = _engine(self._url, connect_args=options, **pool)
+        engine = _engine(self.url, connect_args=options, **pool)
 
         @sql.event.listens_for(engine, "connect")
         def configure(connection: Any, _: Any) -> None:
@@ -121,8 +123,8 @@ class Archive:
     def _postgresql_engine(self) -> sql.Engine:
         # A server that has gone silent must be noticed, and a watcher that has frozen must let go of its locks.
         options = {"connect_timeout": 5, "keepalives_idle": _PATIENCE_S, "tcp_user_timeout": 1000 * _PATIENCE_S}
-        options = {name: value for name, value in options.items() if name not in self._url.query}
-        engine = _engine(self._url, connect_args=options, pool_pre_ping=True, max_overflow=15, pool_timeout=_PATIENCE_S)
+        options = {name: value for name, value in options.items() if name not in self.url.query}
+        engine = _engine(self.url, connect_args=options, pool_pre_ping=True, max_overflow=15, pool_timeout=_PATIENCE_S)
 
         @sql.event.listens_for(engine, "connect")
         def configure(connection: Any, _: Any) -> None:

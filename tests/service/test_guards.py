@@ -10,7 +10,7 @@ import pytest
 from forebay.errors import SettingsError
 from forebay.kinds import all_routes
 from service.exchange import Exchange, RefusalError
-from service.guards import Keys
+from service.keys import Keys
 from service.launch import Listener
 from service.settings import ServiceSettings
 from tests.service.helpers import ESTIMATE, KEY, METRICS_KEY, OLD_KEY, QUICK, Pending, bearer, problem
