@@ -60,7 +60,7 @@ def _figure(title: str, charts: list[Chart]) -> Figure:
         for trace in part["data"]:
             drawn.add_trace(trace | {"legend": legend}, row, 1)
         for update, axis in ((drawn.update_xaxes, "xaxis"), (drawn.update_yaxes, "yaxis")):
-            update({key: value for key, value in part["layout"][axis].items() if key != "minorloglabels"}, row=row)
+            update(part["layout"][axis], row=row)
         top = drawn.get_subplot(row, 1).yaxis.domain[1]
         drawn.update_layout({legend: {"y": top, "yanchor": "top", "traceorder": "normal"}})
     height = 120 + _PANEL_HEIGHT * len(charts)
@@ -80,9 +80,9 @@ def _series(table: pd.DataFrame, answer: dict[str, Any]) -> list[Chart]:
     if table.index.nunique() == 1 or ("observed" not in table and table.index.is_unique):
         keys = [key for key in keys if not key.startswith("lead_")]
     if not keys:
-        return [_chart("", unit, _fan(table, answer))]
+        return [_forecasts("", unit, table, answer)]
     parts = table.groupby(keys, sort=any(key.startswith("lead_") for key in keys))
-    return [_chart(_panel_title(keys, values), unit, _fan(part, answer)) for values, part in parts]
+    return [_forecasts(_panel_title(keys, values), unit, part, answer) for values, part in parts]
 
 
 def _panel_title(keys: list[str], values: tuple[Any, ...]) -> str:
@@ -102,6 +102,21 @@ def _places(table: pd.DataFrame) -> pd.Index:
     return times + pd.to_timedelta(table["lead_hours"].to_numpy(), unit="h") if "lead_hours" in table else times
 
 
+def _forecasts(title: str, unit: str, table: pd.DataFrame, answer: dict[str, Any]) -> Chart:
+    """A fan over time. A single forecast has no time to run along, and is drawn against its levels."""
+    if len(table) > 1:
+        return _chart(title, unit, _fan(table, answer))
+    levels, quantiles = quantiles_in(table)
+    x, y = np.sort(levels), np.sort(quantiles[0])
+    lines = {f"threshold {limit:g}": limit for limit in answer.get("thresholds", [])}
+    lines |= {"observed": table["observed"].iloc[0]} if "observed" in table else {}
+    traces = [Trace(style="points", name="quantile", x=x, y=y)]
+    traces += [Trace(style="guide", name=name, x=[0, 1], y=[value, value]) for name, value in lines.items()]
+    when = str(_places(table)[0]).removesuffix(" 00:00:00") if isinstance(_places(table), pd.DatetimeIndex) else ""
+    title = ", ".join(filter(None, [title, when]))
+    return Chart(title=title, x_label="chance of being lower", y_label=unit, traces=traces)
+
+
 def _fan(table: pd.DataFrame, answer: dict[str, Any]) -> list[Trace]:
     """Each pair of levels from the outside in is a band, and the level that is left over is a line."""
     table = table.iloc[np.argsort(_places(table), kind="stable")]
@@ -110,10 +125,7 @@ def _fan(table: pd.DataFrame, answer: dict[str, Any]) -> list[Trace]:
     while len(order) > 1:
         low, high = order.pop(0), order.pop()
         name = f"{levels[low]:.3g} to {levels[high]:.3g} quantile"
-        if len(x) > 1:
-            traces.append(Trace(style="band", name=name, x=x, y=quantiles[:, low], upper=quantiles[:, high]))
-        else:
-            traces.append(Trace(style="points", name=name, x=[x[0]] * 2, y=quantiles[0, [low, high]]))
+        traces.append(Trace(style="band", name=name, x=x, y=quantiles[:, low], upper=quantiles[:, high]))
     for middle in order:
         traces.append(
             _line("median" if levels[middle] == 0.5 else f"{levels[middle]:.3g} quantile", x, quantiles[:, middle])
@@ -191,7 +203,7 @@ def _system(table: pd.DataFrame, answer: dict[str, Any]) -> list[Chart]:
     uses = [_line(str(node), part.index, part["failure_probability"]) for node, part in table[~lakes].groupby("node")]
     charts = [_chart("Demands and minimum flows", "chance of a failure in the month", uses)] if uses else []
     label = with_unit("storage", table.attrs.get("unit", ""))
-    return charts + [_chart(str(node), label, _fan(part, {})) for node, part in table[lakes].groupby("node")]
+    return charts + [_forecasts(str(node), label, part, {}) for node, part in table[lakes].groupby("node")]
 
 
 # By the last part of the route, or the function, that made a table. All others are series.
