@@ -14,6 +14,8 @@ _LEAST_GAIN = 0.01
 _GAIN_THAT_MATTERS = 0.10
 # A decade is no short record, however noisy: it has to show at least this gain for the doubt to be in its favour.
 _LONG_YEARS, _LEAST_GAIN_IF_LONG = 10, 0.05
+# Under three years is short, however steady: such a record fails a model only by ruling out a gain of this size.
+_SHORT_YEARS, _SMALL_GAIN = 3, 0.05
 
 # An interval may hold 7 points less than its promise, or miss a fifth as often as promised: 88% to 99% for 95%.
 _MAY_FALL_SHORT, _FEWEST_MISSES = 0.07, 0.2
@@ -36,7 +38,8 @@ def skill_check(name: str, losses: np.ndarray, baseline: np.ndarray, blocks: np.
     gain, margin = 1 - float(losses.mean()) / scale, margin_of_error(baseline - losses, blocks) / scale
     proven = gain > margin and gain >= _LEAST_GAIN
     least = _LEAST_GAIN_IF_LONG if years >= _LONG_YEARS else -min(margin, 1 / len(np.unique(blocks)))
-    in_doubt = not proven and margin >= _GAIN_THAT_MATTERS and gain > least
+    too_short = margin >= _GAIN_THAT_MATTERS or (years < _SHORT_YEARS and gain + margin >= _SMALL_GAIN)
+    in_doubt = not proven and too_short and gain > least
     if gain > 0 and not proven:
         within = f"up to {max(margin, _LEAST_GAIN):.0%}" if margin < 1 else "any"
         detail += f": a gain of {gain:.1%}, where chance explains {within}"

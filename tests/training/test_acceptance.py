@@ -7,6 +7,7 @@ import statsmodels.api as sm
 from scipy import signal, stats
 
 from forebay.scores.chance import effective_size, margin_of_error, standard_error
+from training.acceptance import skill_check
 from training.assessment import assess
 
 LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
@@ -68,6 +69,12 @@ def test_a_short_record_says_that_it_cannot_tell_and_stands_in_nobodys_way():
     assert (evidence.failures, len(evidence.undecided)) == ([], 2)
     assert "too short to judge" in " ".join(evidence.verdict()) and "cannot tell" in " ".join(evidence.verdict())
     assert len(judged(observed, part + 30 + UNIT, baselines, 6).failures) == 2
+
+
+@pytest.mark.parametrize(("years", "gain", "result"), [(2, 0.03, "unsure"), (2, -0.02, "FAILED"), (6, 0.03, "FAILED")])
+def test_a_small_gain_within_chance_is_in_doubt_only_on_a_short_record(years, gain, result):
+    losses = 1 - gain + np.tile([0.1, -0.1], 9)
+    assert skill_check("persistence", losses, np.ones(18), np.arange(18), years).result == result
 
 
 @pytest.mark.parametrize(
