@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
@@ -14,6 +15,9 @@ from obstore.store import LocalStore, S3Store
 from forebay.core.names import check_name
 from forebay.errors import SettingsError, StoreError
 
+_CONFLICT_PAUSES_S = (0, 0.1, 0.4, 1.5)
+_PROBE = "conditional-writes"
+
 
 class Objects:
     """Whole objects under keys. A write is atomic: readers see all of an object or none of it."""
@@ -21,7 +25,7 @@ class Objects:
     def __init__(self, location: str) -> None:
         self._folder: Path | None = None
         self._bucket: S3Store | None = None
-        self._seen = False
+        self._seen = self._conditional = False
         if location.startswith("s3://"):
             self.location = location
             with self._errors():
@@ -52,14 +56,16 @@ class Objects:
 
     def create(self, key: str, content: bytes) -> bool:
         """Write only if the key is free. True means that the key now holds this content."""
-        with self._errors():
-            try:
-                self._backend(create=True).put(key, content, mode="create")
-            except AlreadyExistsError:
-                # When a bucket's answer is lost the write is retried, and then meets itself.
-                return self.read(key) == content
-            self._flush(key)
-        return True
+        self._check_conditional_writes()
+        for pause in _CONFLICT_PAUSES_S:
+            time.sleep(pause)
+            if self._put_if_free(key, content):
+                return True
+            # When a bucket's answer is lost the write is retried, and then meets itself. And a bucket also answers
+            # "conflict" when two writes collide and neither was kept.
+            if (found := self.read(key)) is not None:
+                return found == content
+        raise StoreError(f"cannot use the store at {self.location}: it refuses {key} as taken, and does not hold it")
 
     def replace(self, key: str, content: bytes) -> None:
         with self._errors():
@@ -85,6 +91,22 @@ class Objects:
             found = self._backend().list_with_delimiter(prefix)["common_prefixes"] if self.exists() else []
         # File servers leave folders of their own, such as `.snapshot`.
         return sorted(filter(_is_name, (path.rsplit("/", 1)[-1] for path in found)))
+
+    def _put_if_free(self, key: str, content: bytes) -> bool:
+        with self._errors():
+            try:
+                self._backend(create=True).put(key, content, mode="create")
+            except AlreadyExistsError:
+                return False
+            self._flush(key)
+        return True
+
+    def _check_conditional_writes(self) -> None:
+        """Some buckets ignore `If-None-Match`. Two writers would then get one number, and nothing would show it."""
+        if self._bucket is not None and not self._conditional:
+            if all(self._put_if_free(_PROBE, b"") for _ in range(2)):
+                raise StoreError(f"cannot use the store at {self.location}: it ignores If-None-Match, and overwrites")
+            self._conditional = True
 
     def _backend(self, *, create: bool = False) -> LocalStore | S3Store:
         if self._bucket is not None:

@@ -37,6 +37,7 @@ from forebay.errors import (
 from forebay.kinds import KINDS, find_kind
 from model_store import versions
 from model_store.aliases import Move, objections, rolled_back
+from model_store.claims import claim
 from model_store.objects import Objects
 from model_store.sealing import checksum, seal, unseal
 from model_store.verifications import Verification
@@ -169,7 +170,8 @@ class ModelStore:
             files={file: checksum(content) for file, content in files.items()},
         )
         for file, content in files.items():
-            self.objects.create(manifest.key(file), content)
+            if not self.objects.create(manifest.key(file), content):
+                raise StoreError(f"{manifest.key(file)} does not hold what was written, so no version was registered")
         manifest.version = max(self.numbers(manifest.name), default=0) + 1
         while not self.objects.create(version_key(manifest.name, manifest.version), seal(manifest)):
             manifest.version += 1
@@ -200,7 +202,7 @@ class ModelStore:
         self, name: str, version: int, *, alias: str = PRODUCTION, force: bool = False, reason: str = ""
     ) -> Move:
         """Point an alias at a version. `force` overrides objections, never damage."""
-        candidate = self._intact(name, version)
+        candidate = self.manifest(Reference(name, version=version))
 
         def decide(last: Move | None) -> Move:
             if last and last.version == version:
@@ -211,15 +213,11 @@ class ModelStore:
             stack = [*(last.stack if last else []), version]
             return Move(alias=alias, action="promote", stack=stack, forced=found, **_signed(reason))
 
-        move = self._append(name, alias, decide)
-        # `prune` marks a version and then reads the aliases. Here the order is the reverse, so one sees the other.
-        try:
-            self.manifest(Reference(name, version=version))
-        except UnknownModelError:
-            if len(move.stack) > 1:
-                self.rollback(name, alias=alias)
-            raise PromotionError(f"{candidate.label} was pruned while it was being promoted") from None
-        return move
+        with claim(self.objects, name, version, "promote") as free:
+            if not free:
+                raise PromotionError(f"{candidate.label} is being pruned. If that was stopped, try again in 15 minutes")
+            self._intact(name, version)
+            return self._append(name, alias, decide)
 
     def rollback(self, name: str, *, alias: str = PRODUCTION, reason: str = "") -> Move:
         """Undo the latest promotion that still stands. Repeating it goes further back."""

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 from forebay.core.devices import HOST
 from forebay.core.names import Reference
 from forebay.errors import DamagedVersionError, NewerFormatError, StoreError, UnknownModelError
-from model_store.sealing import UNUSABLE, seal
+from model_store.aliases import Move
+from model_store.claims import claim
+from model_store.sealing import UNUSABLE, checksum, seal, unseal
 from model_store.store import ModelStore, move_key, version_key
 from model_store.versions import Manifest, Pruned
 
@@ -93,7 +95,7 @@ def check(store: ModelStore, name: str) -> Iterator[tuple[str, str | None]]:
 
 
 def copy(source: ModelStore, target: ModelStore, name: str) -> int:
-    """Copy a model with its numbers and history, and return how many records were new. It can be repeated.
+    """Copy a model with its numbers and history, and return how many records were new. A repeat also repairs.
 
     Damage is never copied, and holds up nothing else: it is raised once the rest is across.
     """
@@ -106,11 +108,30 @@ def copy(source: ModelStore, target: ModelStore, name: str) -> int:
     moves = {alias: [move_key(name, alias, number) for number in made] for alias, (made, _) in aliases.items()}
     # A version that either side has pruned may differ. Anything else that does is another model of the same name.
     theirs = {version.number for version in _versions(target, name)} if target.numbers(name) else set()
-    shared = [version_key(name, number) for number in sorted(theirs & live.keys()) if live[number].manifest]
-    for key in itertools.chain(shared, *moves.values()):
-        if target.objects.read(key) not in (None, source.objects.read(key)):
-            raise StoreError(f"{target.objects.location} holds a different {key}, so {name} was not copied")
+    shared = [number for number in sorted(theirs & live.keys()) if live[number].manifest]
+    spoilt = (
+        {version.number for version in _versions(target, name) if isinstance(version.fault, DamagedVersionError)}
+        if theirs
+        else set()
+    )
+    for key in itertools.chain(
+        (version_key(name, number) for number in shared if number not in spoilt), *moves.values()
+    ):
+        if (found := target.objects.read(key)) not in (None, source.objects.read(key)):
+            if "/aliases/" in key and not _is_move(found):
+                target.objects.delete(key)
+                continue
+            raise StoreError(
+                f"{target.objects.location} holds a different {key}, so {name} was not copied. If the two are one "
+                "model and this store is right, delete that file there, and the later ones beside it. Otherwise copy "
+                "to a new store"
+            )
     copied, faults, pruned = 0, {}, set(target.numbers(name)) - theirs
+    for number in shared:
+        try:
+            copied += _repair(source, target, live[number], number in spoilt)
+        except UNUSABLE as error:
+            faults[number] = str(error)
     for number in sorted(set(numbers) - set(target.numbers(name))):
         try:
             if number in live:
@@ -138,6 +159,26 @@ def _copy_files(source: ModelStore, target: ModelStore, version: Version) -> Non
         target.objects.replace(version.manifest.key(file), source.file(version.manifest, file))
 
 
+def _repair(source: ModelStore, target: ModelStore, version: Version, spoilt_manifest: bool) -> int:
+    """Write again each file of a version that the target has lost or damaged, and return how many those were."""
+    assert version.manifest
+    repaired = 0
+    for file, expected in version.manifest.files.items():
+        if (found := target.objects.read(version.manifest.key(file))) is None or checksum(found) != expected:
+            target.objects.replace(version.manifest.key(file), source.file(version.manifest, file))
+            repaired += 1
+    if spoilt_manifest and (content := source.objects.read(key := version_key(version.name, version.number))):
+        target.objects.replace(key, content)
+    return repaired + spoilt_manifest
+
+
+def _is_move(content: bytes | None) -> bool:
+    try:
+        return bool(unseal(content or b"", Move, "a move"))
+    except DamagedVersionError:
+        return False
+
+
 def _copy_record(source: ModelStore, target: ModelStore, key: str) -> bool:
     content = source.objects.read(key)
     if content is None or target.objects.read(key) == content:
@@ -158,12 +199,10 @@ def prune(store: ModelStore, name: str, keep: int) -> list[Version]:
     """Remove the prunable versions, and files that a killed writer left behind."""
     removed = []
     for version in prunable(store, name, keep):
-        key = version_key(name, version.number)
-        original = store.objects.read(key)
-        store.objects.replace(key, seal(Pruned(pruned=datetime.now(UTC))))
-        if original is not None and version.number in _needed(store, name):  # promoted since the list was made
-            store.objects.replace(key, original)
-            continue
+        with claim(store.objects, name, version.number, "prune") as free:
+            if not free or version.number in _needed(store, name):  # promoted since the list was made
+                continue
+            store.objects.replace(version_key(name, version.number), seal(Pruned(pruned=datetime.now(UTC))))
         for file in version.file_keys() + (store.verification_keys(version.manifest) if version.manifest else []):
             store.objects.delete(file)
         removed.append(version)

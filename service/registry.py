@@ -9,12 +9,16 @@ from __future__ import annotations
 import json
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import torch
 
+from forebay.core.background import in_background
 from forebay.core.models import Model
 from forebay.core.names import PRODUCTION, Reference
 from forebay.errors import DamagedVersionError, StoreError, UnknownModelError
@@ -24,6 +28,8 @@ from service import logs, metrics
 from service.metrics import labelled
 
 _RETRY_S = 5.0
+# How long following the store waits for one model, and how long callers do.
+_PATIENCE_S, _LONGEST_LOAD_S = 5.0, 15.0
 
 
 @dataclass
@@ -48,8 +54,14 @@ class Registry:
         self._listed: dict[str, Manifest] = {}
         # By a version's folder, which no other version ever has.
         self._standings: dict[str, Standing] = {}
-        self._loading = threading.RLock()
+        # One lock for each model, with the time at which it was taken, and one for changes to the dictionaries.
+        self._loading: dict[str, tuple[threading.RLock, list[float]]] = {}
+        self._changing = threading.RLock()
+        self._stalled: dict[str, Future[float]] = {}
+        self._held_models = False
         self._heard = time.monotonic()
+        # Processor seconds that following the store has taken, in all threads.
+        self.spent = 0.0
 
     def find(self, text: str) -> Loaded | None:
         """The loaded version that a reference means, at once."""
@@ -62,13 +74,18 @@ class Registry:
 
     def load(self, reference: Reference) -> Loaded:
         """Ask the store what a reference means, and load that. It blocks."""
-        if reference.version is not None:
-            return self._version(reference.name, reference.version)
-        # Resolving inside the lock keeps a slow thread from putting back what an alias used to mean.
-        with self._loading:
-            loaded = self._version(reference.name, self._store.resolve(reference))
-            before = self._meaning.get(str(reference))
-            self._meaning[str(reference)] = loaded
+        try:
+            # Resolving inside the lock keeps a slow thread from putting back what an alias used to mean.
+            with self._turn_of(reference.name):
+                loaded = self._version(reference.name, self._store.resolve(reference))
+                if reference.version is not None:
+                    return loaded
+                with self._changing:
+                    before = self._meaning.get(str(reference))
+                    self._meaning[str(reference)] = loaded
+        except UnknownModelError:
+            self._names()
+            raise
         if before and before is not loaded:
             logs.write("info", "alias moved", model=str(reference), version=loaded.manifest.version)
         if reference.alias == PRODUCTION:
@@ -79,9 +96,13 @@ class Registry:
     def preload(self) -> None:
         """Load the models in production, as far as memory allows. Ready means that the store has answered."""
         try:
-            for name in self._store.objects.folders("models"):
+            names, unreadable = self._names(), list[StoreError]()
+            for name in names:
                 if self.megabytes() < 0.8 * self._memory_mb:
-                    self._try(Reference(name))
+                    self._try(Reference(name), unreadable)
+            # With no model readable the fault is the store's, and this worker must not take another's place.
+            if unreadable and not self._versions:
+                raise unreadable[0]
             self.relist()
             self._note_store(None)
             self.ready = True
@@ -89,13 +110,15 @@ class Registry:
             self._note_store(error)
 
     def refresh(self) -> None:
-        """Follow the aliases in use."""
+        """Follow the aliases in use, and see that each version asked for by number is still the store's."""
         try:
-            # Without an alias to follow, this alone tells whether the store is there.
-            self._store.objects.read("models/.probe")
+            self._names()
             for text in list(self._meaning):
                 if text in self._meaning:
-                    self._try(Reference.parse(text))
+                    self._try(Reference.parse(text), [])
+            for label in set(self._versions) - {loaded.manifest.label for loaded in list(self._meaning.values())}:
+                if label in self._versions:
+                    self._try(Reference.parse(label), [])
             self._note_store(None)
         except StoreError as error:
             self._note_store(error)
@@ -108,7 +131,7 @@ class Registry:
     def relist(self) -> None:
         """Ask the store what is in production. During an outage, what it last said stands."""
         try:
-            found = {name: self._in_production(name) for name in self._store.objects.folders("models")}
+            found = {name: self._in_production(name) for name in self._names()}
             self._listed = {name: manifest for name, manifest in found.items() if manifest}
         except StoreError:
             if not self.ready:
@@ -136,39 +159,96 @@ class Registry:
         if name in self._meaning:
             return known
         try:
-            version = self._store.resolve(Reference(name))
-            if known and known.version == version:
-                return known
-            return self._store.manifest(Reference(name, version=version))
+            return self._store.manifest(Reference(name))
         except (UnknownModelError, *UNUSABLE):
             return None
+        except StoreError:
+            self._names()
+            return known
 
-    def _try(self, reference: Reference) -> None:
-        """Whatever is wrong with one model, the others go on. Only an outage is raised."""
+    def _names(self) -> list[str]:
+        """The store's models. It raises in an outage, and a volume that was swapped for an empty one is that."""
+        names = self._store.objects.folders("models")
+        if self._held_models and not names:
+            raise StoreError(f"the store at {self._store.objects.location} held models, and is now empty")
+        self._held_models = bool(names)
+        return names
+
+    def _try(self, reference: Reference, unreadable: list[StoreError]) -> None:
+        """Whatever is wrong with one model, even slowness, the others go on. Only an outage is raised."""
+        name = reference.name
+        if name in self._stalled and not self._stalled[name].done():
+            return self._note_failure(name, str(reference), f"the files of {name} are slow to read")
+        self._stalled[name] = following = in_background(partial(self._follow, reference))
+        try:
+            self.spent += following.result(_PATIENCE_S)
+        except TimeoutError:
+            self._names()
+        except StoreError as error:
+            self._names()
+            unreadable.append(error)
+            self._note_failure(name, str(reference), str(error))
+        self._heard = time.monotonic()
+
+    def _follow(self, reference: Reference) -> float:
         try:
             self.load(reference)
             self._failed.pop(str(reference), None)
         except (UnknownModelError, *UNUSABLE) as error:
+            if reference.version is not None and isinstance(error, UnknownModelError):
+                self._forget(str(reference))
             # A failed version is counted where it is read. This counts an alias that cannot be followed, and in every
             # round, because the alert waits for a count that keeps rising.
             counted = (why for label, (_, why) in list(self._failed.items()) if ":" in label)
             if str(reference) in self._meaning and str(error) not in counted:
                 self._note_failure(reference.name, str(reference), str(error))
-        self._heard = time.monotonic()
+        return time.thread_time()
+
+    @contextmanager
+    def _turn_of(self, name: str) -> Iterator[None]:
+        """Callers wait for a model that is being loaded, but not for a stuck one: they would use up the threads."""
+        # A name that no model has must not leave a lock behind.
+        if name not in self._loading:
+            self._store.known_numbers(name)
+        lock, since = self._loading.setdefault(name, (threading.RLock(), [time.monotonic()]))
+        if not (lock.acquire(False) or lock.acquire(timeout=max(since[0] + _LONGEST_LOAD_S - time.monotonic(), 0.05))):
+            raise StoreError(f"the files of {name} are slow to read")
+        try:
+            since[0] = time.monotonic()
+            yield
+        finally:
+            lock.release()
 
     def _version(self, name: str, version: int) -> Loaded:
+        """A loaded version is known by its folder. After a restore from backup, its number may be another's."""
         label = f"{name}:{version}"
-        with self._loading:
-            if label not in self._versions:
-                when, why = self._failed.get(label, (-_RETRY_S, ""))
-                if time.monotonic() - when < _RETRY_S:
-                    raise DamagedVersionError(why)
-                loaded = self._open(name, version)
-                self._failed.pop(label, None)
+        if loaded := self._versions.get(label):
+            with suppress(*UNUSABLE):
+                if self._store.manifest(Reference(name, version=version)).folder != loaded.manifest.folder:
+                    logs.write("warning", "version replaced", model=name, version=version)
+                    self._forget(label)
+                    loaded = None
+        if loaded is None:
+            when, why = self._failed.get(label, (-_RETRY_S, ""))
+            if time.monotonic() - when < _RETRY_S:
+                raise DamagedVersionError(why)
+            loaded = self._open(name, version)
+            self._failed.pop(label, None)
+            with self._changing:
                 self._make_room(loaded.megabytes)
                 self._versions[label] = loaded
                 metrics.LOADED.set(len(self._versions))
-            return self._versions[label]
+        return loaded
+
+    def _forget(self, label: str) -> None:
+        with self._changing:
+            gone = self._versions.pop(label, None)
+            if gone and self._meaning.get(gone.manifest.name) is gone:
+                # Nothing follows it from here on, and a gauge of several workers cannot be removed.
+                for gauge in (metrics.VERSION, metrics.VERSION_AGE):
+                    labelled(gauge, gone.manifest.name).set(0)
+            self._meaning = {text: loaded for text, loaded in self._meaning.items() if loaded is not gone}
+            metrics.LOADED.set(len(self._versions))
 
     def _open(self, name: str, version: int) -> Loaded:
         try:
@@ -187,12 +267,7 @@ class Registry:
             return
         meant = {loaded.manifest.label for loaded in self._meaning.values()}
         for label in sorted(self._versions, key=lambda label: (label in meant, self._versions[label].last_used)):
-            gone = self._versions.pop(label)
-            if self._meaning.get(gone.manifest.name) is gone:
-                # Nothing follows it from here on, and a gauge of several workers cannot be removed.
-                for gauge in (metrics.VERSION, metrics.VERSION_AGE):
-                    labelled(gauge, gone.manifest.name).set(0)
-            self._meaning = {text: loaded for text, loaded in self._meaning.items() if loaded is not gone}
+            self._forget(label)
             if self.megabytes() + megabytes <= self._memory_mb:
                 return
 

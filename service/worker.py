@@ -60,9 +60,9 @@ class Worker:
     def _round(self) -> float:
         """Returns the least pause: with a thousand aliases, following them must not take the worker's time."""
         if self._registry.ready:
-            started = time.thread_time()
+            started = time.thread_time() + self._registry.spent
             self._registry.refresh()
-            return min(20 * (time.thread_time() - started), 10)
+            return min(20 * (time.thread_time() + self._registry.spent - started), 10)
         self._registry.preload()
         if self._registry.ready:
             # What is loaded by now stays, so the collector need not walk it again and again.

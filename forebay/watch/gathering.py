@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
-from threading import Thread
 from typing import TypeVar
 
 from forebay.archive.series import SPANS, Readings, merged, seconds
+from forebay.core.background import in_background
 from forebay.core.hiding import Secrets
 from forebay.errors import ForebayError, SourceError
 from forebay.records import Source
@@ -89,20 +89,6 @@ def digest(watched: Watched) -> str:
     return hashlib.sha256(
         repr((places, watched.names, watched.model.spec.records, str(watched.zone))).encode()
     ).hexdigest()[:16]
-
-
-def in_background(work: Callable[[], T]) -> Future[T]:
-    """In a thread of its own, which does not keep the process alive."""
-    future: Future[T] = Future()
-
-    def finish() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    Thread(target=finish, daemon=True).start()
-    return future
 
 
 @contextmanager

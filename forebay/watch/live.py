@@ -15,12 +15,13 @@ from forebay.archive.database import Archive
 from forebay.archive.scoring import scored_cases
 from forebay.archive.series import Readings, merged, moment_of
 from forebay.archive.tables import runs, sites
+from forebay.core.background import in_background
 from forebay.core.hiding import Secrets
 from forebay.errors import ArchiveError
 from forebay.watch import ledger
 from forebay.watch.config import SiteConfig, WatchConfig
 from forebay.watch.forecasters import Forecasters
-from forebay.watch.gathering import Wait, digest, failures_in, gather, in_background
+from forebay.watch.gathering import Wait, digest, failures_in, gather
 from forebay.watch.kinds import watched as watched_by
 from forebay.watch.kinds.base import Watched
 from forebay.watch.runs import Run, describe, forecast, known_at, window

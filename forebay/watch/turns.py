@@ -7,7 +7,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import TypeVar
 
-from forebay.watch.gathering import Wait, in_background
+from forebay.core.background import in_background
+from forebay.watch.gathering import Wait
 
 T = TypeVar("T")
 # Python runs one thread at a time. A second has work ready while the first waits for the database.

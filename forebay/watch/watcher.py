@@ -14,11 +14,12 @@ from functools import cache, partial
 
 from forebay.archive import upkeep
 from forebay.client.backoff import Backoff
+from forebay.core.background import in_background
 from forebay.errors import ArchiveError
 from forebay.watch import ledger
 from forebay.watch.config import SiteConfig
 from forebay.watch.delivery import HELD_FOR, SEND_LIMIT_S, Channel
-from forebay.watch.gathering import in_background, log
+from forebay.watch.gathering import log
 from forebay.watch.kinds import WATCHED
 from forebay.watch.live import Live, Outcome
 from forebay.watch.schedules import latest_due, next_due

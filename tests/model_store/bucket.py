@@ -16,6 +16,8 @@ class Bucket:
         self.down = False
         # The next write of a key that holds this text takes effect, but is answered with an error.
         self.lose_answer_to = None
+        # The next write of such a key is answered 409, and not kept. Some buckets ignore conditions altogether.
+        self.conflict_on, self.unconditional = None, False
         # One request at a time: S3's conditional write is atomic, and moto's is not.
         self._server = make_server("127.0.0.1", 0, self._answer)
         self.port = self._server.server_port
@@ -45,6 +47,13 @@ class Bucket:
         return f"s3://forebay/{uuid.uuid4().hex}"
 
     def _answer(self, request, respond):
+        if self.unconditional:
+            request.pop("HTTP_IF_NONE_MATCH", None)
+        if self.conflict_on and request["REQUEST_METHOD"] == "PUT" and self.conflict_on in request["PATH_INFO"]:
+            self.conflict_on = None
+            request["wsgi.input"].read(int(request["CONTENT_LENGTH"]))
+            respond("409 Conflict", [("Content-Length", "0")])
+            return []
         if self.lose_answer_to and request["REQUEST_METHOD"] == "PUT" and self.lose_answer_to in request["PATH_INFO"]:
             self.lose_answer_to = None
             list(self._moto(request, lambda *_: None))

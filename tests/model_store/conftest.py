@@ -16,6 +16,7 @@ def bucket(_moto, monkeypatch):
         monkeypatch.setenv(name, value)
     yield _moto
     _moto.down, _moto.lose_answer_to = False, None
+    _moto.conflict_on, _moto.unconditional = None, False
 
 
 @pytest.fixture(params=["folder", "s3"])

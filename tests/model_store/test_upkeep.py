@@ -62,6 +62,23 @@ def test_copy_refuses_another_model_of_the_same_name_and_writes_nothing(store, o
     assert contents(store) == before
 
 
+def test_copy_repairs_what_the_target_has_lost_and_gives_a_remedy_for_moves_that_differ(store, other):
+    manifests = stock(store, 3, promoted=[1, 2])
+    upkeep.copy(store, other, "peaks")
+    other.objects.delete(manifests[0].key("state.json"))
+    truncate(other, manifests[1])
+    for key in (version_key("peaks", 3), move_key("peaks", "production", 1)):
+        other.objects.replace(key, b"{")
+    assert upkeep.copy(store, other, "peaks") == 4
+    assert contents(other) == contents(store)
+    store.objects.delete(move_key("peaks", "production", 2))
+    store.promote("peaks", 3)
+    with pytest.raises(StoreError, match=r"different .*production/000002.*delete that file"):
+        upkeep.copy(store, other, "peaks")
+    other.objects.delete(move_key("peaks", "production", 2))
+    assert upkeep.copy(store, other, "peaks") == 1
+
+
 def test_copy_goes_on_after_either_side_was_pruned(store, other):
     stock(store, 3)
     upkeep.copy(store, other, "peaks")

@@ -1,14 +1,17 @@
 """Writers in processes of their own: killed, simultaneous, or told that a write failed when it did not."""
 
+import itertools
 import multiprocessing
 import os
 import signal
 import time
+from contextlib import suppress
+from functools import partial
 
 import pytest
 
 from forebay.core.names import Reference
-from forebay.errors import PromotionError
+from forebay.errors import PromotionError, StoreError, UnknownModelError
 from model_store import ModelStore, upkeep
 from tests.model_store import drafts
 
@@ -75,22 +78,53 @@ def test_a_write_whose_answer_is_lost_counts_once(bucket):
     assert (bucket.lose_answer_to, store.numbers("peaks"), len(store.history("peaks"))) == (None, [1, 2, 3], 4)
 
 
-@pytest.mark.parametrize("first", ["prune", "promote"])
-def test_pruning_and_promoting_at_once_never_leave_an_alias_without_its_version(store, monkeypatch, first):
-    for _ in range(3):
+@pytest.mark.parametrize("key", ["weights", "/versions/"])
+def test_a_conflict_that_kept_nothing_is_tried_again(bucket, key):
+    store, bucket.conflict_on = ModelStore(bucket.new_location()), key
+    assert (store.register(drafts.draft()).version, bucket.conflict_on, faults(store)) == (1, None, [])
+
+
+def test_a_bucket_that_ignores_conditions_is_refused_at_the_first_write(bucket):
+    store, bucket.unconditional = ModelStore(bucket.new_location()), True
+    with pytest.raises(StoreError, match="ignores If-None-Match"):
         store.register(drafts.draft())
-    store.promote("peaks", 3)
-    other = ModelStore(store.objects.location)
-    # The first to write does all its work just as the second is about to write.
-    method, cut_in = {
-        "prune": ("create", lambda: upkeep.prune(other, "peaks", 2)),
-        "promote": ("replace", lambda: other.promote("peaks", 1)),
-    }[first]
-    write, once = getattr(store.objects, method), [cut_in]
-    monkeypatch.setattr(store.objects, method, lambda *given: (once and once.pop()(), write(*given))[1])
-    if first == "prune":
-        with pytest.raises(PromotionError, match="pruned while"):
+    assert store.names() == []
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.mark.parametrize("killed", [False, True])
+@pytest.mark.parametrize("interrupted", ["prune", "promote"])
+def test_pruning_and_a_first_promotion_at_once_never_leave_an_alias_without_its_version(tmp_path, interrupted, killed):
+    """One does all its work just before each step of the other in turn, which may then be killed."""
+
+    def promote(store):
+        with suppress(PromotionError, UnknownModelError):
             store.promote("peaks", 1)
-    else:
-        assert upkeep.prune(store, "peaks", 2) == []
-    assert (store.resolve(Reference("peaks")), faults(store)) == (3 if first == "prune" else 1, [])
+
+    jobs = {"prune": lambda store: upkeep.prune(store, "peaks", 1), "promote": promote}
+    first, (second,), outcomes = jobs.pop(interrupted), jobs.values(), set()
+    for step in itertools.count():
+        store, other = (ModelStore(str(tmp_path / str(step))) for _ in range(2))
+        for _ in range(2):
+            store.register(drafts.draft())
+        steps = itertools.count()
+
+        def stepping(method, *given, step=step, steps=steps, other=other):
+            if (now := next(steps)) == step:
+                second(other)
+            if killed and now > step:
+                raise Killed
+            return method(*given)
+
+        for name in ("create", "replace", "delete", "keys", "folders"):
+            setattr(store.objects, name, partial(stepping, getattr(store.objects, name)))
+        with suppress(Killed):
+            first(store)
+        assert faults(other) == []
+        outcomes.add(bool(other.history("peaks")))
+        if next(steps) <= step:
+            break
+    assert outcomes == {True, False}
