@@ -71,6 +71,13 @@ def train(
         typer.Option("--challenge", help="Add a check: on newer records, not clearly worse than production."),
     ] = False,
     jobs: Annotated[int, typer.Option(min=1, max=256, metavar="N", help="How many specs are trained at once.")] = 1,
+    new: Annotated[bool, typer.Option("--new", help="Leave alone the models that are in production.")] = False,
+    run: Annotated[
+        str | None, typer.Option(metavar="ID", help="Name this run. Repeated, it does only what is left to do.")
+    ] = None,
+    shard: Annotated[
+        str | None, typer.Option(metavar="I/N", help="Take part I, from 0, of N that run on different machines.")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Fit a model, verify it out of sample, and register it as a new version.
@@ -78,10 +85,19 @@ def train(
     With several specs or a folder, a bad spec stops no other, and a table at the end says what became of each.
     """
     asked = {"promote": promote, "force": force, "challenge": challenge}
-    if len(paths) == 1 and not paths[0].is_dir():
+    if len(paths) == 1 and not paths[0].is_dir() and not new and run is None and shard is None:
         _train_one(paths[0], asked, as_json)
     else:
-        _train_many(paths, jobs, asked, as_json)
+        _train_many(paths, jobs, asked | {"new": new, "run": run, "shard": _shard(shard)}, as_json)
+
+
+def _shard(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)
+    if not match or int(match[1]) >= int(match[2]):
+        raise InputError(f"{text!r} is not a part such as 0/4, 1/4, 2/4 or 3/4", "--shard")
+    return int(match[1]), int(match[2])
 
 
 def _train_one(path: Path, asked: dict[str, Any], as_json: bool) -> None:
@@ -108,6 +124,8 @@ def _train_many(paths: list[Path], jobs: int, asked: dict[str, Any], as_json: bo
     rows = json.loads(table.to_json(orient="records"))
     if as_json:
         print(json.dumps(rows, indent=2))
+    elif not rows:
+        say("No spec falls in this shard.")
     else:
         shown = [row | {"skill": None if row["skill"] is None else f"{row['skill']:.0%}"} for row in rows]
         columns = [name for name in table.columns if name != "detail"]

@@ -166,6 +166,7 @@ class ModelStore:
             evidence=draft.evidence,
             inputs=draft.inputs,
             records=draft.records,
+            run=draft.run,
             folder=uuid.uuid4().hex,
             files={file: checksum(content) for file, content in files.items()},
         )

@@ -30,6 +30,7 @@ class Draft:
     inputs: list[Input] = field(default_factory=list)
     records: list[Summary] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
+    run: str = ""
 
     def files(self) -> dict[str, bytes]:
         # safetensors writes an array's memory as it lies, which scrambles one that is not in C order.
@@ -54,6 +55,8 @@ class Manifest(BaseModel):
     # Where below the model the files lie, and the SHA-256 of each.
     folder: str = Field(pattern=r"^[0-9a-f]{32}$")
     files: dict[str, str]
+    # The `run` of `train_all` that made it, by which a second try knows its own work.
+    run: str = ""
 
     @property
     def label(self) -> str:
@@ -72,7 +75,7 @@ class Manifest(BaseModel):
     def described(self) -> dict[str, Any]:
         """What users are shown, as JSON values."""
         headline = {"method": self.spec["method"], "unit": self.unit, "description": self.spec["description"]}
-        shown = self.model_dump(mode="json", exclude={"folder", "files"})
+        shown = self.model_dump(mode="json", exclude={"folder", "files", "run"})
         shown["evidence"] = self.evidence.described()
         return {key: shown.pop(key) for key in ("name", "kind", "version")} | headline | shown
 

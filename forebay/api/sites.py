@@ -6,6 +6,7 @@ memory costs only itself, and a caller's script needs no `__main__` guard. This 
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 import queue
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 PathLikes = str | PathLike[str] | Iterable[str | PathLike[str]]
 COLUMNS = ("spec", "name", "kind", "outcome", "version", "skill", "seconds", "detail")
-# Outcomes with no new version. `invalid` is a fault of the spec or its records, and `failed` any other.
+# Outcomes with no version. `invalid` is a fault of the spec or its records, and `failed` any other.
 UNTRAINED = ("invalid", "failed", "skipped")
 
 
@@ -57,16 +58,26 @@ def train_all(
     promote: bool = False,
     force: bool = False,
     challenge: bool = False,
+    new: bool = False,
+    run: str | None = None,
+    shard: tuple[int, int] | None = None,
     store: str | PathLike[str] | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> pd.DataFrame:
     """Train every spec among these files and folders, `jobs` at a time. The other arguments are as for `train`.
 
     A system waits for the streamflow model that it names, and uses that new version. A bad spec stops no other.
+
+    `new` leaves alone the models that are in production. `run` names this run, so that it can be repeated after it was
+    killed. With either, a version that is already trained is not trained again, and its promotion is finished.
+    `shard=(i, n)` takes part i, from 0, of n that may run on different machines. A model's part depends on its name
+    alone, and a system is in its streamflow model's.
+
     The table has a row for each spec, with its `outcome` and the `detail` of it:
 
     promoted, registered    it has a new `version`
     refused                 it has one, which was not promoted
+    kept                    there was nothing to do, and `version` stays in production
     invalid                 the spec or its records are wrong
     failed                  something else went wrong, such as the store
     skipped                 its streamflow model was not trained
@@ -76,8 +87,13 @@ def train_all(
     check_force(promote, force)
     if not isinstance(jobs, int) or jobs < 1:
         raise ArgumentError(f"it is a number of processes, from 1, not {jobs!r}", "jobs")
+    if run is not None and not (isinstance(run, str) and run):
+        raise ArgumentError(f"it is a text that names this run, not {run!r}", "run")
     sites = _planned(paths, promote)
+    if shard is not None:
+        sites = _part(sites, shard)
     order = {"promote": promote, "force": force, "challenge": challenge, "store": store and os.fspath(store)}
+    order |= {"new": new, "run": run or ""}
     _run(sites, jobs, order, progress or (lambda doing, done: None))
     return pd.DataFrame([site.row for site in sites], columns=COLUMNS).astype({"version": "Int64", "skill": float})
 
@@ -112,6 +128,24 @@ def _planned(paths: PathLikes, promote: bool) -> list[_Site]:
         source = site.streamflow.partition("@")[0]
         site.after += [other for other in by_name.get(source, []) if other.kind == "streamflow"][-1:]
     return sites
+
+
+def _part(sites: list[_Site], shard: tuple[int, int]) -> list[_Site]:
+    """By a hash and not by turns, so that a spec that is added while some parts have run moves no other."""
+    match shard:
+        case (int(index), int(count)) if 0 <= index < count:
+            pass
+        case _:
+            raise ArgumentError(f"it is a part, from 0, and a greater number of parts, not {shard!r}", "shard")
+
+    def place(site: _Site) -> int:
+        family = site.streamflow.partition("@")[0] if site.kind == "system" else site.name
+        return int.from_bytes(hashlib.sha256(os.fsencode(family or site.path.name)).digest()) % count
+
+    own = [site for site in sites if place(site) == index]
+    for site in own:
+        site.after = [other for other in site.after if place(other) == index]
+    return own
 
 
 def _files(paths: PathLikes) -> dict[Path, bool]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from html import escape
 from os import PathLike
 from pathlib import Path
@@ -125,10 +126,10 @@ def train(
     return version
 
 
-def register(spec: Spec, store: ModelStore, challenge: bool, progress: Progress | None) -> Version:
+def register(spec: Spec, store: ModelStore, challenge: bool, progress: Progress | None, run: str = "") -> Version:
     context = trainer.Context(chosen_device(), progress or trainer.silent, store)
     with one_thread():
         draft = pipeline.train(spec, context.stage(0, 0.3 if challenge else 1))
         if challenge:
             draft.evidence.checks.extend(retraining.challenge(draft, store, context.stage(0.3, 1)))
-    return Version(store.register(draft).label, store=store)
+    return Version(store.register(replace(draft, run=run)).label, store=store)

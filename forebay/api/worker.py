@@ -8,13 +8,19 @@ import signal
 import sys
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from forebay.api.versions import register
+from forebay.api.versions import Version, register
 from forebay.api.working import as_store
-from forebay.errors import FORCE_OVERRIDES, ForebayError, PromotionError, StoreError
+from forebay.core.names import Reference
+from forebay.core.specs import Spec
+from forebay.errors import FORCE_OVERRIDES, ForebayError, PromotionError, StoreError, UnknownModelError
 from forebay.kinds import load_spec
+from model_store import Manifest, ModelStore
+from model_store.aliases import Move
+from model_store.sealing import UNUSABLE
 
 
 def _train(order: dict[str, Any], progress: Callable[[str, float], None]) -> dict[str, Any]:
@@ -23,7 +29,16 @@ def _train(order: dict[str, Any], progress: Callable[[str, float], None]) -> dic
         spec = load_spec(Path(order["path"]))
         if order["streamflow"]:
             spec = spec.model_copy(update={"streamflow": order["streamflow"]})
-        version = register(spec, as_store(order["store"]), order["challenge"], progress)
+        store = as_store(order["store"])
+        if order["new"] and (moves := store.history(spec.name)):
+            return {"outcome": "kept", "version": moves[-1].version}
+        earlier = _already_trained(spec, store, order["run"], order["new"])
+        if earlier and order["promote"] and _overtaken(earlier, moves := store.history(spec.name)):
+            return {"outcome": "kept", "version": moves[-1].version}
+        if earlier:
+            version = Version(earlier.label, store=store)
+        else:
+            version = register(spec, store, order["challenge"], progress, order["run"])
         failed = "; ".join(f"fails '{check.name}': {check.detail}" for check in version.evidence.failures)
         found = {"version": version.number, "skill": version.evidence.skill, "detail": failed}
         if order["promote"]:
@@ -37,6 +52,21 @@ def _train(order: dict[str, Any], progress: Callable[[str, float], None]) -> dic
         if not isinstance(error, OSError):
             traceback.print_exc()
         return found | {"outcome": "failed", "detail": f"{type(error).__name__}: {error}"}
+
+
+def _already_trained(spec: Spec, store: ModelStore, run: str, any_run: bool) -> Manifest | None:
+    """The latest version with this very spec, from this run or from any."""
+    for number in reversed(store.numbers(spec.name) if run or any_run else []):
+        with suppress(UnknownModelError, *UNUSABLE):  # pruned or damaged
+            manifest = store.manifest(Reference(spec.name, version=number))
+            if manifest.spec == spec.as_json() and (any_run or manifest.run == run):
+                return manifest
+    return None
+
+
+def _overtaken(version: Manifest, moves: list[Move]) -> bool:
+    """Whether production has moved since it was trained. If so it was promoted, or somebody chose another."""
+    return any(move.version == version.version or move.time > version.created for move in moves)
 
 
 def _serve() -> None:
