@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 PORT ?= 3000
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench lock
 
 demo: $(VENV)/.product
 	$(BIN)/forebay demo --port $(PORT)
@@ -20,6 +20,10 @@ lint: $(VENV)/.dev
 # Every benchmark, or some: make bench ONLY="quality storage"
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# After a change of dependencies: the versions that the container images install.
+lock: $(VENV)/.dev
+	k8s/image/lock.sh
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Forebay needs Python 3.11 or later: make PYTHON=...")'

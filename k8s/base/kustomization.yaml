@@ -8,6 +8,7 @@ resources:
   - scaling.yaml
   - network.yaml
   - training.yaml
+  - admin.yaml
 configMapGenerator:
   - name: forebay-settings
     literals:
@@ -16,3 +17,9 @@ configMapGenerator:
   - name: forebay-training
     files:
       - train.sh
+patches:
+  - target: {kind: CronJob}
+    path: training-job.yaml
+  - target: {kind: CronJob, name: forebay-train}
+    patch: |-
+      - {op: add, path: /spec/jobTemplate/spec/template/spec/containers/0/args/-, value: --new}

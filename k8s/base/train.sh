@@ -1,26 +1,22 @@
 #!/bin/sh
-# train.sh new|all FOLDER: train the folder's specs in the order of their names; `new` skips models that have a version.
-# One bad spec does not stop the others, but fails the job. A refused promotion is the gate at work, and does not.
+# train.sh FOLDER [OPTION...]: `forebay train` on the specs at the top of the folder, with exit codes for a Job.
 set -u
-failed=0
-for spec in "$2"/*.toml; do
-    if [ ! -f "$spec" ]; then
-        echo "no specs in $2"
-        continue
-    fi
-    if [ "$1" = new ]; then
-        name=$(python -c 'import sys, tomllib; print(tomllib.loads(sys.stdin.buffer.read().decode("utf-8-sig"))["name"])' \
-            <"$spec" 2>/dev/null)
-        if python -m forebay_cli models show -- "$name" >/dev/null 2>&1; then
-            echo "skipped: $spec"
-            continue
-        fi
-    fi
-    python -m forebay_cli train "$spec" --promote --challenge
-    case $? in
-        0) echo "promoted: $spec" ;;
-        3) echo "not promoted: $spec" ;;
-        *) echo "FAILED: $spec"; failed=1 ;;
-    esac
+folder=$1
+shift
+
+# Before the training, which may take hours.
+if [ -d "$FOREBAY_STORE" ] && [ ! -w "$FOREBAY_STORE" ]; then
+    echo "User $(id -u) cannot write to $FOREBAY_STORE. By default, fsGroup does not apply to a ReadWriteMany volume."
+    echo "Make $(id -u):$(id -g) its owner on the file server or in its StorageClass, or set fsGroupPolicy: File in its CSIDriver."
+    exit 2
+fi
+
+for spec in "$folder"/*.toml; do
+    [ -f "$spec" ] || continue
+    python -m forebay_cli train "$folder"/*.toml --promote --challenge "$@"
+    code=$?
+    # A refused promotion is the gate at work.
+    [ $code = 3 ] && exit 0
+    exit $code
 done
-exit $failed
+echo "no specs in $folder"

@@ -1,5 +1,10 @@
+import os
+import re
+import socket
 import subprocess
+import tempfile
 from functools import cache
+from pathlib import Path
 
 import yaml
 
@@ -7,13 +12,58 @@ from tests.service.helpers import tool
 from tests.support import ROOT
 
 K8S = ROOT / "k8s"
+FOLDERS = ["base", *sorted(f"overlays/{folder.name}" for folder in (K8S / "overlays").iterdir()), "all components"]
+
+
+def program(name):
+    """The one that .ci/run installs, or else one on the path."""
+    own = ROOT / ".kubernetes" / "bin" / name
+    return own if own.exists() else Path(tool(name))
+
+
+def write_kubeconfig(path, port, token="none", authority=""):
+    config = {
+        "clusters": [
+            {"name": "own", "cluster": {"server": f"https://127.0.0.1:{port}", "certificate-authority": str(authority)}}
+        ],
+        "users": [{"name": "own", "user": {"token": token}}],
+        "contexts": [{"name": "own", "context": {"cluster": "own", "user": "own"}}],
+    }
+    path.write_text(yaml.safe_dump({"apiVersion": "v1", "kind": "Config", "current-context": "own"} | config))
+
+
+def layers(name):
+    """The `resources` and `components` of one of FOLDERS."""
+    if name == "all components":
+        return {"resources": [K8S / "overlays" / "scada"], "components": sorted((K8S / "components").iterdir())}
+    return {"resources": [K8S / name], "components": []}
+
+
+def write_kustomization(folder, resources, components, **more):
+    named = {"resources": resources, "components": components}
+    named = {key: [os.path.relpath(path, folder) for path in paths] for key, paths in named.items()}
+    (folder / "kustomization.yaml").write_text(yaml.safe_dump(named | more))
+    return folder
 
 
 @cache
 def render(folder):
-    done = subprocess.run([tool("kubectl"), "kustomize", K8S / folder], capture_output=True, text=True)
+    # Some builds of kubectl call the current cluster whatever the command. This one's is a port where nothing listens.
+    with socket.socket() as nobody, tempfile.TemporaryDirectory() as scratch:
+        nobody.bind(("127.0.0.1", 0))
+        write_kubeconfig(config := Path(scratch) / "config", nobody.getsockname()[1])
+        command, own = [program("kubectl"), "kustomize", K8S / folder], os.environ | {"KUBECONFIG": str(config)}
+        done = subprocess.run(command, env=own, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return list(yaml.safe_load_all(done.stdout))
+
+
+def documented(part):
+    """The first command in docs/deployment.md, inline or on a line of its own, that holds this."""
+    text = (ROOT / "docs" / "deployment.md").read_text()
+    return next(found for found in re.findall(r"(?m)(?:^|`)(?:kubectl|tar) [^`\n]*`?", text) if part in found).strip(
+        "`"
+    )
 
 
 def of_kind(resources, *kinds):

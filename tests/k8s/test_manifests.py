@@ -1,27 +1,23 @@
 """Every overlay renders and fits the schemas. The schemas cannot see whether its parts meet, so that is checked too."""
 
-import os
 import re
 
 import kubernetes_validate
 import pytest
+import yaml
 
 from forebay.watch.delivery import SEND_LIMIT_S
 from service.settings import ServiceSettings
-from tests.k8s.rendering import K8S, of_kind, pods, render, settings_of
-
-OPERATORS = {"ServiceMonitor", "PrometheusRule"}
-FOLDERS = ["base", *sorted(f"overlays/{folder.name}" for folder in (K8S / "overlays").iterdir()), "all components"]
+from tests.k8s.apiserver import CUSTOM
+from tests.k8s.rendering import FOLDERS, layers, of_kind, pods, render, settings_of, write_kustomization
+from tests.support import ROOT
 
 
 @pytest.fixture(scope="module", params=FOLDERS)
 def resources(request, tmp_path_factory):
     if request.param != "all components":
         return render(request.param)
-    folder = tmp_path_factory.mktemp("combined")
-    base, *components = (os.path.relpath(path, folder) for path in (K8S / "base", *(K8S / "components").iterdir()))
-    (folder / "kustomization.yaml").write_text(f"resources: {[base]}\ncomponents: {components}\n")
-    return render(folder)
+    return render(write_kustomization(tmp_path_factory.mktemp("combined"), **layers(request.param)))
 
 
 def selects(selector, labels):
@@ -35,8 +31,8 @@ def selected(resources, selector):
 
 def test_every_resource_fits_its_schema(resources, seen=[]):  # noqa: B006 (overlays share most, and a check is slow)
     for resource in resources:
-        if resource["kind"] in OPERATORS:
-            assert resource["apiVersion"] == "monitoring.coreos.com/v1"
+        if resource["kind"] in CUSTOM:
+            assert resource["apiVersion"] == f"{CUSTOM[resource['kind']]}/v1"
         elif resource not in seen:
             kubernetes_validate.validate(resource, "1.30", strict=True)
             seen.append(resource)
@@ -65,6 +61,11 @@ def test_selectors_find_their_pods_and_no_others(resources):
         backend = rule["http"]["paths"][0]["backend"]["service"]
         assert backend["port"]["name"] == services[backend["name"]]["spec"]["ports"][0]["name"]
         assert ingress["spec"]["tls"][0]["hosts"] == [rule["host"]]
+    for route in of_kind(resources, "HTTPRoute"):
+        (rule,) = route["spec"]["rules"]
+        (backend,) = rule["backendRefs"]
+        assert backend["port"] == services[backend["name"]]["spec"]["ports"][0]["port"]
+        assert int(rule["timeouts"]["request"].removesuffix("s")) > ServiceSettings().deadline_s
     policies = [selected(resources, one["spec"]["podSelector"]) for one in of_kind(resources, "NetworkPolicy")]
     assert all(policies) and set().union(*policies) == set(pods(resources))
 
@@ -103,11 +104,32 @@ def test_service_and_training_agree_on_the_store_and_the_device(resources):
         store, device = settings["FOREBAY_STORE"], settings["FOREBAY_DEVICE"]
         found.add((store, device))
         assert (device == "cuda") == ("nvidia.com/gpu" in container["resources"]["limits"])
+        assert (device == "cuda") == ("LD_LIBRARY_PATH" in settings)
         if store.startswith("s3://"):
             assert {"secretRef": {"name": "forebay-s3"}} in container["envFrom"]
         else:
             assert store in [mount["mountPath"] for mount in container["volumeMounts"]]
     assert len(found) == 1
+
+
+def test_the_jobs_have_a_pod_for_every_part(resources):
+    for job in (cron["spec"]["jobTemplate"]["spec"] for cron in of_kind(resources, "CronJob")):
+        arguments = job["template"]["spec"]["containers"][0]["args"]
+        assert job["completionMode"] == "Indexed"
+        assert arguments[arguments.index("--shard") + 1] == f"$(JOB_COMPLETION_INDEX)/{job['completions']}"
+
+
+def test_prometheus_finds_every_service_under_its_usual_release_name_or_the_documented_patch(tmp_path):
+    text = (ROOT / "docs" / "deployment.md").read_text()
+    (patch,) = [yaml.safe_load(block) for block in re.findall(r"(?s)```yaml\n(.*?)```", text) if "release" in block]
+    for release, more in {"kube-prometheus-stack": {}, "RELEASE": patch}.items():
+        (tmp_path / release).mkdir()
+        resources = render(write_kustomization(tmp_path / release, **layers("all components"), **more))
+        found = of_kind(resources, "ServiceMonitor", "PrometheusRule")
+        assert {one["metadata"]["labels"]["release"] for one in found} == {release}
+        assert {one["metadata"]["name"] for one in found} == {
+            one["metadata"]["name"] for one in of_kind(resources, "Service")
+        }
 
 
 def test_the_watcher_and_the_service_may_reach_what_they_need():
@@ -129,10 +151,9 @@ def test_the_watcher_and_the_service_may_reach_what_they_need():
 
 def test_a_rollout_drops_no_request():
     resources = render("base")
-    (deployment,), (cron,) = of_kind(resources, "Deployment"), of_kind(resources, "CronJob")
+    (deployment,) = [one for one in of_kind(resources, "Deployment") if one["metadata"]["name"] == "forebay"]
     pod = deployment["spec"]["template"]["spec"]
     delay = int(pod["containers"][0]["lifecycle"]["preStop"]["exec"]["command"][1])
     assert deployment["spec"]["strategy"]["rollingUpdate"]["maxUnavailable"] == 0
     assert pod["terminationGracePeriodSeconds"] > delay + ServiceSettings().deadline_s + 10
     assert all(one["spec"]["accessModes"] == ["ReadWriteMany"] for one in of_kind(resources, "PersistentVolumeClaim"))
-    assert re.fullmatch(r"[1-5]?[0-9] 1?[0-9] ([1-9]|\*) \* ([0-6]|\*)", cron["spec"]["schedule"])

@@ -6,17 +6,18 @@ import re
 import socket
 import subprocess
 import sys
+import tempfile
 import tomllib
 from pathlib import Path
 
 import pandas as pd
-import psycopg
 import pytest
-import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
+import forebay
+from forebay.api import sites
 from model_store import ModelStore
-from tests.k8s.rendering import K8S, of_kind, pods, render, settings_of
+from tests.k8s.rendering import K8S, documented, of_kind, pods, render, settings_of
 from tests.service.helpers import KEY, KEYS, bearer, example_of, metric
 from tests.support import ROOT, Server, wait_for
 from training.samples import write_sample
@@ -56,10 +57,13 @@ def test_the_bento_holds_the_packages_and_their_dependencies_and_nothing_else(be
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
     assert {path.name for path in (bento / "src").iterdir()} == {*packages, "bentofile.yaml"}
     assert (bento / "src" / "service" / "console" / "index.html").exists()
-    extras = project["project"]["optional-dependencies"]
-    needed = project["project"]["dependencies"] + extras["scada"] + extras["postgres"]
-    assert sorted(yaml.safe_load((ROOT / "bentofile.yaml").read_text())["python"]["packages"]) == sorted(needed)
+    installed = (bento / "env" / "python" / "requirements.txt").read_text()
+    assert set(installed.split()) == set((K8S / "image" / "cpu.txt").read_text().split())
     dockerfile = (bento / "env" / "docker" / "Dockerfile").read_text()
+    (setup,) = (bento / "env" / "docker").glob("script*")
+    assert setup.read_text() == (K8S / "image" / "setup.sh").read_text()
+    steps = ["UV_TORCH_BACKEND=cpu", "ENV VIRTUAL_ENV=", "pip install -r", setup.name, "USER bentoml"]
+    assert sorted(steps, key=dockerfile.index) == steps
     assert "BENTO_PATH=/home/bentoml/bento\n" in dockerfile and "PYTHONPATH=/home/bentoml/bento/src" in dockerfile
     assert f"BENTO_USER_UID={pods(render('base'))['forebay']['spec']['securityContext']['runAsUser']}\n" in dockerfile
 
@@ -109,7 +113,7 @@ def test_the_watcher_asks_the_service_archives_on_postgresql_and_shows_a_failing
         }
         served, shared = as_in_the_pod("forebay", bento, tmp_path, samples.location, overlay, secrets)
         container, settings = as_in_the_pod("forebay-watch", bento, tmp_path, tmp_path / "no store", overlay, secrets)
-        assert shared["FOREBAY_DATABASE"] == settings["FOREBAY_DATABASE"]
+        assert shared["FOREBAY_DATABASE"] == settings["FOREBAY_DATABASE"] == secrets["forebay-database"]["url"]
         command = container["command"] + container["args"]
         assert command[-4:] == ["--port", str(container["ports"][0]["containerPort"]), "--host", "0.0.0.0"]
         command = [part.replace("/config", str(tmp_path)) for part in command[:-4]]
@@ -130,32 +134,58 @@ def test_the_watcher_asks_the_service_archives_on_postgresql_and_shows_a_failing
                 wait_for(lambda: "forebay_watch_runs_total" in scraped(), "the first run")
                 found = scraped()
                 assert watcher.stop() == 0
+            (site,) = service.client.get("/v1/sites", headers=bearer(KEY)).json()["sites"]
     assert "above 0.01 NTU" in watcher.log.read_text() and KEY not in watcher.log.read_text()
     assert found["forebay_watch_message_wait_seconds"].value > 0
-    with psycopg.connect(settings["FOREBAY_DATABASE"]) as connection:
-        assert connection.execute("select count(*) from runs").fetchone() == (1,)
+    assert site["name"] == "intake" and site["issued_at"]
     (rules,) = of_kind(render("components/watch-monitoring"), "PrometheusRule")
     for query in (rule["expr"] for rule in rules["spec"]["groups"][0]["rules"]):
         labels = {label for name in re.findall(r"forebay_\w+", query) for label in found[name].labels}
         assert set(re.findall(r"by \((\w+)\)", query)) == labels
 
 
-def test_the_jobs_train_what_is_new_and_go_on_past_a_bad_spec(bento, tmp_path):
-    def run(name):
-        container, settings = as_in_the_pod(name, bento, tmp_path, tmp_path / "store")
-        places = {"/scripts/train.sh": K8S / "base" / "train.sh", "/records": tmp_path / "my records"}
-        command = [places.get(part, part) for part in container["command"] + container["args"]]
-        done = subprocess.run(command, env=os.environ | settings, cwd=tmp_path, capture_output=True, text=True)
-        outcomes = [line.partition(":")[0] for line in done.stdout.splitlines() if line.endswith(".toml")]
-        return done.returncode, outcomes
+def test_the_jobs_train_what_is_new_finish_a_promotion_and_go_on_past_a_bad_spec(bento, tmp_path):
+    records, store = tmp_path / "my records", ModelStore(str(tmp_path / "store"))
 
-    assert run("forebay-train") == (0, [])
-    spec = write_sample(find_trainer("extremes").samples[0], tmp_path / "my records")[0]
-    assert run("forebay-train") == (0, ["promoted"])
-    assert run("forebay-train") == (0, ["skipped"])
+    def run(name, job, part=0):
+        container, settings = as_in_the_pod(name, bento, tmp_path, tmp_path / "store")
+        places = {"/scripts/train.sh": K8S / "base" / "train.sh", "/records": records, "$(JOB_UID)": job}
+        given = [word.replace("$(JOB_COMPLETION_INDEX)", str(part)) for word in container["args"]]
+        command = [places.get(word, word) for word in container["command"] + given]
+        done = subprocess.run(command, env=os.environ | settings, cwd=tmp_path, capture_output=True, text=True)
+        return done.returncode, done.stdout.splitlines()[-1]
+
+    assert run("forebay-train", "a") == (0, f"no specs in {records}")
+    spec = write_sample(find_trainer("extremes").samples[0], records)[0]
+    (part,) = [index for index in range(16) if sites._part(sites._planned(records, True), (index, 16))]
+    assert run("forebay-train", "b", (part + 1) % 16) == (0, "No spec falls in this shard.")
+    # As a trainer leaves it that is killed between registering and promoting.
+    forebay.train(spec, store=tmp_path / "store")
+    assert run("forebay-train", "b", part) == (0, "1 promoted.")
     # Another unit is an objection to promotion.
     spec.write_text(spec.read_text().replace('"NTU"', '"FNU"'))
-    spec.with_name("a-broken.toml").write_text("kind = ")
-    assert run("forebay-retrain") == (1, ["FAILED", "not promoted"])
-    store = ModelStore(str(tmp_path / "store"))
+    assert run("forebay-retrain", "c", part) == (0, "1 refused.")
+    spec.with_name("z-twin.toml").write_text(spec.read_text())
+    code, outcomes = run("forebay-retrain", "c", part)
+    assert (code, sorted(outcomes.rstrip(".").split(", "))) == (2, ["1 invalid", "1 refused"])
     assert (store.numbers(spec.stem), store.history(spec.stem)[-1].version) == ([1, 2], 1)
+
+
+def test_a_job_that_cannot_write_to_the_store_says_what_to_set():
+    # Root may write anywhere, and pytest's folders are closed to other users.
+    with tempfile.TemporaryDirectory() as store:
+        Path(store).chmod(0o555)
+        command = ["sh", "-c", (K8S / "base" / "train.sh").read_text(), "train.sh", store]
+        settings, user = {"FOREBAY_STORE": store, "PATH": os.defpath}, "nobody" if os.geteuid() == 0 else None
+        done = subprocess.run(command, env=settings, user=user, cwd=store, capture_output=True, text=True)
+    assert done.returncode == 2 and f"cannot write to {store}" in done.stdout and "fsGroupPolicy" in done.stdout
+
+
+def test_the_documented_copy_of_records_works_twice(tmp_path):
+    command = documented("tar -x").replace("kubectl exec -i deployment/forebay-admin --", "")
+    for folder in ("records/gauges", "volume"):
+        (tmp_path / folder).mkdir(parents=True)
+    for text in ("first", "second"):
+        (tmp_path / "records" / "gauges" / "river.csv").write_text(text)
+        subprocess.run(["bash", "-c", command.replace("/records", "volume")], cwd=tmp_path, check=True)
+        assert (tmp_path / "volume" / "gauges" / "river.csv").read_text() == text

@@ -3,6 +3,7 @@ apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:
   name: forebay
+  labels: {release: kube-prometheus-stack}
 spec:
   groups:
     - name: forebay

@@ -2,6 +2,7 @@ apiVersion: monitoring.coreos.com/v1
 kind: ServiceMonitor
 metadata:
   name: forebay
+  labels: {release: kube-prometheus-stack}
 spec:
   selector:
     matchLabels:

@@ -12,13 +12,13 @@ configMapGenerator:
 patches:
   - patch: |-
       {$patch: delete, apiVersion: v1, kind: PersistentVolumeClaim, metadata: {name: forebay-store}}
-  - target: {kind: Deployment|Job, name: forebay|forebay-train}
+  - target: {kind: Deployment, name: forebay|forebay-admin}
     patch: |-
       - {op: test, path: /spec/template/spec/volumes/0/name, value: store}
       - {op: remove, path: /spec/template/spec/volumes/0}
       - {op: remove, path: /spec/template/spec/containers/0/volumeMounts/0}
       - {op: add, path: /spec/template/spec/containers/0/envFrom/-, value: {secretRef: {name: forebay-s3}}}
-  - target: {kind: CronJob, name: forebay-retrain}
+  - target: {kind: CronJob, name: forebay-train|forebay-retrain}
     patch: |-
       - {op: test, path: /spec/jobTemplate/spec/template/spec/volumes/0/name, value: store}
       - {op: remove, path: /spec/jobTemplate/spec/template/spec/volumes/0}

@@ -8,7 +8,7 @@ spec:
     matchLabels:
       app.kubernetes.io/name: forebay
     matchExpressions:
-      - {key: app.kubernetes.io/component, operator: In, values: [service, training]}
+      - {key: app.kubernetes.io/component, operator: In, values: [service, training, admin]}
   policyTypes: [Egress]
   egress:
     - to:

@@ -2,11 +2,10 @@ apiVersion: networking.k8s.io/v1
 kind: Ingress
 metadata:
   name: forebay
-  annotations:
-    # Whatever the controller, it must allow FOREBAY_MAX_BODY_MB, and wait longer than FOREBAY_DEADLINE_S.
-    nginx.ingress.kubernetes.io/proxy-body-size: 32m
-    nginx.ingress.kubernetes.io/proxy-read-timeout: "75"
+# Set your controller to allow FOREBAY_MAX_BODY_MB (32), and to wait longer than FOREBAY_DEADLINE_S (60).
 spec:
+  # One of `kubectl get ingressclass`. Nothing here depends on which.
+  ingressClassName: traefik
   tls:
     - hosts: [forebay.example.org]
       secretName: forebay-tls
