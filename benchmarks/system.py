@@ -22,8 +22,9 @@ import numpy as np
 from benchmarks.common import print_table, train
 from forebay.core.specs import read_toml
 from forebay.kinds.streamflow.requests import read_outset
-from forebay.kinds.system.answers import risk, tally_of
+from forebay.kinds.system.answers import risk
 from forebay.kinds.system.questions import RiskQuestion
+from forebay.kinds.system.runs import tally_of
 from training.samples import write_sample
 from training.system.samples import SAMPLES
 

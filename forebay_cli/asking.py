@@ -27,8 +27,13 @@ def _list_option(help: str) -> Any:
 def predict(
     reference: ModelArgument,
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="A JSON request as the service takes it, or records.")
-    ],
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="A JSON request as the service takes it, or records."),
+    ] = None,
+    flows: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="System: flows to run, such as the record. FILE... is then optional."),
+    ] = None,
     route: Annotated[
         str | None, typer.Option(metavar="NAME", help="Such as compliance. By default, the one that fits best.")
     ] = None,
@@ -40,14 +45,23 @@ def predict(
     ] = None,
 ) -> None:
     """Answer as the service would, without it."""
+    from forebay.client.arguments import as_day
     from forebay.kinds import find_kind
     from forebay.kinds.level.questions import LevelAnswer
     from forebay.kinds.offline import answer_request, ask_about_records, read_request
+    from forebay.kinds.system.answers import summary
+    from forebay.kinds.system.questions import Risk
     from forebay.records import write_csv
 
+    if not (files := files or []) and not flows:
+        raise InputError("give a JSON request, or records", "FILE")
     model, _ = open_model(reference)
     request = read_request(files[0]) if len(files) == 1 else None
-    body = ask_about_records(model, [*files], start and start.date(), route) if request is None else request
+    body = ask_about_records(model, [*files], start and start.date(), route) if files and request is None else request
+    body = body or {}
+    if flows:
+        first = as_day(body.get("start", start), "start")
+        body |= ask_about_records(model, [*flows], first, route, as_flows=True)
     given = {"levels": _numbers(levels, "--levels"), "thresholds": _numbers(thresholds, "--thresholds")}
     if start and request is not None:
         raise InputError("it is for a file of records; a request carries its own dates", "--start")
@@ -62,6 +76,8 @@ def predict(
         write_csv(used.as_table(answer), sys.stdout)
         for line in answer.window_summary() if isinstance(answer, LevelAnswer) else ():
             note(line)
+        if isinstance(answer, Risk) and answer.demands:
+            note(summary(answer))
     else:
         print(answer.model_dump_json())
 

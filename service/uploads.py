@@ -53,6 +53,7 @@ class Asked(Part):
     prepared: bool = Field(
         False, description="The records have the model's names and units: of its [records], only aggregation applies."
     )
+    as_flows: bool = Field(False, description="For a system: the records are the `flows` to run, not today's state.")
 
 
 class Made(BaseModel):
@@ -69,7 +70,9 @@ ROUTES: tuple[tuple[str, str, type[BaseModel], type[BaseModel]], ...] = (
 def make_request(model: Model[Any], label: str, asked: Asked) -> bytes:
     sources = [_source(file, f"files.{place}") for place, file in enumerate(asked.files)]
     with as_uploads():
-        request = ask_about_records(model, sources, asked.start, asked.route, prepared=asked.prepared)
+        request = ask_about_records(
+            model, sources, asked.start, asked.route, prepared=asked.prepared, as_flows=asked.as_flows
+        )
     return orjson.dumps({"request": {"model": label} | request}, option=orjson.OPT_SERIALIZE_NUMPY)
 
 

@@ -50,8 +50,10 @@ class LoadedModel(Model):
         verdict = " ".join(manifest.evidence.verdict())
         super().__init__(manifest.name, manifest.version, manifest.kind, manifest.unit, verdict, routes)
 
-    def _request_from(self, route: str, records: list[Source], start: date | None) -> dict[str, Any]:
-        return ask_about_records(self._fitted, records, start, route)
+    def _request_from(
+        self, route: str, records: list[Source], start: date | None, as_flows: bool = False
+    ) -> dict[str, Any]:
+        return ask_about_records(self._fitted, records, start, route, as_flows=as_flows)
 
     def _answer(self, route: str, body: dict[str, Any]) -> dict[str, Any]:
         used, answer = answer_request(self._fitted, body, route)

@@ -206,6 +206,15 @@ def _system(table: pd.DataFrame, answer: dict[str, Any]) -> list[Chart]:
     return charts + [_forecasts(str(node), label, part, {}) for node, part in table[lakes].groupby("node")]
 
 
+def _yield(table: pd.DataFrame, answer: dict[str, Any]) -> list[Chart]:
+    names, limit = table["demand"].tolist(), answer["max_annual_failure"]
+    traces = [
+        Trace(style="bars", name="at the yield", x=names, y=table["annual_failure_probability"]),
+        Trace(style="guide", name="the limit", x=names, y=[limit] * len(names)),
+    ]
+    return [Chart(y_label="share of years with a failure", traces=traces)]
+
+
 # By the last part of the route, or the function, that made a table. All others are series.
 _DRAWINGS: dict[str, Callable[[pd.DataFrame, dict[str, Any]], list[Chart]]] = {
     "compare": _comparison,
@@ -214,4 +223,5 @@ _DRAWINGS: dict[str, Callable[[pd.DataFrame, dict[str, Any]], list[Chart]]] = {
     "generate": _traces,
     "risk": _system,
     "safe-withdrawal": _tradeoff,
+    "yield": _yield,
 }

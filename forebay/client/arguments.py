@@ -41,6 +41,17 @@ def _as_source(table: object, name: str) -> Source:
     raise ArgumentError(f"give a pandas table, a file's path, or a list of those, not {type(table).__name__}", name)
 
 
+def is_dated(given: object) -> bool:
+    """Whether a field holds records for the reader: files, or tables that carry their times."""
+    if isinstance(given, list | tuple):
+        return bool(given) and all(map(is_dated, given))
+    if isinstance(given, pd.DataFrame | pd.Series):
+        table, numeric = pd.DataFrame(given), pd.api.types.is_numeric_dtype
+        named = {"year", "month", "trace"} & {str(name).lower() for name in table.columns}
+        return bool(named) or not all(map(numeric, [table.index.dtype, *table.dtypes]))
+    return isinstance(given, str | PathLike)
+
+
 def as_day(given: DayLike | None, name: str) -> date | None:
     """A month or a year stands for its first day. Text must put the year first, since 01/02 could be either month."""
     if given is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import keyword
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -11,10 +12,16 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from forebay.client.arguments import Data, as_day, as_sources, plain
+from forebay.client.arguments import Data, as_day, as_sources, is_dated, plain
 from forebay.client.results import result, table_of
 from forebay.errors import ArgumentError, ForebayWarning, InputError, nearest_names
 from forebay.records import Source
+
+
+def method_name(route: str) -> str:
+    """A route's last part as Python can write it: `safe_withdrawal`, and `yield_` since `yield` is a keyword."""
+    name = route.rsplit("/", 1)[1].replace("-", "_")
+    return f"{name}_" if keyword.iskeyword(name) else name
 
 
 class Method(Protocol):
@@ -29,9 +36,9 @@ class Model(ABC):
     """A model that answers questions. Get one from `forebay.load` or `Client.model`.
 
     It has a method for each route of its kind, named as the route's last part: `predict`, `compliance`, `outlook`,
-    `safe_withdrawal`, `estimate`, `generate`, `risk` and so on. Each takes the request's fields as keywords, and
-    optionally records first: a pandas table, a file, or a list of those. Records become a request as they do under
-    `forebay predict`, from `start` on, and the keywords are added to it.
+    `safe_withdrawal`, `estimate`, `generate`, `risk`, `yield_` and so on. Each takes the request's fields as keywords,
+    and optionally records first: a pandas table, a file, or a list of those. Records become a request as they do
+    under `forebay predict`, from `start` on, and the keywords are added to it. A system's `flows` may be records too.
 
     Each returns a pandas table, by time where the answer has times. Quantiles are the columns `q0.1`, `q0.5` and so
     on, and chances are `p_above_10` and the like. The whole answer is in `attrs["answer"]`, and each of its warnings
@@ -40,7 +47,7 @@ class Model(ABC):
 
     def __init__(self, name: str, version: int, kind: str, unit: str, verdict: str, routes: Sequence[str]) -> None:
         self.name, self.version, self.kind, self.unit, self.verdict = name, version, kind, unit, verdict
-        self._routes = {route.rsplit("/", 1)[1].replace("-", "_"): route for route in routes}
+        self._routes = {method_name(route): route for route in routes}
 
     def __getattr__(self, name: str) -> Method:
         routes = vars(self).get("_routes", {})
@@ -78,6 +85,9 @@ class Model(ABC):
             # A storage request calls its first day `date`. Added afterwards, it would mislabel the last day's storage.
             named = "date" if "date" in fields and "start" not in fields else "start"
             made = self._request_from(route, as_sources(data, "data"), as_day(fields.pop(named, None), named))
+        if self.kind == "system" and is_dated(fields.get("flows")):
+            start = as_day(made.get("start") or fields.pop("start", None), "start")
+            made |= self._request_from(route, as_sources(fields.pop("flows"), "flows"), start, as_flows=True)
         given = {name: plain(value, name) for name, value in fields.items() if value is not None}
         reply = self._answer(route, made | given)
         for warning in reply["answer"]["warnings"]:
@@ -85,7 +95,9 @@ class Model(ABC):
         return result(table_of(reply["table"]), reply["answer"], route, self.unit)
 
     @abstractmethod
-    def _request_from(self, route: str, records: list[Source], start: date | None) -> dict[str, Any]:
+    def _request_from(
+        self, route: str, records: list[Source], start: date | None, as_flows: bool = False
+    ) -> dict[str, Any]:
         """The request to `route` that records make."""
 
     @abstractmethod

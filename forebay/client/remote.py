@@ -124,9 +124,12 @@ class _ServedModel(Model):
         super().__init__(*(details[key] for key in ("name", "version", "kind", "unit", "verdict", "routes")))
         self._link, self._reference = link, reference
 
-    def _request_from(self, route: str, records: list[Source], start: date | None) -> dict[str, Any]:
+    def _request_from(
+        self, route: str, records: list[Source], start: date | None, as_flows: bool = False
+    ) -> dict[str, Any]:
         files = [upload(source) for source in records]
         body = {"model": self._reference, "route": route, "files": files, "start": plain(start, "start")}
+        body |= {"as_flows": True} if as_flows else {}
         request: dict[str, Any] = self._link.call("/v1/records/request", body)["request"]
         return request
 

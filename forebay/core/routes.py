@@ -109,3 +109,5 @@ class Kind:
     ask_records: Callable[[Any, list[Source], date | None], dict[str, Any]] | None = None
     # What such a body starts from, in a few words: whoever gives only a file has not seen it.
     started_from: Callable[[dict[str, Any]], str] | None = None
+    # Likewise the fields that give records as the flows to come, for a kind whose requests take `flows`.
+    ask_flows: Callable[[Any, list[Source], date | None], dict[str, Any]] | None = None

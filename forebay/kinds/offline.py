@@ -33,14 +33,23 @@ def read_request(path: Path) -> dict[str, Any] | None:
 
 
 def ask_about_records(
-    model: Model[Any], paths: list[Source], start: date | None, route: str | None = None, *, prepared: bool = False
+    model: Model[Any],
+    paths: list[Source],
+    start: date | None,
+    route: str | None = None,
+    *,
+    prepared: bool = False,
+    as_flows: bool = False,
 ) -> dict[str, Any]:
     """The request that records make. Given a `route`, it holds only the fields which that route takes.
 
     `prepared` records already have the model's column names and units, so of the spec's `[records]` only the rules of
-    aggregation apply.
+    aggregation apply. With `as_flows` they are the flows to come, and not the state to start from.
     """
-    ask = find_kind(model.spec.kind).ask_records
+    kind = find_kind(model.spec.kind)
+    ask = kind.ask_flows if as_flows else kind.ask_records
+    if ask is None and as_flows:
+        raise InputError(f"only a system takes flows to run, and this is a model of kind {model.spec.kind}", "flows")
     if ask is None:
         example = json.dumps(model.examples()[0].body)
         raise InputError(f"a model of kind {model.spec.kind} needs a JSON request, such as {example[:600]}")
@@ -55,7 +64,7 @@ def ask_about_records(
 def find_route(model: Model[Any], route: str) -> Route:
     """`route` is a path or its last part."""
     routes = {known.name: known for known in find_kind(model.spec.kind).routes}
-    if (name := route.rsplit("/", 1)[-1].replace("_", "-")) not in routes:
+    if (name := route.rsplit("/", 1)[-1].rstrip("_").replace("_", "-")) not in routes:
         raise InputError(f"kind {model.spec.kind} has no route {route!r}.{nearest_names(name, routes)}")
     return routes[name]
 

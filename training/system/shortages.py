@@ -10,8 +10,8 @@ import torch
 
 from forebay.core.wording import listing
 from forebay.kinds.system.allocation import Allocator
+from forebay.kinds.system.network import ENOUGH
 from forebay.kinds.system.spec import SystemSpec
-from forebay.kinds.system.tally import ENOUGH
 from forebay.kinds.system.topology import reached
 
 from .doubts import in_months

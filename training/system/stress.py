@@ -13,7 +13,7 @@ from forebay.kinds.offline import read_request
 from forebay.kinds.system import KIND
 from forebay.kinds.system.answers import risk
 from forebay.kinds.system.model import SystemModel
-from forebay.kinds.system.questions import LARGEST_FACTOR, RiskQuestion
+from forebay.kinds.system.questions import LARGEST_FACTOR, LONG_MONTHS, RiskQuestion
 
 from ..stress import Scenarios, Surface
 from ..trainer import Context
@@ -40,21 +40,31 @@ def stress(model: SystemModel, scenarios: Scenarios, context: Context) -> Surfac
     rows: list[dict[str, Any]] = []
     for flow, demand in product(flows, demands):
         context.progress("running the system", len(rows) / (len(flows) * len(demands)))
-        factors = {"inflow_factor": question.inflow_factor * flow, "demand_factor": question.demand_factor * demand}
+        factors = {"inflow_factor": question.inflow_factor * flow, "demand_factor": _times(model, question, demand)}
         answer = risk(model, question.model_copy(update=factors))
         row = {"flow_factor": flow, "demand_factor": demand, "failure_probability": answer.any_failure_probability}
         row["mean_shortfall"] = sum(sum(use.mean_shortfall) for use in answer.demands.values())
-        rows.append(
-            row | {f"{name}.failure_probability": use.any_failure_probability for name, use in answer.demands.items()}
-        )
+        row |= {f"{name}.failure_probability": use.any_failure_probability for name, use in answer.demands.items()}
+        row["annual_failure_probability"] = answer.annual_failure_probability
+        rows.append(row)
     warnings = answer.warnings
     if scenarios.file is None:
         warnings = [
             "this starts from the model's example, a dry state; give a risk request to start from today's",
             *warnings,
         ]
-    title = f"{model.spec.name}: chance that a demand fails within {question.months} months of {question.start}"
-    return Surface(title, pd.DataFrame(rows), "flow_factor", "demand_factor", "failure_probability", warnings)
+    value, period = "failure_probability", f"{len(answer.months)} months of {question.start}"
+    title = f"{model.spec.name}: chance that a demand fails within {period}"
+    if len(answer.months) >= LONG_MONTHS:
+        value, title = f"annual_{value}", f"{model.spec.name}: share of years in which a demand fails, within {period}"
+    return Surface(title, pd.DataFrame(rows), "flow_factor", "demand_factor", value, warnings)
+
+
+def _times(model: SystemModel, question: RiskQuestion, multiple: float) -> dict[str, float]:
+    """A name that the network lacks is kept, for the request's own check to refuse."""
+    named = question.demand_factor if isinstance(question.demand_factor, dict) else {}
+    factors = named | question.factors(model.changed(question.changes).spec.demands)
+    return {name: factor * multiple for name, factor in factors.items()}
 
 
 def _factors(given: list[float], option: str) -> list[float]:

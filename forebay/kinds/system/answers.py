@@ -1,36 +1,32 @@
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
-import torch
 
-from forebay.checks import Review
-from forebay.core.questions import seed_or_new
-from forebay.core.stopping import checkpoint
 from forebay.core.tables import in_last_row, quantile_columns, threshold_columns
-from forebay.kinds.streamflow.requests import month_labels, unseen_flows
+from forebay.kinds.streamflow.requests import month_labels
 from forebay.kinds.system.model import SystemModel
-from forebay.kinds.system.questions import Risk, RiskQuestion
-from forebay.kinds.system.requests import check_size, check_storage, in_own_units
+from forebay.kinds.system.questions import LONG_MONTHS, Risk, RiskQuestion
+from forebay.kinds.system.runs import Run, prepare
 from forebay.kinds.system.tally import Tally
+
+_MONTHLY = ("failure_probability", "restriction_probability", "mean_shortfall", "mean_delivery")
 
 
 def risk(model: SystemModel, question: RiskQuestion) -> Risk:
-    check_size(model, question)
-    (question, outset), review = in_own_units(model, question), Review(question.accept)
-    outset = model.checks.check(review, outset, question.start)
-    extrapolated, warnings = unseen_flows(model.generator, outset, review.issues)
-    warnings += check_storage(model, question, outset.month)
-    seed = seed_or_new(question.seed)
-    stretches = model.generator.stretches(outset, question.months, question.traces, seed)
-    tally = tally_of(model, question, (flow for stretch in stretches for flow in stretch))
+    run = prepare(model, question)
+    return risk_of(run, run.tally())
+
+
+def risk_of(run: Run, tally: Tally) -> Risk:
+    model, question = run.model, run.question
     uses, count = tally.uses(), len(model.spec.demands)
     lakes = tally.reservoirs([question.thresholds.get(name, []) for name in model.spec.reservoirs])
     return Risk(
-        **model.heading(warnings, review.issues),
-        seed=seed,
+        **model.heading(run.warnings, run.issues),
+        annual_failure_probability=tally.failed_years.shares()[-1],
+        seed=run.seed,
         traces=question.traces,
         levels=question.levels,
         months=month_labels(question.start, question.months),
@@ -38,32 +34,37 @@ def risk(model: SystemModel, question: RiskQuestion) -> Risk:
         minimum_flows=dict(zip(model.spec.minimum_flows, uses[count:], strict=True)),
         reservoirs=dict(zip(model.spec.reservoirs, lakes, strict=True)),
         any_failure_probability=tally.any_failure(count),
-        extrapolated=extrapolated,
+        extrapolated=run.extrapolated,
     )
 
 
-def tally_of(model: SystemModel, question: RiskQuestion, flows: Iterable[torch.Tensor]) -> Tally:
-    """`flows` holds (traces, sites) for each month."""
-    spec, first_month = model.spec, int(question.start[-2:]) - 1
-    tally = Tally(len(spec.demands) + len(spec.minimum_flows), question.traces, question.levels, model.device)
-    scaled = (flow * question.inflow_factor for flow in flows)
-    with torch.inference_mode():
-        for outcome in model.operate(first_month, question.storage, scaled, question.demand_factor):
-            checkpoint()
-            tally.add(outcome)
-    return tally
+def summary(answer: Risk) -> str:
+    """The answer in a sentence. A long horizon leads with the annual chance."""
+    period = f"{len(answer.months):,} month(s) from {answer.months[0]}"
+    if len(answer.months) < LONG_MONTHS:
+        return f"The chance that some demand fails within the {period} is {answer.any_failure_probability:.1%}."
+    return f"Some demand fails in {answer.annual_failure_probability:.1%} of years, over the {period}."
 
 
 def as_table(answer: Risk) -> pd.DataFrame:
-    """A row for each node and month. A cell is empty where its column is for another type of node."""
+    """A row for each node and month. A cell is empty where its column is for another type of node.
+
+    Figures of the whole horizon are in a node's last row.
+    """
+    last: dict[str, float] = {}
     tables: list[dict[str, Any]] = []
     for kind, uses in (("demand", answer.demands), ("minimum_flow", answer.minimum_flows)):
         for name, use in uses.items():
-            monthly = {key: values for key, values in use if isinstance(values, list)}
+            monthly = {key: getattr(use, key) for key in _MONTHLY}
+            worst = quantile_columns(answer.levels, use.worst_shortfall)
+            last = {"annual_failure_probability": use.annual_failure_probability}
+            last |= {f"worst_shortfall_{level}": float(share[0]) for level, share in worst.items()}
+            monthly |= in_last_row(last, len(answer.months))
             tables.append({"month": answer.months, "node": name, "type": kind} | monthly)
     for name, lake in answer.reservoirs.items():
         monthly = {"mean_storage": lake.mean, "dead_storage_probability": lake.dead_storage_probability}
         quantiles = quantile_columns(answer.levels, lake.quantiles)
         below = in_last_row(threshold_columns("any_below", lake.thresholds, lake.any_below), len(answer.months))
         tables.append({"month": answer.months, "node": name, "type": "reservoir", **monthly, **quantiles} | below)
-    return pd.concat(map(pd.DataFrame, tables or [{"month": answer.months}]), ignore_index=True)
+    table = pd.concat(map(pd.DataFrame, tables or [{"month": answer.months}]), ignore_index=True)
+    return table[[*table.columns.drop(list(last)), *last]]

@@ -12,6 +12,8 @@ from forebay.kinds.system.spec import SystemSpec
 
 # A share of a reservoir's capacity, or of the water at hand if that is less: a capacity may mean "no limit".
 _ROUNDING = 1e-9
+# A use fails in a month when it gets less than this share of what it wants.
+ENOUGH = 0.999
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class Outcome:
     restricted: torch.Tensor
     storage: torch.Tensor
     at_dead_storage: torch.Tensor
+
+    @property
+    def failed(self) -> torch.Tensor:
+        return self.delivered < ENOUGH * self.wanted
 
 
 class Network:
@@ -50,8 +56,13 @@ class Network:
         ranked = sorted((priority, row, number[name]) for row, (name, priority) in enumerate(spec.priorities.items()))
         self._order = [(row, node) for _, row, node in ranked]
 
-    def run_month(self, month: int, storage: torch.Tensor, inflow: torch.Tensor, demand_factor: float) -> Outcome:
-        """`month` 0 is January. `storage` (reservoirs, traces) is at its start, and `inflow` is (inflows, traces)."""
+    def run_month(
+        self, month: int, storage: torch.Tensor, inflow: torch.Tensor, demand_factor: torch.Tensor | float
+    ) -> Outcome:
+        """`month` 0 is January. `storage` (reservoirs, traces) is at its start, and `inflow` is (inflows, traces).
+
+        `demand_factor` is one for all, (demands, 1) or (demands, traces).
+        """
         traces = inflow.shape[1]
         full = (self._volume[month] * demand_factor).expand(-1, traces)
         share = torch.ones_like(full)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterable
+
 from forebay.checks import StatedUnits
 from forebay.errors import InputError, nearest_names
-from forebay.kinds.streamflow.generator import Outset
-from forebay.kinds.streamflow.requests import in_own_unit, read_outset, unit_fields
+from forebay.kinds.streamflow.requests import unit_fields
 from forebay.kinds.system.model import SystemModel
 from forebay.kinds.system.questions import RiskQuestion
 
@@ -16,24 +17,33 @@ _MOST_QUANTILES = 2_000_000
 _MOST_SURCHARGE = 1.25
 
 
-def check_size(model: SystemModel, question: RiskQuestion) -> None:
+def most_at_once(model: SystemModel) -> int:
+    """How many traces may be run side by side."""
+    return _MOST_AT_ONCE // _parts(model)
+
+
+def _parts(model: SystemModel) -> int:
+    return len(model.spec.nodes) + len(model.spec.links) + len(model.generator.dynamics.memory.carry)
+
+
+def check_size(model: SystemModel, question: RiskQuestion, runs: int) -> None:
     spec = model.spec
-    parts = len(spec.nodes) + len(spec.links) + len(model.generator.dynamics.memory.carry)
-    most = min(_MOST_AT_ONCE // parts, _MOST_IN_ALL // (parts * question.months))
+    most = min(most_at_once(model), _MOST_IN_ALL // (_parts(model) * question.months * runs))
     if question.traces > most:
-        raise InputError(f"this network can be run with at most {most:,} traces of {question.months} months", "traces")
+        field = "traces" if question.flows is None else "flows"
+        raise InputError(f"this network can be run with at most {most:,} traces of {question.months} months", field)
     if question.months * len(spec.reservoirs) * len(question.levels) > _MOST_QUANTILES:
         raise InputError(f"the answer would hold over {_MOST_QUANTILES:,} quantiles; ask for fewer", "levels")
 
 
-def in_own_units(model: SystemModel, question: RiskQuestion) -> tuple[RiskQuestion, Outset]:
-    """The question with its `units` applied to `storage` and `thresholds`, and its recent flows likewise."""
-    generator, lakes = model.generator, model.spec.reservoirs
-    outset = read_outset(generator, question.start, question.recent)
-    if not question.units:
-        return question, outset
-    fields = ["storage", *(f"storage.{name}" for name in lakes), "thresholds", *unit_fields(generator)]
-    units = StatedUnits(question.units, fields)
+def stated_units(model: SystemModel, question: RiskQuestion) -> StatedUnits:
+    fields = ["storage", *(f"storage.{name}" for name in model.spec.reservoirs), "thresholds"]
+    fields += [*unit_fields(model.generator), "flows", *(f"flows.{site}" for site in model.generator.sites)]
+    return StatedUnits(question.units, fields)
+
+
+def in_own_units(model: SystemModel, question: RiskQuestion, units: StatedUnits) -> RiskQuestion:
+    """The question with its `units` applied to `storage` and `thresholds`."""
     storage = {
         name: units.convert(volume, (f"storage.{name}", "storage"), model.unit, "unit")
         for name, volume in question.storage.items()
@@ -41,16 +51,25 @@ def in_own_units(model: SystemModel, question: RiskQuestion) -> tuple[RiskQuesti
     thresholds = {
         name: units.convert(volumes, "thresholds", model.unit, "unit") for name, volumes in question.thresholds.items()
     }
-    outset = in_own_unit(generator, outset, question.start, units, model.unit)
-    return question.model_copy(update={"storage": storage, "thresholds": thresholds}), outset
+    return question.model_copy(update={"storage": storage, "thresholds": thresholds})
 
 
-def check_storage(model: SystemModel, question: RiskQuestion, month: int) -> list[str]:
+def check_names(names: Iterable[str], known: Collection[str], noun: str, field: str) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"there is no {noun} {name[:100]!r}.{nearest_names(name[:100], known)}", field)
+
+
+def check_demands(model: SystemModel, question: RiskQuestion) -> None:
+    for field in ("demand_factor", "demand_growth"):
+        if isinstance(given := getattr(question, field), dict):
+            check_names(given, model.spec.demands, "demand", field)
+
+
+def check_storage(model: SystemModel, question: RiskQuestion) -> list[str]:
     reservoirs, warnings = model.spec.reservoirs, []
     for field in ("storage", "thresholds"):
-        for name in getattr(question, field):
-            if name not in reservoirs:
-                raise InputError(f"there is no reservoir {name[:100]!r}.{nearest_names(name[:100], reservoirs)}", field)
+        check_names(getattr(question, field), reservoirs, "reservoir", field)
     for name, reservoir in reservoirs.items():
         if name not in question.storage:
             raise InputError("required, but missing: every reservoir needs its storage", f"storage.{name}")
@@ -59,6 +78,6 @@ def check_storage(model: SystemModel, question: RiskQuestion, month: int) -> lis
             raise InputError(f"{storage:g} is far above the capacity, {capacity:g}; check the unit", f"storage.{name}")
         if storage > capacity:
             warnings.append(f"{name} starts above its capacity, and releases the excess in the first month")
-        if storage < reservoir.dead_storage[month]:
+        if storage < reservoir.dead_storage[question.first_month]:
             warnings.append(f"{name} starts below dead storage: it releases none of that, but inflow may pass through")
     return warnings

@@ -10,14 +10,44 @@ import torch
 from forebay.kinds.system.network import Outcome
 from forebay.kinds.system.questions import ReservoirOutlook, UseRisk
 
-# A use fails in a month when it gets less than this share of what it wants.
-ENOUGH = 0.999
 # A reservoir that stands at its capacity or its dead storage is not below it, however the allocation rounds.
 _ROUNDING = 1e-9
 
 
+class FailedYears:
+    """For each row and trace, how many years hold a marked month. A year is twelve months from the first, and a last
+    part of a year counts as one."""
+
+    def __init__(self, rows: int, traces: int, device: torch.device) -> None:
+        self.counts = torch.zeros(rows, traces, dtype=torch.int32, device=device)
+        self._this_year = torch.zeros(rows, traces, dtype=torch.bool, device=device)
+        self._months = 0
+        self._before: list[torch.Tensor] = []
+
+    def add(self, marked: torch.Tensor) -> None:
+        if self._months % 12 == 0:
+            self._before.append(self.counts.sum(1))
+            self._this_year.zero_()
+        self.counts += marked & ~self._this_year
+        self._this_year |= marked
+        self._months += 1
+
+    def by_year(self) -> np.ndarray:
+        """The share of traces, (rows, years)."""
+        return np.diff(torch.stack([*self._before, self.counts.sum(1)], 1).cpu().numpy()) / self.counts.shape[1]
+
+    def shares(self) -> list[float]:
+        """Of all years of all traces, for each row."""
+        return [total / (self.counts.shape[1] * len(self._before)) for total in self.counts.sum(1).tolist()]
+
+
 class Tally:
-    def __init__(self, uses: int, traces: int, levels: Sequence[float], device: torch.device) -> None:
+    def __init__(self, demands: int, outlets: int, traces: int, levels: Sequence[float], device: torch.device) -> None:
+        uses, self._demands = demands + outlets, demands
+        # A row for each use, and a last one for the failure of any demand.
+        self.failed_years = FailedYears(uses + 1, traces, device)
+        self._restricted_years = FailedYears(uses, traces, device)
+        self._worst = torch.zeros(uses, traces, dtype=torch.float64, device=device)
         self._levels = levels
         # For each use and trace: the months that the present failure has lasted, the longest one, and their number.
         self._running, self._longest, self._failures = torch.zeros(3, uses, traces, device=device)
@@ -27,11 +57,14 @@ class Tally:
         self._lowest = np.array(np.inf)
 
     def add(self, month: Outcome) -> None:
-        failed = month.delivered < ENOUGH * month.wanted
+        failed, shortfall = month.failed, month.wanted - month.delivered
+        self.failed_years.add(torch.cat([failed, failed[: self._demands].any(0, keepdim=True)]))
+        self._restricted_years.add(month.restricted)
+        self._worst = self._worst.maximum(torch.where(failed, shortfall / month.wanted, 0))
         self._running = (self._running + 1) * failed
         self._longest = self._longest.maximum(self._running)
         self._failures += self._running == 1
-        self._uses.append(_means(failed, month.restricted, month.wanted - month.delivered, month.delivered))
+        self._uses.append(_means(failed, month.restricted, shortfall, month.delivered))
         self._reservoirs.append(_means(month.storage, month.at_dead_storage))
         storage = month.storage.cpu().numpy()
         self._lowest = np.minimum(self._lowest, storage)
@@ -44,9 +77,15 @@ class Tally:
         risks = []
         monthly = torch.stack(self._uses, -1).transpose(0, 1).tolist()
         overall = _means(self._failures > 0, self._failures, self._longest).T.tolist()
-        for (failed, restricted, shortfall, delivered), (ever, failures, longest) in zip(monthly, overall, strict=True):
+        annual, by_year, cut = self.failed_years.shares(), self.failed_years.by_year(), self._restricted_years.shares()
+        for use, (failed, restricted, shortfall, delivered) in enumerate(monthly):
+            ever, failures, longest = overall[use]
             risks.append(
                 UseRisk(
+                    annual_failure_probability=annual[use],
+                    annual_restriction_probability=cut[use],
+                    failure_probability_by_year=by_year[use].tolist(),
+                    worst_shortfall=np.quantile(self._worst[use].cpu().numpy(), self._levels).tolist(),
                     failure_probability=failed,
                     restriction_probability=restricted,
                     mean_shortfall=shortfall,

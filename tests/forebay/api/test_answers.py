@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import forebay
+from forebay.client.asking import method_name
 from forebay.errors import InputError, RecordsError, UnknownModelError
 from forebay.kinds import KINDS, all_routes, find_kind, load_spec
 from forebay.records import ReadOptions
@@ -62,7 +63,7 @@ def records_of(samples, name):
 @pytest.mark.parametrize("name", sample_names())
 def test_every_route_gives_one_frame(samples, server, client, name):
     for route, fields in requests_of(samples, name):
-        method = route.name.replace("-", "_")
+        method = method_name(route.path)
         local = getattr(forebay.load(name, store=samples.location), method)(**fields)
         remote = getattr(client.model(name), method)(**fields)
         pd.testing.assert_frame_equal(local, remote, check_exact=True)

@@ -10,9 +10,9 @@ from forebay.core.models import State
 from forebay.core.specs import parse_table
 from forebay.errors import InputError, SpecError
 from forebay.kinds.offline import answer_request
-from forebay.kinds.system.answers import tally_of
 from forebay.kinds.system.model import SystemModel
 from forebay.kinds.system.questions import RiskQuestion
+from forebay.kinds.system.runs import tally_of
 from forebay.kinds.system.spec import SystemSpec
 from tests.support import ask
 

@@ -1,0 +1,132 @@
+"""The yield: the largest multiple of some demands at which each fails in no more than a given share of years."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from forebay.errors import InputError
+from forebay.kinds.system.answers import risk_of
+from forebay.kinds.system.model import SystemModel
+from forebay.kinds.system.questions import LARGEST_FACTOR, Risk, Yield, YieldQuestion
+from forebay.kinds.system.requests import check_names
+from forebay.kinds.system.runs import Run, prepare
+
+# A search does about the work of so many risk requests, and may be that much smaller.
+SEARCH_RUNS = 10
+# The search ends when the yield is known to this share of itself, or is less than the least multiple.
+_PRECISION, _LEAST_FACTOR = 0.002, 1e-6
+# Up to about this many trials side by side, a month's cost is mostly its fixed part.
+_CHEAP_TRIALS, _MOST_MULTIPLES = 1500, 63
+# A share of years that rests on fewer failed ones than this is uncertain by more than a third of itself.
+_FEW_FAILED_YEARS = 10
+
+
+class _Tried(NamedTuple):
+    """A multiple, and the failed years that it gives: (the demands held to the limit, traces)."""
+
+    multiple: float
+    counts: np.ndarray
+
+
+def find_yield(model: SystemModel, question: YieldQuestion) -> Yield:
+    return yield_of(prepare(model, question, SEARCH_RUNS), question.max_annual_failure, question.demands)
+
+
+def yield_of(run: Run, limit: float, demands: list[str] | None) -> Yield:
+    spec = run.model.spec
+    names = list(dict.fromkeys(demands or spec.demands))
+    check_names(names, spec.demands, "demand", "demands")
+    factors = run.question.factors(spec.demands)
+    if not any(factors[name] * sum(spec.demands[name].volume) for name in names):
+        raise InputError("there is no demand to multiply: each is zero, or the network has none", "demands")
+    run, chosen = run.kept(), np.array([name in names for name in spec.demands])
+    # The short cut rests on more demand never meaning fewer failures. Restrictions can break that, so it is checked.
+    for short_cut in (True, False):
+        multiple, limiting = _search(run, chosen, limit, short_cut)
+        scaled = factors | {name: factors[name] * multiple for name in names}
+        at_yield = replace(run, question=run.question.model_copy(update={"demand_factor": scaled}))
+        risk = risk_of(at_yield, at_yield.tally())
+        if all(risk.demands[name].annual_failure_probability <= limit for name in names):
+            break
+    return Yield(
+        **run.model.heading([*run.warnings, *_doubts(run, risk, names, limit, multiple)], run.issues),
+        demand_factor=multiple,
+        max_annual_failure=limit,
+        demands=names,
+        limiting_demand=limiting,
+        yearly_volume={name: scaled[name] * sum(spec.demands[name].volume) for name in names},
+        seed=risk.seed,
+        levels=risk.levels,
+        risk=risk,
+        extrapolated=run.extrapolated,
+    )
+
+
+def _search(run: Run, chosen: np.ndarray, limit: float, short_cut: bool) -> tuple[float, str | None]:
+    """The yield, and the demand that passes the limit just above it.
+
+    Each round cuts the bracket at several multiples m at once, evenly in m / (1 + m), so that the first cuts fall
+    near 1. With the `short_cut`, a trace that fails as often at both ends of the bracket is not run again.
+    """
+    traces = run.question.traces
+    years, none = traces * run.question.years, np.zeros((chosen.sum(), traces), dtype=np.int32)
+    # Until some multiple fails, the upper end is untried, and no count equals its own.
+    low, high = _Tried(0.0, none), _Tried(float(LARGEST_FACTOR), none - 1)
+    while high.multiple > max(low.multiple * (1 + _PRECISION), _LEAST_FACTOR):
+        undecided = np.flatnonzero((low.counts != high.counts).any(0) | (not short_cut))
+        cuts = int(np.clip(max(_CHEAP_TRIALS, traces) // len(undecided), 1, _MOST_MULTIPLES))
+        least, most = (end.multiple / (1 + end.multiple) for end in (low, high))
+        shares = np.linspace(least, most, cuts + 2)[1:-1]
+        multiples = shares / (1 - shares)
+        demand = np.where(chosen[:, None], np.repeat(multiples, len(undecided)), 1.0)
+        found = run.failed_years(np.tile(undecided, cuts), demand)[chosen]
+        for multiple, part in zip(multiples.tolist(), np.split(found, cuts, axis=1), strict=True):
+            counts = low.counts.copy()
+            counts[:, undecided] = part
+            if counts.sum(1).max() / years > limit:
+                high = _Tried(multiple, counts)
+                break
+            low = _Tried(multiple, counts)
+    names = [name for name, held in zip(run.model.spec.demands, chosen, strict=True) if held]
+    return low.multiple, None if high.multiple == LARGEST_FACTOR else names[int(high.counts.sum(1).argmax())]
+
+
+def _doubts(run: Run, risk: Risk, names: list[str], limit: float, multiple: float) -> list[str]:
+    question, doubts = run.question, []
+    if multiple == 0:
+        doubts.append("no multiple keeps to the limit: even the smallest demand fails in too many years")
+    if multiple * (1 + _PRECISION) >= LARGEST_FACTOR:
+        doubts.append(f"the search ends at {LARGEST_FACTOR} times the demands, and the yield may be greater")
+    others = {name: use for name, use in (risk.demands | risk.minimum_flows).items() if name not in names}
+    for name, use in others.items():
+        if use.annual_failure_probability > limit:
+            doubts.append(
+                f"{name} is not held to the limit, and fails in {use.annual_failure_probability:.1%} of years"
+            )
+    if question.flows is None and question.traces * question.years * limit < _FEW_FAILED_YEARS:
+        remedy = "ask for more traces" if limit else "with a limit of 0, more traces give a lower one"
+        doubts.append(f"the yield rests on the few driest of {question.traces * question.years:,} years; {remedy}")
+    if question.months % 12:
+        doubts.append(f"the last {question.months % 12} of the {question.months} months count as a whole year")
+    if any(question.growths(names).values()):
+        last = max(risk.demands[name].failure_probability_by_year[-1] for name in names)
+        doubts.append(f"the limit holds on average while demands change; in the last year the chance is {last:.1%}")
+    return doubts
+
+
+def yield_table(answer: Yield) -> pd.DataFrame:
+    """A row for each demand that was multiplied."""
+    uses = [answer.risk.demands[name] for name in answer.demands]
+    return pd.DataFrame(
+        {
+            "demand": answer.demands,
+            "demand_factor": answer.demand_factor,
+            "yearly_volume": list(answer.yearly_volume.values()),
+            "annual_failure_probability": [use.annual_failure_probability for use in uses],
+            "annual_restriction_probability": [use.annual_restriction_probability for use in uses],
+        }
+    )
