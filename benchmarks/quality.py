@@ -15,9 +15,10 @@ from benchmarks import quality_peers as peers
 from benchmarks.common import geometric_mean, print_table, real_records
 from forebay.core.curves import at_levels, exceedance
 from forebay.core.devices import HOST, make_generator
-from forebay.kinds.quality.compliance import count_events, persistent_errors
+from forebay.kinds.quality.compliance import count_events
 from forebay.kinds.quality.history import History
 from forebay.kinds.quality.model import QualityModel
+from forebay.kinds.quality.paths import persistent_errors
 from forebay.kinds.quality.questions import LEVELS
 from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import coverage, mean_pinball

@@ -12,7 +12,7 @@ from forebay.client.results import WITH_TABLE
 from forebay.core.names import Reference
 from forebay.core.questions import Answer, Question
 from forebay.core.routes import BatchedRoute, Route, parse_json
-from forebay.kinds import KINDS
+from forebay.kinds import KINDS, find_kind
 from forebay.records import write_csv
 from service import uploads
 from service.batching import Batcher
@@ -66,6 +66,9 @@ class Answerer:
         question = parse() if small else await self._large.run(parse, exchange)
         model = (await self.find(question.model, exchange)).model
         route.check_kind(model)
+        if not isinstance(question, route.question):
+            # In the inference protocol, only the tensors tell which of a kind's batched routes is meant.
+            route = next(one for one in find_kind(route.kind).routes if isinstance(question, one.question))
         if isinstance(route, BatchedRoute) and small and _is_small(question, exchange):
             answer = await self._batcher.submit(route, model, question)
             reply = render(answer)

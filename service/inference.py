@@ -14,7 +14,8 @@ from forebay.core.questions import Question
 from forebay.core.routes import Route
 from forebay.errors import InputError
 from forebay.kinds.level.questions import LevelAnswer
-from service import tensors
+from forebay.kinds.quality.questions import QualityForecast
+from service import inference_ahead, tensors
 from service.answering import Answerer
 from service.exchange import Reply, exchange_of, response_of
 from service.registry import Loaded
@@ -64,7 +65,7 @@ def add_routes(api: FastAPI, answerer: Answerer, routes: dict[str, Route]) -> No
 class _Call:
     def __init__(self, loaded: Loaded, routes: dict[str, Route], request: Request) -> None:
         path, self._field, self._outputs = _KINDS[loaded.manifest.kind]
-        self.route = routes[path]
+        self.route, self._ahead = routes[path], routes[inference_ahead.ROUTE]
         self._label = loaded.manifest.label
         self._exchange = exchange_of(request)
 
@@ -74,6 +75,8 @@ class _Call:
         for name, value in _settings(self._request.parameters or {}, self.route).items():
             if body.setdefault(name, value) is not value:
                 raise InputError("it is given both as an input and as a parameter", name)
+        if inference_ahead.asks_ahead(self.route.kind, columns):
+            return self._ahead.parse(json.dumps(body | inference_ahead.fields_of(columns) | {"model": self._label}))
         lengths = {len(values) for values in columns.values()}
         if len(lengths) != 1 or max(lengths) > _MOST_ROWS:
             raise InputError(f"each needs one value a row, up to {_MOST_ROWS:,}; they have {sorted(lengths)}", "inputs")
@@ -81,11 +84,7 @@ class _Call:
         return self.route.parse(json.dumps(body | {"model": self._label}))
 
     def render(self, answer: Any) -> Reply:
-        windows = answer.window_of_each() if isinstance(answer, LevelAnswer) else []
-        outputs = {
-            name: np.array([getattr(case, name) for case in (windows if name in _WINDOWS else answer.predictions)])
-            for name in self._outputs
-        }
+        outputs = inference_ahead.outputs_of(answer) if isinstance(answer, QualityForecast) else self._by_row(answer)
         heading = {
             "model_name": answer.model.name,
             "model_version": str(answer.model.version),
@@ -97,6 +96,13 @@ class _Call:
             },
         }
         return tensors.encode(heading, outputs | {"levels": np.array(answer.levels)}, self._request)
+
+    def _by_row(self, answer: Any) -> dict[str, np.ndarray]:
+        windows = answer.window_of_each() if isinstance(answer, LevelAnswer) else []
+        return {
+            name: np.array([getattr(case, name) for case in (windows if name in _WINDOWS else answer.predictions)])
+            for name in self._outputs
+        }
 
 
 def _settings(parameters: dict[str, Any], route: Route) -> dict[str, Any]:

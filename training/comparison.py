@@ -18,7 +18,7 @@ from forebay.scores.chance import margin_of_error, standard_error
 
 from . import pipeline
 from .folds import independent_blocks
-from .trainer import Context, Hindcast, Years, find_trainer
+from .trainer import Context, Hindcast, Years, find_trainer, on_common_ground
 
 # Records that were read twice differ by rounding alone; records of two quantities differ on most days.
 _SAME_OUTCOME, _MOST_REVISED = 1e-6, 0.5
@@ -31,7 +31,7 @@ class SharedCases:
     """
 
     def __init__(self, forecasts: Mapping[str, Hindcast]) -> None:
-        tables = [_by_case(found) for found in forecasts.values()]
+        tables = [_by_case(found) for found in on_common_ground(*forecasts.values())]
         cases = tables[0].index
         for table in tables[1:]:
             cases = cases.intersection(table.index)

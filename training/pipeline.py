@@ -22,7 +22,9 @@ def train(spec: Spec, context: Context) -> Draft:
     trained = find_trainer(spec.kind).train(spec, context)
     if trained.evidence.cases:
         # Jeffreys' estimate of the chance of something that none of the scored cases showed.
-        trained.state.settings["least_chance"] = 0.5 / (trained.evidence.cases + 1)
+        # The leads of one day are one outcome.
+        cases = trained.evidence.details.get("same_day", {}).get("cases", trained.evidence.cases)
+        trained.state.settings["least_chance"] = 0.5 / (cases + 1)
     model = find_kind(spec.kind).model(spec, trained.state, context.device)
     # A version that cannot answer its own example must never reach a store.
     example = model.examples()[0]

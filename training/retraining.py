@@ -27,7 +27,7 @@ from forebay.scores.chance import margin_of_error
 from model_store import Draft, Manifest, ModelStore
 
 from .comparison import SharedCases
-from .trainer import Context, Hindcast, find_trainer
+from .trainer import Context, Hindcast, find_trainer, on_common_ground
 
 _NAME = "not clearly worse than production"
 # A challenger may be worse by the first share of production's loss, and never by the second, whatever chance explains.
@@ -92,6 +92,8 @@ def _challenged(draft: Draft, current: Manifest, incumbent: Model[Any], context:
     pairs: list[tuple[Hindcast, Hindcast]] = []
 
     def add(ours: Hindcast | None, theirs: Hindcast | None, end: date) -> None:
+        if ours and theirs:
+            ours, theirs = on_common_ground(ours, theirs)
         if ours and theirs and (ours := _up_to(ours, end)) and (theirs := _up_to(theirs, end)):
             pairs.append((ours, theirs))
 

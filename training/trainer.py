@@ -69,6 +69,14 @@ class Hindcast:
     keys: tuple[str, ...] = ()
     # Scores broken down, for printing.
     tables: list[Grid] = field(default_factory=list)
+    # Where the cases are days ahead: the same model on the day itself, for comparison with a model that has no horizon.
+    same_day: Hindcast | None = None
+
+
+def on_common_ground(*forecasts: Hindcast) -> list[Hindcast]:
+    """The forecasts as they can be compared: by lead if all have leads, and otherwise on the day itself."""
+    alike = len({found.keys for found in forecasts}) == 1
+    return [found if alike else found.same_day or found for found in forecasts]
 
 
 @dataclass(frozen=True)

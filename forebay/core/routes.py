@@ -49,6 +49,8 @@ class Route:
     answer: type[Answer]
     # The answer's numbers as one table, for `Accept: text/csv` and `forebay predict --csv`.
     as_table: Callable[[Any], pd.DataFrame]
+    # As `Kind.ask_records`, for a route that makes another request of the same records.
+    ask_records: Callable[[Any, list[Source], date | None], dict[str, Any]] | None = None
 
     @cached_property
     def kind(self) -> str:

@@ -47,7 +47,8 @@ def ask_about_records(
     aggregation apply. With `as_flows` they are the flows to come, and not the state to start from.
     """
     kind = find_kind(model.spec.kind)
-    ask = kind.ask_flows if as_flows else kind.ask_records
+    usual = (find_route(model, route).ask_records if route else None) or kind.ask_records
+    ask = kind.ask_flows if as_flows else usual
     if ask is None and as_flows:
         raise InputError(f"only a system takes flows to run, and this is a model of kind {model.spec.kind}", "flows")
     if ask is None:

@@ -93,13 +93,20 @@ class Forecast:
         """The first data issue that bears on the present. A history keeps a fault for years after it was mended."""
         since = f"{snapshot.time - _REMEMBERED:%Y-%m-%d}" if self._history else ""
         for issue in answer.get("data_issues", []):
+            # A weather forecast that runs past the model's horizon is no fault of the plant's.
+            if (issue["code"], issue["field"]) == ("surplus", "drivers"):
+                continue
             if issue["code"] in ("stale", "unit") or not since or (issue["time"] or "") >= since:
                 return f"data issue ({issue['code']}): {issue['detail']}"
         return ""
 
     def _request(self, snapshot: Snapshot) -> dict[str, Any]:
         request: dict[str, Any] = filled(self.config.request, snapshot.time.astimezone(self._zone))
-        if self._history:
+        if self._history and self.config.route.endswith("/quality/forecast"):
+            # Drivers that the configuration gives stand before those of the records.
+            fields = self._history.ahead(snapshot.time)
+            request = fields | request | {"history": fields["history"]}
+        elif self._history:
             request["history"] = self._history.table(snapshot.time)
         try:
             for pointer, value in self.values.items():

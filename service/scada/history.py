@@ -16,7 +16,7 @@ from service.scada.plant import Snapshot
 _LONGEST_HOLD_S = 15.0
 # A gap in so many days before today makes outputs Uncertain. Older gaps are only counted.
 _RECENT_DAYS = 7
-_DAY = timedelta(days=1)
+_DAY, _LONGEST_HORIZON = timedelta(days=1), timedelta(days=14)
 
 
 class History:
@@ -86,6 +86,24 @@ class History:
         names = [*self.config.columns, *self.config.data_columns]
         columns = {name: [self._value(name, day, today) for day in dates] for name in names}
         return {"date": [day.isoformat() for day in dates], **columns}
+
+    def ahead(self, now: datetime) -> dict[str, Any]:
+        """The `history` and `drivers` of a request for the days ahead. Day 1 is today.
+
+        Today's aggregate so far is not sent: a morning without rain must not pass for a dry day. The drivers are the
+        columns that the records forecast beyond today.
+        """
+        today = self._today(now)
+        past = self._span(today, today)[:-1] or [today - _DAY]
+        names = [*self.config.columns, *self.config.data_columns]
+        history = {name: [self._value(name, day, today) for day in past] for name in names}
+        fields = {"history": {"date": [day.isoformat() for day in past], **history}}
+        forecast = {name: days for name, days in self._recorded.items() if max(days, default=today) > today}
+        coming = sorted({day for days in forecast.values() for day in days if today <= day < today + _LONGEST_HORIZON})
+        if coming:
+            drivers = {name: [days.get(day) for day in coming] for name, days in forecast.items()}
+            fields["drivers"] = {"date": [day.isoformat() for day in coming], **drivers}
+        return fields
 
     def gaps(self, now: datetime) -> list[date]:
         """The past days on which a live column has no value."""

@@ -62,6 +62,8 @@ class Output(Table):
         if self.pointer.startswith("/windows/"):
             # A window's chance rests on every lead of its issue time.
             around += [one for one in answer["predictions"] if one["issue_time"] == around[2]["issue_time"]]
+        elif self.pointer.startswith(("/any_exceedance/", "/any_below/")):
+            around += answer["predictions"]
         return Picked(float(value), unit, any(isinstance(part, dict) and part.get("extrapolated") for part in around))
 
     def _usual_unit(self, quantity: str) -> str:

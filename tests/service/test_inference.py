@@ -56,6 +56,21 @@ def test_members_are_a_matrix_padded_with_nan_and_each_row_has_its_own_window(cl
     np.testing.assert_allclose(result.as_numpy("any_below"), [expected["windows"][at]["any_below"] for at in (0, 1, 0)])
 
 
+def test_a_history_with_dates_asks_for_the_days_ahead(client, server, samples):
+    body = samples.model("river-turbidity").examples()[2].body | {"seed": 3}
+    days = [str(np.datetime64(body["history"]["date"][-1]) + lead) for lead in (1, 2)]
+    members = [{"date": days, "precip_mm": [0.0, 5.0]}, {"date": days, "precip_mm": [30.0, 20.0]}]
+    inputs = [tensor(name, values, "BYTES" if name == "date" else "FP64") for name, values in body["history"].items()]
+    inputs += [tensor("thresholds", body["thresholds"]), tensor("seed", [3], "INT64")]
+    ensemble = [tensor("drivers.date", days * 2, "BYTES"), tensor("drivers.precip_mm", [0, 5, 30, 20])]
+    for more, drivers in (([], None), ([*ensemble, tensor("drivers.member", [1, 1, 2, 2], "INT32")], members)):
+        result = client.infer("river-turbidity", inputs + more)
+        expected = server.post("/v1/quality/forecast", body | {"drivers": drivers})
+        np.testing.assert_allclose(result.as_numpy("quantiles"), [day["quantiles"] for day in expected["predictions"]])
+        assert result.as_numpy("any_exceedance").tolist() == expected["any_exceedance"]
+        assert result.as_numpy("lead_days").tolist() == [1, 2, 3, 4, 5, 6, 7]
+
+
 def test_errors_take_the_protocols_form(client, samples):
     samples.manifest("little-nerang")
     assert "binary_tensor_data" in client.get_server_metadata()["extensions"]

@@ -98,6 +98,8 @@ def quality(rng):
         "lead_days": pick(rng, 0, 0, 3),
         "drop_faults": pick(rng, False, True),
     }
+    if keys["method"] == "auto" and not keys["lead_days"] and rng.random() < 0.7:
+        keys["horizon_days"] = pick(rng, 1, 7, 14)
     return keys, {"data": table}
 
 

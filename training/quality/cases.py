@@ -83,40 +83,48 @@ def features_of(spec: QualitySpec, history: History) -> Features:
 
 
 def cases_of(features: Features, history: History, visible: np.ndarray | None = None) -> Cases:
+    cases, estimated = _every_day(features, history, visible)
+    return cases[~np.any(list(_obstacles(features.spec, cases, estimated).values()), axis=0)]
+
+
+def _every_day(features: Features, history: History, visible: np.ndarray | None = None) -> tuple[Cases, np.ndarray]:
+    """Every day as a case, and the mask of those whose drivers were estimated."""
     spec = features.spec
     derived, estimated = features.derive(history, visible)
     names = [one.name for one in derived]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise RecordsError(f"the column {repeated[0]!r} has the name of an input that is derived; rename it")
     inputs, observed = np.stack([one.values for one in derived], axis=1), history.columns[spec.target]
-    usable = ~np.any(list(_obstacles(spec, inputs, observed, estimated).values()), axis=0)
     years = water_year(history.days, spec.water_year_start_month)
     limits = np.where(np.isfinite(observed), history.columns.get(LIMITS, np.nan), np.nan)
     cases = Cases(
         derived, history.days, years, inputs, observed, np.isfinite(limits), limits_in_force(observed, limits)
     )
-    return cases[usable]
+    return cases, estimated
+
+
+def usable_inputs(features: Features, history: History, visible: np.ndarray | None = None) -> Cases:
+    """The days whose inputs were measured, whether or not they have a reading. All count as readings of zero."""
+    cases, estimated = _every_day(features, history, visible)
+    cases = replace(cases, observed=np.zeros(len(cases)))
+    return cases[~np.any(list(_obstacles(features.spec, cases, estimated).values()), axis=0)]
 
 
 def days_left_out(features: Features, history: History) -> dict[str, np.ndarray]:
     """For each reason why a day is no case, the mask (days,) of those for which it is the first reason."""
-    derived, estimated = features.derive(history)
-    inputs, observed = np.stack([one.values for one in derived], axis=1), history.columns[features.spec.target]
-    obstacles = _obstacles(features.spec, inputs, observed, estimated)
+    obstacles = _obstacles(features.spec, *_every_day(features, history))
     first = np.argmax(list(obstacles.values()), axis=0)
     return {reason: mask & (first == place) for place, (reason, mask) in enumerate(obstacles.items())}
 
 
-def _obstacles(
-    spec: QualitySpec, inputs: np.ndarray, observed: np.ndarray, estimated: np.ndarray
-) -> dict[str, np.ndarray]:
-    warming = np.arange(len(observed)) < (_WARM_UP_DAYS if spec.method == "auto" else 0)
+def _obstacles(spec: QualitySpec, cases: Cases, estimated: np.ndarray) -> dict[str, np.ndarray]:
+    warming = np.arange(len(cases)) < (_WARM_UP_DAYS if spec.method == "auto" else 0)
     memory = spec.method != "auto" and (spec.flow or spec.precipitation)
     past = "the whole previous water year, or an earlier reading" if memory else "earlier days, or an earlier reading"
     return {
-        f"no reading of {spec.target}": ~np.isfinite(observed),
+        f"no reading of {spec.target}": ~np.isfinite(cases.observed),
         f"within the first {_WARM_UP_DAYS} days of the records, which only start the averages": warming,
-        f"the inputs need {past}": ~np.isfinite(inputs).all(1),
+        f"the inputs need {past}": ~np.isfinite(cases.inputs).all(1),
         f"a driver had been missing for over {LONGEST_GAP} days": estimated,
     }
 
@@ -149,11 +157,10 @@ def training_cases(features: Features, history: History) -> tuple[Cases, list[st
     return cases.keeping(kept), notes
 
 
-def with_old_readings(features: Features, history: History, rng: np.random.Generator) -> Cases:
-    """The cases as they would be if readings stopped now and then: mostly for days, sometimes for months."""
+def old_readings(spec: QualitySpec, history: History, rng: np.random.Generator) -> np.ndarray:
+    """`visible` for `Features.derive`, as if readings stopped now and then: mostly for days, sometimes for months."""
     count = len(history.days)
-    spacing = np.median(np.diff(np.flatnonzero(np.isfinite(history.columns[features.spec.target]))))
+    spacing = np.median(np.diff(np.flatnonzero(np.isfinite(history.columns[spec.target]))))
     lengths = np.where(rng.random(count) < 0.9, rng.uniform(3, 12, count), rng.uniform(12, 200, count))
     stops = np.cumsum(np.append(0, lengths * np.sqrt(spacing))).astype(int)
-    visible = stops[np.searchsorted(stops, np.arange(count), side="right") - 1] - max(features.spec.lead_days, 1)
-    return cases_of(features, history, visible)
+    return np.asarray(stops[np.searchsorted(stops, np.arange(count), side="right") - 1] - max(spec.lead_days, 1))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forebay.kinds.quality.features import LAST_READING, READING_AGE, SEASON
+from forebay.kinds.quality.horizon import DISTANCE, LEAD
 from forebay.kinds.quality.spec import QualitySpec
 
 from .cases import Cases
@@ -14,6 +15,7 @@ from .cases import Cases
 _REACH = 1.0
 _HIGH = 0.99
 # The season has two regressors among dozens, so the kernels and the networks would otherwise all but overlook it.
+# The same goes for the lead.
 _SEASON_WEIGHT = 2.0
 # A regressor that varies mostly between years has as few independent values as there are years, so it counts less.
 _SLOW_WEIGHT = 0.6
@@ -43,7 +45,9 @@ def design_arrays(cases: Cases, spec: QualitySpec) -> dict[str, np.ndarray]:
         target_scale = max(target_scale, float(np.median(np.abs(cases.observed[cases.observed != 0]))))
     scales = []
     for one, values in zip(cases.described, cases.inputs.T, strict=True):
-        if one.source == spec.target:
+        if one.source == DISTANCE:
+            scales.append(1.0)
+        elif one.source == spec.target:
             scales.append(target_scale if one.same_unit else 1.0 if one.name == READING_AGE else 0.02)
         elif one.source == spec.precipitation:
             scales.append(float(np.abs(values).mean()) or 1.0)
@@ -57,6 +61,7 @@ def design_arrays(cases: Cases, spec: QualitySpec) -> dict[str, np.ndarray]:
     pairs = [(one.name, other) for one in cases.described for other in one.against if other in unit]
     # A short average differs little from the value beside it. Its difference from that value says the same, better.
     implied = {name for name, _ in pairs if name not in spec.drivers and "_lag_" not in name}
+    implied -= {f"{name}_ahead" for name in spec.drivers}
     implied |= {other for name, other in pairs if name in spec.predictors or "_lag_" in other}
     mix = np.array([unit[name] for name in names if name not in implied] + [unit[a] - unit[b] for a, b in pairs]).T
     regressors = np.arcsinh(cases.inputs / scales) @ mix
@@ -66,7 +71,7 @@ def design_arrays(cases: Cases, spec: QualitySpec) -> dict[str, np.ndarray]:
     standard = (regressors - mean) / sd
     between_years = pd.DataFrame(standard).groupby(cases.years).transform("mean").to_numpy().var(0)
     weights = 1 - (1 - _SLOW_WEIGHT) * np.minimum(2 * between_years, 1)
-    weights[mix[np.isin(names, SEASON)].any(0)] = _SEASON_WEIGHT
+    weights[mix[np.isin(names, [*SEASON, LEAD])].any(0)] = _SEASON_WEIGHT
     return {
         "input_scale": np.array(scales),
         "target_scale": np.array(target_scale),
@@ -84,11 +89,17 @@ def basic_regressors(names: list[str], design: np.ndarray, spec: QualitySpec) ->
     how the last reading stands to the readings and the flow before it.
     """
     flow = str(spec.flow)
-    basic = [{name} for name in (*SEASON, *spec.drivers, READING_AGE)]
+    basic = [{name} for name in (*SEASON, *spec.drivers, READING_AGE, LEAD, *(f"{one}_ahead" for one in spec.drivers))]
+    basic += [{f"{flow}_ahead", other} for other in (flow, f"{flow}_ahead_mean")]
     basic += [{flow, f"{flow}_{other}"} for other in ("mean_2d", "mean_20d", "at_reading")]
     basic += [{LAST_READING, f"reading_mean_{count}"} for count in (2, 25)]
     mask = np.array([{names[place] for place in np.flatnonzero(column)} in basic for column in design.T])
     return mask if mask.any() else ~mask
+
+
+def distance_regressors(cases: Cases, design: np.ndarray) -> np.ndarray:
+    """The mask (p,) of the regressors that say how far ahead a case lies."""
+    return np.asarray(design[[one.source == DISTANCE for one in cases.described]].any(0))
 
 
 def upper_limits(cases: Cases, spec: QualitySpec) -> tuple[np.ndarray, np.ndarray]:

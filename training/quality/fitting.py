@@ -21,6 +21,7 @@ from .baselines import held_out_baselines
 from .comparison import compare
 from .gaps import gap_notes
 from .importance import correlated, importance
+from .leads import assess_ahead, held_out_ahead, section_ahead
 from .methods import fit
 from .records import read_history
 from .scoring import note_censoring
@@ -31,14 +32,13 @@ def train(spec: QualitySpec, context: Context) -> Trained:
     built = fit(spec, history, context.stage(0, 0.6), nested=True)
     model, cases = built.model, built.cases.reported()
     fitted = replace(built.fitted, curves=cases.as_reported(built.fitted.curves))
-    blocks = fitted.folds.max() + 1
     evidence = assess(
         cases.observed,
         at_levels(fitted.curves, LEVELS, model.bounds),
         LEVELS,
         baselines=held_out_baselines(cases, fitted.folds),
         blocks=fitted.folds,
-        validation=f"The training period was cut into {blocks} blocks of time, and each was predicted from the others. "
+        validation=f"{_validation(fitted.folds)} "
         + (
             f"Predictions use what was known {spec.lead_days} days before."
             if spec.lead_days
@@ -54,6 +54,16 @@ def train(spec: QualitySpec, context: Context) -> Trained:
     note_censoring(evidence, cases.censored)
     evidence.details |= fitted.choices | {"importance": ranking} | comparison.details()
     sections = report.sections(model, cases, fitted, evidence, comparison, ranking)
+    if built.horizon:
+        context.progress("scoring the days ahead", 0.97)
+        found = held_out_ahead(model, history, built.horizon)
+        validation = _validation(built.horizon.every[0].folds)
+        evidence = assess_ahead(found, evidence, validation, gets_reading=spec.use_last_reading)
+        sections.insert(0, section_ahead(found, evidence, spec))
     return Trained(
         with_habits(model.state, learn_habits(spec, history)), evidence, [summary], [*sections, *screened.sections]
     )
+
+
+def _validation(folds: np.ndarray) -> str:
+    return f"The training period was cut into {folds.max() + 1} blocks of time, and each was predicted from the others."

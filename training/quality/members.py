@@ -79,7 +79,8 @@ def _robust_ridge(
     """
     table = np.column_stack([basis, np.ones(len(basis)), target])
     if whitening:
-        keep = 0.5 ** (np.median(np.diff(np.unique(days)).astype(float)) / 30)
+        distinct = np.unique(days)
+        keep = 0.5 ** (np.median(np.diff(distinct).astype(float)) * len(distinct) / len(days) / 30)
         recent = lfilter([1], [1, -keep], table, axis=0)
         table = table - whitening * recent / recent[:, [-2]]
     columns, values, weights = table[:, :-1], table[:, -1], np.ones(len(table))
@@ -94,18 +95,21 @@ def _robust_ridge(
 
 
 def fit_networks(
-    tables: list[tuple[np.ndarray, np.ndarray]], networks: int, steps: int, seed: int, device: torch.device
+    tables: list[tuple[np.ndarray, np.ndarray, np.ndarray]], networks: int, steps: int, seed: int, device: torch.device
 ) -> list[Arrays]:
-    """An ensemble of `networks` for each table of regressors (n, p) and targets (n,), all in one tensor."""
+    """`networks` networks for each table of regressors (n, p), targets and sample weights (n,), all in one tensor."""
     generator, count, width = make_generator(seed, device), len(tables), tables[0][0].shape[1]
-    means, sds = np.array([[target.mean(), target.std() + 1e-12] for _, target in tables]).T
-    standard = [(target - mean) / sd for (_, target), mean, sd in zip(tables, means, sds, strict=True)]
+    means, sds = np.array([[target.mean(), target.std() + 1e-12] for _, target, _ in tables]).T
+    standard = [(target - mean) / sd for (_, target, _), mean, sd in zip(tables, means, sds, strict=True)]
     x, y = (
         torch.from_numpy(np.concatenate(parts, dtype=np.float32)).to(device)
-        for parts in ([regressors for regressors, _ in tables], standard)
+        for parts in ([regressors for regressors, _, _ in tables], standard)
     )
-    lengths = torch.tensor([[len(target)] for target in standard], device=device)
-    firsts = lengths.cumsum(0) - lengths
+    firsts = np.cumsum([0, *map(len, standard[:-1])])
+    listed = [first + _by_weight(weights) for first, (_, _, weights) in zip(firsts, tables, strict=True)]
+    places = torch.from_numpy(np.concatenate(listed)).to(device)
+    lengths = torch.tensor([[len(one)] for one in listed], device=device)
+    starts = lengths.cumsum(0) - lengths
 
     def start(scale: float, *shape: int) -> Tensor:
         return scale * torch.randn(count, *shape, generator=generator, device=device)
@@ -114,7 +118,7 @@ def fit_networks(
     v, c = start(0.1, 1, networks, _NEURONS), start(0, 1, networks)
 
     def loss() -> Tensor:
-        drawn = firsts + torch.randint(2**31, (count, _BATCH), generator=generator, device=device) % lengths
+        drawn = places[starts + torch.randint(2**31, (count, _BATCH), generator=generator, device=device) % lengths]
         output = (silu(torch.baddbmm(b, x[drawn], w)).view(count, -1, networks, _NEURONS) * v).sum(3) + c
         misfit = smooth_l1_loss(output, y[drawn][:, :, None].expand_as(output), beta=0.3, reduction="sum")
         return misfit / _BATCH + 0.006 * (w.square().sum() + v.square().sum())
@@ -132,7 +136,15 @@ def fit_networks(
     ]
 
 
-def boost(regressors: np.ndarray, target: np.ndarray, rounds: int, seed: int) -> Any:
+def _by_weight(weights: np.ndarray) -> np.ndarray:
+    """A list of places in which each stands about as often as its weight says: four times, on average."""
+    count = 4 * len(weights)
+    return np.searchsorted(np.cumsum(weights) / weights.sum(), (np.arange(count) + 0.5) / count)
+
+
+def boost(
+    regressors: np.ndarray, target: np.ndarray, rounds: int, seed: int, sample_weight: np.ndarray | None = None
+) -> Any:
     import lightgbm
 
     settings = {
@@ -151,7 +163,7 @@ def boost(regressors: np.ndarray, target: np.ndarray, rounds: int, seed: int) ->
         "force_col_wise": True,
         "verbose": -1,
     }
-    return lightgbm.train(settings, lightgbm.Dataset(regressors, target), rounds)
+    return lightgbm.train(settings, lightgbm.Dataset(regressors, target, weight=sample_weight), rounds)
 
 
 def tree_arrays(booster: Any) -> Arrays:

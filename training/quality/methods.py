@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from forebay.core.curves import MEDIAN
+from forebay.core.curves import MEDIAN, exceedance
 from forebay.core.models import Input, State
 from forebay.core.wording import rounded
 from forebay.core.years import month_places, water_year, water_year_start
@@ -18,11 +18,14 @@ from forebay.kinds.quality.spec import QualitySpec
 
 from ..trainer import Context
 from .auto import fit_auto
-from .baselines import baseline_table
-from .cases import Cases, features_of, training_cases, with_old_readings
+from .baselines import baseline_table, baselines_by_lead
+from .cases import Cases, cases_of, features_of, old_readings, training_cases
 from .fitted import Fitted
+from .horizon import FittedHorizon, fit_horizon
 from .persistence import persistence
 from .published import fit_published
+
+_EXAMPLE_DAYS = 120
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Built:
     cases: Cases
     fitted: Fitted
     notes: list[str]
+    horizon: FittedHorizon | None = None
 
 
 def fit(
@@ -42,6 +46,7 @@ def fit(
     """
     features = features_of(spec, history)
     cases, notes = training_cases(features, history)
+    later, context = context.stage(0.35, 1), context.stage(0, 0.35 if spec.horizon_days else 1)
 
     def fit_cases(cases: Cases, spec: QualitySpec, stage: Context, nested: bool) -> Fitted:
         if spec.method == "auto":
@@ -54,7 +59,8 @@ def fit(
     seen, unaided, errors = cases.inputs, cases, fitted
     if spec.use_last_reading:
         # Daily readings teach nothing about a week-old one, which is what a forecast from forecast drivers has.
-        unaided = with_old_readings(features, history, np.random.default_rng(spec.seed)).keeping(cases.names)
+        visible = old_readings(spec, history, np.random.default_rng(spec.seed))
+        unaided = cases_of(features, history, visible).keeping(cases.names)
         errors = fit_cases(unaided, spec.model_copy(update={"effort": "quick"}), context.stage(0.7, 1), False)
         state = state.with_part("stale", errors.state)
         state.settings["usual_age"] = float(np.quantile(cases.column(READING_AGE), 0.95, method="lower"))
@@ -66,7 +72,37 @@ def fit(
         months=np.unique(month_places(cases.days) + 1).tolist(),
         example=_example(spec, history, cases, fitted),
     )
-    return Built(QualityModel(spec, state, context.device), cases, fitted, notes)
+    if not spec.horizon_days:
+        return Built(QualityModel(spec, state, context.device), cases, fitted, notes)
+    horizon = fit_horizon(
+        features, cases.names, history, state.settings["persistence"], later, nested=nested, as_of=as_of
+    )
+    state = State(state.settings | horizon.state.settings, state.arrays | horizon.state.arrays)
+    model = QualityModel(spec, state, context.device)
+    state.settings["horizon"] |= {
+        "baselines": baselines_by_lead(spec, history, horizon.every[1]),
+        "example_day": _example_day(model, history),
+    }
+    return Built(model, cases, fitted, notes, horizon)
+
+
+def threshold_of(spec: QualitySpec, cases: Cases) -> float:
+    """The spec's limit, or else a round value that one reading in twenty passes."""
+    return rounded(np.quantile(cases.observed, 0.95), 2) if spec.threshold is None else spec.threshold
+
+
+def _example_day(model: QualityModel, history: History) -> str:
+    """A late issue day of the example's history that is worth showing: the daily chance rises most over the horizon."""
+    assert model.horizon
+    example = model.state.settings["example"]
+    inputs, _ = model.all_days(history, model.horizon.features)
+    days = np.array(example["history"]["date"][-_EXAMPLE_DAYS:], "datetime64[D]")
+    own = np.isin(history.days - 1, days) & np.isfinite(inputs).all(1)
+    if not own.any():
+        return str(days[-1])
+    curves = model.horizon.curves(inputs[own], history.days[own] - 1)
+    first, last = (exceedance(curves[:, lead], [example["threshold"]])[:, 0] for lead in (0, -1))
+    return str(history.days[own][(last - first).argmax()] - 1)
 
 
 def _inputs(spec: QualitySpec, cases: Cases, seen: np.ndarray) -> list[Input]:
@@ -86,7 +122,7 @@ def _inputs(spec: QualitySpec, cases: Cases, seen: np.ndarray) -> list[Input]:
 
 def _example(spec: QualitySpec, history: History, cases: Cases, fitted: Fitted) -> dict[str, Any]:
     """A recent day whose median is near a high limit, as a row; and the year up to it, with its history."""
-    threshold = rounded(np.quantile(cases.observed, 0.95), 2)
+    threshold = threshold_of(spec, cases)
     recent = (cases.days > cases.days[-1] - 365) & (cases.days >= cases.days[0] + 364)
     lively = np.where(recent, np.abs(fitted.plain_curves[:, MEDIAN] - threshold), np.inf).argmin()
     end = cases.days[lively]

@@ -19,17 +19,23 @@ from ..folds import year_folds, years_to_hold_out
 from ..resuming import in_turn, span_of
 from ..trainer import Context, Hindcast, Years
 from .cases import cases_of, days_left_out, features_of, training_cases
-from .methods import fit
+from .leads import as_hindcast_ahead, forecast_ahead
+from .methods import fit, threshold_of
 from .records import read_history
 from .scoring import as_hindcast, forecast
 
 _MOST_FITS = 10
+# Sets the arrays of the days ahead apart from those of the day itself, in one fold's results.
+_AHEAD = "ahead."
 
 
 def hindcast(spec: QualitySpec, context: Context, asked: Years | None) -> Hindcast:
     """The whole training is repeated without each block's readings, its choices and calibration included."""
     history, summary, _ = read_history(spec, spec.data, until=spec.until)
-    years = np.array(years_to_hold_out(training_cases(features_of(spec, history), history)[0].years, asked))
+    every = training_cases(features_of(spec, history), history)[0]
+    # All the fits must be scored on one limit.
+    spec = spec.model_copy(update={"threshold": threshold_of(spec, every)})
+    years = np.array(years_to_hold_out(every.years, asked))
     blocks = year_folds(years, _MOST_FITS)
     runs = [years[blocks == block] for block in np.unique(blocks)]
 
@@ -41,11 +47,15 @@ def hindcast(spec: QualitySpec, context: Context, asked: Years | None) -> Hindca
         except RecordsError as error:
             raise RecordsError(f"without water year {held[0]}, {error}") from None
         cases = cases_of(model.features, history).keeping(model.names)
-        return forecast(model, cases[np.isin(cases.years, held)])
+        cases = cases[np.isin(cases.years, held)]
+        ahead = forecast_ahead(model, history, cases.days) if model.horizon else {}
+        return forecast(model, cases) | {_AHEAD + name: values for name, values in ahead.items()}
 
     found = in_turn(spec, [summary], [(span_of(run), run) for run in runs], without, context)
     what = "Each water year" if len(runs) == len(years) else f"Each of {len(runs)} blocks of water years"
-    return as_hindcast(found, f"{what} was predicted by a model trained without it.")
+    same_day = as_hindcast(found, f"{what} was predicted by a model trained without it.")
+    ahead = {name.removeprefix(_AHEAD): values for name, values in found.items() if name.startswith(_AHEAD)}
+    return as_hindcast_ahead(ahead, same_day, spec) if ahead else same_day
 
 
 def verify(model: QualityModel, files: list[Source], after: date | None, until: date | None = None) -> Hindcast:
@@ -67,7 +77,12 @@ def verify(model: QualityModel, files: list[Source], after: date | None, until: 
     if reasons:
         found.evidence.notes.insert(0, f"Not scored: {reasons}.")
     found.evidence.notes += screened.notes
-    return found
+    if not model.horizon:
+        return found
+    ahead = forecast_ahead(model, history, cases.days)
+    if not len(ahead["time"]):
+        raise NoCasesError(f"no day before {cases.days[-1]} has the history to forecast from; give earlier records too")
+    return as_hindcast_ahead(ahead, found, model.spec)
 
 
 def _left_out(model: QualityModel, history: History, asked: np.ndarray) -> Iterator[str]:

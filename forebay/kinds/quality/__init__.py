@@ -2,12 +2,20 @@
 
 from forebay.core.routes import BatchedRoute, Kind, SimulationRoute
 from forebay.core.tables import prediction_table
+from forebay.kinds.quality import forecast
 from forebay.kinds.quality.answers import answer_all
 from forebay.kinds.quality.compliance import as_table, compliance
 from forebay.kinds.quality.model import QualityModel
-from forebay.kinds.quality.questions import Compliance, ComplianceQuestion, QualityAnswer, QualityQuestion
-from forebay.kinds.quality.records import ask_records, started_from
-from forebay.kinds.quality.requests import prepare
+from forebay.kinds.quality.questions import (
+    Compliance,
+    ComplianceQuestion,
+    ForecastQuestion,
+    QualityAnswer,
+    QualityForecast,
+    QualityQuestion,
+)
+from forebay.kinds.quality.records import ask_forecast, ask_records, started_from
+from forebay.kinds.quality.requests import prepare, prepare_forecast
 from forebay.kinds.quality.spec import QualitySpec
 
 KIND = Kind(
@@ -30,6 +38,16 @@ KIND = Kind(
             answer=Compliance,
             simulate=compliance,
             as_table=as_table,
+        ),
+        BatchedRoute(
+            path="/v1/quality/forecast",
+            summary="Each of the days ahead, and the chance of passing a limit on any of them",
+            question=ForecastQuestion,
+            answer=QualityForecast,
+            prepare=prepare_forecast,
+            answer_all=forecast.answer_all,
+            as_table=forecast.as_table,
+            ask_records=ask_forecast,
         ),
     ),
     ask_records=ask_records,

@@ -27,6 +27,20 @@ def design(weights: Weights, inputs: Tensor) -> tuple[Tensor, Tensor]:
     return regressors.clamp(weights["design_low"], weights["design_high"]), transformed @ weights["base"]
 
 
+def span(weights: Weights, regressors: Tensor, name: str) -> Tensor:
+    """The typical size (n,) of a `change`, or of an `error`, by how far ahead the day lies. It is 1 on the day itself.
+
+    Everything else works in units of it, so that all leads can learn from one another.
+    """
+    if f"{name}_span.slopes" not in weights:
+        return regressors.new_ones(len(regressors))
+    return log_linear(weights, regressors, f"{name}_span")
+
+
+def log_linear(weights: Weights, features: Tensor, name: str) -> Tensor:
+    return (features @ weights[f"{name}.slopes"]).clamp(weights[f"{name}.low"], weights[f"{name}.high"]).exp()
+
+
 def similarity(regressors: Tensor, centres: Tensor, rate: Tensor | float) -> Tensor:
     """The Gaussian kernel, exp(-rate |x - centre|^2). Returns (n, centres)."""
     squares = regressors.square().sum(1, keepdim=True) + centres.square().sum(1)
@@ -80,20 +94,19 @@ def spread_features(regressors: Tensor, changes: Tensor, change: Tensor, base: T
 
 
 def scaled(weights: Weights, features: Tensor) -> Tensor:
-    """Errors of one shape, and a size that is log-linear in the features. Returns (n, 5): their quantiles."""
-    size = (features @ weights["scaled.slopes"]).clamp(weights["scaled.low"], weights["scaled.high"]).exp()
-    return size[:, None] * weights["scaled.errors"]
+    """Errors of one shape, and a size that is log-linear in the features. Returns (n, levels): their quantiles."""
+    return log_linear(weights, features, "scaled")[:, None] * weights["scaled.errors"]
 
 
 def shaped(weights: Weights, features: Tensor) -> Tensor:
-    """A network sets each of the four gaps between the five quantiles: after a spike, errors lean one way."""
+    """A network sets each gap between the quantiles: after a spike, errors lean one way."""
     hidden = torch.tanh(torch.addmm(weights["shaped.b"], features, weights["shaped.w"]))
     gaps = torch.addmm(weights["shaped.c"], hidden, weights["shaped.v"]).exp()
     return torch.addmm(weights["shaped.median"], gaps, weights["shaped.gaps"])
 
 
 def error_quantiles(weights: Weights, features: Tensor) -> Tensor:
-    """The blend of the three spreads, (n, 5), from standardised features."""
+    """The blend of the three spreads, (n, levels), from standardised features."""
     fixed, by_size, by_shape = weights["spread_weights"]
     errors = fixed * weights["constant.errors"] + by_size * scaled(weights, features)
     return errors + by_shape * shaped(weights, features)
@@ -110,12 +123,19 @@ def curves_around(weights: Weights, regressors: Tensor, base: Tensor, changes: T
     change = changes @ weights["member_weights"]
     features = spread_features(regressors, changes, change, base)
     standard = ((features - weights["clue_mean"]) / weights["clue_sd"]).clamp(-5, 5)
-    errors = error_quantiles(weights, standard) @ weights["joining"]
+    errors = error_quantiles(weights, standard)
+    if "lead.column" in weights:
+        # Each lead has a calibration of its own.
+        lead = torch.bucketize(regressors @ weights["lead.column"], weights["lead.edges"])
+        errors = (errors[:, None] @ weights["joining"][lead])[:, 0] * span(weights, regressors, "error")[:, None]
+    else:
+        errors = errors @ weights["joining"]
     if "drift_errors" in weights:
         # Doubt about the level is independent of the day's error, so their distances from the median add in squares.
         median, doubt = errors[:, MEDIAN, None], weights["drift_errors"]
         errors = median + torch.hypot(errors - median, doubt).copysign(doubt)
-    return restore(weights, base + change + weights["drift"], errors)
+    size = span(weights, regressors, "change")
+    return restore(weights, base + size * change + size * weights["drift"], size[:, None] * errors)
 
 
 def restore(weights: Weights, centre: Tensor, errors: Tensor) -> Tensor:

@@ -87,6 +87,9 @@ class QualityChecks:
                 check_age(review, name, read[-1], due, self._habits[name].spacing)
         return given if sound is values else History(given.days, dict(zip(self._habits, sound, strict=True)))
 
+    def habits_of(self, column: str) -> Habits:
+        return self._habits[column]
+
     def stand_in(self, given: History, sound: History, first: np.datetime64) -> tuple[int, float] | None:
         """Where the checks have left no reading to predict `first` from: the place of one, and the usual reading."""
         if sound is given or not self._spec.use_last_reading:

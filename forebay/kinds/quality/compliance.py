@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from forebay.core.questions import seed_or_new
 from forebay.core.stopping import checkpoint
 from forebay.errors import InputError
 from forebay.kinds.quality.model import QualityModel
+from forebay.kinds.quality.paths import persistent_errors
 from forebay.kinds.quality.questions import Compliance, ComplianceQuestion
 from forebay.kinds.quality.requests import checked_days, read_history, stated_units, unit_of
 
@@ -75,25 +75,6 @@ def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
         breach_standard_error=math.sqrt(share * (1 - share) / simulations),
         extrapolated=bool(outside.any() or days.doubtful.any()),
     )
-
-
-def persistent_errors(parts: Sequence[Sequence[float]], paths: int, like: Tensor, generator: torch.Generator) -> Tensor:
-    """Standard normal scores (paths, days), for as many days as `like` has and on its device.
-
-    They are a sum of first-order autoregressions, each given as (its share of the variance, its correlation from one
-    day to the next).
-    """
-    total = like.new_zeros(paths, len(like))
-    for share, memory in parts:
-        part = torch.randn(total.shape, generator=generator, device=like.device, dtype=like.dtype)
-        part[:, 1:] *= math.sqrt(1 - memory**2)
-        # x[t] = memory x[t-1] + shock[t], by doubling: after each round a day holds twice as much of its past.
-        reach = 1
-        while reach < len(like) and memory**reach > 1e-5:
-            part[:, reach:] += memory**reach * part[:, :-reach]
-            reach *= 2
-        total.add_(part, alpha=math.sqrt(share))
-    return total
 
 
 def count_events(above: Tensor, window: int) -> tuple[Tensor, Tensor]:

@@ -39,6 +39,10 @@ class Features:
     # Each driver's mean in the training records, by calendar month. It fills long gaps, and starts the averages.
     usual: dict[str, list[float]]
 
+    def for_day_one(self) -> Features:
+        """The features of a day from what was known at the end of the day before."""
+        return Features(self.spec.model_copy(update={"lead_days": 1}), self.usual)
+
     def derive(self, history: History, visible: np.ndarray | None = None) -> tuple[list[Derived], np.ndarray]:
         """The inputs of each day (NaN where the history is too short), and the days whose drivers were estimated.
 

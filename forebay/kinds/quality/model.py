@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -16,6 +17,7 @@ from forebay.errors import InputError
 from forebay.kinds.quality.checks import QualityChecks
 from forebay.kinds.quality.features import LAST_READING, LONGEST_GAP, READING_AGE, Features
 from forebay.kinds.quality.history import History
+from forebay.kinds.quality.horizon import Horizon
 from forebay.kinds.quality.predictor import Predictor
 from forebay.kinds.quality.questions import LEVELS
 from forebay.kinds.quality.spec import QualitySpec
@@ -38,7 +40,9 @@ class Days:
 
 
 class QualityModel(Model[QualitySpec]):
-    """State: the part `predictor`; with a last reading also `stale`, for readings older than usual."""
+    """State: the part `predictor`; with a last reading also `stale`, for readings older than usual; with a
+    horizon also the parts that `Horizon` reads.
+    """
 
     def __init__(self, spec: QualitySpec, state: State, device: torch.device, version: int = 0) -> None:
         super().__init__(spec, state, device, version)
@@ -51,6 +55,7 @@ class QualityModel(Model[QualitySpec]):
         self._low, self._high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
         self._predictor = Predictor(state.part("predictor"), device)
         self._stale = Predictor(state.part("stale"), device) if "stale" in settings else None
+        self.horizon = Horizon(self.features, self.names, state, device) if "horizon" in settings else None
 
     @cached_property
     def checks(self) -> QualityChecks:
@@ -91,15 +96,18 @@ class QualityModel(Model[QualitySpec]):
         listed = listing(list(dict.fromkeys(names[place] for place in np.flatnonzero(far.any(0)))))
         return [f"{far.any(1).sum()} of {len(far)} predictions have inputs outside the training range: {listed}"]
 
-    def all_days(self, history: History) -> tuple[np.ndarray, np.ndarray]:
+    def all_days(self, history: History, features: Features | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The inputs of every day, NaN where the history is too short, and the days whose drivers were estimated."""
-        derived, estimated = self.features.derive(history)
+        derived, estimated = (features or self.features).derive(history)
         by_name = {one.name: one.values for one in derived}
         return np.stack([by_name[name] for name in self.names], axis=1), estimated
 
-    def days_from(self, history: History, start: date | None) -> Days:
-        """From `start` to the history's end; or, when `start` lies after that, as far as the lead reaches."""
-        last, lead = history.days[-1], self.spec.lead_days
+    def days_from(self, history: History, start: date | None, features: Features | None = None) -> Days:
+        """From `start` to the history's end; or, when `start` lies after that, as far as the lead reaches.
+
+        `features` stands in for the version's own, to give the inputs another lead.
+        """
+        last, lead = history.days[-1], (features or self.features).spec.lead_days
         first = last + lead if start is None else np.datetime64(start)
         if not history.days[0] <= first <= last + lead:
             raise InputError(
@@ -107,7 +115,7 @@ class QualityModel(Model[QualitySpec]):
             )
         warnings: list[str] = []
         history = history.extended(lead if first > last else 0)
-        inputs, estimated = self.all_days(history)
+        inputs, estimated = self.all_days(history, features)
         skipped = int((first - history.days[0]).astype(int))
         self._check_memory(history, inputs, skipped)
         doubtful = estimated[skipped:]
@@ -161,7 +169,13 @@ class QualityModel(Model[QualitySpec]):
         predict = {"model": name, "rows": [example["row"]], "levels": LEVELS, "thresholds": [limit]}
         rule = {"threshold": limit, "max_events": 2, "window_days": 365}
         compliance = {"model": name, "history": example["history"], "start": example["start"], **rule}
-        return [
+        examples = [
             Example(route="/v1/quality/predict", body=predict),
             Example(route="/v1/quality/compliance", body=compliance),
         ]
+        if self.horizon:
+            shown = bisect_right(example["history"]["date"], self.state.settings["horizon"]["example_day"])
+            history = {column: values[:shown] for column, values in example["history"].items()}
+            forecast = {"model": name, "history": history, "levels": LEVELS, "thresholds": [limit], "seed": 1}
+            examples.append(Example(route="/v1/quality/forecast", body=forecast))
+        return examples

@@ -3,12 +3,13 @@ from __future__ import annotations
 from datetime import date
 from typing import Annotated, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
 from forebay.core.questions import WHOLE, Answer, Day, Levels, Number, Part, Question, Seed, Thresholds
 
 LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
 MOST_DAYS = 50_000
+_MOST_MEMBERS, _MOST_DAYS_TO_COME = 200, 400
 
 
 class HistoryColumns(Part):
@@ -49,6 +50,51 @@ class QualityAnswer(Answer):
     levels: list[float]
     thresholds: list[float]
     predictions: list[QualityPrediction]
+
+
+class DriverColumns(Part):
+    """`date`, and a list of the same length for any of the drivers. `null` is not given."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Annotated[list[Number | None], Field(max_length=_MOST_DAYS_TO_COME)]]
+
+    date: list[Day] = Field(min_length=1, max_length=_MOST_DAYS_TO_COME)
+
+
+# The tags keep a refusal to the form that was sent.
+Drivers = Annotated[
+    Annotated[DriverColumns, Tag("<set>")]
+    | Annotated[list[DriverColumns], Field(min_length=1, max_length=_MOST_MEMBERS), Tag("<members>")],
+    Discriminator(lambda given: "<members>" if isinstance(given, list) else "<set>"),
+]
+
+
+class ForecastQuestion(Question):
+    history: HistoryColumns = Field(description="Day 1 follows its last day.")
+    drivers: Drivers | None = Field(
+        None, description="A forecast of any drivers for any of the days to come: one set, or a list of members."
+    )
+    levels: Levels = Field(default_factory=LEVELS.copy)
+    thresholds: Thresholds = Field(default_factory=list)
+    seed: Seed | None = None
+
+
+class DayAhead(Part):
+    date: date
+    lead_days: int
+    quantiles: list[float]
+    exceedance: list[float]
+    extrapolated: bool = Field(description="An input lies outside the training range, or had to be estimated.")
+
+
+class QualityForecast(Answer):
+    seed: int
+    levels: list[float]
+    thresholds: list[float]
+    last_day: date
+    predictions: list[DayAhead]
+    any_exceedance: list[float] = Field(description="For each threshold, the chance of passing it on at least one day.")
+    any_below: list[float] = Field(description="Likewise, of falling below it.")
 
 
 class ComplianceQuestion(Question):

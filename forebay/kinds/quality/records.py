@@ -7,7 +7,10 @@ from datetime import date
 from operator import itemgetter
 from typing import Any
 
+import pandas as pd
+
 from forebay.core.wording import listing, show_number
+from forebay.errors import InputError
 from forebay.kinds.quality.history import History, as_lists
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.spec import QualitySpec
@@ -34,3 +37,20 @@ def started_from(body: dict[str, Any]) -> str:
         day, value = max((pair for pair in zip(days, values, strict=True) if pair[1] is not None), key=itemgetter(0))
         latest.append(f"{name} {show_number(value)} on {day}")
     return f"the history since {days[0]}, whose latest values are {listing(latest)}"
+
+
+def ask_forecast(model: QualityModel, paths: list[Source], start: date | None) -> dict[str, Any]:
+    """`start` is day 1, by default the day after the records. Their drivers from then on are taken as a forecast."""
+    spec = model.spec
+    frame = read_daily(spec, paths, spec.history_columns, until=None).frame
+    body: dict[str, Any] = {} if spec.threshold is None else {"thresholds": [spec.threshold]}
+    if start is None:
+        return body | {"history": as_lists(History.from_frame(frame))}
+    first, day = pd.Timestamp(start), pd.Timedelta(days=1)
+    if not frame.index[0] < first <= frame.index[-1] + day:
+        span = f"{frame.index[0] + day:%Y-%m-%d} to {frame.index[-1] + day:%Y-%m-%d}"
+        raise InputError(f"{start} is outside {span}, on which these records let a forecast start", "start")
+    coming = frame.loc[first:, spec.drivers].head(spec.horizon_days or 0).dropna(axis=1, how="all")
+    if not coming.empty:
+        body["drivers"] = as_lists(History.from_frame(coming))
+    return body | {"history": as_lists(History.from_frame(frame.loc[: first - day]))}

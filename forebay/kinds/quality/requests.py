@@ -12,11 +12,14 @@ from forebay.checks import Review, StatedUnits
 from forebay.checks.units import column_unit
 from forebay.core.curves import check_size
 from forebay.core.questions import DataIssue, Question
+from forebay.core.years import month_places
 from forebay.errors import InputError, nearest_names
-from forebay.kinds.quality.features import READING_AGE
+from forebay.kinds.quality.drivers import median_given, read_drivers
+from forebay.kinds.quality.features import READING_AGE, Features
 from forebay.kinds.quality.history import History
+from forebay.kinds.quality.horizon import Horizon
 from forebay.kinds.quality.model import Days, QualityModel
-from forebay.kinds.quality.questions import HistoryColumns, QualityQuestion
+from forebay.kinds.quality.questions import ForecastQuestion, HistoryColumns, QualityQuestion
 
 
 class Prepared(NamedTuple):
@@ -46,6 +49,51 @@ def prepare(model: QualityModel, question: QualityQuestion) -> Prepared:
     return Prepared(question, days.inputs, days, review.issues)
 
 
+class PreparedForecast(NamedTuple):
+    question: ForecastQuestion
+    # The horizon's days (leads,), day 1's inputs (inputs,), and the drivers to come (members, leads, drivers).
+    days: np.ndarray
+    known: np.ndarray
+    drivers: np.ndarray
+    extrapolated: np.ndarray
+    warnings: list[str]
+    issues: list[DataIssue]
+
+
+def horizon_of(model: QualityModel) -> Horizon:
+    if model.horizon is None:
+        cause = f"{model.spec.name} has no horizon: set horizon_days in its spec and train again, or ask /predict"
+        raise InputError(cause, "model")
+    return model.horizon
+
+
+def prepare_forecast(model: QualityModel, question: ForecastQuestion) -> PreparedForecast:
+    horizon, review, warnings = horizon_of(model), Review(question.accept), list[str]()
+    units = stated_units(model, question)
+    thresholds = units.convert(question.thresholds, "thresholds", *unit_of(model))
+    history = read_history(model, question, question.history, warnings)
+    first = checked_days(model, review, history, None, ahead=True, features=horizon.features)
+    days, known = first.dates[0] + np.arange(horizon.days), first.inputs[0]
+    drivers = read_drivers(
+        model, question, days, known, review, lambda values, name: units.convert(values, name, *unit_of(model, name))
+    )
+    # The drivers to come are held against the ranges of those on the day.
+    rows = np.tile(known, (horizon.days, 1))
+    for place, name in enumerate(model.spec.drivers):
+        if name in model.names:
+            middle = median_given(drivers[:, :, place])
+            rows[np.isfinite(middle), model.names.index(name)] = middle[np.isfinite(middle)]
+    outside = np.logical_or.accumulate(model.outside(rows).any(1)) | model.outside(known).any()
+    if outside.any():
+        warnings += model.range_warnings(rows, review.issues, of_history=True)
+    if len(drivers) == 1 and np.isfinite(drivers).any():
+        warnings.append("one set of drivers is taken as certain; give an ensemble for their own errors to count")
+    unseen = ~np.isin(month_places(days) + 1, model.state.settings["months"])
+    question = question.model_copy(update={"thresholds": thresholds})
+    flags = outside | unseen | first.doubtful[0]
+    return PreparedForecast(question, days, known, drivers, flags, first.warnings + warnings, review.issues)
+
+
 def read_history(model: QualityModel, question: Question, given: HistoryColumns, warnings: list[str]) -> History:
     """A request's history, in the version's own units."""
     history = History.from_request(given, model.spec.history_columns, warnings)
@@ -57,23 +105,30 @@ def read_history(model: QualityModel, question: Question, given: HistoryColumns,
 
 
 def checked_days(
-    model: QualityModel, review: Review, given: History, start: date | None, *, ahead: bool = False
+    model: QualityModel,
+    review: Review,
+    given: History,
+    start: date | None,
+    *,
+    ahead: bool = False,
+    features: Features | None = None,
 ) -> Days:
     """The inputs of the days from `start` on, without the values that the checks set aside.
 
-    With `ahead`, the days after the first are not expected to have readings.
+    With `ahead`, the days after the first are not expected to have readings. `features` is as in `days_from`.
     """
-    end = given.days[-1]
-    first = end + model.spec.lead_days if start is None else np.datetime64(start)
+    end, lead = given.days[-1], (features or model.features).spec.lead_days
+    first = end + lead if start is None else np.datetime64(start)
     last = end + model.spec.lead_days if first > end else end
     sound = model.checks.history(review, given, first, last, ahead=ahead)
     if (stand_in := model.checks.stand_in(given, sound, first)) is None:
-        return model.days_from(sound, start)
+        return model.days_from(sound, start, features)
     # A model of last readings needs one. The usual reading, given as the oldest that training saw, says least.
     place, usual = stand_in
     readings = sound.columns[model.spec.target].copy()
     readings[place] = usual
-    days, age = model.days_from(sound.replace(model.spec.target, readings), start), model.names.index(READING_AGE)
+    days = model.days_from(sound.replace(model.spec.target, readings), start, features)
+    age = model.names.index(READING_AGE)
     unread = days.inputs[:, age] == (days.dates - given.days[place]).astype(int)
     days.inputs[unread, age], days.doubtful[unread] = model.inputs()[age].high, True
     return days

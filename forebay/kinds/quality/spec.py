@@ -17,6 +17,10 @@ class QualitySpec(Spec):
     predictors: list[str] = Field([], max_length=100)
     use_last_reading: bool = False
     lead_days: int = Field(0, ge=0, le=365)
+    # Every day up to this one is forecast by /v1/quality/forecast.
+    horizon_days: int | None = Field(None, ge=1, le=14)
+    # The plant's limit: the default of screens and reports.
+    threshold: Finite | None = None
     water_year_start_month: int = Field(10, ge=1, le=12)
     # A day with no more precipitation than this is dry.
     dry_day_limit: Finite = Field(0, ge=0)
@@ -48,4 +52,12 @@ class QualitySpec(Spec):
             raise ValueError("'date' is the time, and cannot be a target or a predictor")
         if not self.history_columns:
             raise ValueError("nothing to predict from: set flow, precipitation, predictors or use_last_reading")
+        return self
+
+    @model_validator(mode="after")
+    def _horizon_stands_alone(self) -> Self:
+        if self.horizon_days and self.lead_days:
+            raise ValueError("horizon_days forecasts every day up to it, and lead_days one day alone; set only one")
+        if self.horizon_days and self.method != "auto":
+            raise ValueError(f"horizon_days needs method = 'auto'; the method {self.method!r} can use lead_days")
         return self

@@ -1,4 +1,4 @@
-// Quality: the last days and those to come against a limit, and the chance of breaching a rule on events.
+// Quality: the days ahead and the last days against a limit, and the chance of breaching a rule on events.
 
 import { addDays, dayName } from "../dates.js";
 import { el, fill, say, strong } from "../dom.js";
@@ -11,6 +11,9 @@ import { Bands } from "./bands.js";
 import { History } from "./history.js";
 
 const COMPLIANCE = "/v1/quality/compliance";
+const FORECAST = "/v1/quality/forecast";
+// The days ahead are drawn after so many days of readings.
+const SHOWN_BEFORE = 7;
 
 const clamped = (day, first, last) => (day > last || first > last ? last : day < first ? first : day);
 
@@ -38,10 +41,65 @@ function readings({ history, start }, target) {
   );
 }
 
+/** With room for whole columns at both ends, so that the two charts line up. */
+const dayAxis = (first, last, days) => ({
+  type: "date",
+  range: [`${addDays(first, -1)} 12:00`, `${last} 12:00`],
+  tickformat: days > 200 ? "%b\n%Y" : "%-d %b",
+  ...(days < 6 && { dtick: 86_400_000 }),
+});
+
+/** Days added to the history are a forecast of its drivers, from the day after the last that has a reading. */
+function splitAtToday({ value, recordEnd, spec }) {
+  const isPast = (day, at) => day <= recordEnd || typeof value[spec.target]?.[at] === "number";
+  const past = value.date.findLastIndex(isPast) + 1;
+  const part = (names, ...ends) => Object.fromEntries(names.map((name) => [name, value[name].slice(...ends)]));
+  const names = Object.keys(value);
+  const drivers = names.filter((name) => name !== spec.target);
+  const given = past < value.date.length && drivers.length > 1;
+  return { history: part(names, 0, past), ...(given && { drivers: part(drivers, past) }) };
+}
+
+function forecastQuestion(model, history, threshold) {
+  const { target } = model.spec;
+  const bands = new Bands();
+  const faults = historyFaultsAt(history.upload);
+  return new Question({
+    route: FORECAST,
+    fields: { history: faults, drivers: faults, thresholds: threshold },
+    body: () => ({
+      model: exampleOf(model, FORECAST).model,
+      levels: LEVELS,
+      thresholds: [threshold.value],
+      seed: SEED,
+      ...splitAtToday(history),
+    }),
+    content: bands.nodes,
+    show(answer, body) {
+      const { predictions } = answer;
+      const x = predictions.map((prediction) => prediction.date);
+      const start = addDays(x[0], body.history[target] ? -SHOWN_BEFORE : 0);
+      const beside = readings({ ...body, start }, target);
+      const axis = dayAxis(start, x.at(-1), x.length + (beside ? SHOWN_BEFORE : 0));
+      const worded = bands.draw(answer, { title: target, heading: "Day", x, names: x.map(dayName), axis, beside });
+      const limit = withUnit(exact(answer.thresholds[0]), answer.unit);
+      const [above, day] = [answer.any_exceedance[0], greatest(predictions, (one) => one.exceedance[0])];
+      if (x.length === 1) {
+        return say`On ${dayName(x[0])}, the chance of ${target} above ${limit} is ${strong(chance(above))}; expect ${worded(day)}.`;
+      }
+      return say`In the ${count(x.length, "day")} from ${dayName(x[0])}, the chance of ${target} above ${limit} on at
+        least one day is ${strong(chance(above))}, and below it ${chance(answer.any_below[0])}. The riskiest day for
+        passing it is ${dayName(day.date)}: expect ${worded(day)}.`;
+    },
+  });
+}
+
 function predictQuestion(model, history, threshold, span) {
   const { target, lead_days: lead } = model.spec;
   const bands = new Bands();
+  const follows = Boolean(model.spec.horizon_days);
   return new Question({
+    ...(follows && { title: "Estimates for the day itself", controls: [span.node] }),
     route: "/v1/quality/predict",
     fields: { history: historyFaultsAt(history.upload), thresholds: threshold, start: span },
     body() {
@@ -59,14 +117,7 @@ function predictQuestion(model, history, threshold, span) {
     show(answer, body) {
       const { predictions } = answer;
       const x = predictions.map((prediction) => prediction.date);
-      // Room for whole columns at both ends, so that the two charts line up.
-      const range = [`${addDays(x[0], -1)} 12:00`, `${x.at(-1)} 12:00`];
-      const axis = {
-        type: "date",
-        range,
-        tickformat: x.length > 200 ? "%b\n%Y" : "%-d %b",
-        ...(x.length < 6 && { dtick: 86_400_000 }),
-      };
+      const axis = dayAxis(x[0], x.at(-1), x.length);
       const view = { title: target, heading: "Day", x, names: x.map(dayName), axis, beside: readings(body, target) };
       const worded = bands.draw(answer, view);
       const ahead = predictions.filter((prediction) => prediction.date > history.recordEnd);
@@ -122,10 +173,13 @@ export function quality(model) {
   const history = new History(model, example.history, () => {
     start.value = clamped(addDays(history.recordEnd, -364), earliest(history), history.recordEnd);
   });
+  const ahead = model.spec.horizon_days ? [forecastQuestion(model, history, threshold)] : [];
   const questions = [
+    ...ahead,
     predictQuestion(model, history, threshold, span),
     complianceQuestion(example, history, threshold, start),
   ];
-  const cards = [questions[0].node, card(history.grid.node), questions[1].node];
-  return screen({ inputs: [threshold.node, span.node, history.upload.node], questions, cards });
+  const [main, ...others] = questions.map((question) => question.node);
+  const inputs = [threshold.node, ...(ahead.length ? [] : [span.node]), history.upload.node];
+  return screen({ inputs, questions, cards: [main, card(history.grid.node), ...others] });
 }

@@ -141,7 +141,7 @@ class TestQuality:
         assert issues(ask(model, {"rows": [example(model)["rows"][0] | {name: value}]})) == [(code, name, None)]
 
     def test_no_chance_is_stated_beyond_the_record(self, with_last_reading, model):
-        floor = 0.5 / (with_last_reading[1].evidence.cases + 1)
+        floor = 0.5 / (with_last_reading[1].evidence.details["same_day"]["cases"] + 1)
         (day,) = ask(model, example(model, thresholds=[-1, 1e-9, 1e9]))["predictions"]
         assert day["exceedance"] == [1, 1 - floor, floor]
 

@@ -5,7 +5,8 @@ from scipy import stats
 
 from forebay.core.devices import HOST, make_generator
 from forebay.errors import InputError
-from forebay.kinds.quality.compliance import count_events, persistent_errors
+from forebay.kinds.quality.compliance import count_events
+from forebay.kinds.quality.paths import persistent_errors
 from tests.support import ask, one_device
 
 

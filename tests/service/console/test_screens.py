@@ -61,6 +61,13 @@ def test_quality_takes_a_forecast_day_a_rule_and_a_file(screen, server):
         body = {"model": "river-turbidity", "history": table.to_dict("list"), "thresholds": [rule["threshold"]]}
         return server.post("/v1/quality/predict", body)["predictions"][-1]["exceedance"][0]
 
+    def weeks_chance(past, **fields):
+        body = {"model": "river-turbidity", "history": past.to_dict("list"), "thresholds": [rule["threshold"]]}
+        return server.post("/v1/quality/forecast", body | {"seed": 1} | fields)["any_exceedance"][0]
+
+    expect(console.headline).to_contain_text(f"In the 7 days from {day.day} {day:%b %Y}")
+    assert reads_as(console.says(), weeks_chance(history))
+    on_the_day = "Estimates for the day itself"
     console.enter("Events allowed", 6)
     breach = server.post("/v1/quality/compliance", rule | {"max_events": 6, "seed": 1})["breach_probability"]
     assert reads_as(console.says("Compliance"), breach)
@@ -69,9 +76,9 @@ def test_quality_takes_a_forecast_day_a_rule_and_a_file(screen, server):
     console.settle()
     console.enter(f"{day.day} {day:%b %Y}, flow_m3_s", 25)
     history.loc[len(history)] = {**history.iloc[-1], "date": f"{day:%Y-%m-%d}", "flow_m3_s": 25, "precip_mm": 0}
-    expect(console.headline).to_contain_text(f"On {day.day} {day:%b %Y}")
     assert 0.01 < chance_on_last_day(history) < 0.999
-    assert reads_as(console.says(), chance_on_last_day(history))
+    assert reads_as(console.says(on_the_day), chance_on_last_day(history))
+    assert reads_as(console.says(), weeks_chance(history[:-1], drivers=history[-1:].to_dict("list")))
 
     # Two readings a day, under other spellings: the rain must be added up, and the rest averaged.
     records = history.iloc[:-1].copy()
@@ -83,11 +90,11 @@ def test_quality_takes_a_forecast_day_a_rule_and_a_file(screen, server):
         console.upload(halves.sort_values("date").rename(columns=str.upper).to_csv(index=False))
     console.settle()
     expect(console.field(f"{records['date'].iloc[-1][-2:]} .*, precip_mm")).to_have_value("40")
-    assert reads_as(console.says(), chance_on_last_day(records))
+    assert reads_as(console.says(on_the_day), chance_on_last_day(records))
 
     console.upload("date,flow_m3_s\n2025-01-01,3\n2025-01-02,4\n")
     expect(console.error_beside("Your own records")).to_contain_text("no values of precip_mm, air_temp_degc")
-    assert reads_as(console.says(), chance_on_last_day(records))
+    assert reads_as(console.says(on_the_day), chance_on_last_day(records))
     assert console.fits_a_phone()
 
 

@@ -101,6 +101,16 @@ def test_records_start_the_history_correct_it_and_look_ahead(tmp_path):
     assert kept.table(now)["mean"] == [3, 4, 5, 6]
 
 
+def test_the_days_ahead_get_whole_days_and_what_the_records_forecast(tmp_path):
+    rows = ["date,mean,lab", "2026-03-05,4,", "2026-03-06,5,1", "2026-03-08,20,2", "2026-03-09,30,", "2026-03-30,40,"]
+    (tmp_path / "r.csv").write_text("\n".join(rows))
+    kept = history(tmp_path, data=tmp_path / "r.csv", data_columns=["lab"])
+    assert kept.ahead(feed(kept, START, [10] * 24 + [0] * 3)) == {
+        "history": {"date": ["2026-03-05", "2026-03-06", "2026-03-07"], "mean": [4, 5, 10], "lab": [None, 1, None]},
+        "drivers": {"date": ["2026-03-08", "2026-03-09"], "mean": [20, 30]},
+    }
+
+
 def test_a_restart_continues_the_day(tmp_path):
     before = history(tmp_path)
     feed(before, START, [2] * 24 + [4] * 12)

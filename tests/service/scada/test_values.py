@@ -112,3 +112,8 @@ def test_a_windows_chance_is_extrapolated_when_any_of_its_leads_is():
     picked = [Output(pointer=f"/windows/{place}/any_below/0").pick(answer) for place in (0, 1)]
     assert [(one.value, one.unit) for one in picked] == [(0.25, "probability")] * 2
     assert [one.extrapolated for one in picked] == [True, False]
+
+
+def test_the_weeks_chance_extrapolates_if_any_of_its_days_does():
+    answer = {"any_exceedance": [0.4], "predictions": [{"extrapolated": False}, {"extrapolated": True}]}
+    assert Output(pointer="/any_exceedance/0").pick(answer) == Picked(0.4, "probability", extrapolated=True)

@@ -36,7 +36,7 @@ def test_a_folds_own_readings_do_not_move_its_forecasts(method):
     assert not np.allclose(after.curves[~own], before.curves[~own], rtol=0.01)
 
 
-def test_calibration_finds_a_tail_that_five_quantiles_miss():
+def test_calibration_finds_a_tail_that_the_spread_models_miss():
     """One reading in 70 is five times too high: that lies beyond 97.5%, the last level that the spread models fit."""
     frame = river(3, 2012, 2025)
     frame["turbidity_ntu"] *= np.where(np.random.default_rng(0).random(len(frame)) < 1 / 70, 5, 1)
@@ -70,7 +70,7 @@ def test_verify_says_which_days_it_scored_and_why(samples, tmp_path):
 
     frame["2026-06-01":][:38].to_csv(files[0])
     export = TRAINER.verify(model, files, date(2025, 9, 30), None)
-    assert len(export.table) == 8
+    assert len(export.same_day.table) == 8
     assert "30 days between 2026-06-01 and 2026-06-30 (within the first 30 days" in export.evidence.notes[0]
     with pytest.raises(RecordsError, match=r"up to 2026-06-20 can be scored: 20 days .* first 30 days"):
         TRAINER.verify(model, files, date(2025, 9, 30), date(2026, 6, 20))
