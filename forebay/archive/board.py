@@ -11,6 +11,7 @@ from math import inf
 from typing import Any, get_args
 
 import numpy as np
+import pandas as pd
 import sqlalchemy as sql
 
 from forebay.archive import series, views
@@ -73,6 +74,27 @@ class Board:
             value = None if np.isnan(observed) else observed
             shown.append(views.Case(series=one, time=text, lead=lead, quantiles=quantiles, observed=value))
         return views.WholeForecast(**fields, levels=cases["levels"], cases=shown)
+
+    def cases(self, name: str, period: Period) -> pd.DataFrame:
+        """All that was forecast in the period, oldest first, beside what happened. Times are as in `Series`.
+
+        `low` and `high` are the outermost quantiles, and `middle` is the one nearest the median. `observed` may be NaN.
+        """
+        with self._site(name) as (connection, site):
+            query = sql.select(runs.c.issued_at, runs.c.cases).where(*_issued(site, period), runs.c.model.is_not(None))
+            issued = connection.execute(query.order_by(runs.c.issued_at)).all()
+            names = {one for _, cases in issued for one in cases["series"]}
+            readings = series.load(connection, site.id, {"observed": _EVER, "doubted": _EVER}, names)
+        rows = []
+        for issued_at, cases in issued:
+            middle = int(np.abs(np.array(cases["levels"]) - 0.5).argmin())
+            for *case, values in zip(*(cases[key] for key in ("series", "time", "lead", "quantiles")), strict=True):
+                rows.append((seconds(issued_at), cases["step"], *case, min(values), values[middle], max(values)))
+        table = pd.DataFrame(rows, columns=["issued_at", "step", "series", "time", "lead", "low", "middle", "high"])
+        table["observed"] = np.nan
+        for one, own in table.groupby("series"):
+            table.loc[own.index, "observed"] = believed(readings, str(one)).at(own["time"].to_numpy())
+        return table
 
     def scores(self, name: str, period: Period) -> views.Scores:
         """Of the forecasts and alerts that were issued in the period, and the events that became known in it."""

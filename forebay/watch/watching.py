@@ -26,6 +26,7 @@ from forebay.watch.config import load_watch_file
 from forebay.watch.delivery import waiting_messages
 from forebay.watch.forecasters import Forecasters
 from forebay.watch.live import Live, Outcome
+from forebay.watch.report import render
 from forebay.watch.watcher import Watcher
 
 
@@ -98,7 +99,7 @@ class Watch:
                     warnings.warn(f"{name}: {text}", ForebayWarning, stacklevel=2)
                 found.append({"name": name, **_replayed(board, name, period), "warnings": texts})
             if out:
-                _write_report(out, board, list(noted), period, noted)
+                write_file(out, render(board, list(noted), period, noted))
         return {"sites": found}
 
     def report(self, start: DayLike, end: DayLike, out: str | PathLike[str] | None = None) -> Path:
@@ -106,7 +107,9 @@ class Watch:
         period = _period(start, end)
         path = self._output(out or f"watch-{period.start}-to-{period.end}.html")
         upkeep.require(self._live.archive)
-        _write_report(path, Board(self._live.archive), [site.name for site in self._live.config.site], period, None)
+        write_file(
+            path, render(Board(self._live.archive), [site.name for site in self._live.config.site], period, None)
+        )
         return path
 
     def close(self) -> None:
@@ -152,11 +155,3 @@ def _replayed(board: Board, name: str, period: Period) -> dict[str, Any]:
         "raised": raised,
         "forecasts": [one.model_dump(mode="json") for one in reversed(board.forecasts(name, period))],
     }
-
-
-def _write_report(
-    out: Path, board: Board, names: list[str], period: Period, replay_warnings: dict[str, list[str]] | None
-) -> None:
-    from forebay.watch import report
-
-    write_file(out, report.render(board, names, period, replay_warnings))
