@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
@@ -16,10 +18,11 @@ def persistent_noise(rng: np.random.Generator, length: int, memory: float) -> np
     return np.asarray(lfilter([1.0], [1.0, -memory], shocks))
 
 
-def river(seed: int, first_year: int, last_year: int) -> pd.DataFrame:
+def river(seed: int, first_year: int, last_year: int, storms: Mapping[str, float] = {}) -> pd.DataFrame:
     """Whole water years of a 400 km2 upland river with wet winters, some snow, and wet and dry years.
 
-    Daily columns, indexed by `date`: precip_mm, air_temp_degc, snow_mm, flow_m3_s and turbidity_ntu.
+    Daily columns, indexed by `date`: precip_mm, air_temp_degc, snow_mm, flow_m3_s and turbidity_ntu. `storms` sets the
+    rain of some days, in millimetres, and makes them too mild for snow. No earlier day changes with it.
     """
     rng = np.random.default_rng(seed)
     # A year more than asked, for the soil and the groundwater to settle.
@@ -30,6 +33,9 @@ def river(seed: int, first_year: int, last_year: int) -> pd.DataFrame:
     storminess = persistent_noise(rng, len(days), 0.6) - (0.55 - 0.4 * winter)
     rain = np.where(storminess > 0, (1 + storminess) * rng.gamma(1.1, 5.2, len(days)) * wetness, 0.0)
     temperature = 10 - 9 * winter + 3 * persistent_noise(rng, len(days), 0.75)
+    for day, fall in storms.items():
+        place = days.get_loc(day)
+        rain[place], temperature[place] = fall, max(temperature[place], 4)
     snow, runoff = _snow_and_runoff(rain, temperature)
     quick = lfilter([0.18, 0.22], [1, -0.6], 0.55 * runoff)
     slow = lfilter([0.02], [1, -0.98], 0.45 * runoff)

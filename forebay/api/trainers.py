@@ -12,7 +12,7 @@ from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-__all__ = ["comparison", "page", "pipeline", "retraining", "samples", "stress", "trainer"]
+__all__ = ["comparison", "feeds", "page", "pipeline", "retraining", "samples", "stress", "trainer"]
 
 _OWN = Path(__file__).resolve().parents[2] / "training" / "__init__.py"
 _OTHER_NAME = "forebay_training"
@@ -33,11 +33,11 @@ def _package_name() -> str:
 
 
 if TYPE_CHECKING:
-    from training import comparison, pipeline, retraining, samples, stress, trainer
+    from training import comparison, feeds, pipeline, retraining, samples, stress, trainer
     from training.report import page
 else:
     _name = _package_name()
     page = import_module(f"{_name}.report.page")
-    comparison, pipeline, retraining, samples, stress, trainer = (
+    comparison, feeds, pipeline, retraining, samples, stress, trainer = (
         import_module(f"{_name}.{module}") for module in __all__ if module != "page"
     )

@@ -97,15 +97,16 @@ def replayed(
         archive.prepare()
         warnings, count = {}, len(live.config.site)
         for place, site in enumerate(live.config.site):
-            warnings[site.name] = _replay_site(
+            warnings[site.name] = replay_site(
                 live, archive, site, period, lambda done, p=place, s=site: progress(s.name, (p + done) / count)
             )
         yield Board(archive), warnings
 
 
-def _replay_site(
+def replay_site(
     live: Live, archive: Archive, site: SiteConfig, period: Period, progress: Callable[..., None]
 ) -> list[str]:
+    """Archive the site's runs of the period, from one reading of its sources. Returns the warnings."""
     zone, now = live.config.zone_of(site), datetime.now(UTC)
     start, end = period.bounds(zone)
     assert start and end
