@@ -40,6 +40,14 @@ def server(samples, tmp_path_factory):
         yield running
 
 
+@pytest.fixture(scope="session")
+def utility(samples, tmp_path_factory):
+    """An archive with sites of every kind, and in every state. Treat it as read-only."""
+    from tests.watched import Utility
+
+    return Utility(samples, tmp_path_factory.mktemp("utility"))
+
+
 @pytest.fixture
 def cuda():
     import torch

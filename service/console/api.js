@@ -4,15 +4,18 @@ import { askForKey, currentKey } from "./key.js";
 
 /** A refusal, or a failure to get any answer. `path` is the dotted path of the field at fault, if there is one. */
 export class Problem extends Error {
-  constructor(detail, path = null) {
+  constructor(detail, path = null, status = null) {
     super(detail);
     this.path = path;
+    /** Whether asking again would get the same answer. */
+    this.isRefusal = status >= 400 && status < 500 && status !== 429;
   }
 }
 
 export const address = (route) => new URL(`.${route}`, location.origin + location.pathname).href;
 
-export const get = (route) => send(route, {}, (response) => response.json());
+/** With `askKey: false`, a refused key opens no dialog. After `patience` milliseconds, no answer is a failure. */
+export const get = (route, options) => send(route, options, (response) => response.json());
 
 export const post = (route, body) => send(route, posting(body, "application/json"), (response) => response.json());
 
@@ -24,20 +27,22 @@ const posting = (body, accept) => ({
   body: JSON.stringify(body),
 });
 
-function unreachable() {
-  throw new Problem("the service cannot be reached");
+function unreachable(error) {
+  throw new Problem(error.name === "TimeoutError" ? "the service does not answer" : "the service cannot be reached");
 }
 
-async function send(route, options, read) {
+async function send(route, { askKey = true, patience, ...options } = {}, read) {
   for (;;) {
     const key = currentKey();
     const headers = { ...options.headers, ...(key && { Authorization: `Bearer ${key}` }) };
-    const response = await fetch(address(route), { ...options, headers }).catch(unreachable);
+    const signal = patience && AbortSignal.timeout(patience);
+    const response = await fetch(address(route), { ...options, headers, signal }).catch(unreachable);
     if (response.ok) return read(response).catch(unreachable);
     // A proxy in front of the service answers with pages of its own.
     const problem = await response.json().catch(() => ({}));
     const hasNewKey = currentKey() && currentKey() !== key;
-    if (response.status === 401 && (hasNewKey || (await askForKey()))) continue;
-    throw new Problem(problem.detail ?? `the service answered with status ${response.status}`, problem.field);
+    if (response.status === 401 && (hasNewKey || (askKey && (await askForKey())))) continue;
+    const detail = problem.detail ?? `the service answered with status ${response.status}`;
+    throw new Problem(detail, problem.field, response.status);
   }
 }

@@ -94,6 +94,11 @@ export class Chart {
     try {
       const library = await plotly().catch(() => null);
       if (!library) fill(this.#plot, el("p.error", "The chart library did not load. Reload the page."));
+      // One that is not on the page yet has no width, and is drawn when it gets one.
+      if (library && !plots.has(this.#plot)) {
+        plots.set(this.#plot, () => (this.#outdated || this.#plot.clientWidth !== this.#width) && this.#render());
+        resizing.observe(fill(this.#plot));
+      }
       while (library && this.#outdated && this.#plot.clientWidth) await this.#paint(library);
     } finally {
       this.#drawing = false;
@@ -102,8 +107,6 @@ export class Chart {
 
   #paint(library) {
     const plot = this.#plot;
-    if (!plots.has(plot)) resizing.observe(fill(plot));
-    plots.set(plot, () => plot.clientWidth !== this.#width && this.#render());
     this.#outdated = false;
     this.#width = plot.clientWidth;
     // plotly's own count lets long labels collide on a phone.

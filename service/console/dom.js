@@ -20,6 +20,35 @@ export function fill(node, ...children) {
   return node;
 }
 
+/**
+ * As `fill`, but what is there is changed in place, so that focus, typed text, a selection and scrolling all survive.
+ * An element stands for a new one of the same tag and `data-key`, and keeps its own listeners.
+ */
+export function patch(node, ...children) {
+  const focused = document.activeElement;
+  const identity = (child) => `${child.nodeName} ${child.dataset?.key ?? ""}`;
+  const unused = Map.groupBy(node.childNodes, identity);
+  const wanted = present(children).map((child) => {
+    const fresh = child instanceof Node ? child : new Text(child);
+    const old = unused.get(identity(fresh))?.shift();
+    return old ? resemble(old, fresh) : fresh;
+  });
+  for (const old of [...unused.values()].flat()) old.remove();
+  wanted.forEach((child, at) => node.childNodes[at] !== child && node.insertBefore(child, node.childNodes[at] ?? null));
+  if (focused !== document.activeElement && node.contains(focused)) focused.focus({ preventScroll: true });
+  return node;
+}
+
+function resemble(old, fresh) {
+  if (old.isEqualNode(fresh)) return old;
+  if (old instanceof Text) return Object.assign(old, { data: fresh.data });
+  // The reader opens a <details>, and resizes a <textarea>.
+  const gone = old.getAttributeNames().filter((name) => !fresh.hasAttribute(name) && !["open", "style"].includes(name));
+  for (const name of gone) old.removeAttribute(name);
+  for (const { name, value } of fresh.attributes) old.setAttribute(name, value);
+  return patch(old, [...fresh.childNodes]);
+}
+
 export const button = (text, onclick, attributes) => el("button", { type: "button", onclick, ...attributes }, text);
 
 export const strong = (text) => el("strong", text);

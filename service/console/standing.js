@@ -18,8 +18,11 @@ export function badge(model) {
 const PLAIN_BASELINES = {
   climatology: "going by past years alone",
   persistence: "repeating the last reading",
+  "past seasons": "going by past seasons",
   "same weeks of past years": "going by the same weeks of past years",
 };
+
+export const plainly = (text) => text.replace(/climatology|persistence|past seasons/g, (name) => PLAIN_BASELINES[name]);
 
 const RESULTS = { passed: "it passed", failed: "it failed", undecided: "there were too few to tell" };
 
