@@ -7,7 +7,7 @@ import asyncio
 from service.exchange import Exchange, RefusalError
 from service.settings import ServiceSettings
 
-_SMALL_BODY = 65_536
+_SMALL_BODY, _LONGEST_STALL_S = 65_536, 5.0
 # Parsing takes memory by the value and not by the byte, and a value may be as short as two bytes.
 _MOST_VALUES = 2_000_000
 
@@ -27,7 +27,8 @@ class Bodies:
             raise RefusalError(415, "compressed bodies are not accepted; send no Content-Encoding")
         chunks, size = [], 0
         try:
-            async with asyncio.timeout(self._deadline):
+            async with asyncio.timeout(self._deadline) as limit:
+                end = limit.when() or 0.0
                 while True:
                     message = await exchange.receive()
                     if message["type"] == "http.disconnect":
@@ -40,10 +41,13 @@ class Bodies:
                         raise RefusalError(503, "the service holds too many large requests; try again shortly")
                     if not message.get("more_body"):
                         break
+                    if size > _SMALL_BODY:
+                        # A large body that has stalled must not keep the budget from others until the deadline.
+                        limit.reschedule(min(end, asyncio.get_running_loop().time() + _LONGEST_STALL_S))
             exchange.body, size = b"".join(chunks), 0
             _check_values(exchange.body)
         except TimeoutError:
-            raise RefusalError(408, f"the body did not arrive within {self._deadline:g} s") from None
+            raise RefusalError(408, f"the body stalled, or did not arrive within {self._deadline:g} s") from None
         finally:
             self._room += size
 

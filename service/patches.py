@@ -1,4 +1,4 @@
-"""Every change that we make to BentoML and uvicorn, where they offer no setting.
+"""Every change that we make to BentoML and uvicorn, where they offer no setting. `connections` has the rest.
 
 These rest on their internals, so pyproject.toml pins BentoML to the release that they are tested on. After an upgrade
 of either, run tests/service.
@@ -18,6 +18,8 @@ from _bentoml_impl.server.serving import serve_http
 from bentoml._internal.utils import circus
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from service import logs
+from service.connections import Connection
 from service.exchange import STOPPING
 
 _ACCEPTS_A_TURN = 256
@@ -89,7 +91,7 @@ class _Server(uvicorn.Server):
     async def _open(self, connection: socket.socket) -> None:
         def protocol() -> asyncio.Protocol:
             shared = {"config": self.config, "server_state": self.server_state, "app_state": self.lifespan.state}
-            return self.config.http_protocol_class(**shared)
+            return Connection(**shared)
 
         try:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -100,10 +102,19 @@ class _Server(uvicorn.Server):
 
 class _Supervisor(circus.Arbiter):
     def __init__(self, watchers: list[Any], *, sockets: list[Any], **_: Any) -> None:
+        for watcher in watchers:
+            # In a container BentoML's never replaces a worker, so one of two could be dead for good, and unseen.
+            watcher.respawn = True
+            watcher.hooks["after_reap"] = self._note_death
         # BentoML's opens a control port on loopback, through which any local user could run commands as ours.
         super().__init__(
             watchers, sockets=sockets, endpoint="inproc://control", pubsub_endpoint="inproc://events", check_delay=2
         )
+
+    def _note_death(self, process_pid: int, exit_code: int | None, **_: Any) -> None:
+        if not self._stopping:
+            logs.write("error", "worker died", pid=process_pid, exit_code=exit_code)
+            logs.flush()
 
     def stop(self) -> None:
         if self._exclusive_running_command and not self._stopping:

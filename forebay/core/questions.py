@@ -7,7 +7,8 @@ import secrets
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler
+from pydantic_core import CoreSchema
 
 from forebay.core.names import REFERENCE_PATTERN
 
@@ -63,10 +64,28 @@ Levels = Annotated[
 Thresholds = Annotated[list[Number], Field(max_length=100, description="Values whose chance of being passed is asked.")]
 
 
+def _stopping_at_first_fault(schema: Any) -> Any:
+    """Every list and map reports one fault. A million numbers sent as text would make a million, and take gigabytes."""
+    if isinstance(schema, dict):
+        if schema.get("type") in ("list", "dict"):
+            schema["fail_fast"] = True
+        for key, part in schema.items():
+            if key not in ("metadata", "default"):
+                _stopping_at_first_fault(part)
+    elif isinstance(schema, list | tuple):
+        for part in schema:
+            _stopping_at_first_fault(part)
+    return schema
+
+
 class Part(BaseModel):
     """A part of a question or an answer: strict types, no unknown field, no NaN or infinity."""
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return _stopping_at_first_fault(handler(source))
 
 
 IssueCode = Literal["missing_code", "impossible", "dropout", "stuck", "spike", "stale", "unit", "surplus"]

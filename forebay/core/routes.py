@@ -31,7 +31,11 @@ def parse_json(form: type[BodyT], body: bytes | str) -> BodyT:
         close = get_close_matches(field, form.model_fields, n=1) if complaint == "unknown key" else []
         refusal = InputError(describe(error) + (f". Did you mean {close[0]!r}?" if close and "." not in field else ""))
         refusal.field = field or None
-        raise refusal from None
+    # Raised out here it holds no trace of pydantic's error, which holds the whole body, and once raised it is let go.
+    try:
+        raise refusal
+    finally:
+        del refusal
 
 
 def only_file(paths: list[Source]) -> Source:

@@ -50,3 +50,12 @@ def test_a_gpu_that_is_not_there_is_an_error():
         pick_device(f"cuda:{torch.cuda.device_count()}")
     with pytest.raises(SettingsError, match="use auto, cpu"):
         pick_device("gpu")
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="this machine's GPU works")
+@pytest.mark.parametrize("setting", ["auto", "cuda"])
+def test_a_gpu_that_is_counted_but_runs_nothing_is_an_error(monkeypatch, setting):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    with pytest.raises(SettingsError, match="the device cuda cannot run: "):
+        pick_device(setting)

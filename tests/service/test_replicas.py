@@ -82,7 +82,9 @@ def bucket():
 @pytest.fixture(scope="module")
 def pair_of_workers(bucket, tmp_path_factory):
     folder = tmp_path_factory.mktemp("workers")
-    with Server(bucket.store.objects.location, folder, "--workers", "2", FOREBAY_RELOAD_INTERVAL_S="0.3") as server:
+    # As in the image.
+    settings = {"FOREBAY_RELOAD_INTERVAL_S": "0.3", "BENTOML_CONTAINERIZED": "true"}
+    with Server(bucket.store.objects.location, folder, "--workers", "2", **settings) as server:
         for client in each_worker(server):
             wait_for(lambda client=client: client.get("/readyz").is_success, "each worker to be ready")
         yield server
@@ -182,6 +184,8 @@ def test_metrics_add_up_over_workers_and_survive_the_death_of_one(pair_of_worker
     server.client = connect(server)[1]
     assert server.post(ESTIMATE, QUESTION | {"model": "steady"})
     assert metric(server, "forebay_requests_total", model="steady") == 8
+    wait_for(lambda: len(workers_of(server)) == 2, "a new worker")
+    assert [line["exit_code"] for line in logged(server, event="worker died")] == [-9]
 
     # Workers do not outlive a supervisor that is killed outright.
     orphans = workers_of(server)
