@@ -36,18 +36,24 @@ SITES = {
     "hills_creek": Site(435_000, "2007-12-31", (11_977, 11_278, 11_941)),
     "tenkiller": Site(1_470_000, "2006-12-31", (39_778, 33_783, 35_935)),
 }
-_SNOW_FED, _SEASON_WEEKS = ("vallecito", "rimrock"), 26
 
 
-def outlooks(model: Model[Any], lake: Lake, cases: np.ndarray, weeks: int = HORIZON) -> np.ndarray:
+def outlooks(
+    model: Model[Any], lake: Lake, cases: np.ndarray, weeks: int = HORIZON, volumes: list[Any] | None = None
+) -> np.ndarray:
     """Quantiles of the last week's storage, given the true withdrawal and release and 26 weeks of inflow."""
     found = []
-    for case in cases:
+    for place, case in enumerate(cases):
         recent = lake.weeks["inflow"].iloc[case - MEMORY : case]
         body = {name: (lake.ahead(name, weeks)[case] / 7).tolist() for name in ("withdrawal", "release")}
         body |= {"date": f"{lake.weeks.index[case]:%Y-%m-%d}", "storage": lake.weeks["storage"].iloc[case]}
         body |= {"recent_inflow": [None if np.isnan(total) else total for total in recent], "weeks": weeks}
-        body |= {"levels": LEVELS, "simulations": 20_000, "seed": int(case)}
+        body |= {
+            "levels": LEVELS,
+            "simulations": 20_000,
+            "seed": int(case),
+            "seasonal_volume": volumes and volumes[place],
+        }
         answer: Any = answer_request(model, body)[1]
         found.append(answer.weeks[-1].quantiles)
     return np.array(found)
@@ -57,20 +63,8 @@ def scores(observed: np.ndarray, quantiles: np.ndarray) -> tuple[float, float]:
     return mean_pinball(observed, quantiles, LEVELS), coverage(observed, quantiles[:, 0], quantiles[:, -1])
 
 
-def spring_row(model: Model[Any], lake: Lake) -> list[Any]:
-    """Week 26, from the first weeks of March, April and May."""
-    days = lake.weeks.index[:-_SEASON_WEEKS]
-    cases = np.flatnonzero((days > lake.until) & days.month.isin([3, 4, 5]) & (days.day <= 7))
-    planned = (lake.ahead("withdrawal", _SEASON_WEEKS)[cases] >= 0).all(1)
-    cases = cases[planned & np.isfinite(lake.observed(cases, 0) + lake.observed(cases, _SEASON_WEEKS))]
-    observed = lake.observed(cases, _SEASON_WEEKS)
-    loss, held = scores(observed, outlooks(model, lake, cases, _SEASON_WEEKS))
-    past, past_held = scores(observed, lake.past_years(cases, _SEASON_WEEKS))
-    return [len(cases), f"{past:,.0f} ({past_held:.0%})", f"{loss:,.0f} ({held:.0%})", f"{loss / past:.2f}"]
-
-
 def main() -> None:
-    rows, spring, figures = [], [], []
+    rows, figures = [], []
     for name in sys.argv[1:] or SITES:
         capacity, until, quoted = SITES[name]
         file = real_records() / "storage" / f"{name}.csv"
@@ -89,8 +83,6 @@ def main() -> None:
         row = [name, len(cases), *(f"{own:,.0f} [{given:,}]" for own, given in zip(peers, quoted[:2], strict=True))]
         row += [f"{quoted[2]:,}", f"{loss:,.0f} ({held:.0%})", *(f"{figures[-1][at]:.3f}" for at in (0, 1, 3))]
         rows.append([*row, f"{seconds:.0f}", "; ".join(check.name for check in draft.evidence.failures) or "none"])
-        if name in _SNOW_FED:
-            spring.append([name, *spring_row(model, lake)])
     ratios, to_quoted, held_shares, published_ratios = np.transpose(figures)
     means = [f"{geometric_mean(column):.3f}" for column in (ratios, to_quoted, published_ratios)]
     rows.append(["all", "", "", "", "", f"({held_shares.mean():.1%})", *means, "", ""])
@@ -98,8 +90,6 @@ def main() -> None:
     columns += ["Over the best peer", "Over the best quoted", "`threshold` over the best", "CPU s", "Failed checks"]
     title = "Mean pinball loss of storage after six weeks, ML [as quoted] (share held by the 90% interval)"
     print_table(title, columns, rows)
-    columns = ["Reservoir", "Outlooks", "Same weeks of past years", "`auto`", "Ratio"]
-    print_table("The same after 26 weeks, from the first weeks of March, April and May", columns, spring)
 
 
 if __name__ == "__main__":

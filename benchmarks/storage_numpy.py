@@ -58,14 +58,18 @@ class _Lake:
         self.body, self.capacity = body, capacity
         self.storage = np.full(paths, float(body["storage"]))
         self.spill, self.lowest = np.zeros(paths), np.full(paths, np.inf)
-        self.week = 0
+        self.week, self.below_floor = 0, np.zeros(paths, bool)
         self.quantiles: list[np.ndarray] = []
 
     def step(self, inflow: np.ndarray, gain: np.ndarray) -> None:
         release = self.body["release"]
         if isinstance(release, dict):
             release = np.where(inflow / 7 > release["inflow_above"], release["rate"], release.get("otherwise", 0))
-        storage = self.storage + gain - 7 * (self.body["withdrawal"] + release)
+        withdrawal, floor = self.body["withdrawal"], self.body.get("floor")
+        withdrawal = withdrawal[self.week] if isinstance(withdrawal, list) else withdrawal
+        storage = self.storage + gain - 7 * (withdrawal + release)
+        if isinstance(floor, list):
+            self.below_floor |= storage < floor[self.week]
         self.spill += np.maximum(storage - self.capacity, 0)
         self.storage = np.clip(storage, 0, self.capacity)
         self.lowest = np.minimum(self.lowest, self.storage)
@@ -79,4 +83,5 @@ class _Lake:
             "final": self.storage,
             "spill": self.spill,
             "lowest": self.lowest,
+            "below_floor": self.below_floor,
         }

@@ -51,12 +51,19 @@ class Lake:
     def observed(self, cases: np.ndarray, weeks: int = HORIZON) -> np.ndarray:
         return np.asarray(np.minimum(self.weeks["storage"].to_numpy()[cases + weeks], self.capacity))
 
-    def past_years(self, cases: np.ndarray, weeks: int = HORIZON) -> np.ndarray:
-        """Quantiles of storage over the gains that followed the same date in each year of training."""
+    def past_years(self, cases: np.ndarray, weeks: int = HORIZON, totals: np.ndarray | None = None) -> np.ndarray:
+        """Quantiles of storage over the gains that followed the same date in each year of training.
+
+        With `totals` (cases, draws), each year's inflow is scaled to each of them, and its other gains stay.
+        """
         gains, outflows = self.ahead("gain", weeks), self.ahead("withdrawal", weeks) + self.ahead("release", weeks)
         usable, found = self._trained_on(weeks), []
-        for case in cases:
-            members = gains[usable & (self._days_apart(case) <= 3.5)]
+        for place, case in enumerate(cases):
+            members = gains[years := usable & (self._days_apart(case) <= 3.5)]
+            if totals is not None:
+                inflow = self.ahead("inflow", weeks)[years]
+                scaled = inflow * totals[place, :, None, None] / inflow.sum(1, keepdims=True)
+                members = (members - inflow + scaled)[:, np.isfinite(inflow.sum(1))].reshape(-1, weeks)
             storage = self.weeks["storage"].iloc[case]
             for gain, outflow in zip(members.T, outflows[case], strict=True):
                 storage = np.clip(storage + gain - outflow, 0, self.capacity)

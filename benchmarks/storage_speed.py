@@ -67,12 +67,27 @@ def extra_megabytes(location: str, place: int) -> int:
     return (kilobytes("VmHWM") - before) // 1000
 
 
+def season_rows(server: Server) -> list[list[Any]]:
+    """26 weeks of the sample reservoir, without and with a volume forecast."""
+    body = {"model": "upland-reservoir", "date": "2024-04-01", "storage": 52_000, "withdrawal": 400, "release": 25}
+    body |= {"weeks": 26, "recent_inflow": [3000] * 26}
+    volume = {"start": "2024-04-01", "end": "2024-07-31", "levels": [0.1, 0.5, 0.9], "quantiles": [2e4, 3e4, 4.5e4]}
+    rows, connection = [], http.client.HTTPConnection("127.0.0.1", server.port)
+    for name, more in (("none", {}), ("April to July", {"seasonal_volume": volume})):
+        ask = partial(post, connection, "/v1/storage/outlook", body | more)
+        rows.append(
+            [name, f"{1000 * best_times(ask, rounds=50)[0]:.1f}", f"{1000 * server_seconds(server, ask, 50):.1f}"]
+        )
+    connection.close()
+    return rows
+
+
 def main() -> None:
     rng, rows = np.random.default_rng(0), []
     with tempfile.TemporaryDirectory() as folder:
         samples = SampleStore(Path(folder))
         published, fitted = samples.model("little-nerang"), samples.model("upland-reservoir")
-        cases = [
+        cases: list[tuple[str, Any, Any, dict[str, Any]]] = [
             ("`little-nerang`", published, storage_numpy.little_nerang, {}),
             ("`little-nerang`, no error term", published, storage_numpy.little_nerang, {"model_error": False}),
             ("`auto`", fitted, partial(storage_numpy.seasonal, fitted), {}),
@@ -91,11 +106,14 @@ def main() -> None:
                 connection.close()
                 ratios = [f"{1000 * seconds:.1f} ({peer / seconds:.1f})" for seconds in (ours, cpu)]
                 rows.append([name, f"{1000 * peer:.1f}", f"{1000 * lean:.1f}", *ratios, f"{search / ours:.1f}"])
+            seasons = season_rows(server)
         with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
             peaks = [fresh.apply(extra_megabytes, (samples.location, place)) for place in range(2)]
     columns = ["Model", "NumPy loop, ms", "With only the last week's quantiles", "HTTP answer, ms (times as fast)"]
     columns += ["Service's mean CPU, ms (times as fast)", "Safe withdrawal, in outlooks"]
     print_table(f"{PATHS:,} six-week paths, best of 25 turns", columns, rows)
+    columns = ["Volume forecast", "HTTP answer, ms", "Service's mean CPU, ms"]
+    print_table(f"{PATHS:,} paths of 26 weeks, best of 50", columns, seasons)
     print_table(f"Extra memory for {MOST_PATHS:,} `auto` paths, MB", ["Outlook", "Safe withdrawal"], [peaks])
 
 

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from forebay.core.tables import quantiles_in
 from forebay.errors import ArgumentError
 from forebay.records import FrameSource, Source
 
@@ -83,6 +84,8 @@ def plain(value: Any, field: str) -> Any:
         return value.date().isoformat() if value.time() == time() and value.tzinfo is None else value.isoformat()
     if isinstance(value, date | pd.Period):
         return str(value)
+    if field == "seasonal_volume" and isinstance(value, pd.DataFrame | pd.Series):
+        return _volume_forecast(value, field)
     if isinstance(value, pd.DataFrame):
         return _plain_table(value, field)
     if isinstance(value, pd.Series) and pd.api.types.is_string_dtype(value.index):
@@ -94,6 +97,28 @@ def plain(value: Any, field: str) -> Any:
     if isinstance(value, list | tuple | range | np.ndarray | pd.Series | pd.Index):
         return [plain(item, field) for item in value]
     raise ArgumentError(f"a request cannot hold a {type(value).__name__}", field)
+
+
+def _volume_forecast(result: pd.DataFrame | pd.Series, field: str) -> dict[str, Any]:
+    """A supply model's result, or one row of it, with its unit."""
+    table = result.to_frame().T if isinstance(result, pd.Series) else result
+    if not {"season_start", "season_end"} <= set(table.columns):
+        raise ArgumentError("give a supply model's result, or a dict of start, end, levels and quantiles", field)
+    if len(table) != 1:
+        raise ArgumentError(
+            f"the result holds {len(table)} forecasts; choose the row of one site and one issue date", field
+        )
+    if "unit" not in result.attrs:
+        raise ArgumentError("the table has lost its unit; set attrs['unit'], or give a dict with `unit`", field)
+    levels, quantiles = quantiles_in(table)
+    start, end = (str(as_day(table[name].iloc[0], field)) for name in ("season_start", "season_end"))
+    return {
+        "start": start,
+        "end": end,
+        "levels": levels,
+        "quantiles": quantiles[0].tolist(),
+        "unit": result.attrs["unit"],
+    }
 
 
 def _plain_table(table: pd.DataFrame, field: str) -> Any:

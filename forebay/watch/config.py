@@ -137,6 +137,8 @@ class SiteConfig(Table):
     sources: list[SourceConfig] = Field(min_length=1, max_length=100)
     # For a supply model of several sites: which one this is. By default, the one with this site's name.
     model_site: str | None = None
+    # For a storage model: the supply site whose forecast of the season's volume its outlooks follow.
+    fed_by: Name | None = None
     request: dict[str, Any] = Field({})
     stale_after: Duration | dict[str, Duration] | None = None
     # How far back readings are used, and how far back each run asks again, for revisions.
@@ -155,6 +157,8 @@ class SiteConfig(Table):
         _check_distinct([alert.name for alert in self.alert], "alerts")
         if "model" in self.request:
             raise ValueError("request takes no model; the site's own key names it")
+        if self.fed_by and "seasonal_volume" in self.request:
+            raise ValueError("give fed_by or a seasonal_volume in request, but not both")
         return self
 
 
@@ -177,6 +181,9 @@ class WatchConfig(Table):
     def _consistent(self) -> Self:
         _check_distinct([site.name for site in self.site], "sites")
         for site in self.site:
+            if site.fed_by and site.fed_by not in (others := [one.name for one in self.site if one is not site]):
+                known = nearest_names(site.fed_by, others).rstrip(".")
+                raise ValueError(f"site {site.name} is fed_by {site.fed_by!r}, which is no other site here.{known}")
             later = [name for alert in site.alert if alert.escalate for name in alert.escalate.notify]
             for name in (*site.channels, *later):
                 if name not in self.notify:

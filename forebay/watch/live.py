@@ -5,6 +5,7 @@ from __future__ import annotations
 from concurrent.futures import Future
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ from forebay.core.hiding import Secrets
 from forebay.errors import ArchiveError
 from forebay.watch import ledger
 from forebay.watch.config import SiteConfig, WatchConfig
-from forebay.watch.forecasters import Forecasters
+from forebay.watch.feeding import Feed, feeder_of, needed_from
+from forebay.watch.forecasters import Forecaster, Forecasters
 from forebay.watch.gathering import Wait, digest, failures_in, gather
 from forebay.watch.kinds import watched as watched_by
 from forebay.watch.kinds.base import Watched
@@ -57,8 +59,7 @@ class Live:
         entry = ledger.Entry(run := Run(due))
         outage = None
         with failures_in(run.failed, self.secrets):
-            model = wait(in_background(lambda: self.forecasters.find(site.model))) if self.config.service else None
-            watched = watched_by(model or self.forecasters.find(site.model), site, self.config.zone_of(site))
+            watched = watched_by(self._find(site.model, wait), site, self.config.zone_of(site))
             run.described = describe(watched)
             try:
                 self._forecast(watched, row, entry, wait)
@@ -69,6 +70,26 @@ class Live:
         status = ledger.record(self.archive, self.config, site, entry, now or datetime.now(due.tzinfo))
         detail = " ".join([*([run.issued.headline] if run.issued else []), *run.reasons])
         return Outcome(site.name, due, status, bool(run.issued), detail) if status else Outcome(site.name, due, "done")
+
+    def feed(self, watched: Watched, run: Run, wait: Wait[Any], *, archived: bool) -> Feed | None:
+        """What the site hears from the one that feeds it. If that cannot be set up, the run fails but goes on."""
+        if watched.site.fed_by is None:
+            return None
+        feed = None
+        with failures_in(run.failed, self.secrets):
+            feeder = feeder_of(self.config, watched, lambda reference: self._find(reference, wait))
+            start = needed_from(feeder, run.due)
+            feed = Feed(feeder, gather(feeder, start, run.due, self.secrets, live=True, wait=wait), self.secrets)
+        if feed and archived:
+            with self.archive.reading() as connection:
+                if row := connection.execute(sql.select(sites).where(sites.c.name == feeder.site.name)).first():
+                    feed.stored = series.load(connection, row.id, {"observed": series.seconds(start)})
+        return feed
+
+    def _find(self, reference: str, wait: Wait[Any]) -> Forecaster:
+        find = partial(self.forecasters.find, reference)
+        found: Forecaster = wait(in_background(find)) if self.config.service else find()
+        return found
 
     def _forecast(self, watched: Watched, row: sql.Row[Any] | None, entry: ledger.Entry, wait: Wait[Any]) -> None:
         run, since, read_as = entry.run, window(watched, entry.run.due), digest(watched)
@@ -92,7 +113,8 @@ class Live:
                 recent = list(connection.execute(query.limit(_MOST_RECENT_RUNS)))
         entry.read = _latest_heard(known_at(found.readings, watched, run.due))
         readings = merged([entry.stored, entry.read])
-        forecast(run, watched, readings, expects_drivers=any(one.role == "forecast" for one in watched.site.sources))
+        drivers = any(one.role == "forecast" for one in watched.site.sources)
+        forecast(run, watched, readings, expects_drivers=drivers, feed=self.feed(watched, run, wait, archived=True))
         if recent and run.health == "ok":
             known = {
                 key: one.given() for key, one in known_at(merged([readings, run.learned]), watched, run.due).items()

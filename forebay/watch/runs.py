@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from forebay.archive.series import NOTHING, Key, Readings, Role, Series, merged,
 from forebay.checks.review import MADE_MISSING
 from forebay.client.arguments import plain
 from forebay.core.wording import listing
-from forebay.errors import SpecError, nearest_names
+from forebay.errors import InputError, SpecError, nearest_names
 from forebay.kinds import all_routes
 from forebay.watch.intake import as_seconds
 from forebay.watch.kinds.base import Cases, Chance, Json, Watched
@@ -62,6 +63,10 @@ class Run:
         return [*self.failed, *self.stale, *self.suspect]
 
 
+# (run, the outlook's first day) -> a forecast of the season's volume, if there is one.
+Hearing = Callable[[Run, date], Json | None]
+
+
 def window(watched: Watched, due: datetime) -> dict[Role, int]:
     """For each role, the moment from which its values are used."""
     since = seconds(due - (watched.site.history or watched.history))
@@ -91,7 +96,9 @@ def describe(watched: Watched) -> Json:
     return {"about": about, "limits": limits}
 
 
-def forecast(run: Run, watched: Watched, readings: Readings, *, expects_drivers: bool) -> None:
+def forecast(
+    run: Run, watched: Watched, readings: Readings, *, expects_drivers: bool, feed: Hearing | None = None
+) -> None:
     """Fill in the run. While some input is fresh it forecasts from what there is; when all are stale, not at all."""
     readings = {key: one.given() for key, one in known_at(readings, watched, run.due).items()}
     if not _judge_ages(run, watched, readings):
@@ -101,7 +108,7 @@ def forecast(run: Run, watched: Watched, readings: Readings, *, expects_drivers:
     request = watched.request(readings, run.due) | plain(watched.site.request, "request")
     seed = {"seed": _SEED} if "seed" in all_routes()[watched.route].question.model_fields else {}
     request = seed | watched.with_limits(request) | {"model": watched.model.label}
-    response = watched.model.answer(watched.route, request)
+    request, response = _answered(run, watched, request, feed)
     for issue in response["data_issues"]:
         _take_in(issue, run, watched, request, readings)
     run.learned |= watched.derived(merged([readings, run.learned]), response)
@@ -113,6 +120,21 @@ def forecast(run: Run, watched: Watched, readings: Readings, *, expects_drivers:
         headline = f"The chance that {nearest.event} is {percent(nearest.value)}."
     stored = _as_stored(cases, response["levels"], watched.step)
     run.issued = Issued(watched.model.label, watched.route, request, response, stored, headline, summary, chances)
+
+
+def _answered(run: Run, watched: Watched, request: Json, feed: Hearing | None) -> tuple[Json, Json]:
+    """The request as it was asked, and its answer. A volume that is refused does not cost the site its forecast."""
+    if feed and (volume := feed(run, date.fromisoformat(request["date"]))):
+        fed = request | {"seasonal_volume": volume}
+        try:
+            return fed, watched.model.answer(watched.route, fed)
+        except InputError as error:
+            if "seasonal_volume" not in str(error):
+                raise
+            # A unit that does not convert is a fault of the settings. Other refusals pass with newer readings.
+            reasons = run.failed if error.field == "seasonal_volume.unit" else run.stale
+            reasons.append(f"The forecast from {watched.site.fed_by} was not used. {error}.")
+    return request, watched.model.answer(watched.route, request)
 
 
 def _judge_ages(run: Run, watched: Watched, readings: Readings) -> bool:

@@ -19,6 +19,7 @@ from forebay.errors import ArgumentError, ForebayError, SourceError
 from forebay.watch import ledger
 from forebay.watch.config import SiteConfig
 from forebay.watch.delivery import Channel
+from forebay.watch.feeding import Feed, feeder_of, needed_from
 from forebay.watch.gathering import Wait, failures_in, gather
 from forebay.watch.kinds import watched as watched_by
 from forebay.watch.live import Live
@@ -79,7 +80,11 @@ def _check_site(live: Live, site: SiteConfig, now: datetime, wait: Wait[Any]) ->
                 f"No source gives {listing(absent)}, which the model needs."
             )
         if not unsuited and not absent:
-            forecast(run, watched, read.readings, expects_drivers=any(one.role == "forecast" for one in site.sources))
+            drivers, feed = (
+                any(one.role == "forecast" for one in site.sources),
+                live.feed(watched, run, wait, archived=False),
+            )
+            forecast(run, watched, read.readings, expects_drivers=drivers, feed=feed)
     if run.issued:
         found.append(Finding(what, "ok", run.issued.headline))
         warnings += [text for text in run.issued.response["warnings"] if f"{text}." not in run.suspect]
@@ -119,23 +124,29 @@ def replay_site(
     if not dues:
         return ["It was never due in this period."]
     watched = watched_by(live.forecasters.find(site.model), site, zone)
-    described, warnings = describe(watched), []
-    if (trained_to := watched.model.records_end) and trained_to >= dues[0].astimezone(zone).date():
-        warnings.append(
-            f"{watched.model.label} was trained on records up to {trained_to}, so the scores of this period flatter it."
+    described, feed = describe(watched), None
+    if site.fed_by:
+        feeder = feeder_of(live.config, watched, live.forecasters.find)
+        feed = Feed(
+            feeder, gather(feeder, needed_from(feeder, dues[0]), dues[-1], live.secrets, live=False), live.secrets
         )
+    warnings = [
+        f"{model.label} was trained on records up to {model.records_end}, so the scores of this period flatter it."
+        for model in (watched.model, *([feed.feeder.model] if feed else []))
+        if model.records_end and model.records_end >= dues[0].astimezone(zone).date()
+    ]
     # Later readings score the last forecasts. No run sees them.
     last = min(dues[-1] + watched.horizon, now)
     read = gather(watched, moment_of(window(watched, dues[0])["observed"]), last, live.secrets, live=False)
-    if read.failures:
-        raise SourceError(f"site {site.name} cannot be replayed. {' '.join(read.failures)}")
+    if failures := read.failures + (feed.read.failures if feed else []):
+        raise SourceError(f"site {site.name} cannot be replayed. {' '.join(failures)}")
     warnings += [f"The forecasts of {name} have no issue time, so they were left out." for name in read.left_out]
     expects_drivers = sum(one.role == "forecast" for one in site.sources) > len(read.left_out)
     learned: Readings = {}
     for place, due in enumerate(dues):
         run = Run(due, described=described)
         with failures_in(run.failed, live.secrets):
-            forecast(run, watched, read.readings | learned, expects_drivers=expects_drivers)
+            forecast(run, watched, read.readings | learned, expects_drivers=expects_drivers, feed=feed)
         # A season's total may be known only after the last run.
         learned = merged(
             [learned, run.learned, watched.derived(read.readings, run.issued.response) if run.issued else {}]

@@ -16,7 +16,7 @@ from service.scada import pointers
 _UNITS = {
     "{}": "quantiles mean most_likely edges expected_spill floor flows mean_shortfall return_levels "
     "return_level_intervals mean_delivery site_median volume_so_far",
-    "{}/d": "withdrawal",
+    "{}/d": "withdrawal withdrawal_by_week",
     "probability": "exceedance depletion_risk risk full storage_odds spill_odds breach_probability reliability "
     "failure_probability any_failure_probability restriction_probability dead_storage_probability "
     "any_exceedance any_below",

@@ -1,6 +1,6 @@
 """The simple outlooks that a model must beat. Each routes past gains through the lake under the same planned outflows.
 
-`past` holds the gain of the week that starts on each day of the training record. `known` (cases, VERIFIED_WEEKS) is
+`past` holds the gain of the week that starts on each day of the training record. `known` (cases, weeks) is
 each week's planned change of storage, with the starting storage in the first. Results are (cases, weeks, levels).
 """
 
@@ -12,7 +12,7 @@ import torch
 
 from forebay.core.questions import USUAL_LEVELS
 from forebay.kinds.storage.balance import route
-from forebay.kinds.storage.questions import VERIFIED_WEEKS
+from forebay.kinds.storage.questions import SHORT_WEEKS
 
 from .seasons import knee_of
 from .years import ahead
@@ -31,15 +31,17 @@ def past_gains(weeks: pd.DataFrame) -> pd.Series:
 def same_weeks(past: pd.Series, days: np.ndarray, known: np.ndarray, capacity: float) -> np.ndarray:
     """Quantiles over the gains that followed the same date in each other year, or failing those, on any date."""
     gains, first = past.to_numpy(dtype=float), np.datetime64(past.index[0], "D")
-    runs = ahead(gains, np.arange(len(gains)), np.arange(VERIFIED_WEEKS))
-    whole = np.isfinite(runs).all(1)
-    anytime = runs[whole][::7] if whole.any() else np.full((1, VERIFIED_WEEKS), np.nanmean(gains))
-    found = []
-    for day, changes in zip(days, known, strict=True):
-        places = np.round(np.arange((day - first).astype(int) % 365.25, len(gains) - 1, 365.25)).astype(int)
-        members = runs[places[whole[places]]] if whole[places].any() else anytime
-        found.append(_routed(members + changes, capacity))
-    return np.array(found)
+    coming = np.arange(known.shape[1])
+    first_places = (days - first).astype(int)[:, None] % 365.25
+    places = np.round(first_places + np.arange(0, len(gains), 365.25)).astype(int)
+    members = ahead(gains, places.ravel(), coming).reshape(*places.shape, -1)
+    found = _routed(members + known[:, None], capacity)
+    if (lacking := np.isnan(found).any((1, 2))).any():
+        anytime = _runs(gains, coming, np.nanmean(gains))
+        found[lacking] = np.where(
+            np.isnan(found[lacking]), _routed(anytime + known[lacking, None], capacity), found[lacking]
+        )
+    return found
 
 
 def persistence(past: pd.Series, last: np.ndarray, known: np.ndarray, capacity: float) -> np.ndarray:
@@ -49,15 +51,26 @@ def persistence(past: pd.Series, last: np.ndarray, known: np.ndarray, capacity: 
     """
     gains = past.to_numpy(dtype=float)
     knee = knee_of(gains[np.isfinite(gains)])
-    runs = ahead(np.arcsinh(gains / knee), np.arange(len(gains)), np.arange(-1, VERIFIED_WEEKS))
-    runs = runs[np.isfinite(runs).all(1)]
-    runs = runs[:: len(runs) // _MOST_MEMBERS + 1] if len(runs) else np.zeros((1, VERIFIED_WEEKS + 1))
+    runs = _runs(np.arcsinh(gains / knee), np.arange(-1, known.shape[1]), 0.0)
     starts = np.arcsinh(np.where(np.isnan(last), np.nanmedian(gains), last) / knee)
     members = knee * np.sinh(starts[:, None, None] + runs[:, 1:] - runs[:, :1])
     return _routed(members + known[:, None], capacity)
 
 
+def _runs(values: np.ndarray, weeks: np.ndarray, otherwise: float) -> np.ndarray:
+    """Some runs of `weeks` from any date, (members, weeks). Past the first few weeks, a gap repeats the week before."""
+    runs = ahead(values, np.arange(len(values)), weeks)
+    runs = runs[np.isfinite(runs[:, weeks < SHORT_WEEKS]).all(1)]
+    if not len(runs):
+        return np.full((1, len(weeks)), otherwise)
+    return np.asarray(pd.DataFrame(runs[:: len(runs) // _MOST_MEMBERS + 1]).ffill(axis=1).to_numpy())
+
+
 def _routed(changes: np.ndarray, capacity: float) -> np.ndarray:
-    """Quantiles of storage: (..., members, weeks) to (..., weeks, levels). `changes` is overwritten."""
-    storage = route(torch.from_numpy(changes).movedim(-1, 0), [0.0] * VERIFIED_WEEKS, 0.0, capacity).storage
-    return np.moveaxis(np.quantile(storage.numpy(), USUAL_LEVELS, axis=-1), (0, 1), (-1, -2))
+    """Quantiles of storage: (cases, members, weeks) to (cases, weeks, levels). A member counts until its first NaN."""
+    by_week = torch.from_numpy(np.moveaxis(changes, -1, 0).copy())
+    ordered = np.sort(route(by_week, [0.0] * len(by_week), 0.0, capacity).storage.numpy(), axis=-1)
+    last = np.maximum(np.isfinite(ordered).sum(-1, keepdims=True) - 1, 0)
+    below, share = np.divmod(last * np.array(USUAL_LEVELS), 1)
+    low, high = (np.take_along_axis(ordered, np.minimum(below.astype(int) + up, last), -1) for up in (0, 1))
+    return np.asarray((low + share * (high - low)).swapaxes(0, 1))

@@ -31,9 +31,9 @@ def refuse_another_scale(spec: StorageSpec, weeks: pd.DataFrame, least_seen: flo
     if usual > _FAR_ABOVE * spec.capacity or most < lowest:
         refuse_a_level(spec, weeks)
         raise RecordsError(
-            f"the water balance cannot close: {spec.storage!r} is usually {usual:.6g} and at most {most:.6g}, but the "
-            f"capacity is {spec.capacity:.6g}. The likely cause is mixed units, or a `capacity` that is not the volume "
-            f"at which the lake spills. {REMEDY}"
+            f"the water balance cannot close: {spec.storage_name} is usually {usual:.6g} and at most {most:.6g}, "
+            f"but the capacity is {spec.capacity:.6g}. The likely cause is mixed units, or a `capacity` that is not "
+            f"the volume at which the lake spills. {REMEDY}"
         )
 
 

@@ -46,7 +46,7 @@ def check_balance(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[list[Check], 
         column, factor = suspect
         if not 1 / _IMPOSSIBLE < factor < _IMPOSSIBLE:
             refuse_a_level(spec, weeks)
-        other = ", or the outflows divided by that" if column == repr(spec.storage) else ""
+        other = ", or the outflows divided by that" if column == spec.storage_name else ""
         cause = f"it would if {column} were multiplied by {factor:.4g}{other}"
         cause += f". The likely cause is {_cause(factor)}. {REMEDY}"
         if not 1 / _IMPOSSIBLE < factor < _IMPOSSIBLE:
@@ -81,7 +81,7 @@ def _wrong_unit(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[str, float] | N
     columns = weeks[["change", *OUTFLOWS]].to_numpy() * trust[:, None]
     unexplained = columns - terms @ np.linalg.lstsq(terms, columns, rcond=None)[0]
     total = unexplained.sum(1)
-    names = [spec.storage, spec.withdrawal, spec.release, spec.spill]
+    names = [spec.storage_name, *map(repr, (spec.withdrawal, spec.release, spec.spill))]
     found = []
     for name, own, whole in zip(names, unexplained.T, columns.T, strict=True):
         rest = total - own
@@ -95,7 +95,7 @@ def _wrong_unit(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[str, float] | N
         # The misfit at the best factor and as it stands, both relative to the larger side.
         best, now = math.sqrt(max(1 - likeness**2, 0)), math.hypot(*total) / max(own_size, rest_size)
         if likeness > 0 and best < _CLEARLY_BETTER * min(now, 1) and not 1 / _SUSPECT < factor < _SUSPECT:
-            found.append((best, repr(name), factor))
+            found.append((best, name, factor))
     return min(found)[1:] if found else None
 
 

@@ -26,6 +26,7 @@ from .forecasts import LEVELS, Forecasts
 from .inflow import HORIZON
 from .methods import fit
 from .records import read_record
+from .scoring import verified_weeks
 from .threshold import REGRESSION_PARAMETERS
 from .verification import case_years, cross_validate, cross_validated
 
@@ -45,7 +46,9 @@ def train(spec: StorageSpec, context: Context) -> Trained:
 
     context.progress("fitting all the years", 0.85)
     method = fit(spec, weeks)
+    verified, reason = verified_weeks(found)
     settings = {
+        "verified_weeks": verified,
         "limits": limits.model_dump(),
         "ranges": _ranges(weeks),
         "example": _example(spec, weeks, limits, found),
@@ -59,11 +62,11 @@ def train(spec: StorageSpec, context: Context) -> Trained:
     balance = _balance(catchment, weeks)
     seasons = seasonal_table(weeks)
     details = scored.evidence.details
-    details.update(_fit_scores(balance), seasonal_inflow=seasons.dropna().to_dict("records"))
+    details.update(_fit_scores(balance), verified_weeks=verified, seasonal_inflow=seasons.dropna().to_dict("records"))
     details.update(method.settings.get("threshold") or method.settings["seasonal"])
     error = f"{details['rmse']:.4g} {spec.unit}".rstrip()
     note = f"The weekly balance has an adjusted R2 of {details['adjusted_r2']:.3f} and an RMSE of {error}."
-    scored.evidence.notes.append(note)
+    scored.evidence.notes.extend([reason, note])
     sections = [
         *report.outlook_sections(spec, limits, found, scored),
         report.balance_section(spec, catchment, balance, details),

@@ -17,14 +17,14 @@ from forebay.kinds.storage.catchment import Catchment, Scenario
 from forebay.kinds.storage.draws import LONGEST_ROW, Draws
 from forebay.kinds.storage.inflow import MEMORY
 from forebay.kinds.storage.limits import Limits
-from forebay.kinds.storage.questions import VERIFIED_WEEKS
+from forebay.kinds.storage.questions import SHORT_WEEKS
 
 from .baselines import persistence, same_weeks
 from .inflow import HORIZON
 from .years import ahead
 
 LEVELS = USUAL_LEVELS
-REPLAYED = range(4, VERIFIED_WEEKS + 1)
+REPLAYED = range(4, SHORT_WEEKS + 1)
 _REPLAY_PATHS = 200
 _CASES_AT_ONCE = LONGEST_ROW // _REPLAY_PATHS // 4
 
@@ -35,9 +35,9 @@ class Forecasts(Columns):
 
     days: np.ndarray
     start: np.ndarray
-    # (cases, VERIFIED_WEEKS): storage at each week's end, capped at capacity.
+    # (cases, weeks): storage at each week's end, capped at capacity.
     observed: np.ndarray
-    # (cases, VERIFIED_WEEKS, levels)
+    # (cases, weeks, levels)
     quantiles: np.ndarray
     same_weeks: np.ndarray
     persistence: np.ndarray
@@ -72,10 +72,11 @@ def forecast(
     places: np.ndarray,
     paths: int,
     seed: int,
+    reach: int,
 ) -> list[Forecasts]:
-    """Outlooks from `places` in `weeks`, given the true withdrawal and release, and the inflow up to then."""
+    """Outlooks of `reach` weeks from `places`, given the true withdrawal and release, and the inflow up to then."""
     days = as_days(weeks.index)
-    inflow, storage, coming = weeks["inflow"].to_numpy(), weeks["storage"].to_numpy(), np.arange(VERIFIED_WEEKS)
+    inflow, storage, coming = weeks["inflow"].to_numpy(), weeks["storage"].to_numpy(), np.arange(reach)
     parts = []
     for some in np.array_split(places, -(-len(places) // _CASES_AT_ONCE)):
         outflow = ahead(_outflow(weeks), some, coming)
@@ -88,9 +89,7 @@ def forecast(
         gains: list[torch.Tensor] = []
         for day, recent in zip(days[some], ahead(inflow, some, np.arange(-MEMORY, 0)), strict=True):
             # Each day has a seed of its own, so that sampling errors average out over the cases.
-            gains += catchment.simulate(
-                Scenario(day, VERIFIED_WEEKS, recent=recent), paths, seed + day.item().toordinal()
-            )
+            gains += catchment.simulate(Scenario(day, reach, recent=recent), paths, seed + day.item().toordinal())
         ordered = np.sort(_route(torch.stack(gains, 1) + fixed, limits).storage.cpu().numpy(), axis=-1)
         quantiles = np.minimum(_quantiles(ordered, np.array(LEVELS)), limits.capacity)
         curves = np.minimum(_quantiles(ordered[HORIZON - 1], KNOTS), limits.capacity)
@@ -129,13 +128,13 @@ def _replay(
     spill: np.ndarray,
     seed: int,
 ) -> np.ndarray:
-    plain = catchment.tensor(np.nan_to_num(gains.T).copy())[..., None]
+    plain = catchment.tensor(np.nan_to_num(gains.T[:SHORT_WEEKS]).copy())[..., None]
     noisy = plain.repeat(1, 1, _REPLAY_PATHS)
-    catchment.add_error(noisy.view(VERIFIED_WEEKS, -1), Draws(seed, catchment.device))
+    catchment.add_error(noisy.view(SHORT_WEEKS, -1), Draws(seed, catchment.device))
     shares = np.full((len(gains), len(REPLAYED), 2, 2), np.nan)
     for row, length in enumerate(REPLAYED):
         for column, drawn in enumerate((noisy, plain)):
-            paths = _route((drawn + fixed)[:length], limits)
+            paths = _route(drawn[:length] + fixed[:length], limits)
             outcomes = (
                 (paths.storage[-1], observed[:, length - 1], limits.volume, False),
                 (paths.spill, spill[:, length - 1], limits.spill, True),

@@ -13,14 +13,15 @@ from scipy.special import ndtri
 
 from forebay.core.models import Arrays, State
 from forebay.core.years import water_year
-from forebay.kinds.storage.blend import BlendedInflow
+from forebay.kinds.storage.blend import BlendedInflow, InflowForecast
 from forebay.kinds.storage.inflow import DAYS, MEMORY, WEEKS, day_of_year, harmonics, normal_scores
+from forebay.kinds.storage.questions import SEASON_WEEKS
 
 from ..crossvalidation import CASE, CrossValidation
 from ..folds import year_folds
 from .regression import fit_regression
 from .seasons import YEAR, CurveFit, choose_curves, ridge, seasonal_mean
-from .years import ahead, outlook_folds, weeks_within
+from .years import ahead, outlook_folds, reach_of, weeks_within
 
 HORIZON = 6
 _SLOW_HALF_LIFE = 8
@@ -30,17 +31,22 @@ _FOLDS, _CALIBRATION_PATHS, _SPREADS = 5, 200, (0.9, 2.0)
 # Years to come stray further from the record than years held out of its middle do.
 _STRANGER_FUTURE = 1.03
 _FEWEST_DAYS = 250
-# From ten years on, a forecast every other week measures the spread as well as one every week.
+# From ten years on, a forecast every third week measures the spread as well as one every week.
 _LONG_RECORD_DAYS = 3650
 # For a record too short to hold a year out. Fits to a few years are overconfident, so it is generous.
 _UNCALIBRATED_SPREAD = 1.3
+# The least and most deviation of the year's shock, and the one for a record with too few seasons to tell.
+_YEAR_DEVIATIONS, _USUAL_YEAR = np.array([0.25, 0.65]), 0.45
+# A record holds few seasons, and the lake's balance has slow errors of its own. On years held out at twelve reservoirs,
+# the 90% interval of storage after 26 weeks held 86% when the totals of inflow were calibrated exactly.
+_STRANGER_SEASONS = 1.14
 
 
 def fit_inflow(days: np.ndarray, inflow: np.ndarray, rng: np.random.Generator) -> State:
     known = np.isfinite(inflow)
     curves = choose_curves(days[known], inflow[known])
     state = _fit(days, inflow, curves)
-    return replace(state, settings=state.settings | {"widening": _spread(days, inflow, curves, rng)})
+    return replace(state, settings=state.settings | _calibration(days, inflow, curves, rng))
 
 
 def _fit(days: np.ndarray, inflow: np.ndarray, fit_curves: CurveFit) -> State:
@@ -81,32 +87,65 @@ def _persistence(days: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.n
     return persistence, np.sqrt(variance)
 
 
-def _spread(days: np.ndarray, inflow: np.ndarray, fit_curves: CurveFit, rng: np.random.Generator) -> float:
-    """The root mean square of the normal scores that six-week totals took in forecasts of years held out."""
-    outcomes = ahead(inflow, np.arange(len(days)), np.arange(HORIZON))
-    usable = np.isfinite(outcomes).sum(1) >= HORIZON - 2
-    usable &= np.arange(len(days)) % (7 if usable.sum() < _LONG_RECORD_DAYS else 14) == 0
+def _calibration(
+    days: np.ndarray, inflow: np.ndarray, fit_curves: CurveFit, rng: np.random.Generator
+) -> dict[str, float]:
+    """`widening` from six-week totals in years held out, and then `year_deviation` from the totals of 26 weeks."""
+    reach = reach_of(inflow, HORIZON)
+    outcomes = ahead(inflow, np.arange(len(days)), np.arange(reach))
+    found = _held_out(days, inflow, np.isfinite(outcomes[:, :HORIZON]).sum(1) >= HORIZON - 2, reach, fit_curves)
+    if len(found) < WEEKS:
+        return {"widening": _UNCALIBRATED_SPREAD, "year_deviation": _USUAL_YEAR}
+    spread = _spread([(forecast, outcomes[place, :HORIZON]) for place, forecast in found], rng)
+    widening = float(np.clip(_STRANGER_FUTURE * spread, *_SPREADS))
+    # Seasons that start within a few weeks of each other are nearly the same one.
+    seasons = [case for case in found[::3] if np.isfinite(outcomes[case[0]]).sum() >= SEASON_WEEKS - 4]
+    if len(seasons) < WEEKS:
+        return {"widening": widening, "year_deviation": _USUAL_YEAR}
+    spreads = [
+        _spread([(forecast.calibrated(widening, deviation), outcomes[place]) for place, forecast in seasons], rng)
+        for deviation in _YEAR_DEVIATIONS
+    ]
+    # The spread falls about linearly between the two.
+    falling = np.minimum.accumulate(_STRANGER_SEASONS * np.array(spreads))
+    return {"widening": widening, "year_deviation": float(np.interp(1, falling[::-1], _YEAR_DEVIATIONS[::-1]))}
+
+
+def _held_out(
+    days: np.ndarray, inflow: np.ndarray, usable: np.ndarray, reach: int, fit_curves: CurveFit
+) -> list[tuple[int, InflowForecast]]:
+    """Places among the `usable` days, each with its forecast of `reach` weeks by a fit to other years."""
+    usable = usable & (np.arange(len(days)) % (7 if usable.sum() < _LONG_RECORD_DAYS else 21) == 0)
     if not usable.any():
-        return _UNCALIBRATED_SPREAD
+        return []
     years = water_year(days, 1)
     labels = year_folds(years[usable], _FOLDS)[np.searchsorted(years[usable], years).clip(max=usable.sum() - 1)]
 
     def fit_each(masks: list[np.ndarray]) -> Iterator[BlendedInflow | None]:
         for mask in masks:
-            rest = np.where(weeks_within(mask, HORIZON), inflow, np.nan)
+            rest = np.where(weeks_within(mask, reach), inflow, np.nan)
             yield BlendedInflow(_fit(days, rest, fit_curves)) if np.isfinite(rest).sum() >= _FEWEST_DAYS else None
 
-    def levels_of(model: BlendedInflow, own: np.ndarray) -> Arrays:
+    def forecasts(model: BlendedInflow, own: np.ndarray) -> Arrays:
         own = own[usable[own]]
-        drawn = np.empty((len(own), HORIZON, _CALIBRATION_PATHS))
-        for paths, day, recent in zip(drawn, days[own], ahead(inflow, own, np.arange(-MEMORY, 0)), strict=True):
-            forecast = model.forecast(day, HORIZON, recent)
-            paths[:] = forecast.at_scores(forecast.mean[:, None] + forecast.factor @ rng.standard_normal(paths.shape))
-        excess = np.nansum(drawn - outcomes[own][..., None], axis=1)
-        below, tied = (excess < 0).sum(1), (excess == 0).sum(1)
-        return {CASE: own, "level": (below + 0.5 + tied * rng.random(len(tied))) / (_CALIBRATION_PATHS + 1)}
+        recent = ahead(inflow, own, np.arange(-MEMORY, 0))
+        made = [model.forecast(day, reach, weeks) for day, weeks in zip(days[own], recent, strict=True)]
+        return {CASE: own} | {name: np.array([getattr(one, name) for one in made]) for name in InflowForecast._fields}
 
-    levels = CrossValidation(outlook_folds(labels, HORIZON), fit_each, levels_of).held_out().get("level", ())
-    if len(levels) < WEEKS:
-        return _UNCALIBRATED_SPREAD
-    return float(np.clip(_STRANGER_FUTURE * np.sqrt(np.mean(ndtri(levels) ** 2)), *_SPREADS))
+    found = CrossValidation(outlook_folds(labels, reach), fit_each, forecasts).held_out()
+    parts = zip(*(found.get(name, ()) for name in (CASE, *InflowForecast._fields)), strict=True)
+    return [(place, InflowForecast(*fields)) for place, *fields in parts]
+
+
+def _spread(cases: list[tuple[InflowForecast, np.ndarray]], rng: np.random.Generator) -> float:
+    """The root mean square of the normal scores that the outcomes' totals took in their forecasts. 1 is calibrated."""
+    levels = []
+    for forecast, outcome in cases:
+        weeks = len(outcome)
+        first = InflowForecast(
+            forecast.mean[:weeks], forecast.factor[:weeks, :weeks], forecast.curves[:weeks], forecast.lowest
+        )
+        drawn = first.at_scores(first.mean[:, None] + first.factor @ rng.standard_normal((weeks, _CALIBRATION_PATHS)))
+        excess = np.nansum(drawn - outcome[:, None], axis=0)
+        levels.append(((excess < 0).sum() + 0.5 + (excess == 0).sum() * rng.random()) / (_CALIBRATION_PATHS + 1))
+    return float(np.sqrt(np.mean(ndtri(levels) ** 2)))

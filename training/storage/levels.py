@@ -17,7 +17,7 @@ _NARROW = 0.6
 # A lake is wider when it is fuller. A volume gives 1 here.
 _WIDENING = 1.3
 _FEWEST_WEEKS = 10
-_REMEDY = "Turn levels into volumes with the lake's level table, and give `capacity` as a volume too"
+_REMEDY = "Name it as `water_level` in place of `storage`, with the lake's `level_table`, and `capacity` as a volume"
 
 
 def refuse_a_level(spec: StorageSpec, weeks: pd.DataFrame) -> None:
@@ -43,7 +43,7 @@ def check_storage_matters(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[list[
 
 def _like_a_level(spec: StorageSpec, weeks: pd.DataFrame) -> str | None:
     least, most = weeks["storage"].quantile([0.001, 0.999])
-    if most > _HIGHEST_LEVEL:
+    if spec.water_level or most > _HIGHEST_LEVEL:
         return None
     widening = _widening(weeks) if spec.inflow else None
     if widening is not None and widening > _WIDENING:

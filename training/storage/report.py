@@ -88,7 +88,11 @@ def inflow_section(
         traces = parts.bands(np.arange(DAYS) + 1, quantiles, LEVELS)
         traces.append(Trace(style="points", name="weeks", x=season, y=shown))
         x_label = "day of the year on which the week starts"
-        text = f"Forecasts of years held out called for {catchment.inflow.widening:.2f} times the fitted spread."
+        text = (
+            f"Forecasts of years held out called for {catchment.inflow.widening:.2f} times the fitted spread. Whether "
+            f"a year turns out wet or dry adds a deviation of {catchment.inflow.year_deviation:.2f} to the normal "
+            "scores of all its weeks."
+        )
     else:
         assert isinstance(catchment, ThresholdCatchment)
         levels = (np.arange(len(shown)) + 0.5) / len(shown)

@@ -9,6 +9,7 @@ from ..simulated import persistent_noise, river
 from ..trainer import Sample
 
 _CAPACITY = 60_000
+GAUGED_SHARE = 0.8
 
 _UPLAND = f"""\
 name = "upland-reservoir"
@@ -22,7 +23,10 @@ inflow = "gauged_inflow_ML_d"       # flows are volumes per day, in the unit of 
 withdrawal = "withdrawal_ML_d"      # leave out any that is not recorded: inflow is computed, the others are zero
 release = "release_ML_d"
 spill = "spill_ML_d"
+level_unit = "m"                    # of the table below: pairs of level and volume, or a file of those two columns
+level_table = [[180, 0], [188, 4000], [194, 12000], [200, 26000], [205, 42000], [210, 60000], [213, 73000]]
 
+# water_level = "level_m"           # a column of levels, in place of storage
 # method = "auto"                   # or "threshold", the published method
 # unusable = 12000                  # ending a week below this is depletion; by default 20% of capacity
 # volume_limits = [42000, 59400]    # low, medium and high storage; by default 70% and 99%
@@ -57,9 +61,9 @@ def reservoir(seed: int = 4, first_year: int = 2006, last_year: int = 2025) -> p
     """Simulated daily records. The gauge misses a fifth of the inflow, and evaporation is not recorded."""
     rng = np.random.default_rng(seed)
     flow = river(seed, first_year, last_year)["flow_m3_s"]
-    gauged = 0.8 * 86.4 * flow.to_numpy()
+    gauged = GAUGED_SHARE * 86.4 * flow.to_numpy()
     summer = -np.cos(season_angle(flow.index) - 0.25)
-    arriving = gauged / 0.8 * np.exp(0.08 * persistent_noise(rng, len(flow), 0.9)) - 6 * (1 + summer)
+    arriving = gauged / GAUGED_SHARE * np.exp(0.08 * persistent_noise(rng, len(flow), 0.9)) - 6 * (1 + summer)
     demand = 370 * (1 + 0.15 * summer + 0.05 * persistent_noise(rng, len(flow), 0.95))
     storage, rows = 0.7 * _CAPACITY, []
     for inflow, gain, wanted in zip(gauged.tolist(), arriving.tolist(), demand.tolist(), strict=True):

@@ -10,7 +10,7 @@ import pandas as pd
 from forebay.core.evidence import Evidence, Grid
 from forebay.core.tables import quantile_columns
 from forebay.core.years import water_year
-from forebay.kinds.storage.questions import VERIFIED_WEEKS
+from forebay.kinds.storage.questions import SHORT_WEEKS
 from forebay.kinds.storage.spec import StorageSpec
 from forebay.scores import coverage, mean_pinball
 
@@ -22,6 +22,8 @@ from .inflow import HORIZON
 
 _GIVEN = "Each was given the true withdrawal and release and the inflow so far, and is scored on storage after"
 _FEWEST_YEARS = 5
+# A longer outlook counts as verified if it was scored so often, and its 90% interval held at least this share.
+_FEWEST_CASES, _LEAST_HELD = 100, 0.75
 
 
 def as_hindcast(
@@ -46,6 +48,20 @@ def as_hindcast(
     return Hindcast(table, evidence, ("valid_time",), [_by_lead(found), _replay(spec, found, evidence), by_year])
 
 
+def verified_weeks(found: Forecasts) -> tuple[int, str]:
+    """How far ahead a version may answer without a warning, and a sentence that says why."""
+    for week in range(SHORT_WEEKS, found.observed.shape[1]):
+        scored = np.isfinite(found.observed[:, week])
+        if scored.sum() < _FEWEST_CASES:
+            return week, f"Outlooks are verified to {week} weeks: too few longer ones can be scored."
+        held = coverage(found.observed[scored, week], *found.quantiles[scored, week][:, [0, -1]].T)
+        if held < _LEAST_HELD:
+            return week, f"Outlooks are verified to {week} weeks: a week later, the 90% interval held only {held:.0%}."
+    if (weeks := found.observed.shape[1]) == SHORT_WEEKS:
+        return weeks, f"Outlooks are verified to {weeks} weeks: a whole season needs five years of records."
+    return weeks, f"Outlooks are verified to {weeks} weeks, where the 90% interval held {held:.0%}."
+
+
 def in_weeks(count: int) -> str:
     return "1 week" if count == 1 else f"{count} weeks"
 
@@ -61,7 +77,7 @@ def _blocks(days: np.ndarray, years: np.ndarray) -> np.ndarray:
 
 def _by_lead(found: Forecasts) -> Grid:
     rows, baselines = [], _baselines(found)
-    for week in range(VERIFIED_WEEKS):
+    for week in range(found.observed.shape[1]):
         scored = np.isfinite(found.observed[:, week])
         if scored.any():
             observed = found.observed[scored, week]

@@ -14,7 +14,7 @@ from forebay.core.years import as_days, water_year
 from forebay.errors import InputError, NoCasesError, RecordsError
 from forebay.kinds.storage.catchment import Catchment
 from forebay.kinds.storage.model import StorageModel, catchment_of
-from forebay.kinds.storage.questions import VERIFIED_WEEKS
+from forebay.kinds.storage.questions import SEASON_WEEKS, SHORT_WEEKS
 from forebay.kinds.storage.records import read_daily, weekly_balance
 from forebay.kinds.storage.spec import StorageSpec
 from forebay.records import Source
@@ -31,7 +31,7 @@ from .inflow import HORIZON
 from .methods import fit
 from .records import Record, can_fit, read_record
 from .scoring import as_hindcast, in_weeks
-from .years import outlook_folds, weeks_within
+from .years import outlook_folds, reach_of, weeks_within
 
 # A fold's model, and the gains that its baselines replay.
 _Fit = tuple[Catchment, pd.Series]
@@ -63,7 +63,9 @@ def verify(model: StorageModel, files: list[Source], after: date | None, until: 
         )
     gains = model.state.arrays["past_gains"]
     past = pd.Series(gains, pd.date_range(model.state.settings["first_day"], periods=len(gains)))
-    found = Forecasts.join(forecast(model.catchment, model.limits, past, weeks, places, _paths(spec), spec.seed))
+    found = Forecasts.join(
+        forecast(model.catchment, model.limits, past, weeks, places, _paths(spec), spec.seed, SEASON_WEEKS)
+    )
     validation = (
         f"The stored version made {len(places):,} {'daily' if step == 1 else 'weekly'} outlooks, which start from "
         f"{found.days[0]} to {found.days[-1]}."
@@ -121,7 +123,7 @@ def cross_validate(spec: StorageSpec, weeks: pd.DataFrame, groups: list[list[int
     A fit calibrates itself on folds of the years that it is given, so the calibration is nested.
     """
     years, places = water_year(weeks.index, 1), case_places(weeks)
-    labels = np.full(len(weeks), -1)
+    labels, reach = np.full(len(weeks), -1), reach_of(weeks["inflow"].to_numpy(), SHORT_WEEKS)
     for fold, group in enumerate(groups):
         labels[(years >= group[0]) & (years <= group[-1])] = fold
 
@@ -130,15 +132,15 @@ def cross_validate(spec: StorageSpec, weeks: pd.DataFrame, groups: list[list[int
             span = f"{group[0]} to {group[-1]}" if group[1:] else f"{group[0]}"
             context.progress(f"holding out {span}", done / len(groups))
             rest = weeks.copy()
-            rest[~weeks_within(mask, VERIFIED_WEEKS)] = np.nan
+            rest[~weeks_within(mask, reach)] = np.nan
             yield (catchment_of(fit(spec, rest), context.device), past_gains(rest)) if can_fit(rest) else None
 
     def outlooks(fitted: _Fit, days: np.ndarray) -> Arrays:
         own = np.intersect1d(days, places)
-        found = forecast(fitted[0], limits_of(spec), fitted[1], weeks, own, _paths(spec), spec.seed)
+        found = forecast(fitted[0], limits_of(spec), fitted[1], weeks, own, _paths(spec), spec.seed, reach)
         return {CASE: own} | vars(Forecasts.join(found))
 
-    found = CrossValidation(outlook_folds(labels, VERIFIED_WEEKS), fit_each, outlooks).held_out(range(len(groups)))
+    found = CrossValidation(outlook_folds(labels, reach), fit_each, outlooks).held_out(range(len(groups)))
     if not found:
         raise RecordsError("the record is too short: too little is left to fit once a year is held out")
     return Forecasts(**{name: values for name, values in found.items() if name != CASE})
@@ -153,4 +155,4 @@ def cross_validated(spec: StorageSpec, record: Record, found: Forecasts, unit: s
 
 
 def _paths(spec: StorageSpec) -> int:
-    return 500 if spec.quick else 2000
+    return 500 if spec.quick else 1000

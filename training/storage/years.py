@@ -5,7 +5,17 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from forebay.kinds.storage.questions import SEASON_WEEKS
+
 from ..crossvalidation import Folds
+
+# A shorter record has too few seasons to judge by, and cannot spare half a year beside each fold.
+_FEWEST_SEASON_DAYS = 1750
+
+
+def reach_of(inflow: np.ndarray, otherwise: int) -> int:
+    """How many weeks ahead the outlooks of held-out years go: a season, in a record of about five years or more."""
+    return SEASON_WEEKS if np.isfinite(inflow).sum() >= _FEWEST_SEASON_DAYS else otherwise
 
 
 def outlook_folds(labels: np.ndarray, weeks: int) -> Folds:

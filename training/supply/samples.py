@@ -9,6 +9,7 @@ from forebay.kinds.supply.dates import PER_MONTH, SLOTS, months_of, slot_days
 
 from ..simulated import persistent_noise
 from ..trainer import Sample
+from .upland import UPLAND
 
 _SPEC = """\
 name = "snow-basins"
@@ -122,4 +123,4 @@ def _files() -> dict[str, pd.DataFrame | str]:
     return {f"simulated_{names.get(key, key)}.csv": table for key, table in snow_basins().items()}
 
 
-SAMPLES = (Sample("snow-basins", _SPEC, _files),)
+SAMPLES = (Sample("snow-basins", _SPEC, _files), UPLAND)

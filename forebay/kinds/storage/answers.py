@@ -9,6 +9,7 @@ from datetime import timedelta
 import pandas as pd
 import torch
 
+from forebay.core.level_table import level_at
 from forebay.core.tables import in_last_row, quantile_columns, threshold_columns
 from forebay.kinds.storage.balance import route
 from forebay.kinds.storage.model import StorageModel
@@ -22,13 +23,14 @@ from forebay.kinds.storage.questions import (
     StorageOdds,
     Week,
 )
-from forebay.kinds.storage.requests import Run, above_record, in_own_units, origin_of_unusable, prepare, weekly_totals
+from forebay.kinds.storage.requests import Run, above_record, origin_of_unusable, prepare, weekly_totals
 from forebay.kinds.storage.tally import Tally
+from forebay.kinds.storage.units import in_own_units
 
 
 @torch.inference_mode()
 def outlook(model: StorageModel, question: OutlookQuestion) -> Outlook:
-    question = in_own_units(model, question)
+    question = in_own_units(model.spec, question)
     withdrawal = weekly_totals(question.withdrawal, question.weeks, "withdrawal")
     run = prepare(model, question)
     return summarise(model, run, withdrawal, model.catchment.simulate(run.scenario, question.simulations, run.seed))
@@ -38,16 +40,22 @@ def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: It
     """The outlook for chunks of gains, which are overwritten, and each week's total withdrawal."""
     question, limits = run.question, run.limits
     outflow = [taken + released for taken, released in zip(withdrawal, run.release, strict=True)]
-    tally = Tally(limits, question.weeks, question.thresholds)
+    tally = Tally(limits, question.weeks, question.thresholds, run.floors)
     for gains in chunks:
-        tally.add(route(gains, outflow, question.storage, limits.capacity))
+        tally.add(route(gains, outflow, run.storage, limits.capacity))
 
     unseen = above_record(model, "withdrawal", max(withdrawal) / 7)
     warnings = run.outside + unseen + run.notes
-    if question.storage < limits.unusable:
-        setting = "`floor`" if vars(question).get("floor") == limits.unusable else origin_of_unusable(model, question)
+    if run.storage < (first := run.floors[0] if run.floors else limits.unusable):
+        is_floor = run.floors or vars(question).get("floor") == first
+        setting = "`floor`" if is_floor else origin_of_unusable(model, question)
+        warnings.append(f"storage is already below {first:.6g} ({setting}); the risk counts only the ends of weeks")
+    quantiles, table = tally.quantiles(question.levels), model.spec.level_table
+    water_levels = level_at(table, quantiles).tolist() if table else [None] * question.weeks
+    if table and quantiles.min() < table[0][1]:
         warnings.append(
-            f"storage is already below {limits.unusable:.6g} ({setting}); the risk counts only the ends of weeks"
+            f"storage may fall below {table[0][1]:.6g}, where the level table starts, so a level of {table[0][0]:g} "
+            "means that or lower"
         )
     edges, shares = tally.histogram()
     storage_odds, spill_odds = tally.storage_odds, tally.spill_odds
@@ -57,8 +65,8 @@ def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: It
         date=run.day,
         levels=question.levels,
         weeks=[
-            Week(date=run.day + timedelta(weeks=week), quantiles=quantiles)
-            for week, quantiles in enumerate(tally.quantiles(question.levels).tolist(), 1)
+            Week(date=run.day + timedelta(weeks=week), quantiles=volumes, water_level_quantiles=heights)
+            for week, (volumes, heights) in enumerate(zip(quantiles.tolist(), water_levels, strict=True), 1)
         ],
         final=Final(
             mean=tally.mean,
@@ -94,6 +102,9 @@ def sampling_error(chance: float, paths: float) -> float:
 def outlook_table(answer: Outlook) -> pd.DataFrame:
     """A row for each week. The risks are of the whole outlook, so they stand in the last row only."""
     quantiles = quantile_columns(answer.levels, [week.quantiles for week in answer.weeks])
+    if answer.weeks[0].water_level_quantiles:
+        heights = quantile_columns(answer.levels, [week.water_level_quantiles for week in answer.weeks])
+        quantiles |= {f"water_level_{name}": column for name, column in heights.items()}
     whole = {"mean": answer.final.mean, "depletion_risk": answer.depletion_risk}
     whole |= {f"storage_{name}": chance for name, chance in answer.storage_odds}
     whole |= {f"spill_{name}": chance for name, chance in answer.spill_odds}

@@ -7,18 +7,23 @@ from functools import cache
 
 import numpy as np
 import torch
-from scipy.special import ndtri
+from scipy.linalg import solve_triangular
 
 from forebay.core.models import State
-from forebay.kinds.storage.blend import BlendedInflow
+from forebay.kinds.storage.blend import BlendedInflow, InflowForecast
 from forebay.kinds.storage.catchment import Catchment, Inflows, Scenario
-from forebay.kinds.storage.draws import CELL_LEVELS, Draws, tilted
-from forebay.kinds.storage.inflow import harmonics
+from forebay.kinds.storage.draws import Draws, cell_scores, tilted
+from forebay.kinds.storage.inflow import harmonics, middle_scores
+from forebay.kinds.storage.volume import Season
 
 # Each week's inflow is tabulated at this many normal scores, evenly spaced.
 _STEPS, _REACH = 1024, 6.0
 _SCORES = ((np.arange(_STEPS) + 0.5) / _STEPS * 2 - 1) * _REACH
 _PER_SCORE = _STEPS / (2 * _REACH)
+# The first shocks that a season's volume may call for. Beyond them, scaling does the rest.
+_WETNESS = np.linspace(-3.5, 3.5, 57)
+# A trace's week counts as no rarer than this normal score, in what follows from it.
+_WILDEST_TRACE = 5.0
 
 
 def gain_terms(inflow: np.ndarray, week_starts: np.ndarray, bends: np.ndarray) -> list[np.ndarray]:
@@ -45,21 +50,38 @@ class SeasonalCatchment(Catchment):
         terms = gain_terms(inflow, week_starts, self._bends)
         return np.asarray(sum(weight * term for weight, term in zip(self._weights, terms, strict=True)))
 
+    def gains_from(self, inflow: torch.Tensor, week_starts: np.ndarray) -> torch.Tensor:
+        slopes, gains = self._weights[:3].tolist(), torch.empty_like(inflow)
+        steps, above = np.diff(slopes).tolist(), torch.empty_like(inflow[0])
+        seasonal = (harmonics(week_starts, 1) @ self._weights[3:]).tolist()
+        for gain, week, constant in zip(gains, inflow, seasonal, strict=True):
+            torch.mul(week, slopes[0], out=gain).add_(constant)
+            for bend, step in zip(self._bends.tolist(), steps, strict=True):
+                gain.add_(torch.sub(week, bend, out=above).clamp_(min=0), alpha=step)
+        return gains
+
     def inflows(self, scenario: Scenario) -> Inflows:
-        starts, weeks = scenario.week_starts(), scenario.weeks
+        starts, weeks = scenario.week_starts(), scenario.span
         forecast = self.inflow.forecast(scenario.start, weeks, scenario.recent)
         mean, factor, table = forecast.mean, forecast.factor, forecast.at_scores(_SCORES)
         wetness = None
-        if scenario.odds:
-            factor = _wetness_first(factor, np.diff(forecast.at_scores(mean[:, None] + [-1, 1]))[:, 0])
+        if scenario.traces is not None:
+            implied, open_share = map(self.tensor, _shocks_of(forecast, scenario.traces, scenario.given))
+        elif scenario.season:
+            factor, by_cell = _toward_volume(forecast, scenario.season)
+            wetness = self.tensor(by_cell)
+        elif scenario.odds:
+            factor = _wetness_first(factor, _slopes(forecast))
             wetness = tilted(_cell_scores(self.device), scenario.odds)
         # Scaled so that the product is already a place in the table.
         mixing, centres = self.tensor(factor * _PER_SCORE), ((mean + _REACH) * _PER_SCORE).tolist()
 
-        def pick(draws: Draws, paths: int) -> Iterator[torch.Tensor]:
+        def pick(draws: Draws, paths: int, followed: torch.Tensor | None) -> Iterator[torch.Tensor]:
             shocks = draws.rows("normal", weeks, paths)
             if wetness is not None:
                 shocks[0] = wetness.index_select(0, draws.rows("cell", 1, paths)[0])
+            if followed is not None:
+                shocks = list(implied[:, followed].addcmul_(torch.stack(shocks), open_share[:, followed]))
             places = torch.empty(paths, dtype=torch.int64, device=self.device)
             for scores, centre in zip(mixing @ torch.stack(shocks), centres, strict=True):
                 yield places.copy_(scores.add_(centre).clamp_(0, _STEPS - 1))
@@ -77,6 +99,36 @@ class SeasonalCatchment(Catchment):
             gain.addcmul_(scale, error, value=own)
 
 
+def _slopes(forecast: InflowForecast) -> np.ndarray:
+    """How much each week's inflow rises with its score."""
+    return np.asarray(np.diff(forecast.at_scores(forecast.mean[:, None] + [-1, 1]))[:, 0])
+
+
+def _shocks_of(forecast: InflowForecast, traces: np.ndarray, given: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The shocks that would have made each trace, and the factor on fresh shocks beside them: both (weeks, traces).
+
+    The forecast's factor is triangular, so the later weeks follow from these as a Gaussian process does from its past.
+    A week of which the share g is given keeps g of its shock, and draws the rest of its variance afresh.
+    """
+    assert given is not None
+    scores = middle_scores(forecast.curves, traces.T).clip(-_WILDEST_TRACE, _WILDEST_TRACE)
+    shocks = solve_triangular(forecast.factor, scores - forecast.mean[:, None], lower=True)
+    return shocks * given.T, np.sqrt(1 - given.T**2)
+
+
+def _toward_volume(forecast: InflowForecast, season: Season) -> tuple[np.ndarray, np.ndarray]:
+    """A factor whose first shock sets the season's total, and that shock for each cell of the outside forecast.
+
+    So a dry season gets the shape of a dry one, and the weeks before and after it are dry too.
+    """
+    slopes = _slopes(forecast) * season.shares
+    factor = _wetness_first(forecast.factor, slopes if slopes.any() else season.shares)
+    middle = forecast.mean[:, None] + factor[:, :1] * _WETNESS
+    others = np.linalg.norm(factor[:, 1:], axis=1, keepdims=True)
+    totals = season.shares @ (forecast.at_scores(middle - others) + forecast.at_scores(middle + others)) / 2
+    return factor, np.interp(season.to_come, np.maximum.accumulate(totals), _WETNESS)
+
+
 def _wetness_first(factor: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     """A factor of the same covariance whose first shock alone sets the outlook's total inflow, to first order.
 
@@ -92,4 +144,4 @@ def _wetness_first(factor: np.ndarray, slopes: np.ndarray) -> np.ndarray:
 
 @cache
 def _cell_scores(device: torch.device) -> torch.Tensor:
-    return torch.tensor(ndtri(CELL_LEVELS).astype(np.float32), device=device)
+    return torch.tensor(cell_scores().astype(np.float32), device=device)

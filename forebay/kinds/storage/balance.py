@@ -8,6 +8,8 @@ from typing import NamedTuple
 import torch
 
 _FAR_BEYOND = 20
+# A span whose weights add up to less withdraws nothing, so it holds at every rate or at none.
+_NO_DAYS = 1e-12
 
 
 class Paths(NamedTuple):
@@ -44,23 +46,37 @@ def route(gains: torch.Tensor, outflow: Sequence[float], start: float, capacity:
 
 
 def critical_withdrawal(
-    gains: torch.Tensor, release: Sequence[float], start: float, capacity: float, floor: float
+    gains: torch.Tensor,
+    release: Sequence[float],
+    start: float,
+    capacity: float,
+    floor: float | Sequence[float],
+    pattern: Sequence[float] | None = None,
 ) -> torch.Tensor:
     """The most that each path can give per day without ending a week below `floor`. Negative if nothing will do.
 
+    `floor` may be one for each week. With a `pattern`, week k gives the answer times pattern[k] per day.
+
     Spill makes a lake forget its past, so its storage is the least of: the start plus all changes since, and, for each
     earlier week, the capacity plus all changes since that week's end. Each of these is linear in the withdrawal, so
-    the answer is the least of (water above the floor) / (days) over all those spans, and nothing has to be searched.
+    the answer is the least of (water above the floor) / (days, each counted by its weight) over all those spans, and
+    nothing has to be searched.
 
     Shapes: (weeks, paths) -> (paths,).
     """
-    spare = torch.full_like(gains, capacity - floor)
-    spare[0] = start - floor
+    floors = list(floor) if isinstance(floor, Sequence) else [floor] * len(gains)
+    spare = torch.empty_like(gains)
+    spans, before = spare.unbind(), [floors[0], *floors[:-1]]
     least, rate = torch.full_like(gains[0], torch.inf), torch.empty_like(gains[0])
-    spans = spare.unbind()
+    days = [0.0] * len(gains)
     for week, (gain, leaving) in enumerate(zip(gains, release, strict=True)):
-        change = gain - leaving
+        spans[week].fill_((capacity if week else start) - before[week])
+        change = gain - (leaving + (floors[week] - before[week]))
         for first, span in enumerate(spans[: week + 1]):
-            torch.mul(span.add_(change), 1 / (7 * (week + 1 - first)), out=rate)
-            torch.minimum(least, rate, out=least)
+            days[first] += 7 * (pattern[week] if pattern else 1)
+            span.add_(change)
+            if days[first] > _NO_DAYS:
+                torch.minimum(least, torch.mul(span, 1 / days[first], out=rate), out=least)
+            else:
+                least.masked_fill_(span < 0, -torch.inf)
     return least

@@ -21,6 +21,8 @@ _LEVELS = (-1.0, 1.5), (-3.0, 4.0)
 _FULL_SCORE = 1.5
 # An unusual level holds for the first so many weeks, and then halves in so many.
 _LEVEL_HOLDS, _LEVEL_HALF_LIFE = 8, 26
+# The wetness of the year takes hold over so many weeks. Until then, recent inflow tells most of it.
+_YEAR_SETS_IN = 6
 
 
 class InflowForecast(NamedTuple):
@@ -44,15 +46,26 @@ class InflowForecast(NamedTuple):
         own = curves.at_scores(self.curves, self.mean[:, None] + deviation * curves.SCORES)
         return InflowForecast(np.zeros_like(self.mean), self.factor / deviation, own, self.lowest)
 
+    def calibrated(self, widening: float, year_deviation: float) -> InflowForecast:
+        """With wider curves, and one more normal shock that all weeks share: whether the year turns out wet or dry.
+
+        The covariance of the scores becomes F F' + u u', where u rises from 0 in the first week to `year_deviation`.
+        """
+        shared = year_deviation * np.minimum(np.arange(len(self.mean)) / _YEAR_SETS_IN, 1)
+        covariance = self.factor @ self.factor.T + np.outer(shared, shared)
+        factor = np.linalg.cholesky(covariance) if year_deviation else self.factor
+        return self._replace(factor=factor, curves=_widened(self.curves, widening))
+
 
 class BlendedInflow:
-    """Holds the state of a `SeasonalInflow`; the part `regression`, unless the record allows none; and the setting
-    `widening`, the calibrated factor on the blend's width. A version without that setting is its seasonal inflow alone.
+    """Holds the state of a `SeasonalInflow`; the part `regression`, unless the record allows none; and the settings
+    `widening` and `year_deviation` of `calibrated`. A version without the first is its seasonal inflow alone.
     """
 
     def __init__(self, state: State) -> None:
         self.seasonal = SeasonalInflow(state)
         self.widening: float | None = state.settings.get("widening")
+        self.year_deviation: float = state.settings.get("year_deviation", 0.0)
         self._regression = LocalRegression(state.part("regression")) if "regression" in state.settings else None
 
     def forecast(self, start: np.datetime64, weeks: int, recent: np.ndarray) -> InflowForecast:
@@ -63,7 +76,7 @@ class BlendedInflow:
             found = self._seasonal_forecast(start, weeks, recent).standardised()
         else:
             found = self._at_recent_level(self._regression, start, weeks, recent)
-        return found._replace(curves=_widened(found.curves, self.widening))
+        return found.calibrated(self.widening, self.year_deviation)
 
     def _seasonal_forecast(self, start: np.datetime64, weeks: int, recent: np.ndarray) -> InflowForecast:
         seasonal = self.seasonal

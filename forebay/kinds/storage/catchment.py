@@ -12,10 +12,13 @@ import torch
 from forebay.core.stopping import checkpoint
 from forebay.kinds.storage.draws import BANDS, LONGEST_ROW, Draws, Odds
 from forebay.kinds.storage.questions import ReleaseRule
+from forebay.kinds.storage.volume import Season, rescale
 
 # Far above any lake, and small enough that sums over weeks and paths stay finite in float32.
 _LARGEST_VOLUME = 1e20
 _VALUES_IN_A_CHUNK = 1_500_000
+# Traces that leave less of a season than this to the model are scaled themselves, or a few weeks would bear it all.
+_LEAST_FREE = 0.5
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,21 @@ class Scenario:
     odds: Odds | None = None
     # Weekly inflow before `start`, oldest first; NaN is missing.
     recent: np.ndarray = field(default_factory=lambda: np.empty(0))
-    # (traces, weeks)
+    # (traces, span): weekly totals. A week that is given in part has the total of a whole one at that rate.
     traces: np.ndarray | None = None
     rule: ReleaseRule | None = None
     model_error: bool = True
+    # (traces, span): the share of each week that a trace gives, if any trace ends early.
+    given: np.ndarray | None = None
+    season: Season | None = None
+
+    @property
+    def span(self) -> int:
+        """The weeks of inflow that are drawn. A season is drawn to its end, even if the outlook stops before."""
+        return len(self.season.shares) if self.season else self.weeks
 
     def week_starts(self) -> np.ndarray:
-        return self.start + 7 * np.arange(self.weeks)
+        return self.start + 7 * np.arange(self.span)
 
 
 @dataclass(frozen=True)
@@ -42,8 +53,12 @@ class Inflows:
 
     inflow: Sequence[torch.Tensor]
     gain: Sequence[torch.Tensor]
-    # (draws, paths) -> for each week in turn, every path's place in that week's tables.
-    pick: Callable[[Draws, int], Iterable[torch.Tensor]]
+    # (draws, paths, the trace that each path goes on from) -> for each week in turn, every path's place in its tables.
+    pick: Callable[[Draws, int, torch.Tensor | None], Iterable[torch.Tensor]]
+
+
+# (draws, paths) -> the gains, (weeks, paths), and each week's inflow. Only a release by rule needs the second.
+_Sampler = Callable[[Draws, int], tuple[torch.Tensor, Iterable[torch.Tensor]]]
 
 
 class Catchment(ABC):
@@ -57,7 +72,7 @@ class Catchment(ABC):
 
     @abstractmethod
     def inflows(self, scenario: Scenario) -> Inflows:
-        """The method's own inflow."""
+        """The method's own inflow, for the scenario's whole span."""
 
     @abstractmethod
     def add_error(self, gains: torch.Tensor, draws: Draws) -> None:
@@ -66,42 +81,83 @@ class Catchment(ABC):
     def tensor(self, volumes: np.ndarray) -> torch.Tensor:
         return torch.tensor(volumes.clip(-_LARGEST_VOLUME, _LARGEST_VOLUME).astype(np.float32), device=self.device)
 
+    def gains_from(self, inflow: torch.Tensor, week_starts: np.ndarray) -> torch.Tensor:
+        """`gain` for paths of shape (weeks, paths)."""
+        return self.tensor(self.gain(inflow.cpu().numpy().astype(float), week_starts[:, None]))
+
     def simulate(self, scenario: Scenario, paths: int, seed: int) -> Iterator[torch.Tensor]:
         """Gains less any release by rule, in chunks of shape (weeks, some paths), so that memory stays bounded."""
-        source = self.inflows(scenario) if scenario.traces is None else self._outside(scenario, scenario.traces)
-        rule, released = scenario.rule, []
-        if rule:
-            released = [
-                torch.full_like(inflow, 7 * rule.otherwise).masked_fill_(inflow > 7 * rule.inflow_above, 7 * rule.rate)
-                for inflow in source.inflow
-            ]
-        draws = Draws(seed, self.device)
-        step = min(LONGEST_ROW, _VALUES_IN_A_CHUNK // scenario.weeks)
+        tabulated = scenario.season is None and scenario.given is None
+        sample = self._from_tables(scenario) if tabulated else self._reshaped(scenario)
+        draws, rule = Draws(seed, self.device), scenario.rule
+        step = min(LONGEST_ROW, _VALUES_IN_A_CHUNK // scenario.span)
         for done in range(0, paths, step):
             checkpoint()
-            size = min(step, paths - done)
-            gains = torch.empty(scenario.weeks, size, dtype=torch.float32, device=self.device)
-            releases = []
-            for week, places in enumerate(source.pick(draws, size)):
-                torch.index_select(source.gain[week], 0, places, out=gains[week])
-                if rule:
-                    releases.append(released[week].index_select(0, places))
+            gains, inflows = sample(draws, min(step, paths - done))
             if scenario.model_error:
                 self.add_error(gains, draws)
-            for week, release in enumerate(releases):
-                gains[week].sub_(release)
+            if rule:
+                for gain, inflow in zip(gains, inflows, strict=True):
+                    gain.sub_(torch.where(inflow > 7 * rule.inflow_above, 7.0 * rule.rate, 7.0 * rule.otherwise))
             yield gains
 
+    def _from_tables(self, scenario: Scenario) -> _Sampler:
+        source = self.inflows(scenario) if scenario.traces is None else self._outside(scenario, scenario.traces)
+
+        def sample(draws: Draws, paths: int) -> tuple[torch.Tensor, Iterable[torch.Tensor]]:
+            gains, inflows = torch.empty(scenario.weeks, paths, dtype=torch.float32, device=self.device), []
+            for week, places in enumerate(source.pick(draws, paths, None)):
+                torch.index_select(source.gain[week], 0, places, out=gains[week])
+                if scenario.rule:
+                    inflows.append(source.inflow[week].index_select(0, places))
+            return gains, inflows
+
+        return sample
+
+    def _reshaped(self, scenario: Scenario) -> _Sampler:
+        """For inflow that no table holds: traces that the method goes on from, or paths scaled to a season's volume."""
+        traces, given, season = scenario.traces, scenario.given, scenario.season
+        own = self.inflows(scenario) if traces is None or given is not None else None
+        if traces is not None:
+            given = np.ones_like(traces) if given is None else given
+            choose = self._chooser(traces * given, scenario.odds)
+            known, left = self.tensor((traces * given).T.copy()), self.tensor((1 - given).T.copy())
+        keeps_traces = False
+        if season:
+            shares, to_come = self.tensor(season.shares), self.tensor(season.to_come)
+            keeps_traces = (
+                given is not None and ((1 - given) @ season.shares).min() >= _LEAST_FREE * season.shares.sum()
+            )
+
+        def sample(draws: Draws, paths: int) -> tuple[torch.Tensor, Iterable[torch.Tensor]]:
+            inflow = torch.zeros(scenario.span, paths, dtype=torch.float32, device=self.device)
+            followed, fixed = None if traces is None else choose(draws, paths), None
+            if own:
+                for table, places, row in zip(own.inflow, own.pick(draws, paths, followed), inflow, strict=True):
+                    torch.index_select(table, 0, places, out=row)
+            if followed is not None:
+                inflow.mul_(left[:, followed])
+                fixed = known[:, followed]
+                if not keeps_traces:
+                    inflow, fixed = inflow.add_(fixed), None
+            if season:
+                rescale(inflow, shares, to_come, fixed)
+            inflow = (inflow if fixed is None else inflow.add_(fixed))[: scenario.weeks]
+            return self.gains_from(inflow, scenario.week_starts()[: scenario.weeks]), inflow
+
+        return sample
+
     def _outside(self, scenario: Scenario, traces: np.ndarray) -> Inflows:
-        """Each path follows one whole trace. Odds weight the traces by the rank of their totals."""
-        traces = traces[np.argsort(traces.sum(1), kind="stable")]
+        """Each path follows one whole trace."""
+        choose, gain = self._chooser(traces, scenario.odds), self.gain(traces, scenario.week_starts())
+        tables = self.tensor(traces.T.copy()).unbind(), self.tensor(gain.T.copy()).unbind()
+        return Inflows(*tables, lambda draws, paths, _: [choose(draws, paths)] * scenario.weeks)
+
+    def _chooser(self, traces: np.ndarray, odds: Odds | None) -> Callable[[Draws, int], torch.Tensor]:
+        """Draws the trace that each path follows. Odds weight the traces by the rank of their totals."""
+        order = torch.tensor(np.argsort(traces.sum(1), kind="stable"), device=self.device)
         edges = np.arange(1, len(traces)) / len(traces)
-        if scenario.odds:
-            edges = np.interp(edges, BANDS, np.cumsum([0.0, *scenario.odds]))
+        if odds:
+            edges = np.interp(edges, BANDS, np.cumsum([0.0, *odds]))
         limits = self.tensor(edges)
-
-        def pick(draws: Draws, paths: int) -> list[torch.Tensor]:
-            return [torch.bucketize(draws.rows("uniform", 1, paths)[0], limits)] * scenario.weeks
-
-        gain = self.gain(traces, scenario.week_starts())
-        return Inflows(self.tensor(traces.T.copy()).unbind(), self.tensor(gain.T.copy()).unbind(), pick)
+        return lambda draws, paths: order[torch.bucketize(draws.rows("uniform", 1, paths)[0], limits)]

@@ -40,53 +40,76 @@ class StorageChecks:
         self._storage = habits.get("storage") or Habits.of_range(ranges["storage"][0], ranges["storage"][1], "storage")
         self._inflow = habits.get("inflow") or Habits.of_range(ranges["inflow"][0], ranges["inflow"][1], "flow")
         self._days = SeriesChecker({"storage": self._storage}, memory=1)
-        self._weeks = SeriesChecker({"recent_inflow": self._inflow}, MEMORY)
+        self._weeks = {
+            field: SeriesChecker({field: self._inflow}, MEMORY) for field in ("recent_inflow", "recent_daily_inflow")
+        }
         self._time_step = TimeStep(settings["time_step"]) if settings.get("time_step") else None
 
-    def storage(self, review: Review, question: Situation, day: np.datetime64) -> None:
+    def storage(self, review: Review, question: Situation, storage: float, day: np.datetime64) -> None:
         """No outlook can do without `storage`, so its issues are only listed."""
         if question.as_of:
             check_age(review, "storage", day, np.datetime64(question.as_of))
-        values = np.array([*question.recent_storage, question.storage], dtype=float)
-        if question.recent_storage or not 0 < question.storage <= self._storage.high:
+        values = np.array([*question.recent_storage, storage], dtype=float)
+        if question.recent_storage or not 0 < storage <= self._storage.high:
             days = day + np.arange(1 - len(values), 1)
             self._days.check(review.of_required(day), values[None], days, len(values) - 1)
         else:
             check_level(review, "storage", values, np.array([day]), self._storage)
 
-    def recent_inflow(self, review: Review, given: Sequence[float | None], day: np.datetime64) -> np.ndarray:
-        """The weeks that the model remembers. Each is dated by its first day."""
-        values = np.array(given[-MEMORY:], dtype=float)
+    def recent_inflow(
+        self, review: Review, field: str, given: Sequence[float | None], day: np.datetime64
+    ) -> np.ndarray:
+        """Weekly totals, from either of the fields that give them. Each is dated by its first day."""
+        values = np.array(given, dtype=float)
         starts = day - 7 * np.arange(len(values), 0, -1)
         if len(values) and np.isnan(values[-1]) and len(read := starts[np.isfinite(values)]):
-            check_age(review, "recent_inflow", read[-1] + 6, day - 1, spacing=7)
-        used: np.ndarray = self._weeks.check(review, values[None], starts, spikes_since=len(values) - _RECENT_WEEKS)[0]
-        if self._time_step and not review.has("unit", "recent_inflow") and self._time_step.looks_daily(used, day - 1):
+            check_age(review, field, read[-1] + 6, day - 1, spacing=7)
+        used: np.ndarray = self._weeks[field].check(
+            review, values[None], starts, spikes_since=len(values) - _RECENT_WEEKS
+        )[0]
+        if (
+            field == "recent_inflow"
+            and self._time_step
+            and not review.has("unit", field)
+            and self._time_step.looks_daily(used, day - 1)
+        ):
             finding = (
-                f"recent_inflow {period(starts[0], day - 1)} looks like daily values, not weekly totals; used as "
+                f"{field} {period(starts[0], day - 1)} looks like daily values, not weekly totals; used as "
                 "given, so check its unit and its time step"
             )
-            review.report("unit", "recent_inflow", starts[-1], finding)
+            review.report("unit", field, starts[-1], finding)
         return used
 
-    def traces(self, review: Review, traces: np.ndarray, longest: int, day: np.datetime64) -> np.ndarray | None:
-        """`traces` (traces, weeks) with the other traces' median for a missing week; None if no value is left.
+    def days(self, review: Review, field: str, values: np.ndarray, days: np.ndarray) -> np.ndarray:
+        """Daily inflow. A code is looked for before the days are added up, since a week's total would hide it."""
+        return check_values(review, field, values, days, self._inflow)
 
-        `longest` is the most values that a trace was given with.
+    def seasonal_volume(self, review: Review, mean_week: float, week_starts: np.ndarray) -> None:
+        check_level(review, "seasonal_volume", np.full(len(week_starts), mean_week), week_starts, self._inflow)
+
+    def traces(
+        self, review: Review, field: str, traces: np.ndarray, longest: int, day: np.datetime64, per_week: int
+    ) -> np.ndarray | None:
+        """`traces` (traces, steps) with the other traces' median for a missing value; None if no value is left.
+
+        A trace is NaN after its end, and stays so. `longest` is the most values that one was given with.
         """
-        count, weeks = traces.shape
-        starts, (low, high) = day + 7 * np.arange(weeks), plain_range(self._inflow)
-        if longest > weeks:
-            finding = (
-                f"inflow_traces has {longest} values in a trace, and the outlook uses the first {weeks}, each as the "
-                "total of a week; if they are daily, add them up by week"
-            )
-            review.report("surplus", "inflow_traces", None, finding)
-        if traces.min() < low or traces.max() > high:
-            by_week = check_values(review, "inflow_traces", traces.T.ravel(), starts.repeat(count), self._inflow)
-            table = pd.DataFrame(by_week.reshape(weeks, count).T)
-            traces = table.fillna(table.median()).interpolate(axis=1, limit_direction="both").to_numpy()
-            if np.isnan(traces).any():
+        (count, steps), given = traces.shape, np.isfinite(traces)
+        starts, (low, high) = day + 7 // per_week * np.arange(steps), plain_range(self._inflow)
+        if longest > steps:
+            finding = f"{field} has {longest} values in a trace, and the outlook uses the first {steps}"
+            if per_week == 1:
+                finding += ", each as the total of a week; if they are daily, give them as daily_inflow_traces"
+            review.report("surplus", field, None, finding)
+        if np.nanmin(traces) < low or np.nanmax(traces) > high:
+            by_step = check_values(review, field, traces.T.ravel(), starts.repeat(count), self._inflow)
+            table = pd.DataFrame(by_step.reshape(steps, count).T)
+            traces = table.fillna(table.median()).interpolate(axis=1, limit_direction="both").where(given).to_numpy()
+            if np.isnan(traces[given]).any():
                 return None
-        check_level(review, "inflow_traces", traces.mean(0), starts, self._inflow)
+        reached = given.any(0)
+        weekly = per_week * np.nanmean(traces[:, reached], axis=0)
+        firsts = np.arange(0, len(weekly), per_week)
+        weekly = np.add.reduceat(weekly, firsts) / np.diff([*firsts, len(weekly)])
+        check_level(review, field, weekly, starts[firsts], self._inflow)
         return traces

@@ -54,6 +54,12 @@ def tilted(table: torch.Tensor, odds: Odds | None) -> torch.Tensor:
 
 
 @cache
+def cell_scores() -> np.ndarray:
+    """The normal score of each cell's level. Never write to it."""
+    return np.asarray(ndtri(CELL_LEVELS))
+
+
+@cache
 def _ring(shape: Shape, device: torch.device) -> torch.Tensor:
     ranks = _ranks()
     if shape == "cell":

@@ -27,15 +27,19 @@ def harmonics(days: np.ndarray, count: int) -> np.ndarray:
     return np.concatenate([np.ones((*days.shape, 1)), np.cos(angles), np.sin(angles)], axis=-1)
 
 
-def normal_scores(by_day: np.ndarray, inflow: np.ndarray, week_starts: np.ndarray) -> np.ndarray:
-    """Where each week stands in its season's curve. Ties, such as dry weeks, stand in their middle. NaN stays NaN."""
-    known = np.isfinite(inflow)
-    values = np.stack([np.nextafter(inflow[known], -np.inf), inflow[known]], axis=1)
+def middle_scores(of: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Normal scores of values (cases, m) in curves (cases, knots). Ties, such as dry weeks, stand in their middle."""
     with np.errstate(over="ignore"):
-        levels = ndtr(curves.scores_of(by_day[day_of_year(week_starts[known])], values)).mean(1)
+        below, up_to = (ndtr(curves.scores_of(of, side)) for side in (np.nextafter(values, -np.inf), values))
+    return np.asarray(ndtri((below + up_to) / 2))
+
+
+def normal_scores(by_day: np.ndarray, inflow: np.ndarray, week_starts: np.ndarray) -> np.ndarray:
+    """Where each week stands in its season's curve. NaN stays NaN."""
+    known = np.isfinite(inflow)
     scores = np.full(len(inflow), np.nan)
-    scores[known] = ndtri(levels).clip(-_WILDEST_SCORE, _WILDEST_SCORE)
-    return scores
+    scores[known] = middle_scores(by_day[day_of_year(week_starts[known])], inflow[known, None])[:, 0]
+    return scores.clip(-_WILDEST_SCORE, _WILDEST_SCORE)
 
 
 class SeasonalInflow:

@@ -4,11 +4,13 @@ from typing import Any
 
 import torch
 
+from forebay.core.level_table import level_at
 from forebay.core.models import Example, Input, Model, State
 from forebay.kinds.storage.auto import SeasonalCatchment
 from forebay.kinds.storage.catchment import Catchment
 from forebay.kinds.storage.checks import StorageChecks
 from forebay.kinds.storage.limits import Limits
+from forebay.kinds.storage.questions import SHORT_WEEKS
 from forebay.kinds.storage.spec import StorageSpec
 from forebay.kinds.storage.threshold import ThresholdCatchment
 
@@ -22,13 +24,14 @@ _ABOUT = {
 
 class StorageModel(Model[StorageSpec]):
     """Settings: `limits`; `ranges`, the least and most that training saw of storage, inflow, withdrawal and release;
-    `example`, the fields of a realistic request; and the part `threshold` or `seasonal`.
+    `example`, the fields of a realistic request; `verified_weeks`; and the part `threshold` or `seasonal`.
     """
 
     def __init__(self, spec: StorageSpec, state: State, device: torch.device, version: int = 0) -> None:
         super().__init__(spec, state, device, version)
         self.limits = Limits(**state.settings["limits"])
         self.ranges: dict[str, list[float]] = state.settings["ranges"]
+        self.verified_weeks: int = state.settings.get("verified_weeks", SHORT_WEEKS)
         self.uses_recent_inflow = "seasonal" in state.settings
         self.catchment = catchment_of(state, device)
         self.checks = StorageChecks(state.settings)
@@ -41,6 +44,10 @@ class StorageModel(Model[StorageSpec]):
                 low, high = self.ranges["inflow" if optional else name]
                 unit = self.spec.unit and self.spec.unit + per
                 found.append(Input(name=name, unit=unit, description=about, low=low, high=high, required=not optional))
+        if table := self.spec.level_table:
+            low, high = level_at(table, self.ranges["storage"]).tolist()
+            about, unit = "In place of the storage", self.spec.level_unit
+            found.append(Input(name="water_level", unit=unit, description=about, low=low, high=high, required=False))
         return found
 
     def examples(self) -> list[Example]:

@@ -1,9 +1,9 @@
 from __future__ import annotations
 
 import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from forebay.core.questions import (
     USUAL_LEVELS,
@@ -20,7 +20,8 @@ from forebay.core.questions import (
 )
 from forebay.kinds.storage.limits import Limits, Pair
 
-VERIFIED_WEEKS = 8
+# Training verifies outlooks of a season where the record allows, and else of so few weeks.
+SEASON_WEEKS, SHORT_WEEKS = 26, 8
 MOST_WEEKS = 52
 MOST_PATHS = 10_000_000
 MOST_PATH_WEEKS = 130_000_000
@@ -49,6 +50,42 @@ class ReleaseRule(Part):
     otherwise: Amount = Field(0, description="Released per day in the other weeks.")
 
 
+class SeasonalVolume(Part):
+    """An outside forecast of a season's total inflow: an agency's, or a supply model's."""
+
+    start: Day
+    end: Day = Field(description="The season's last day, which is included.")
+    levels: Levels
+    quantiles: list[Number] = Field(max_length=999, description="The total at each of `levels`.")
+    unit: str | None = Field(None, max_length=200, description="Of `quantiles`, if it is not the version's own.")
+
+    @model_validator(mode="after")
+    def _is_a_forecast(self) -> Self:
+        if self.end < self.start:
+            raise ValueError(f"it ends on {self.end}, before it starts on {self.start}")
+        if len(self.levels) != len(self.quantiles):
+            raise ValueError(f"it has {len(self.quantiles)} quantiles for {len(self.levels)} levels")
+        if len(self.levels) < 2:
+            raise ValueError("one quantile says nothing of the forecast's error; give two or more")
+        ordered = [total for _, total in sorted(zip(self.levels, self.quantiles, strict=True))]
+        if ordered != sorted(ordered):
+            raise ValueError(
+                "the quantiles must rise with their levels, which are chances of less: a volume that is exceeded in "
+                "90% of years has the level 0.1"
+            )
+        return self
+
+
+def _some_weight(pattern: list[float]) -> list[float]:
+    if not any(pattern):
+        raise ValueError("some week needs a weight above zero")
+    return pattern
+
+
+def _absent(value: Any) -> bool:
+    return value is None
+
+
 def _form(value: Any) -> str:
     """Picks one member of a union, so that a fault is reported once and not for each member."""
     if isinstance(value, list):
@@ -61,9 +98,12 @@ def _odds_form(value: Any) -> str:
     return "<catchments>" if several else "<odds>"
 
 
-Withdrawal = Annotated[
-    Annotated[Amount, Tag("<number>")] | Annotated[Weekly, Tag("<list>")],
-    Discriminator(lambda value: "<list>" if isinstance(value, list) else "<number>"),
+_NUMBER_OR_LIST = Discriminator(lambda value: "<list>" if isinstance(value, list) else "<number>")
+ByWeek = Annotated[Annotated[Amount, Tag("<number>")] | Annotated[Weekly, Tag("<list>")], _NUMBER_OR_LIST]
+LevelByWeek = Annotated[
+    Annotated[Number, Tag("<number>")]
+    | Annotated[list[Number], Field(min_length=1, max_length=MOST_WEEKS), Tag("<list>")],
+    _NUMBER_OR_LIST,
 ]
 Release = Annotated[
     Annotated[Amount, Tag("<number>")] | Annotated[Weekly, Tag("<list>")] | Annotated[ReleaseRule, Tag("<rule>")],
@@ -75,12 +115,16 @@ InflowOdds = Annotated[
     Discriminator(_odds_form),
 ]
 Trace = Annotated[list[Number], Field(min_length=1, max_length=520)]
+DailyTrace = Annotated[list[Number], Field(min_length=1, max_length=3660)]
 
 
 class Situation(Question):
     """What both routes are told."""
 
-    storage: Amount = Field(description="At the start of `date`. It may be above capacity while the lake spills.")
+    storage: Amount | None = Field(
+        None, description="At the start of `date`; this or `water_level` is required. It may be above capacity."
+    )
+    water_level: Number | None = Field(None, description="In place of `storage`, for a version with a level table.")
     release: Release = Field(description="Per day: a number, one for each week, or a rule.")
     date: Day | None = Field(None, description="The first day of the outlook. By default today, in UTC.")
     as_of: Day | None = Field(None, description="The day of asking. If `date` is long before it, the storage is stale.")
@@ -94,8 +138,18 @@ class Situation(Question):
     recent_inflow: list[Number | None] = Field(
         [], max_length=20_000, description="Weekly totals, oldest first, ending the day before `date`. Null is missing."
     )
+    recent_daily_inflow: list[Number | None] = Field(
+        [], max_length=140_000, description="In place of `recent_inflow`: the same, day by day."
+    )
     inflow_traces: Annotated[list[Trace], Field(min_length=1, max_length=10_000)] | None = Field(
-        None, description="An outside ensemble of weekly totals, [trace][week], in place of the model's inflow."
+        None,
+        description="An outside ensemble of weekly totals, [trace][week]. The model's inflow goes on from its end.",
+    )
+    daily_inflow_traces: Annotated[list[DailyTrace], Field(min_length=1, max_length=10_000)] | None = Field(
+        None, description="In place of `inflow_traces`: the same, day by day from `date`."
+    )
+    seasonal_volume: SeasonalVolume | None = Field(
+        None, description="The paths' totals follow it. Any part of the season that is past comes from recent inflow."
     )
     simulations: Annotated[int, Field(ge=1, le=MOST_PATHS), WHOLE] = 100_000
     model_error: bool = Field(True, description="Whether to add the error of the weekly water balance.")
@@ -108,17 +162,26 @@ class Situation(Question):
 
 
 class OutlookQuestion(Situation):
-    withdrawal: Withdrawal = Field(description="Per day: a number, or one for each week.")
+    withdrawal: ByWeek = Field(description="Per day: a number, or one for each week.")
 
 
 class SafeWithdrawalQuestion(Situation):
-    floor: Amount | None = Field(None, description="The storage to stay at or above. By default, `unusable`.")
+    floor: ByWeek | None = Field(
+        None, description="The storage to stay at or above: a number, or one for each week. By default, `unusable`."
+    )
+    floor_level: LevelByWeek | None = Field(None, description="In place of `floor`, for a version with a level table.")
+    pattern: Annotated[Weekly, AfterValidator(_some_weight)] | None = Field(
+        None, description="A weight for each week, which its withdrawal is in proportion to. By default, all alike."
+    )
     max_risk: float = Field(0.05, ge=0, lt=1, description="The accepted chance of ending any week below `floor`.")
 
 
 class Week(Part):
     date: datetime.date
     quantiles: list[float]
+    water_level_quantiles: list[float] | None = Field(
+        None, exclude_if=_absent, description="The same as levels, if the version has a level table."
+    )
 
 
 class Histogram(Part):
@@ -183,13 +246,20 @@ class TradeoffPoint(Part):
 
 
 class SafeWithdrawal(Answer):
-    withdrawal: float = Field(description="The most per day that keeps within `max_risk`; 0 if nothing does.")
+    withdrawal: float = Field(description="The most per day, on average, that keeps within `max_risk`; 0 if none does.")
+    withdrawal_by_week: list[float] = Field(description="Each week's rate per day. Their mean is `withdrawal`.")
     feasible: bool = Field(description="False when the risk is above `max_risk` even with no withdrawal.")
-    floor: float
+    floor: float | list[float]
+    floor_level: float | list[float] | None = Field(
+        None, exclude_if=_absent, description="`floor` as a level, if the version has a level table."
+    )
     max_risk: float
     risk: float = Field(description="The chance of ending any week below `floor`, at `withdrawal`.")
     risk_sampling_error: float
-    outlook: Outlook = Field(description="At `withdrawal`. Its unusable storage is `floor`, unless that was given.")
+    outlook: Outlook = Field(
+        description="At `withdrawal`. Its `depletion_risk` is of `floor`, unless `unusable` was given. Of a floor for "
+        "each week, `limits` holds the lowest."
+    )
     tradeoff: list[TradeoffPoint] = Field(description="By rising withdrawal, from zero; `withdrawal` is among them.")
     levels: list[float]
     seed: int

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from forebay.core.level_table import Rows, span_of, volume_at
 from forebay.core.wording import listing, rounded, show_number
 from forebay.errors import RecordsError
 from forebay.kinds.storage.inflow import MEMORY
@@ -17,7 +18,7 @@ from forebay.kinds.storage.spec import StorageSpec
 from forebay.records import Records, Source, read_series
 
 OUTFLOWS = ["withdrawal", "release", "spill"]
-_FEWEST_DAYS = 4
+FEWEST_DAYS = 4
 _NEARLY_FULL = 0.98
 # So many earlier days of storage go with a request, for its checks.
 _DAYS_SHOWN = 14
@@ -37,6 +38,8 @@ def read_daily(spec: StorageSpec, files: Sequence[Source], until: date | None) -
         aggregate={names["storage"]: "first"},
     )
     daily = pd.DataFrame({role: records.frame[name] for role, name in names.items()})
+    if spec.water_level and spec.level_table:
+        daily["storage"] = _as_volumes(daily["storage"], spec.water_level, spec.level_table, records.summary.remarks)
     low, high = spec.bounds or (0.0, np.inf)
     if (impossible := (daily["storage"] < low) | (daily["storage"] > high)).any():
         days = listing([f"{day:%Y-%m-%d}" for day in daily.index[impossible]])
@@ -48,6 +51,20 @@ def read_daily(spec: StorageSpec, files: Sequence[Source], until: date | None) -
         if role in OUTFLOWS and np.sign(daily[role]).sum() < 0 and daily[role].sum() < 0:
             raise RecordsError(f"the {role} in {name!r} is mostly negative. {turn_the_sign(role, name)}")
     return Records(daily.assign(**{role: 0.0 for role in OUTFLOWS if role not in names}), records.summary)
+
+
+def _as_volumes(levels: pd.Series, name: str, table: Rows, remarks: list[str]) -> np.ndarray:
+    volumes = volume_at(table, levels)
+    outside = levels[levels.notna() & np.isnan(volumes)]
+    if len(outside) > levels.count() / 2:
+        raise RecordsError(
+            f"{name!r} is usually {levels.median():.6g}, outside the level_table, which runs {span_of(table)}. "
+            "Give both in one unit, above one datum"
+        )
+    if len(outside):
+        days = listing([f"{day:%Y-%m-%d}" for day in outside.index])
+        remarks.append(f"Levels outside the level_table, which runs {span_of(table)}, were left out: {days}.")
+    return volumes
 
 
 def turn_the_sign(role: str, name: str) -> str:
@@ -65,7 +82,7 @@ def weekly_balance(spec: StorageSpec, daily: pd.DataFrame) -> pd.DataFrame:
     # A window at a time, not a running sum, whose rounding would turn a dry week's exact zero into noise.
     days = np.stack([flows.shift(-day).to_numpy() for day in range(7)])
     read = np.isfinite(days).sum(0)
-    totals = np.where(read >= _FEWEST_DAYS, 7 * np.nansum(days, axis=0) / np.maximum(read, 1), np.nan)
+    totals = np.where(read >= FEWEST_DAYS, 7 * np.nansum(days, axis=0) / np.maximum(read, 1), np.nan)
     totals[-6:] = np.nan
     weeks = pd.DataFrame(totals, index=daily.index, columns=flows.columns)
     weeks["storage"] = daily["storage"]

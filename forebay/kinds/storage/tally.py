@@ -16,8 +16,11 @@ _MOST_LIKELY_MASS = 0.25
 
 
 class Tally:
-    def __init__(self, limits: Limits, weeks: int, thresholds: Sequence[float] = ()) -> None:
-        self.limits, self._thresholds = limits, thresholds
+    def __init__(
+        self, limits: Limits, weeks: int, thresholds: Sequence[float] = (), floors: Sequence[float] = ()
+    ) -> None:
+        """With `floors`, a path is depleted if it ends a week below that week's, the lowest of which is `unusable`."""
+        self.limits, self._thresholds, self._floors = limits, thresholds, floors
         self.paths = 0
         # Paths that were depleted, ended low, ended high, spilled, and spilled much; sums of final storage and spill.
         self._sums = np.zeros(7)
@@ -37,8 +40,11 @@ class Tally:
             # Summing floats is five times as fast as summing booleans, and exact at a chunk's size.
             return test(values, limit, out=marks).sum()
 
+        lowest = paths.lowest
+        for volume, floor in zip(storage, self._floors, strict=False):
+            lowest = lowest.masked_fill(volume < floor, -1.0)
         sums = [
-            count(torch.lt, paths.lowest, limits.unusable),
+            count(torch.lt, lowest, limits.unusable),
             count(torch.lt, storage[-1], limits.volume[0]),
             count(torch.ge, storage[-1], limits.volume[1]),
             count(torch.gt, paths.spill, limits.spill[0]),

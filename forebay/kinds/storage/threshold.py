@@ -64,9 +64,9 @@ class ThresholdCatchment(Catchment):
         return self.regression(inflow)
 
     def inflows(self, scenario: Scenario) -> Inflows:
-        inflow, gain = (tilted(table, scenario.odds) for table in (self._inflow, self._gain))
-        weeks = scenario.weeks
-        return Inflows([inflow] * weeks, [gain] * weeks, lambda draws, paths: draws.rows("cell", weeks, paths))
+        odds, weeks = scenario.odds if scenario.traces is None else None, scenario.span
+        inflow, gain = (tilted(table, odds) for table in (self._inflow, self._gain))
+        return Inflows([inflow] * weeks, [gain] * weeks, lambda draws, paths, _: draws.rows("cell", weeks, paths))
 
     def add_error(self, gains: torch.Tensor, draws: Draws) -> None:
         for gain, error in zip(gains, draws.rows("logistic", *gains.shape), strict=True):

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
 from forebay.archive.series import Key, Readings, believed
+from forebay.core.level_table import volume_at
 from forebay.errors import SpecError
 from forebay.kinds.storage.spec import StorageSpec
 from forebay.watch import baselines
@@ -18,7 +20,10 @@ from forebay.watch.wording import day_name, limit_name
 
 
 class WatchedStorage(Watched):
-    """The outlook starts from the last storage. The last week's outflows go on, unless `request` sets them."""
+    """The outlook starts from the last storage. The last week's outflows go on, unless `request` sets them.
+
+    Records of levels are scored, and alerted on, as the volumes that the level table gives them.
+    """
 
     step, lead_unit = "day", "weeks"
     history, stale_after, horizon = timedelta(days=1100), timedelta(hours=72), timedelta(weeks=53)
@@ -32,11 +37,22 @@ class WatchedStorage(Watched):
             raise SpecError(f"{model.label} was made from coefficients and knows no columns, so it cannot be watched")
         self._capacity = model.spec.capacity
         self._columns = model.spec.columns()
-        self.targets, self.inputs = (
-            [self._columns["storage"]],
-            [Key("observed", name) for name in self._columns.values()],
-        )
+        self._level_table = model.spec.level_table if model.spec.water_level else None
+        self.targets = [f"storage at {model.spec.water_level}" if self._level_table else self._columns["storage"]]
+        self.inputs = [Key("observed", name) for name in self._columns.values()]
         self.rules = {self._columns["storage"]: "first"}
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._columns.values())
+
+    def derived(self, readings: Readings, answer: Json) -> Readings:
+        if not self._level_table:
+            return {}
+        levels = believed(readings, self._columns["storage"])
+        return {
+            Key("observed", self.targets[0]): replace(levels, value=volume_at(self._level_table, levels.value)).given()
+        }
 
     def request(self, readings: Readings, due: datetime) -> Json:
         return self.model.request(self.route, as_source(as_table(readings, self.names, "day", self.today(due) - 1)))

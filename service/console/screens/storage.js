@@ -8,13 +8,13 @@ import { chance, count, exact, number, roundedDown, roundedUp, tidy, withUnit } 
 import { LEVELS } from "../layers.js";
 import { Question, SEED } from "../question.js";
 import { exampleOf, inputOf, pair, screen } from "../screen.js";
-import { drawFan, drawHistogram, drawPlans, drawTradeoff, odds, planTable } from "./storage_views.js";
+import { LevelField, WeeklyField, daily, levelAt, seasonalVolume, shaped } from "./storage_season.js";
+import { drawFan, drawHistogram, drawLevels, drawPlans, drawTradeoff, odds, planTable } from "./storage_views.js";
 
 const OUTLOOK = "/v1/storage/outlook";
 const SAFE = "/v1/storage/safe-withdrawal";
 
-const daily = (given) => (Array.isArray(given) ? tidy(given.reduce((sum, rate) => sum + rate) / given.length) : given);
-const perDay = (rate, unit) => `${withUnit(exact(rate), unit)} a day`;
+const perDay = (rate, unit) => `${withUnit(exact(daily(rate)), unit)} a day${Array.isArray(rate) ? " on average" : ""}`;
 
 /** What every question of this screen is told. */
 function situation(model) {
@@ -44,6 +44,16 @@ function situation(model) {
       },
     ),
   };
+  const { spec } = model;
+  const volume = seasonalVolume(unit);
+  const levels = spec.level_table && {
+    water_level: new LevelField("Water level now", fields.storage, spec),
+    floor_level: new LevelField("Keep the level above", floor, spec),
+  };
+  const pattern = new WeeklyField("Demand pattern", fields.weeks, {
+    hint: "A weight for each week, such as 1 1 2 3 3 2. A withdrawal is then the mean rate. Optional.",
+  });
+  Object.assign(fields, volume.fields, levels, { pattern });
   const inflowOdds = () => {
     const given = fields.inflow_odds.value;
     const total = given.reduce((sum, share) => sum + share, 0);
@@ -52,12 +62,16 @@ function situation(model) {
     if (given.length !== 3 || Math.abs(total - 100) > 1) fields.inflow_odds.fail("give three that add up to 100");
     return given.map((share) => tidy(share / total));
   };
+  // A level only fills in its volume, so one that is at fault must stop the question.
+  const checkLevels = () => Object.values(levels ?? {}).forEach((field) => field.value);
   const body = () => ({
+    ...checkLevels(),
     model: example.model,
     ...Object.fromEntries(
       ["storage", "release", "date", "weeks", "recent_inflow"].map((key) => [key, fields[key].value]),
     ),
     inflow_odds: inflowOdds(),
+    seasonal_volume: volume.value(),
     unusable: floor.value,
     levels: LEVELS,
     seed: SEED,
@@ -69,22 +83,29 @@ function situation(model) {
   );
   // What shapes the answer should not be out of sight.
   inflow.open = Boolean(example.inflow_odds || example.recent_inflow?.length);
-  const nodes = [fields.storage, floor, fields.release, fields.date, fields.weeks].map((field) => field.node);
-  return { fields, body, nodes: [...nodes, inflow] };
+  const { storage: stored, water_level: level, floor_level: lowest, release, date, weeks } = fields;
+  const nodes = [stored, level, floor, lowest, release, date, weeks].filter(Boolean).map((field) => field.node);
+  const plan = (withdrawal) => ({ ...body(), withdrawal: shaped(withdrawal.value, pattern) });
+  return { spec, fields, body, plan, nodes: [...nodes, inflow, volume.node, folded("Plan by week", pattern.node)] };
 }
 
 function outlookQuestion(given, withdrawal) {
   const [fan, histogram, classes] = [new Chart(270), new Chart(220), el("div.stack")];
+  const { level_table: table, level_unit: levelUnit } = given.spec;
+  const heights = table && new Chart(220);
   return new Question({
     route: OUTLOOK,
     fields: { ...given.fields, withdrawal },
-    body: () => ({ ...given.body(), withdrawal: withdrawal.value }),
-    content: [fan.node, pair(histogram.node, classes)],
+    body: () => given.plan(withdrawal),
+    content: [fan.node, heights?.node, pair(histogram.node, classes)],
     show(answer, body) {
       drawFan(fan, answer, body);
       drawHistogram(histogram, answer);
       fill(classes, odds(answer));
-      const floor = withUnit(exact(answer.limits.unusable), answer.unit);
+      const [start, lowest] = [body.storage, answer.limits.unusable].map((volume) => table && levelAt(table, volume));
+      if (table) drawLevels(heights, answer, { start, lowest, unit: levelUnit });
+      const level = Number.isFinite(lowest) ? ` (a level of ${withUnit(exact(lowest), levelUnit)})` : "";
+      const floor = withUnit(exact(answer.limits.unusable), answer.unit) + level;
       return say`Withdrawing ${perDay(body.withdrawal, answer.unit)}, the chance of falling below ${floor} within
         ${count(body.weeks, "week")} is ${strong(chance(answer.depletion_risk))}.`;
     },
@@ -94,6 +115,10 @@ function outlookQuestion(given, withdrawal) {
 function safeQuestion(model, given, sliders, outlook) {
   const options = { percent: true, least: 0.1, most: 99 };
   const accepted = new NumberField("Accepted risk", exampleOf(model, SAFE).max_risk ?? 0.05, options);
+  const curve = new WeeklyField("Rule curve", given.fields.weeks, {
+    unit: model.unit,
+    hint: "A floor for each week. Optional.",
+  });
   const chart = new Chart(240);
   let last;
   const adopt = button(
@@ -103,11 +128,16 @@ function safeQuestion(model, given, sliders, outlook) {
   const safe = new Question({
     title: "The safe withdrawal",
     route: SAFE,
-    fields: { ...given.fields, max_risk: accepted },
-    body: () => ({ ...given.body(), floor: given.fields.floor.value, max_risk: accepted.value }),
-    controls: [accepted.node, adopt],
+    fields: { ...given.fields, floor: curve, max_risk: accepted },
+    body: () => ({
+      ...given.body(),
+      floor: curve.value ?? given.fields.floor.value,
+      pattern: given.fields.pattern.value,
+      max_risk: accepted.value,
+    }),
+    controls: [accepted.node, curve.node, adopt],
     content: chart.node,
-    show(answer) {
+    show(answer, body) {
       if (answer !== last) {
         // The sliders span the withdrawals over which the risk changes.
         const end = Math.max(answer.tradeoff.at(-1).withdrawal, Number(sliders[0].control.value) || 0);
@@ -115,14 +145,19 @@ function safeQuestion(model, given, sliders, outlook) {
         last = answer;
       }
       adopt.disabled = !answer.feasible;
-      drawTradeoff(chart, answer, outlook.answer && [outlook.request.withdrawal, outlook.answer.depletion_risk]);
-      const floor = withUnit(exact(answer.floor), answer.unit);
+      // The plan's own risk is of the one floor, so it has no place on a rule curve's chart.
+      const flat = !Array.isArray(answer.floor);
+      const own = flat && outlook.answer && [daily(outlook.request.withdrawal), outlook.answer.depletion_risk];
+      drawTradeoff(chart, answer, own);
+      const floor = flat ? withUnit(exact(answer.floor), answer.unit) : "the rule curve";
       if (!answer.feasible) {
         return say`${strong("No withdrawal is safe.")} With none at all, the chance of falling below ${floor} is
           ${chance(answer.risk)}.`;
       }
-      return say`Up to ${strong(perDay(roundedDown(answer.withdrawal), answer.unit))} keeps the chance of falling below
-        ${floor} to ${exact(tidy(100 * answer.max_risk))}% or less.`;
+      const peak = perDay(roundedDown(Math.max(...answer.withdrawal_by_week)), answer.unit);
+      const shape = body.pattern ? ` on average, and ${peak} at the peak,` : "";
+      return say`Up to ${strong(perDay(roundedDown(answer.withdrawal), answer.unit))}${shape} keeps the chance of
+        falling below ${floor} to ${exact(tidy(100 * answer.max_risk))}% or less.`;
     },
   });
   return safe;
@@ -134,7 +169,7 @@ function secondQuestion(given, withdrawal, outlook) {
     title: "Two plans side by side",
     route: OUTLOOK,
     fields: { ...given.fields, withdrawal },
-    body: () => ({ ...given.body(), withdrawal: withdrawal.value }),
+    body: () => given.plan(withdrawal),
     controls: withdrawal.node,
     content: pair(chart.node, figures),
     show(answer, body) {

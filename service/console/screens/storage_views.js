@@ -5,6 +5,7 @@ import { dayName } from "../dates.js";
 import { chance, exact, extent, formatFor, number, roundedDown, titled, withUnit } from "../format.js";
 import { LEVELS, PERCENT_AXIS, band, columns, fan, limit, line, points } from "../layers.js";
 import { bars, table } from "../tables.js";
+import { daily } from "./storage_season.js";
 
 const DAYS = { type: "date", tickformat: "%-d %b" };
 
@@ -27,6 +28,14 @@ export function drawFan(chart, answer, body) {
   const { days, quantiles } = course(answer, body);
   const layers = [fan(days, quantiles, days.map(dayName), answer.unit), limits(answer, quantiles)];
   chart.draw(titled("Storage", answer.unit), layers, { x: DAYS });
+}
+
+/** `start` and `lowest` are the levels of the first day and of the floor, where the level table has them. */
+export function drawLevels(chart, { date, weeks }, { start, lowest, unit }) {
+  const first = start === undefined ? [] : [{ date, water_level_quantiles: LEVELS.map(() => start) }];
+  const [days, quantiles] = ["date", "water_level_quantiles"].map((key) => [...first, ...weeks].map((row) => row[key]));
+  const floor = lowest !== undefined && limit(lowest, `Floor, ${withUnit(exact(lowest), unit)}`);
+  chart.draw(titled("Water level", unit), [fan(days, quantiles, days.map(dayName), unit), floor], { x: DAYS });
 }
 
 export function drawHistogram(chart, { final, weeks, limits: { unusable }, unit }) {
@@ -119,7 +128,7 @@ export function planTable(plans) {
     "The two plans",
     ["", ...plans.map((plan) => plan.name)],
     [
-      row(titled("Withdrawal a day", unit), (_, body) => exact(body.withdrawal)),
+      row(titled("Withdrawal a day", unit), (_, body) => exact(daily(body.withdrawal))),
       row("Falls below the floor", (answer) => chance(answer.depletion_risk)),
       row(titled("Median at the end", unit), (answer) => number(answer.weeks.at(-1).quantiles[2])),
       row(titled("1 in 20 ends below", unit), (answer) => number(answer.weeks.at(-1).quantiles[0])),

@@ -153,7 +153,6 @@ def test_most_likely_is_the_top_of_the_bell_unless_the_lake_is_mostly_full(neran
         ({"storage": float("nan")}, "storage: "),
         ({"storage": "NaN"}, "storage: "),
         ({"storage": 1e300}, "storage: "),
-        ({"inflow_traces": [[1] * 6, [1] * 5]}, "inflow_traces.1: it has 5 weekly totals"),
         ({"volume_limits": [5, 4]}, "volume_limits: the first limit must be below"),
         ({"unusable": 7000}, "unusable: 7000 is above the capacity"),
         ({"weeks": 53}, "weeks: .* 52"),
