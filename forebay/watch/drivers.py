@@ -11,14 +11,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from forebay.archive.series import DAY, Key, Readings, Series, merged, seconds
+from forebay.archive.series import DAY, Key, Readings, Series, merged, moment_of, seconds
 from forebay.errors import RecordsError
 from forebay.records import FrameSource, ReadOptions, Source, column_names, read_series, read_table
 from forebay.records.options import Rule
 from forebay.records.vocabulary import matches
-from forebay.watch.intake import as_seconds, read_periods
+from forebay.watch.intake import ISSUE_TIME, as_seconds, read_issue_times, read_periods
 
-ISSUE_TIME = "issue_time"
 _VALID_TIMES = ("valid_time", "time", "date")
 # `precipitation_member07` in a source, and `precip_mm member 7` in the archive.
 _IN_SOURCE = re.compile(r"(.+?)[ _]member[ _]?([0-9]+)( *[(\[].*)?", re.IGNORECASE)
@@ -55,18 +54,16 @@ def read(
     valid = options.time_column or next(
         (name for name in _VALID_TIMES if matches(name, columns, loosely=False)), "valid_time"
     )
-    issues = []
+    # The numbers are converted with the table. Each issue's times then go to the reader as they were written.
+    of_times = {key: getattr(options, key) for key in ("day_first", "year_first", "timezone", "stamped")}
+    prepared, issues = options.for_prepared().model_copy(update=of_times), []
+    kinds: dict[str, Literal["number", "text", "time"]] = dict.fromkeys(wanted, "number")
     for part in parts:
-        kinds: dict[str, Literal["number", "text", "time"]] = {ISSUE_TIME: "time", valid: "time"}
-        zoned = options.model_copy(update={"timezone": options.timezone or str(zone)})
-        table = read_table(part, kinds | dict.fromkeys(wanted, "number"), optional=wanted, options=zoned).frame
-        table[valid] = table[valid].dt.tz_localize("UTC").dt.tz_convert(zoned.timezone if options.timezone else zone)
-        for issued, rows in table.dropna(subset=[ISSUE_TIME, valid]).groupby(ISSUE_TIME):
-            rows = rows.drop(columns=ISSUE_TIME).set_index(valid).dropna(axis=1, how="all")
-            if not rows.empty:
-                source = FrameSource.of(rows.tz_localize(None).rename_axis("time"), f"the forecast of {issued}")
-                daily = read_periods([source], list(rows), "day", options.for_prepared(), rules, zone)
-                issues.append(_issued(daily, int(as_seconds(np.datetime64(issued)))))
+        table = read_table(part, kinds | {valid: "text"}, optional=wanted, options=options).frame
+        for issued, rows in table.groupby(read_issue_times(part, options, zone)):
+            if not (rows := rows.set_index(valid).dropna(axis=1, how="all")).empty:
+                source = FrameSource.of(rows.rename_axis("time").reset_index(), f"the forecast of {moment_of(issued)}")
+                issues.append(_issued(read_periods([source], list(rows), "day", prepared, rules, zone), int(issued)))
     return merged(issues)
 
 

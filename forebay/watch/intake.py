@@ -12,11 +12,12 @@ import pandas as pd
 from forebay.archive.series import DAY, Key, Readings, Series
 from forebay.core.wording import listing
 from forebay.errors import RecordsError
-from forebay.records import FrameSource, ReadOptions, Records, Source, read_series
+from forebay.records import FrameSource, ReadOptions, Records, Source, read_series, read_table
 from forebay.records.options import ColumnOptions, Rule, parse_zone
 from forebay.records.values.meaning import CODES_SET_ASIDE, marking_codes
 
 Period = Literal["day", "month"]
+ISSUE_TIME = "issue_time"
 _UNITS = {"day": "M8[D]", "month": "M8[M]"}
 
 
@@ -135,6 +136,16 @@ def read_instants(parts: Sequence[Source], names: Sequence[str], options: ReadOp
         Key("observed", str(name)): Series.of("instant", times, times, values.to_numpy()).given()
         for name, values in frame.items()
     }
+
+
+def read_issue_times(part: Source, options: ReadOptions, zone: tzinfo) -> pd.Series:
+    """Each row's `issue_time` in UTC seconds, by line. A date, or a time without a zone, is on the site's clock."""
+    zoned = options.model_copy(update={"timezone": options.timezone or str(zone)})
+    times = read_table(part, {ISSUE_TIME: "time"}, options=zoned).frame[ISSUE_TIME].dropna()
+    written, instants = read_table(part, {ISSUE_TIME: "text"}, options=zoned).frame[ISSUE_TIME], as_seconds(times)
+    if not (instants % DAY).any() and not written.str.contains(":").any():  # dates, which the reader gives no zone
+        instants = in_utc(instants, parse_zone(str(zoned.timezone)))
+    return pd.Series(instants, times.index)
 
 
 def as_table(readings: Readings, names: Sequence[str], step: Period, last: np.datetime64) -> pd.DataFrame:

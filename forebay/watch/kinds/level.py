@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 import pandas as pd
 
-from forebay.archive.series import DAY, NOTHING, Key, Readings, Series, merged, moment_of
+from forebay.archive.series import NOTHING, Key, Readings, Series, merged, moment_of
 from forebay.errors import RecordsError
 from forebay.kinds.level.records import as_forecasts, read_forecasts, with_ensembles
 from forebay.kinds.level.spec import LevelSpec
-from forebay.records import ReadOptions, Source, column_names, read_table
-from forebay.records.options import parse_zone
+from forebay.records import ReadOptions, Source, column_names
 from forebay.records.vocabulary import matches
 from forebay.watch.config import AlertConfig, SiteConfig
 from forebay.watch.forecasters import Forecaster
-from forebay.watch.intake import as_seconds, in_utc, read_instants
+from forebay.watch.intake import as_seconds, read_instants, read_issue_times
 from forebay.watch.kinds.base import Cases, Chance, Json, Watched, any_passing, passing
 from forebay.watch.wording import percent, span_name, time_name
 
@@ -88,23 +87,17 @@ class WatchedLevel(Watched):
     def _issues(self, part: Source, options: ReadOptions) -> Readings:
         """`issued` is the issue time as the model reads it. One without a zone is on the site's clock for `known`."""
 
-        def table_with(settings: ReadOptions) -> pd.DataFrame:
-            spec, observed = (
-                self.spec.model_copy(update={"records": settings}),
-                matches("observed", column_names(part, settings)),
-            )
-            return with_ensembles(read_forecasts(part, spec, observed=bool(observed)).frame, part.name).dropna(
-                subset="forecast"
-            )
-
-        table = table_with(options)
-        issued = known = as_seconds(table["issue_time"])
-        written = read_table(part, {"issue_time": "text"}, options=options).frame["issue_time"]
-        if not (issued % DAY).any() and not written.str.contains(":").any():  # dates, which the reader gives no zone
-            known = in_utc(issued, parse_zone(options.timezone) if options.timezone else self.zone)
-        elif options.timezone is None and str(self.zone) != str(UTC):
-            zoned = table_with(options.model_copy(update={"timezone": str(self.zone)}))
-            known = as_seconds(zoned["issue_time"].reindex(table.index).ffill())
+        spec, observed = (
+            self.spec.model_copy(update={"records": options}),
+            matches("observed", column_names(part, options)),
+        )
+        table = with_ensembles(read_forecasts(part, spec, observed=bool(observed)).frame, part.name).dropna(
+            subset="forecast"
+        )
+        issued, known = (
+            as_seconds(table["issue_time"]),
+            read_issue_times(part, options, self.zone)[table.index].to_numpy(),
+        )
         valid = known + np.round(table["lead_hours"].to_numpy() * 3600).astype(np.int64)
         columns = {name: table[name].to_numpy() for name in ("forecast", "initial")}
         if "members" in table:

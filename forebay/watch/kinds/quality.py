@@ -30,7 +30,7 @@ class WatchedQuality(Watched):
         super().__init__(model, site, zone)
         assert isinstance(model.spec, QualitySpec)
         self.spec = spec = model.spec
-        self._days: int | None = getattr(spec, "horizon_days", None)
+        self._days = spec.horizon_days
         self.route = "/v1/quality/forecast" if self._days else "/v1/quality/predict"
         self.baseline = "persistence" if spec.use_last_reading else "climatology"
         self.targets, self.inputs = [spec.target], [Key("observed", name) for name in spec.history_columns]

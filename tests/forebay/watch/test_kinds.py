@@ -120,3 +120,62 @@ def test_system(rig, samples):
 def test_a_kind_that_forecasts_nothing_is_refused(rig, samples):
     rig.write(model=samples.manifest("turbidity-peaks").name)
     assert "those that can be watched are" in rig.once("2025-01-01T06:00").detail
+
+
+@pytest.fixture
+def week(rig, samples):
+    """The sample with a horizon, its records, and a morning."""
+    spec, model = sample(samples, "river-turbidity")
+    frame = forebay.read_records(spec.data[0], step="day")
+    rig.feed(frame)
+    return model, frame, frame.index[-40]
+
+
+def test_quality_with_a_horizon_starts_today_even_if_yesterday_is_missing(rig, week):
+    model, frame, day = week
+    rig.write(model=model.name)
+    rig.once(day)
+    found = rig.latest()
+    expected = model.forecast(frame[day - 800 * DAY : day - DAY], thresholds=found.request["thresholds"], seed=0).attrs[
+        "answer"
+    ]
+    assert found.response == expected
+    assert found.chances["turbid"] == expected["any_exceedance"][expected["thresholds"].index(10)]
+    rig.feed(frame[: day - DAY])
+    rig.once(day + DAY)
+    assert [(case.lead, case.time) for case in rig.latest().cases][:2] == [
+        (n, f"{day + n * DAY:%Y-%m-%d}") for n in (1, 2)
+    ]
+
+
+def test_an_hourly_ensemble_without_an_issue_time_drives_the_week_and_is_left_out_of_a_replay(rig, week):
+    model, _, day = week
+    hours = pd.date_range(day - DAY, periods=4 * 24, freq="h", name="time")
+    rig.feed(pd.DataFrame({"rain": 0.01, "rain_member01": 0.02, "rain_member02": 0.0}, hours), "weather.csv")
+    mapped = 'records.columns.precip_mm = { source = "rain", unit = "in", convert_to = "mm" }'
+    rig.write(
+        model=model.name, sources=f'{{ path = "feed.csv" }}, {{ path = "weather.csv", role = "forecast", {mapped} }}'
+    )
+    assert rig.once(day).status in ("ok", "alert")
+    members = rig.latest().request["drivers"]
+    assert [one["date"] for one in members] == [[f"{day + n * DAY:%Y-%m-%d}" for n in range(3)]] * 3
+    assert [one["precip_mm"][0] for one in members] == pytest.approx([6.096, 12.192, 0])
+    assert "no recent forecast" in rig.once(day + 10 * DAY).detail and "drivers" not in rig.latest().request
+    with rig.watch() as watch:
+        (site,) = watch.replay(day, day)["sites"]
+    assert any("weather.csv have no issue time" in text for text in site["warnings"]) and "stale" not in site["runs"]
+
+
+def test_only_forecasts_that_were_issued_by_then_are_used_live_or_in_a_replay(rig, week):
+    model, _, day = week
+    issues = {day - pd.Timedelta(hours=19): 1.0, day + pd.Timedelta(hours=5): 2.0, day + pd.Timedelta(hours=7): 90.0}
+    rows = [(issued, day + n * DAY, rain) for issued, rain in issues.items() for n in range(2)]
+    pd.DataFrame(rows, columns=["issue_time", "date", "precip_mm"]).to_csv(rig.folder / "weather.csv", index=False)
+    rig.write(model=model.name, sources='{ path = "feed.csv" }, { path = "weather.csv", role = "forecast" }')
+    rig.once(day)
+    assert rig.latest().request["drivers"] == {
+        "date": [f"{day + n * DAY:%Y-%m-%d}" for n in range(2)],
+        "precip_mm": [2, 2],
+    }
+    with rig.watch() as watch:
+        assert watch.replay(day, day)["sites"][0]["forecasts"][0]["response"] == rig.latest().response
