@@ -22,7 +22,7 @@ _SITES = {
         "river-turbidity",
         "intake",
         f'title = "Intake {MARKUP}"\n'
-        'alert = [{ name = "<i>turbid</i>", above = 10, notify = ["operators", "pager"] }, '
+        'alert = [{ name = "<i>turbid</i>", above = 10, chance = 0.2, notify = ["operators", "pager"] }, '
         '{ name = "any", above = 0.01 }, { name = "some", above = 0.02 }]',
     ),
     "reservoir": ("upland-reservoir", "reservoir", 'alert = [{ name = "low", below = 5000 }]'),
@@ -91,7 +91,7 @@ class Utility:
 
     def _write_feeds(self, samples):
         year = self.today.year
-        storms = feeds.with_storm(year, {}, [(self.today - timedelta(days=back), 22 / back) for back in (3, 2, 1)])
+        storms = feeds.with_storm(year, {}, [(self.today - timedelta(days=back), 24 / back) for back in (5, 4, 3, 2, 1)])
         self.tables = tables = feeds.tables(year, storms, self.today)
         tables["simulated_ended.csv"] = tables["simulated_intake.csv"][:-6]
         # The sample's own flows, moved by whole years so that they pass today.

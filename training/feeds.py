@@ -17,7 +17,8 @@ from .supply.samples import snow_basins
 _RIVER, _RESERVOIR, _LAKE, _BASINS = 11, 12, 28, 14
 # Water years simulated around the one in which a demo begins: enough for the models' memory, and for it to run on.
 _BEFORE, _AFTER, _SEASONS = 3, 3, 20
-_RAINS_MM = range(4, 101, 4)
+# The river's model has seen no wetter day than the last of these.
+_RAINS_MM = range(4, 57, 4)
 
 
 def tables(year: int, storms: Mapping[str, float], today: date) -> dict[str, pd.DataFrame]:
@@ -41,7 +42,7 @@ def tables(year: int, storms: Mapping[str, float], today: date) -> dict[str, pd.
 
 
 def with_storm(year: int, storms: Mapping[str, float], turbidities: Sequence[tuple[date, float]]) -> dict[str, float]:
-    """`storms`, and on each of these days the least rain that brings the river to that turbidity, in any season."""
+    """`storms`, and on each of these days the least rain that brings the river to that turbidity, or the most."""
     storms = dict(storms)
     for day, wanted in turbidities:
         for fall in _RAINS_MM:

@@ -27,7 +27,7 @@ _LONGER = {"basin": timedelta(days=3 * 365)}
 _LIFE = timedelta(days=365)
 # The river's turbidity in a storm, in NTU, by days from the morning that it is made for. The alert's limit is 10. The
 # storm goes on for two more days, so that it is forecast and then happens.
-_STORM = {-3: 4.0, -2: 8.0, -1: 20.0, 0: 20.0, 1: 16.0}
+_STORM = {-5: 2.5, -4: 4.0, -3: 8.0, -2: 15.0, -1: 24.0, 0: 24.0, 1: 22.0}
 _PAUSE_S = 20
 
 

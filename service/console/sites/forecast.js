@@ -178,7 +178,7 @@ export class ForecastView {
     const issued = `Issued ${new Clock(site.timezone).name(forecast.issued_at)} (${age(forecast.issued_at)})`;
     const chances = Object.entries(forecast.chances).map(([name, value]) => {
       const rule = site.limits.find((one) => one.name === name);
-      const raisedAt = el("span.hint", " likely", rule && `; raised at ${percent(rule.chance)}`);
+      const raisedAt = el("span.hint", " likely", rule && ` (alerts from ${percent(rule.chance)})`);
       return el("div", el("dt", name, rule && `: ${ruleOf(site, rule)}`), el("dd", chance(value), raisedAt));
     });
     const warnings = forecast.response.warnings.map((text) => el("li", el("b", "Warning: "), text));
