@@ -91,7 +91,9 @@ class Utility:
 
     def _write_feeds(self, samples):
         year = self.today.year
-        storms = feeds.with_storm(year, {}, [(self.today - timedelta(days=back), 24 / back) for back in (5, 4, 3, 2, 1)])
+        storms = feeds.with_storm(
+            year, {}, [(self.today - timedelta(days=back), 24 / back) for back in (5, 4, 3, 2, 1)]
+        )
         self.tables = tables = feeds.tables(year, storms, self.today)
         tables["simulated_ended.csv"] = tables["simulated_intake.csv"][:-6]
         # The sample's own flows, moved by whole years so that they pass today.

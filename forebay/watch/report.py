@@ -29,11 +29,11 @@ _MOST_DUE = 200_000
 _STYLE = """
 h2 small { display: inline-block; color: #59636e; font-size: .9rem; font-weight: 400 }
 a { color: #005a8e } th { vertical-align: bottom }
-.verdict + .verdict { margin-top: 1rem } .site figure > div { height: 300px }
+.verdict + .verdict { margin-top: 1rem } .site figure > div { height: 280px }
 summary { cursor: pointer; padding: .4rem 0; border-bottom: 1px solid #d5dae0 } summary h2 { display: inline }
 summary h2 { border: 0; font-size: 1.1rem } details[open] { margin-bottom: 2rem }
 @media print { details:not([open]), .screen { display: none } a { color: inherit; text-decoration: none }
-  section.site { break-before: page } .site figure > div { height: 240px } }
+  section.site { break-before: page } }
 """
 _UNFOLD = """
 addEventListener("click", ({ target }) => document.getElementById(target.hash?.slice(1))?.setAttribute("open", ""));
