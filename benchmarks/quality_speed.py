@@ -1,7 +1,8 @@
-"""What training a quality model costs. Each job is a process of its own, so that its peak memory is its own."""
+"""What a quality model costs. Each training is a process of its own, so that its peak memory is its own."""
 
 from __future__ import annotations
 
+import json
 import multiprocessing
 import resource
 import tempfile
@@ -19,15 +20,26 @@ from benchmarks.quality import Split, site_spec
 from forebay.core.curves import at_levels
 from forebay.core.devices import HOST
 from forebay.core.models import State
+from forebay.kinds.quality.history import History, as_lists
 from forebay.kinds.quality.predictor import Predictor
 from forebay.kinds.quality.questions import LEVELS
 from forebay.scores import mean_pinball
+from model_store import ModelStore
+from tests.support import Server
 from training import pipeline
 from training.quality.cases import cases_of, features_of
 from training.quality.cqrnn import fit_ensembles
 from training.quality.published import BAGS, STARTS, STEPS
 from training.simulated import river
 from training.trainer import Context
+
+_COLUMNS = {
+    "target": "turbidity_ntu",
+    "flow": "flow_m3_s",
+    "precipitation": "precip_mm",
+    "predictors": ["air_temp_degc"],
+}
+_REQUESTS, _JSON = 200, {"content-type": "application/json"}
 
 
 def networks() -> str:
@@ -44,16 +56,15 @@ def networks() -> str:
     return f"25 networks of 3 neurons on Freeport, to a loss of {loss:.3f}"
 
 
-def freeport(last_reading: bool) -> str:
-    pipeline.train(site_spec("freeport", use_last_reading=last_reading), Context())
-    return f"`auto` on Freeport{', with the last reading' if last_reading else ''}, evidence included"
+def freeport(how: str = "", **keys: Any) -> str:
+    pipeline.train(site_spec("freeport", **keys), Context())
+    return f"`auto` on Freeport{how}, evidence included"
 
 
 def simulated(years: int) -> str:
     with tempfile.TemporaryDirectory() as folder:
         river(0, 2026 - years, 2025).to_csv(path := Path(folder) / "river.csv")
-        columns = {"target": "turbidity_ntu", "flow": "flow_m3_s", "precipitation": "precip_mm"}
-        train(kind="quality", data=path, predictors=["air_temp_degc"], **columns)
+        train(kind="quality", data=path, **_COLUMNS)
     return f"`auto` on {years} simulated years"
 
 
@@ -67,10 +78,41 @@ def _cost(job: Callable[[], str]) -> list[Any]:
     ]
 
 
+def forecast_times() -> list[list[Any]]:
+    """One caller, one request at a time, to a full model of a simulated river."""
+    frame, rng = river(0, 2017, 2025).drop(columns="snow_mm"), np.random.default_rng(0)
+    past, coming = frame[-737:-7], frame[-7:].drop(columns="turbidity_ntu")
+    members = [as_lists(History.from_frame(coming * rng.lognormal(0, 0.2, 3))) for _ in range(50)]
+    body = {"model": "benchmark:1", "history": as_lists(History.from_frame(past)), "thresholds": [10]}
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        frame.to_csv(path := Path(folder) / "river.csv")
+        draft = train(kind="quality", data=path, use_last_reading=True, horizon_days=7, **_COLUMNS)[1]
+        ModelStore(f"{folder}/store").register(draft)
+        with Server(f"{folder}/store", folder) as server:
+            for name, drivers in (("None", None), ("One set", members[0]), ("50 members", members)):
+                content, times = json.dumps(body | {"drivers": drivers}), []
+                for _ in range(_REQUESTS):
+                    started = time.perf_counter()
+                    server.client.post("/v1/quality/forecast", content=content, headers=_JSON).raise_for_status()
+                    times.append(1000 * (time.perf_counter() - started))
+                rows.append([name, *np.quantile(times, [0.5, 0.95]).round(1).tolist()])
+    return rows
+
+
 def main() -> None:
-    jobs = [networks, partial(freeport, False), partial(freeport, True), partial(simulated, 9), partial(simulated, 90)]
+    jobs = [
+        networks,
+        freeport,
+        partial(freeport, ", with the last reading", use_last_reading=True),
+        partial(freeport, ", with the last reading and seven days ahead", use_last_reading=True, horizon_days=7),
+        partial(simulated, 9),
+        partial(simulated, 90),
+    ]
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         print_table("Cost of training", ["Job", "CPU seconds", "Peak memory, MB"], list(pool.map(_cost, jobs)))
+    title = "A seven-day forecast from two years of history, over HTTP"
+    print_table(title, ["Drivers", "Median, ms", "95th percentile, ms"], forecast_times())
 
 
 if __name__ == "__main__":

@@ -77,15 +77,17 @@ def prepare_forecast(model: QualityModel, question: ForecastQuestion) -> Prepare
     drivers = read_drivers(
         model, question, days, known, review, lambda values, name: units.convert(values, name, *unit_of(model, name))
     )
-    # The drivers to come are held against the ranges of those on the day.
-    rows = np.tile(known, (horizon.days, 1))
+    # A reading that is younger than any in training counts as the youngest, and is no extrapolation.
+    youngest = [one.low if one.name == READING_AGE else -np.inf for one in model.inputs()]
+    rows = np.tile(np.maximum(known, np.array(youngest, dtype=float)), (horizon.days + 1, 1))
+    # The first row is the history's. In the others, the drivers to come stand in for those on the day.
     for place, name in enumerate(model.spec.drivers):
         if name in model.names:
-            middle = median_given(drivers[:, :, place])
+            middle = np.append(np.nan, median_given(drivers[:, :, place]))
             rows[np.isfinite(middle), model.names.index(name)] = middle[np.isfinite(middle)]
-    outside = np.logical_or.accumulate(model.outside(rows).any(1)) | model.outside(known).any()
+    outside = np.logical_or.accumulate(model.outside(rows).any(1))[1:]
     if outside.any():
-        warnings += model.range_warnings(rows, review.issues, of_history=True)
+        warnings += model.range_warnings(rows[1:], review.issues, of_history=True)
     if len(drivers) == 1 and np.isfinite(drivers).any():
         warnings.append("one set of drivers is taken as certain; give an ensemble for their own errors to count")
     unseen = ~np.isin(month_places(days) + 1, model.state.settings["months"])

@@ -120,6 +120,9 @@ def test_weekly_samples_give_every_lead():
     weekly = RIVER.assign(turbidity_ntu=RIVER["turbidity_ntu"].where(RIVER.index.dayofweek == 2))
     model = fit(spec_with(**KEYS), History.from_frame(weekly[: str(END)]), Context()).model
     observed, leads, found = later(model, weekly)
+    for day in ("2021-06-02", "2021-06-06"):
+        answer = ask(model, {"history": as_lists(History.from_frame(weekly[:day]))}, "forecast")
+        assert (answer["warnings"], any(one["extrapolated"] for one in answer["predictions"])) == ([], False)
     assert set(leads) == set(range(1, 8))
     assert held(observed, leads, found) == pytest.approx(0.95, abs=0.05)
     assert mean_pinball(observed, found, LEVELS) < 0.9 * mean_pinball(observed, np.quantile(observed, LEVELS), LEVELS)
