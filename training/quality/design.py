@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forebay.kinds.quality.features import LAST_READING, READING_AGE, SEASON
-from forebay.kinds.quality.horizon import DISTANCE, LEAD
+from forebay.kinds.quality.horizon import DISTANCE, FADED, LEAD
 from forebay.kinds.quality.spec import QualitySpec
 
 from .cases import Cases
@@ -47,6 +47,8 @@ def design_arrays(cases: Cases, spec: QualitySpec) -> dict[str, np.ndarray]:
     for one, values in zip(cases.described, cases.inputs.T, strict=True):
         if one.source == DISTANCE:
             scales.append(1.0)
+        elif one.source == FADED:
+            scales.append(100.0)
         elif one.source == spec.target:
             scales.append(target_scale if one.same_unit else 1.0 if one.name == READING_AGE else 0.02)
         elif one.source == spec.precipitation:
@@ -93,6 +95,7 @@ def basic_regressors(names: list[str], design: np.ndarray, spec: QualitySpec) ->
     basic += [{f"{flow}_ahead", other} for other in (flow, f"{flow}_ahead_mean")]
     basic += [{flow, f"{flow}_{other}"} for other in ("mean_2d", "mean_20d", "at_reading")]
     basic += [{LAST_READING, f"reading_mean_{count}"} for count in (2, 25)]
+    basic += [{name} for name in names if name.endswith("_fading")]
     mask = np.array([{names[place] for place in np.flatnonzero(column)} in basic for column in design.T])
     return mask if mask.any() else ~mask
 

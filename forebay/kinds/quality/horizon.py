@@ -16,7 +16,7 @@ import torch
 from forebay.core.curves import KNOTS
 from forebay.core.models import Arrays, State
 from forebay.core.years import season_angle
-from forebay.kinds.quality.features import READING_AGE, SEASON, Derived, Features
+from forebay.kinds.quality.features import LAST_READING, READING_AGE, SEASON, Derived, Features
 from forebay.kinds.quality.predictor import Predictor
 from forebay.kinds.quality.spec import QualitySpec
 
@@ -29,6 +29,8 @@ LEAD, FRESHNESS = "lead_days", "reading_freshness"
 DAY_ONE = "_day_1"
 # The source of the inputs that say how far ahead a day lies, and how much of the way there is unknown.
 DISTANCE = "distance ahead"
+# The source of the inputs that need no further transform.
+FADED = "faded"
 # What is left of a day's weight on the next: a half-life of two days.
 _FADING = 0.5**0.5
 
@@ -51,11 +53,29 @@ def inputs_ahead(
         age = found.pop(READING_AGE).values + leads - 1
         inputs.append(Derived(READING_AGE, age, "Days from the last reading to the day forecast", DISTANCE, False))
         inputs.append(Derived(FRESHNESS, age**-0.5, "1 / sqrt(those days), which levels off", DISTANCE, False))
+    inputs += _fading(spec, found, leads)
     if drivers is not None:
         for place, name in enumerate(spec.drivers):
             if name in found:
                 inputs += _to_come(spec, name, found[name].values[:, 0], drivers[:, :, place])
     return [one._replace(values=np.broadcast_to(one.values, angle.shape)) for one in (*found.values(), *inputs)]
+
+
+def _fading(spec: QualitySpec, known: dict[str, Derived], leads: np.ndarray) -> Iterator[Derived]:
+    """How unusual the issue day was, times a weight that fades with the lead.
+
+    Today's flood says much about tomorrow and little about next week, which a sum of separate effects cannot express.
+    """
+    flow, rain = spec.flow, spec.precipitation
+    pairs = [(flow, f"{flow}_mean_60d"), (flow, f"{flow}_mean_2d"), (rain, f"{rain}_mean_30d")]
+    pairs += [(LAST_READING, "reading_mean_25"), (LAST_READING, "reading_mean_2")]
+    for name, usual in pairs:
+        if name in known and usual in known:
+            value, size = known[name].values, np.abs(known[usual].values)
+            # Like the logarithm of their ratio, but finite at zero.
+            unusual = np.arcsinh(3 * value / (size + 0.01 * np.abs(value) + 1e-300)) - np.arcsinh(3)
+            about = f"{name} beside {usual}, fading with the lead"
+            yield Derived(f"{name}_over_{usual}_fading", unusual * _FADING ** (leads - 1), about, FADED, False)
 
 
 def _to_come(spec: QualitySpec, name: str, latest: np.ndarray, given: np.ndarray) -> Iterator[Derived]:
