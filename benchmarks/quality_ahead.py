@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,8 @@ class Week:
         known = model.all_days(split.whole, model.horizon.features)[0][np.flatnonzero(self.issued) + 1]
         self.curves = model.horizon.curves(known, days)
         self.driven = model.horizon.curves(known, days, true_drivers(model.features, split.whole, days))
-        self.sample = np.arange(0, len(days), max(len(days) // ISSUE_DAYS, 1))
+        # The issue days of the published scores: persistence scores the same on them.
+        self.sample = np.arange(0, len(days), math.ceil(len(days) / ISSUE_DAYS))
 
     def quantiles(self, curves: np.ndarray, lead: int) -> np.ndarray:
         return at_levels(curves[:, lead - 1], USUAL_LEVELS, self.split.model.bounds)
