@@ -10,13 +10,13 @@ import pandas as pd
 from .level.samples import lake
 from .simulated import river
 from .storage.samples import reservoir
-from .supply.samples import snow_basins
+from .supply.upland import upland_months
 
 # Not the seeds of the samples' own records, so no model has seen this weather. The lake's keeps it within the levels
 # that its model knows.
-_RIVER, _RESERVOIR, _LAKE, _BASINS = 11, 12, 28, 14
+_RIVER, _RESERVOIR, _LAKE = 11, 12, 28
 # Water years simulated around the one in which a demo begins: enough for the models' memory, and for it to run on.
-_BEFORE, _AFTER, _SEASONS = 3, 3, 20
+_BEFORE, _AFTER = 3, 3
 # The river's model has seen no wetter day than the last of these.
 _RAINS_MM = range(4, 57, 4)
 
@@ -32,12 +32,13 @@ def tables(year: int, storms: Mapping[str, float], today: date) -> dict[str, pd.
     levels["observed"] = levels["observed"].where(
         levels["issue_time"] + pd.to_timedelta(levels["lead_hours"], "h") <= now
     )
-    monthly = snow_basins(_BASINS, year - _SEASONS, years[1])["monthly"]
+    # The basin has the weather of the reservoir that it feeds.
+    monthly = upland_months(_RESERVOIR, *years)
     return {
         "simulated_intake.csv": intake[intake["date"] < now],
         "simulated_reservoir.csv": storage[storage["date"] < now],
         "simulated_lake.csv": levels[levels["issue_time"].between(now - pd.Timedelta(days=250), now)],
-        "simulated_basin.csv": monthly[(monthly["site"] == "granite-creek") & (monthly["month"] < f"{today:%Y-%m}")],
+        "simulated_basin.csv": monthly[monthly["month"] < f"{today:%Y-%m}"],
     }
 
 

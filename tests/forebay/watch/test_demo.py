@@ -19,7 +19,7 @@ NOW = datetime.now(UTC)
 
 @pytest.fixture
 def demo(samples, tmp_path, monkeypatch):
-    for name in ("river-turbidity", "upland-reservoir", "lake-level", "snow-basins"):
+    for name in ("river-turbidity", "upland-reservoir", "lake-level", "upland-runoff"):
         samples.manifest(name)
     monkeypatch.setattr(module, "_HISTORY", timedelta(days=10))
     monkeypatch.setattr(module, "_LONGER", {})
@@ -64,6 +64,12 @@ def test_there_is_one_alert_in_any_season(demo, monkeypatch, days_ago):
     monkeypatch.setattr(module, "_HISTORY", timedelta(days=0))
     demo.catch_up(NOW - timedelta(days=days_ago))
     assert statuses(demo) == ONE_ALERT
+
+
+def test_the_reservoir_hears_its_basin(demo, monkeypatch):
+    monkeypatch.setattr(module, "_HISTORY", timedelta(days=0))
+    demo.catch_up(datetime(NOW.year - 1, 3, 10, 12, tzinfo=UTC))
+    assert board_of(demo).forecast("reservoir", "latest").request["seasonal_volume"]["end"] == f"{NOW.year - 1}-07-31"
 
 
 def test_it_begins_again_after_a_long_absence_and_then_keeps_watch(demo, monkeypatch):
