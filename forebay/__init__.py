@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from forebay.api.reading import pinball_loss, read_records
     from forebay.api.scoring import compare, hindcast, verify
     from forebay.api.sites import train_all
+    from forebay.api.studies import study
     from forebay.api.versions import Version, train
     from forebay.client.asking import Model
     from forebay.client.remote import Client
@@ -37,6 +38,7 @@ __all__ = [
     "pinball_loss",
     "plot",
     "read_records",
+    "study",
     "train",
     "train_all",
     "verify",
@@ -48,6 +50,7 @@ _MODULES = {
     "api.reading": ("pinball_loss", "read_records"),
     "api.scoring": ("compare", "hindcast", "verify"),
     "api.sites": ("train_all",),
+    "api.studies": ("study",),
     "api.versions": ("Version", "train"),
     "client.asking": ("Model",),
     "client.remote": ("Client",),

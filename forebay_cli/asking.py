@@ -1,4 +1,4 @@
-"""`predict`, `verify` and `stress`: using a stored version without the service."""
+"""`predict`, `verify`, `stress` and `study`: using a stored version without the service."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ import forebay
 from forebay.api.writing import check_output, write_file
 from forebay.errors import InputError
 from forebay_cli.opening import JsonOption, ModelArgument, day_option, open_model
-from forebay_cli.printing import note, say, say_scored, say_table
+from forebay_cli.printing import note, progress_bar, say, say_scored, say_table
 from forebay_cli.training import working
 
 
@@ -144,6 +144,33 @@ def stress(
     for warning in surface.warnings:
         note(f"warning: {warning}")
     note(f"Wrote {out} and {drawing}.")
+
+
+def study(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A TOML file, such as `forebay init study` writes.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The page. By default FILE, ending in .html.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Weigh options for a system on the same traces, and write one HTML page."""
+    out = out or file.parent / f"{file.stem}.html"
+    with warnings.catch_warnings(action="ignore", category=forebay.ForebayWarning), progress_bar() as progress:
+        table = forebay.study(file, out, progress=progress)
+    answer = table.attrs["answer"]
+    if as_json:
+        print(json.dumps(answer | {"table": json.loads(table.reset_index().to_json(orient="records"))}))
+    else:
+        rows = [
+            [name, row["result"], f"{row['annual_failure_probability']:.1%}", f"{int(100 * row['demand_factor'])}%"]
+            for name, row in table.iterrows()
+        ]
+        say(answer["verdict"])
+        say()
+        say_table(["option", "the standard", "years short", "yield, of demand"], rows)
+    for warning in answer["warnings"]:
+        note(f"warning: {warning}")
+    note(f"Wrote {out}.")
 
 
 def _numbers(text: str | None, option: str) -> list[float] | None:

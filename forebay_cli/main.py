@@ -41,6 +41,7 @@ for command in (
     asking.predict,
     asking.verify,
     asking.stress,
+    asking.study,
     serving.serve,
     watching.watch,
     bridge.bridge,

@@ -41,11 +41,11 @@ def working() -> Iterator[Context]:
 
 
 def init(
-    kind: Annotated[str, typer.Argument(help=f"One of {', '.join(KINDS)}; or watch, for a watch file.")],
+    kind: Annotated[str, typer.Argument(help=f"One of {', '.join(KINDS)}; or watch or study, for such a file.")],
     folder: Annotated[Path, typer.Argument(help="Made if it is missing. No file in it is overwritten.")],
 ) -> None:
     """Write a commented spec and simulated records that train as they are."""
-    from forebay.api.trainers import samples, trainer
+    from forebay.api.trainers import samples, study, trainer
 
     if kind == "watch":
         text = (files("forebay.watch") / "sample.toml").read_text(encoding="utf-8")
@@ -53,10 +53,13 @@ def init(
         say(f"wrote {path}")
         say(f"Name your model, sources and channels in it. Next: forebay watch {shlex.quote(str(path))} --check")
         return
-    written = samples.write_sample(trainer.find_trainer(kind).samples[0], folder)
+    sample = study.SAMPLE if kind == "study" else trainer.find_trainer(kind).samples[0]
+    written = samples.write_sample(sample, folder)
     for path in written:
         say(f"wrote {path}")
-    say(f"The records are simulated. Next: forebay train {shlex.quote(str(written[0]))} --promote")
+    first, *others = (shlex.quote(str(path)) for path in written)
+    steps = f"{others[0]} --promote, and then forebay study {first}" if kind == "study" else f"{first} --promote"
+    say(f"The records are simulated. Next: forebay train {steps}")
 
 
 def train(

@@ -207,12 +207,20 @@ def _system(table: pd.DataFrame, answer: dict[str, Any]) -> list[Chart]:
 
 
 def _yield(table: pd.DataFrame, answer: dict[str, Any]) -> list[Chart]:
-    names, limit = table["demand"].tolist(), answer["max_annual_failure"]
+    return _against_limit(table["demand"].tolist(), table, answer)
+
+
+def _against_limit(names: list[str], table: pd.DataFrame, answer: dict[str, Any]) -> list[Chart]:
+    limit = answer["max_annual_failure"]
     traces = [
-        Trace(style="bars", name="at the yield", x=names, y=table["annual_failure_probability"]),
+        Trace(style="bars", name="annual chance", x=names, y=table["annual_failure_probability"]),
         Trace(style="guide", name="the limit", x=names, y=[limit] * len(names)),
     ]
     return [Chart(y_label="share of years with a failure", traces=traces)]
+
+
+def _study(table: pd.DataFrame, answer: dict[str, Any]) -> list[Chart]:
+    return _against_limit(table.index.tolist(), table, answer)
 
 
 # By the last part of the route, or the function, that made a table. All others are series.
@@ -223,5 +231,6 @@ _DRAWINGS: dict[str, Callable[[pd.DataFrame, dict[str, Any]], list[Chart]]] = {
     "generate": _traces,
     "risk": _system,
     "safe-withdrawal": _tradeoff,
+    "study": _study,
     "yield": _yield,
 }

@@ -12,7 +12,7 @@ from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-__all__ = ["comparison", "feeds", "page", "pipeline", "retraining", "samples", "stress", "trainer"]
+__all__ = ["comparison", "feeds", "page", "pipeline", "retraining", "samples", "stress", "study", "trainer"]
 
 _OWN = Path(__file__).resolve().parents[2] / "training" / "__init__.py"
 _OTHER_NAME = "forebay_training"
@@ -35,9 +35,11 @@ def _package_name() -> str:
 if TYPE_CHECKING:
     from training import comparison, feeds, pipeline, retraining, samples, stress, trainer
     from training.report import page
+    from training.system import study
 else:
     _name = _package_name()
     page = import_module(f"{_name}.report.page")
+    study = import_module(f"{_name}.system.study")
     comparison, feeds, pipeline, retraining, samples, stress, trainer = (
-        import_module(f"{_name}.{module}") for module in __all__ if module != "page"
+        import_module(f"{_name}.{module}") for module in __all__ if module not in ("page", "study")
     )

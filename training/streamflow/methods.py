@@ -62,5 +62,6 @@ def fit(method: str, record: Record, spec: StreamflowSpec, device: torch.device)
         "least": np.nanmin(flows, 0),
         "most": np.nanmax(flows, 0),
         "latest": record.series[:end][-_LATEST_MONTHS:],
+        "record": record.series[:end],
     }
     return Fitted(Generator(State(settings | state.settings, arrays | state.arrays), device), repaired, residuals)

@@ -37,8 +37,9 @@ class Generator:
 
     Arrays: `tables` (see marginals); `weights` and `noise` (see dynamics); `doubt`, each site's share of the certainty
     that recent flows seem to give but that its record is too short to support; by calendar month and site, the record's
-    `least`, `most` and `climatology` (quantile curves); `latest`, its last months. With `ann` there is a part
-    `network`, which makes the months, while the linear model only infers past months that a request leaves out.
+    `least`, `most` and `climatology` (quantile curves); `latest`, its last months; and in all but early versions
+    the whole `record`, for studies. With `ann` there is a part `network`, which makes the months, while the linear
+    model only infers past months that a request leaves out.
     """
 
     def __init__(self, state: State, device: torch.device) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from forebay.core.wording import listing
 from forebay.errors import InputError
 from forebay.kinds.system.answers import risk_of
 from forebay.kinds.system.model import SystemModel
@@ -95,26 +96,34 @@ def _search(run: Run, chosen: np.ndarray, limit: float, short_cut: bool) -> tupl
     return low.multiple, None if high.multiple == LARGEST_FACTOR else names[int(high.counts.sum(1).argmax())]
 
 
-def _doubts(run: Run, risk: Risk, names: list[str], limit: float, multiple: float) -> list[str]:
-    question, doubts = run.question, []
+def search_doubts(risk: Risk, limit: float, multiple: float, *, synthetic: bool) -> list[str]:
+    """Reasons not to take the figure of a yield as it is."""
+    doubts, years = [], risk.traces * -(-len(risk.months) // 12)
     if multiple == 0:
         doubts.append("no multiple keeps to the limit: even the smallest demand fails in too many years")
     if multiple * (1 + _PRECISION) >= LARGEST_FACTOR:
         doubts.append(f"the search ends at {LARGEST_FACTOR} times the demands, and the yield may be greater")
-    others = {name: use for name, use in (risk.demands | risk.minimum_flows).items() if name not in names}
-    for name, use in others.items():
-        if use.annual_failure_probability > limit:
-            doubts.append(
-                f"{name} is not held to the limit, and fails in {use.annual_failure_probability:.1%} of years"
-            )
-    if question.flows is None and question.traces * question.years * limit < _FEW_FAILED_YEARS:
+    if synthetic and years * limit < _FEW_FAILED_YEARS:
         remedy = "ask for more traces" if limit else "with a limit of 0, more traces give a lower one"
-        doubts.append(f"the yield rests on the few driest of {question.traces * question.years:,} years; {remedy}")
-    if question.months % 12:
-        doubts.append(f"the last {question.months % 12} of the {question.months} months count as a whole year")
-    if any(question.growths(names).values()):
-        last = max(risk.demands[name].failure_probability_by_year[-1] for name in names)
-        doubts.append(f"the limit holds on average while demands change; in the last year the chance is {last:.1%}")
+        doubts.append(f"the yield rests on the few driest of {years:,} years; {remedy}")
+    if part := len(risk.months) % 12:
+        doubts.append(f"the last {part} of the {len(risk.months)} months count as a whole year")
+    return doubts
+
+
+def _doubts(run: Run, risk: Risk, names: list[str], limit: float, multiple: float) -> list[str]:
+    question = run.question
+    doubts = search_doubts(risk, limit, multiple, synthetic=question.flows is None)
+    others = [
+        f"{name} in {use.annual_failure_probability:.1%}"
+        for name, use in (risk.demands | risk.minimum_flows).items()
+        if name not in names and use.annual_failure_probability > limit
+    ]
+    if others:
+        doubts.append(f"not held to the limit, and failing more often: {listing(others)} of years")
+    last = max(risk.demands[name].failure_probability_by_year[-1] for name in names)
+    if last > limit and any(question.growths(risk.demands).values()):
+        doubts.append(f"demands grow, and the limit holds only on average: in the last year the chance is {last:.1%}")
     return doubts
 
 

@@ -2,14 +2,15 @@
 
 import { Chart, GREY, RED, inert } from "../charts.js";
 import { monthName, monthOfYear } from "../dates.js";
-import { breakable, el, fill, say, strong } from "../dom.js";
-import { Slider } from "../fields.js";
-import { chance, count, number, titled } from "../format.js";
+import { breakable, el, fill, folded, say, strong } from "../dom.js";
+import { NumberField, Slider } from "../fields.js";
+import { chance, count, number, percent, titled } from "../format.js";
 import { LEVELS, fan, hover, line } from "../layers.js";
 import { Question, SEED } from "../question.js";
 import { card, exampleOf, greatest, inputOf, pair, screen } from "../screen.js";
 import { table } from "../tables.js";
 import { monthAxis, outset } from "./outset.js";
+import { givenFlows, isLong, leading, optionQuestion, share, yieldQuestion } from "./planning.js";
 
 const ROUTE = "/v1/system/risk";
 const LONGEST_LABEL = 20;
@@ -25,7 +26,7 @@ const SHADES = [
 
 const shortened = (name) => (name.length > LONGEST_LABEL ? `${name.slice(0, LONGEST_LABEL - 1)}…` : name);
 
-function drawFailures(chart, uses, months) {
+function drawFailures(chart, uses, { months, traces }) {
   const { x, axis } = monthAxis(months);
   const z = uses.map(([, use]) =>
     use.failure_probability.map((risk) => SHADES.findLastIndex(({ from }) => risk >= from)),
@@ -58,34 +59,52 @@ function drawFailures(chart, uses, months) {
     showgrid: false,
     ticks: "",
   };
+  const met = [
+    { ...SHADES[0], label: "Met" },
+    { ...SHADES.at(-1), label: "Short" },
+  ];
   chart.draw(
-    "Chance of running short, by month",
-    [{ traces: [trace], keys: SHADES.map((shade) => ({ ...shade, look: "area" })) }],
+    traces === 1 ? "Months that run short" : "Chance of running short, by month",
+    [{ traces: [trace], keys: (traces === 1 ? met : SHADES).map((shade) => ({ ...shade, look: "area" })) }],
     { x: axis, y: names, hovermode: "closest" },
   );
 }
 
-function useTable(uses, unit, demands) {
+function yearsTable(uses, demands, answer) {
   const row = ([name, use]) => [
     breakable(name),
-    chance(use.any_failure_probability),
-    demands[name]?.restrictions?.length ? chance(Math.max(...use.restriction_probability)) : "–",
+    share(use.annual_failure_probability, answer),
+    demands[name]?.restrictions?.length ? share(use.annual_restriction_probability, answer) : "–",
+    percent(use.worst_shortfall.at(-1)),
+  ];
+  const worst = `Lacking in the worst month${answer.traces > 1 ? ", 1 trace in 20" : ""}`;
+  return table("Demands and minimum flows", ["", "Years short", "Years restricted", worst], uses.map(row));
+}
+
+function useTable(uses, demands, answer) {
+  const row = ([name, use]) => [
+    breakable(name),
+    share(use.any_failure_probability, answer),
+    demands[name]?.restrictions?.length ? share(Math.max(...use.restriction_probability), answer) : "–",
     number(use.mean_shortfall.reduce((sum, volume) => sum + volume)),
   ];
   const headings = [
     "",
     "Runs short at least once",
     "Restricted, in the worst month",
-    titled("Expected shortfall", unit),
+    titled("Expected shortfall", answer.unit),
   ];
   return table("Demands and minimum flows", headings, uses.map(row));
 }
 
-function drawReservoir(chart, name, rules, { reservoirs, months, unit }) {
+function drawReservoir(chart, name, rules, { reservoirs, months, unit, traces }) {
   const { x, axis } = monthAxis(months);
   const byMonth = (values) => months.map((month) => values[monthOfYear(month)]);
+  const { mean, quantiles } = reservoirs[name];
   const layers = [
-    fan(x, reservoirs[name].quantiles, months.map(monthName), unit),
+    traces === 1
+      ? line(x, mean, { label: "Storage", tips: months.map((month, at) => [monthName(month), number(mean[at])]) })
+      : fan(x, quantiles, months.map(monthName), unit),
     line(x, byMonth(rules.capacity), { label: "Capacity", colour: GREY, width: 1.5, dash: "dot" }),
     line(x, byMonth(rules.dead_storage), { label: "Dead storage", colour: RED, width: 1.5, dash: "dash" }),
   ];
@@ -108,17 +127,31 @@ function restrictions(demands, months) {
   return worst(use) >= 0.001 && el("span.aside", text);
 }
 
-function headline({ demands, months, any_failure_probability: any }, uses) {
-  const period = `${count(months.length, "month")} from ${monthName(months[0])}`;
+function annualHeadline(answer, period) {
+  const [name, use] = greatest(Object.entries(answer.demands), ([, one]) => one.annual_failure_probability);
+  const [cut, most] = greatest(Object.entries(answer.demands), ([, one]) => one.annual_restriction_probability);
+  const any = leading(answer, answer);
+  const who = any > 0 && `; most at risk is ${name} (${share(use.annual_failure_probability, answer)})`;
+  const cuts = `Restrictions fall most on ${cut}, in ${share(most.annual_restriction_probability, answer)} of years.`;
+  return say`Some demand runs short in ${strong(share(any, answer))} of years, over ${period}${who}.
+    ${most.annual_restriction_probability > 0 && el("span.aside", cuts)}`;
+}
+
+function headline(answer, uses) {
+  const { demands, months, any_failure_probability: any } = answer;
+  const inYears = isLong(answer) && months.length % 12 === 0;
+  const span = inYears ? count(months.length / 12, "year") : count(months.length, "month");
+  const period = `${span} from ${monthName(months[0])}`;
   if (!uses.length) return `This system has no demand or minimum flow to fail in the ${period}.`;
   const hasDemands = Object.keys(demands).length > 0;
+  if (hasDemands && isLong(answer)) return annualHeadline(answer, period);
   const [name, use] = greatest(hasDemands ? Object.entries(demands) : uses, ([, one]) => one.any_failure_probability);
   if (!hasDemands)
     return say`Over ${period}, the chance that ${name} runs short is ${strong(chance(use.any_failure_probability))}.`;
   const worst = months[use.failure_probability.indexOf(Math.max(...use.failure_probability))];
-  const who =
-    any > 0 && `; most at risk is ${name} (${chance(use.any_failure_probability)}), worst in ${monthName(worst)}`;
-  return say`Over ${period}, the chance that some demand runs short is ${strong(chance(any))}${who}.
+  const own = share(use.any_failure_probability, answer);
+  const who = any > 0 && `; most at risk is ${name} (${own}), worst in ${monthName(worst)}`;
+  return say`Over ${period}, the chance that some demand runs short is ${strong(share(any, answer))}${who}.
     ${restrictions(demands, months)}`;
 }
 
@@ -134,6 +167,14 @@ export function system(model) {
   const [inflow, demand] = ["Inflow", "Demand"].map(
     (name) => new Slider(name, 1, { percent: true, least: 0, most: 10_000, end: 200 }),
   );
+  const growth = new NumberField("Growth of demand a year", 0, { percent: true, least: -50, most: 50 });
+  const each = Object.keys(demands).map((name) => [name, new NumberField(name, 1, { percent: true, least: 0 })]);
+  const factors = () =>
+    each.every(([, field]) => field.value === 1)
+      ? demand.value
+      : Object.fromEntries(each.map(([name, field]) => [name, demand.value * field.value]));
+  const recent = card(given.fields.recent.node);
+  const replay = givenFlows(example.model, [given.fields.start.node, given.fields.months.node, recent]);
 
   const rows =
     Object.keys(demands).length + Object.values(outlets).filter((outlet) => outlet.minimum_flow.some(Boolean)).length;
@@ -147,12 +188,16 @@ export function system(model) {
       ...Object.fromEntries(names.map((name, at) => [`storage.${name}`, storages[at]])),
       inflow_factor: inflow,
       demand_factor: demand,
+      ...Object.fromEntries(each.map(([name, field]) => [`demand_factor.${name}`, field])),
+      demand_growth: growth,
+      flows: replay.field,
     },
     body: () => ({
-      ...given.body(),
+      ...(replay.body() ?? given.body()),
       storage: Object.fromEntries(names.map((name, at) => [name, storages[at].value])),
       inflow_factor: inflow.value,
-      demand_factor: demand.value,
+      demand_factor: factors(),
+      ...(growth.value && { demand_growth: growth.value }),
       levels: LEVELS,
       seed: SEED,
     }),
@@ -160,8 +205,8 @@ export function system(model) {
     show(answer) {
       const flows = Object.entries(answer.minimum_flows).map(([name, use]) => [`${name} (min. flow)`, use]);
       const uses = [...Object.entries(answer.demands), ...flows];
-      if (uses.length) drawFailures(failures, uses, answer.months);
-      fill(list, useTable(uses, answer.unit, demands));
+      if (uses.length) drawFailures(failures, uses, answer);
+      fill(list, isLong(answer) ? yearsTable(uses, demands, answer) : useTable(uses, demands, answer));
       names.forEach((name, at) => drawReservoir(fans[at], name, reservoirs[name], answer));
       return headline(answer, uses);
     },
@@ -177,7 +222,16 @@ export function system(model) {
     given.fields.start.node,
     given.fields.months.node,
     group("Storage at the start", storages),
-    group("Against normal", [inflow, demand]),
+    group("Against normal", [inflow, demand, growth]),
+    each.length > 1 &&
+      folded(
+        "Each demand",
+        each.map(([, field]) => field.node),
+      ),
+    replay.field.node,
   ];
-  return screen({ inputs, questions: [question], cards: [question.node, card(given.fields.recent.node)] });
+  const option = each.length > 0 && optionQuestion(model, question);
+  question.followers = option ? [option] : [];
+  const questions = [question, option, each.length > 0 && yieldQuestion(model, question)].filter(Boolean);
+  return screen({ inputs, questions, cards: questions.map((one) => one.node).toSpliced(1, 0, recent) });
 }

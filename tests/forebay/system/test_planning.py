@@ -109,7 +109,7 @@ def test_a_yield_holds_the_named_demands_to_the_limit_on_the_traces_of_a_risk_re
     ]
     assert chances[0] <= 0.1 < chances[1]
     assert answer["limiting_demand"] == "city"
-    assert any(warning.startswith("south_transfer is not held") for warning in answer["warnings"])
+    assert any(warning.startswith("not held") and "south_transfer" in warning for warning in answer["warnings"])
 
 
 @pytest.mark.parametrize(("flow", "factor", "warning"), [(0, 0, "no multiple"), (1e5, 100, "may be greater")])

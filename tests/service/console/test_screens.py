@@ -231,4 +231,5 @@ def test_system_shows_who_fails_and_the_reservoirs(screen, server):
     console.enter(lake, 1e6)
     expect(console.error_beside(lake)).to_have_text(re.compile("^1e.06 is far above the capacity"))
     assert console.fits_a_phone()
-    assert console.page.locator(".scroll:has(.numbers)").evaluate("table => table.scrollWidth <= table.clientWidth")
+    for table in console.page.locator(".scroll:has(.numbers)").all():
+        assert table.evaluate("table => table.scrollWidth <= table.clientWidth")
