@@ -24,6 +24,8 @@ def closing_year(text: str) -> int | None:
 def holds_split_years(grid: Grid, place: int) -> bool:
     """2000-01 alone is a month, unless its column is called a year or goes on with 2001-02 and 2002-03."""
     texts = grid.sample().column(place).distinct()[1]
+    if not any(map(_SPLIT_YEAR.fullmatch, texts)):
+        return False
     texts = [text for text in texts if _SPLIT_YEAR.fullmatch(text) or kind_of(text) == Kind.DATE]
     split = [text for text in texts if closing_year(text)]
     if len(split) <= 0.8 * len(texts) or "month" in roles(grid.names[place]):
