@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from forebay.watch.config import AlertConfig, SiteConfig, WatchConfig
 from forebay.watch.runs import Issued, Run
-from forebay.watch.wording import percent, time_name
+from forebay.watch.wording import percent, plainly, time_name
 
 _DEFAULT_CONSOLE = "http://127.0.0.1:3000"
 _TROUBLES = {"failed": "the run failed", "stale": "readings are stale", "suspect": "a reading is suspect"}
@@ -66,7 +66,7 @@ class Messages:
                 "regained", "the forecasts are back on track", "Their recent record is in order again."
             )
         return self._message(
-            "slipped", "the forecasts have slipped", finding, "Look at the sensors, and consider retraining."
+            "slipped", "the forecasts have slipped", plainly(finding), "Look at the sensors, and consider retraining."
         )
 
     def bulletin(self, run: Run, status: str) -> Message:

@@ -20,7 +20,7 @@ from forebay.records.options import parse_zone
 from forebay.watch import report_parts as parts
 from forebay.watch.report_parts import counted
 from forebay.watch.schedules import due_times
-from forebay.watch.wording import day_name, time_name
+from forebay.watch.wording import day_name, plainly, time_name
 
 # With more sites than the first, each is folded away. Charts are most of the file, so only the second many have them.
 _MOST_UNFOLDED, _MOST_CHARTED = 12, 100
@@ -181,7 +181,7 @@ def _account(
         parts.runs_in_words(scores, due(details.schedule, details.timezone)),
     ]
     if details.slipped:
-        paragraphs.append([f"As of today, its forecasts have slipped. {parts.plainly(details.slipped)}"])
+        paragraphs.append([f"As of today, its forecasts have slipped. {plainly(details.slipped)}"])
     if not charted:
         paragraphs.append([f"Only the first {_MOST_CHARTED} sites have charts here. The console has this one's."])
     charts = parts.charts(details, board.cases(site.name, period), alerts, scores.lead_unit) if charted else []

@@ -16,7 +16,7 @@ from forebay.core.evidence import Chart, Grid, Trace
 from forebay.core.wording import with_unit
 from forebay.records.options import parse_zone
 from forebay.watch.intake import on_the_clock
-from forebay.watch.wording import length_name, limit_name, percent, time_name
+from forebay.watch.wording import length_name, limit_name, percent, plainly, time_name
 
 TROUBLES = {"failed": "failed", "stale": "had old readings", "suspect": "had a doubtful reading"}
 _SUBJECTS = {
@@ -27,11 +27,6 @@ _SUBJECTS = {
     "system": "Supply system",
 }
 _QUANTITIES = {"level": "The level", "storage": "Storage", "supply": "The season's volume"}
-_BASELINES = {
-    "persistence": "repeating the last reading",
-    "climatology": "going by past years alone",
-    "past seasons": "going by past seasons",
-}
 _MOST_LEADS, _MOST_ALERTS, _MOST_SERIES = 8, 50, 12
 # Fewer outcomes than this say little about a range or an error.
 _FEW_OUTCOMES = 20
@@ -41,12 +36,6 @@ _FAR = 3
 
 def counted(count: float, noun: str) -> str:
     return f"{count:,.12g} {noun}{'' if count == 1 else 's'}"
-
-
-def plainly(text: str) -> str:
-    for name, plain in _BASELINES.items():
-        text = text.replace(name, plain)
-    return text
 
 
 def about(site: views.SiteDetails) -> str:
