@@ -27,7 +27,7 @@ _SITES = {
     ),
     "reservoir": ("upland-reservoir", "reservoir", 'alert = [{ name = "low", below = 5000 }]'),
     "lake": ("lake-level", "lake", 'alert = [{ name = "flood", above = 480 }]'),
-    "basin": ("snow-basins", "basin", 'model_site = "granite-creek"\nalert = [{ name = "dry", below = 20 }]'),
+    "basin": ("upland-runoff", "basin", 'model_site = "upland-river"\nalert = [{ name = "dry", below = 2 }]'),
     "network": (
         "river-system",
         "network",

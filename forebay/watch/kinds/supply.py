@@ -79,7 +79,7 @@ class WatchedSupply(Watched):
         flow, (row,) = believed(readings, self.spec.flow or ""), answer["predictions"]
         first, last = np.datetime64(row["season_start"], "M"), np.datetime64(row["season_end"], "M")
         ends = np.array([last - 12 * back for back in range(self.history.days // 365 + 1)])
-        months = ends[:, None] - np.arange((last - first).astype(int) + 1)
+        months = ends[:, None] - np.arange(len(np.arange(first, last + 1)))
         totals = flow.at(as_seconds(months.ravel())).reshape(months.shape).sum(1)
         return {Key("observed", self.spec.target): periodic("month", ends, totals, self.zone).given()}
 
