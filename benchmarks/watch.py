@@ -77,10 +77,12 @@ def archive_a_year(url: str) -> None:
     """Each site's first run again, whole, on every day of the year before."""
     with closing(Archive(url)) as archive, archive.writing() as connection:
         first = connection.scalar(sql.select(sql.func.min(runs.c.issued_at)))
+        connection.exec_driver_sql("create temporary table first_runs as select * from runs")
+        source = sql.table("first_runs", *(sql.column(column.name) for column in runs.c))
         for back in range(1, DAYS):
             when = sql.literal(first - timedelta(days=back), runs.c.issued_at.type)
-            columns = [when if column.name == "issued_at" else column for column in runs.c]
-            connection.execute(runs.insert().from_select(runs.c, sql.select(*columns).where(runs.c.issued_at == first)))
+            columns = [when if column.name == "issued_at" else column for column in source.c]
+            connection.execute(runs.insert().from_select(runs.c, sql.select(*columns)))
 
 
 def main() -> None:

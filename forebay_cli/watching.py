@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import logging
 import re
@@ -70,6 +71,8 @@ def watch(
     days = _days(replay if report is None else report, form)
     _log_to_standard_error()
     with forebay.Watch(config) as opened:
+        # What has been imported stays, so the collector need not walk it again and again.
+        gc.freeze()
         if check:
             _check(opened, at, as_json)
         elif once:

@@ -55,7 +55,7 @@ def check(live: Live, now: datetime) -> list[Finding]:
             found.append(Finding(f"channel {name}", "ok", "its URL is sound; nothing was sent"))
         except ForebayError as error:
             found.append(Finding(f"channel {name}", "FAILED", str(error)))
-    turns = Turns()
+    turns = Turns(over_a_network=bool(live.config.service))
     started = [turns.start(partial(_check_site, live, site, now)) for site in live.config.site]
     return found + [finding for future in started if future for finding in future.result()]
 

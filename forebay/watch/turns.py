@@ -11,14 +11,13 @@ from forebay.core.background import in_background
 from forebay.watch.gathering import Wait
 
 T = TypeVar("T")
-# Python runs one thread at a time. A second has work ready while the first waits for the database.
-_AT_ONCE = 2
 _PATIENCE_S = 0.03
 
 
 class Turns:
-    def __init__(self) -> None:
-        self._turns = threading.Semaphore(_AT_ONCE)
+    def __init__(self, *, over_a_network: bool) -> None:
+        """Python runs one thread at a time, so several are slower than one unless they wait for a server."""
+        self._turns = threading.Semaphore(3 if over_a_network else 1)
 
     def start(self, work: Callable[[Wait[object]], T], timeout: float | None = None) -> Future[T] | None:
         """Wait for a turn, and start the work in it. None if no turn came in time."""

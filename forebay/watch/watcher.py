@@ -56,7 +56,8 @@ class Watcher:
         # For the probes and metrics: when the loop last went round, and whether the archive answered when last asked.
         self.ticked, self.archive_up = time.monotonic(), False
         self.on_outcome: Callable[[Outcome], None] = lambda outcome: None
-        self._turns, self._outage_told = Turns(), False
+        self._turns = Turns(over_a_network=bool(self.config.service) or not self.archive.on_sqlite)
+        self._outage_told = False
 
     def once(self, at: datetime | None) -> list[Outcome]:
         """Run each site's latest due time, unless that has been run, and try every waiting message."""
