@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import bentoml
 
-from service.patches import Handover, Service
+from service.patches import Connection, Handover, Service
 from service.settings import ServiceSettings
 
 
@@ -24,7 +24,9 @@ class Forebay:
     def __init__(self) -> None:
         from service.worker import Worker
 
-        self._worker = Worker(ServiceSettings.load())
+        settings = ServiceSettings.load()
+        self._worker = Worker(settings)
+        Connection.deadline_s = settings.deadline_s
         Handover.gateway = self._worker.gateway
 
     @bentoml.on_shutdown

@@ -22,7 +22,6 @@ from model_store import ModelStore
 from service import logs, metrics
 from service.answering import Answerer
 from service.api import build_api
-from service.connections import Connection
 from service.gateway import Gateway
 from service.registry import Registry
 from service.settings import ServiceSettings
@@ -32,7 +31,6 @@ class Worker:
     def __init__(self, settings: ServiceSettings) -> None:
         logs.start()
         metrics.forget_dead_workers()
-        Connection.deadline_s = settings.deadline_s
         routes = all_routes()
         threads = int(os.environ.get("OMP_NUM_THREADS", "1"))
         torch.set_num_threads(threads)

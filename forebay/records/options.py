@@ -47,6 +47,7 @@ def _as_texts(given: object) -> object:
 
 _Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 _Unit = Annotated[str, AfterValidator(check_unit)]
+ZoneName = Annotated[str, AfterValidator(_zone)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -95,7 +96,7 @@ class ReadOptions(_Strict):
     sheet: str | None = None
     time_column: str | None = None
     series_columns: _Texts | None = None
-    timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    timezone: ZoneName | None = None
     stamped: Literal["start", "end"] | None = None
     missing: _Texts = ()
     bad_flags: _Texts = ()

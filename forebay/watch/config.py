@@ -17,7 +17,7 @@ from forebay.core.hiding import Secrets, secrets_in_url
 from forebay.core.names import Reference, check_name
 from forebay.core.specs import Finite, LocalPath, Table, parse_table, read_toml
 from forebay.errors import ForebayError, SpecError, nearest_names
-from forebay.records.options import ReadOptions, parse_zone
+from forebay.records.options import ReadOptions, ZoneName, parse_zone
 from forebay.watch.schedules import check_schedule
 
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800, "y": 31_557_600}
@@ -50,15 +50,9 @@ def _reference(text: str) -> str:
     return text
 
 
-def _zone(name: str) -> str:
-    parse_zone(name)
-    return name
-
-
 Duration = Annotated[timedelta, BeforeValidator(_duration)]
 Name = Annotated[str, AfterValidator(check_name)]
 WebAddress = Annotated[str, AfterValidator(_web_address)]
-Zone = Annotated[str, AfterValidator(_zone)]
 Label = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
 
 
@@ -133,7 +127,7 @@ class SiteConfig(Table):
     title: Label | None = None
     model: Annotated[str, AfterValidator(_reference)]
     schedule: Annotated[str, AfterValidator(check_schedule)]
-    timezone: Zone | None = None
+    timezone: ZoneName | None = None
     sources: list[SourceConfig] = Field(min_length=1, max_length=100)
     # For a supply model of several sites: which one this is. By default, the one with this site's name.
     model_site: str | None = None
@@ -163,7 +157,7 @@ class SiteConfig(Table):
 
 
 class WatchConfig(Table):
-    timezone: Zone = "UTC"
+    timezone: ZoneName = "UTC"
     service: WebAddress | None = Field(None, repr=False)
     # The console's address as people reach it, for the links in messages. By default, `service`.
     console: WebAddress | None = None
