@@ -64,12 +64,12 @@ class Board:
             fields = row._asdict()
             cases = fields.pop("cases")
             since = min(cases["time"], default=0) - series.DAY
-            readings = series.load(connection, site.id, {"observed": since, "doubted": since}, set(cases["series"]))
+            readings = series.load(connection, site.id, {"observed": since, "doubted": since})
         shown = []
         for one, time, lead, quantiles in zip(
             *(cases[key] for key in ("series", "time", "lead", "quantiles")), strict=True
         ):
-            observed = float(believed(readings, one).at(np.array([time]))[0])
+            observed = float(series.outcomes(readings, [one], [time], [lead])[0])
             (text,) = time_texts(cases["step"], np.array([time]))
             value = None if np.isnan(observed) else observed
             shown.append(views.Case(series=one, time=text, lead=lead, quantiles=quantiles, observed=value))
@@ -83,17 +83,14 @@ class Board:
         with self._site(name) as (connection, site):
             query = sql.select(runs.c.issued_at, runs.c.cases).where(*_issued(site, period), runs.c.model.is_not(None))
             issued = connection.execute(query.order_by(runs.c.issued_at)).all()
-            names = {one for _, cases in issued for one in cases["series"]}
-            readings = series.load(connection, site.id, {"observed": _EVER, "doubted": _EVER}, names)
+            readings = series.load(connection, site.id, {"observed": _EVER, "doubted": _EVER})
         rows = []
         for issued_at, cases in issued:
             middle = int(np.abs(np.array(cases["levels"]) - 0.5).argmin())
             for *case, values in zip(*(cases[key] for key in ("series", "time", "lead", "quantiles")), strict=True):
                 rows.append((seconds(issued_at), cases["step"], *case, min(values), values[middle], max(values)))
         table = pd.DataFrame(rows, columns=["issued_at", "step", "series", "time", "lead", "low", "middle", "high"])
-        table["observed"] = np.nan
-        for one, own in table.groupby("series"):
-            table.loc[own.index, "observed"] = believed(readings, str(one)).at(own["time"].to_numpy())
+        table["observed"] = series.outcomes(readings, table["series"], table["time"], table["lead"])
         return table
 
     def scores(self, name: str, period: Period) -> views.Scores:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field
 
-from forebay.archive.series import SPANS, Readings, Series, believed, seconds
+from forebay.archive.series import SPANS, Readings, Series, outcomes, seconds
 from forebay.scores import pinball
 
 # Observations further apart than this, such as two seasons' volumes, are not one event.
@@ -57,9 +57,7 @@ def _scored(levels: Sequence[float], runs: list[tuple[datetime, dict[str, Any]]]
         np.array([item for _, cases in runs for item in cases[key]])
         for key in ("series", "time", "lead", "quantiles", "baseline")
     )
-    observed = np.full(len(time), np.nan)
-    for name in np.unique(names):
-        observed[names == name] = believed(readings, str(name)).at(time[names == name])
+    observed = outcomes(readings, names, time, lead)
     issued = np.repeat([seconds(issued_at) for issued_at, _ in runs], [len(cases["time"]) for _, cases in runs])
     losses = [pinball(np.nan_to_num(observed), forecast, levels).mean(1) for forecast in (quantiles, baseline)]
     inside = (quantiles.min(1) <= observed) & (observed <= quantiles.max(1))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import chain, repeat
@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import sqlalchemy as sql
+from numpy.typing import ArrayLike
 
 from forebay.archive import tables
 from forebay.archive.database import Archive
@@ -116,14 +117,30 @@ def believed(readings: Readings, name: str) -> Series:
     return observed[readings.get(Key("doubted", name), NOTHING).at(observed.time) != observed.value]
 
 
-def load(
-    connection: sql.Connection, site_id: int, since: Mapping[Role, int], names: Collection[str] | None = None
-) -> Readings:
+def of_lead(name: str, lead: float | str = "") -> str:
+    """The series of one lead's outcomes, where those differ by lead, as totals since the issue time do."""
+    return f"{name}, lead {lead if isinstance(lead, str) else format(lead, 'g')}"
+
+
+def outcomes(readings: Readings, names: ArrayLike, times: ArrayLike, leads: ArrayLike) -> np.ndarray:
+    """What happened in each case, or NaN."""
+    names, times, leads = np.asarray(names), np.asarray(times), np.asarray(leads)
+    found = np.full(len(times), np.nan)
+    for name in map(str, np.unique(names)):
+        parts = {name: names == name}
+        if any(key.name.startswith(of_lead(name)) for key in readings):
+            parts = {of_lead(name, lead): (names == name) & (leads == lead) for lead in np.unique(leads).tolist()}
+        for series, own in parts.items():
+            found[own] = believed(readings, series).at(times[own])
+    return found
+
+
+def load(connection: sql.Connection, site_id: int, since: Mapping[Role, int]) -> Readings:
     """The series of each role in `since`, from the moment of becoming known that it gives."""
     found: Readings = {}
     rows = tables.readings.c
     for one in connection.execute(sql.select(tables.series).where(tables.series.c.site_id == site_id)).all():
-        if one.role not in since or (names is not None and one.name not in names):
+        if one.role not in since:
             continue
         # The key holds `issued` and `time`. Neither is more than a month before `known`, so this bounds the search.
         first, early = since[one.role], since[one.role] - 2 * SPANS["month"]

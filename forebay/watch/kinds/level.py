@@ -8,7 +8,7 @@ from datetime import datetime, timedelta, tzinfo
 import numpy as np
 import pandas as pd
 
-from forebay.archive.series import NOTHING, Key, Readings, Series, merged, moment_of
+from forebay.archive.series import NOTHING, Key, Readings, Series, merged, moment_of, of_lead
 from forebay.errors import RecordsError
 from forebay.kinds.level.records import as_forecasts, read_forecasts, with_ensembles
 from forebay.kinds.level.spec import LevelSpec
@@ -21,6 +21,8 @@ from forebay.watch.kinds.base import Cases, Chance, Json, Watched, any_passing, 
 from forebay.watch.wording import percent, span_name, time_name
 
 _FORECAST, _INITIAL, _MEMBER = Key("forecast", "forecast"), Key("forecast", "initial"), "member "
+# If the leads disagree at more than this share of times, that is no revision.
+_MOST_REVISED = 0.5
 
 
 class WatchedLevel(Watched):
@@ -41,7 +43,9 @@ class WatchedLevel(Watched):
         with suppress(RecordsError):  # no flat table, so it holds no forecasts
             if not matches("lead_hours", column_names(parts[-1], options)):
                 return read_instants(parts, self.targets, options, self.zone)
-        return merged(self._issues(part, options) for part in parts)
+        found = merged(self._issues(part, options) for part in parts)
+        by_lead = {key: found.pop(key) for key in list(found) if key.role == "observed"}
+        return found | (self._observed(by_lead) if by_lead else {})
 
     def read_forecasts(self, parts: list[Source], options: ReadOptions, due: datetime | None) -> Readings | None:
         return self.read(parts, options)
@@ -108,8 +112,24 @@ class WatchedLevel(Watched):
             for name, values in columns.items()
         }
         if "observed" in table:
-            seen = table["observed"].notna().to_numpy()
-            found[Key("observed", "observed")] = Series.of(
-                "instant", valid[seen], valid[seen], table["observed"].to_numpy()[seen]
-            )
+            leads, values = table["lead_hours"].to_numpy(), table["observed"].to_numpy()
+            for lead in np.unique(leads).tolist():
+                own = (leads == lead) & ~np.isnan(values)
+                found[Key("observed", of_lead("observed", lead))] = Series.of(
+                    "instant", valid[own], valid[own], values[own]
+                )
         return found
+
+    def _observed(self, by_lead: Readings) -> Readings:
+        """One series, where the leads agree on what happened at a time. Totals since the issue time do not agree.
+
+        Each lead then keeps its own for scoring. The one series, on which alerts' events are counted, is the highest
+        of them, or the lowest if every alert is on falling below a limit.
+        """
+        values = pd.concat([pd.Series(one.value, one.time) for one in by_lead.values()]).groupby(level=0)
+        low, high, shared = values.min(), values.max(), values.size() > 1
+        differ = shared.any() and (~np.isclose(low, high))[shared].mean() > _MOST_REVISED
+        chosen = low if self.site.alert and all(alert.above is None for alert in self.site.alert) else high
+        times = chosen.index.to_numpy(np.int64)
+        whole = Series.of("instant", times, times, (chosen if differ else values.first()).to_numpy())
+        return {Key("observed", "observed"): whole} | (by_lead if differ else {})

@@ -73,6 +73,19 @@ def test_level(rig, samples):
     )
 
 
+def test_totals_since_the_issue_time_are_scored_on_their_own_lead(rig, samples):
+    spec, _ = sample(samples, "lake-level")
+    issues = pd.date_range("2025-03-01 12:00", periods=6, tz="UTC")
+    rows = [(issued, 24 * days, 470, 470 + days) for issued in issues for days in (1, 2, 3)]
+    table = pd.DataFrame(rows, columns=["issue_time", "lead_hours", "forecast", "observed"])
+    table.to_csv(rig.folder / "feed.csv", index=False)
+    rig.write(model=spec.name, limit="above = 480")
+    for day in ("2025-03-02", "2025-03-06"):
+        rig.once(f"{day}T06:00")
+    assert [case.observed for case in rig.board.forecast("intake", "2025-03-02T06:00").cases] == [471, 472, 473]
+    assert [row.baseline_loss for row in rig.board.scores("intake", Period()).by_lead] == pytest.approx([0.5, 1, 1.5])
+
+
 def test_supply(rig, samples):
     spec, model = sample(samples, "snow-basins")
     monthly, targets = pd.read_csv(spec.monthly), pd.read_csv(spec.targets)
