@@ -10,7 +10,7 @@ import pytest
 
 from tests.support import ROOT, Server, environment
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -38,7 +38,7 @@ def test_the_readme(samples, server, tmp_path):
 
 
 def test_the_guide(tmp_path):
-    _install, *steps = blocks("docs/guide.md", "sh")
+    _install, *steps = blocks("docs/how-to/guide.md", "sh")
     serving = steps.index("forebay serve\n")
     assert "now in production" in run("".join(steps[:serving]), tmp_path)
     with Server(tmp_path / "store", tmp_path) as server:
@@ -48,7 +48,7 @@ def test_the_guide(tmp_path):
 
 
 def test_the_python_page(tmp_path):
-    first, *served = blocks("docs/python.md", "python")
+    first, *served = blocks("docs/how-to/python.md", "python")
     python = f'"{sys.executable}" - <<"END"\n{{}}END\n'
     assert "On these cases" in run("forebay init quality intake\n" + python.format(first), tmp_path)
     with Server(tmp_path / "store", tmp_path) as server:
@@ -57,7 +57,7 @@ def test_the_python_page(tmp_path):
 
 
 def test_the_watch_page(tmp_path):
-    shown = run(blocks("docs/watch.md", "sh")[0], tmp_path)
+    shown = run(blocks("docs/how-to/watch.md", "sh")[0], tmp_path)
     assert "ok       site intake: The chance that" in shown and "false alarms" in shown
 
 

@@ -1,4 +1,4 @@
-# The Secret `forebay-keys` is not here: docs/deployment.md says how to make it.
+# The Secret `forebay-keys` is not here: docs/how-to/deployment.md says how to make it.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:

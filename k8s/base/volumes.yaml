@@ -1,4 +1,4 @@
-# User 1034 must be able to write to both. By default fsGroup does not apply to ReadWriteMany: see docs/deployment.md.
+# User 1034 must be able to write to both. By default fsGroup does not apply to ReadWriteMany: see docs/how-to/deployment.md.
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:

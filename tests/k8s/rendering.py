@@ -59,8 +59,8 @@ def render(folder):
 
 
 def documented(part):
-    """The first command in docs/deployment.md, inline or on a line of its own, that holds this."""
-    text = (ROOT / "docs" / "deployment.md").read_text()
+    """The first command in docs/how-to/deployment.md, inline or on a line of its own, that holds this."""
+    text = (ROOT / "docs/how-to/deployment.md").read_text()
     return next(found for found in re.findall(r"(?m)(?:^|`)(?:kubectl|tar) [^`\n]*`?", text) if part in found).strip(
         "`"
     )

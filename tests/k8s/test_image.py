@@ -35,7 +35,7 @@ def test_the_images_differ_only_in_cuda_whose_driver_the_docs_state():
     cpu, gpu = pins(IMAGE / "cpu.txt"), pins(IMAGE / "gpu.txt")
     assert cpu.items() < gpu.items() and not [name for name in cpu if "cuda" in name]
     major, minor, *_ = gpu["nvidia-cuda-runtime"].split(".")
-    assert f"CUDA {major}.{minor}" in (ROOT / "docs" / "deployment.md").read_text()
+    assert f"CUDA {major}.{minor}" in (ROOT / "docs/how-to/deployment.md").read_text()
     files = [yaml.safe_load(path.read_text()) for path in (ROOT / "bentofile.yaml", IMAGE / "bentofile.gpu.yaml")]
     assert [file.pop("python")["requirements_txt"] for file in files] == ["k8s/image/cpu.txt", "k8s/image/gpu.txt"]
     assert files[0]["envs"].pop() == {"name": "UV_TORCH_BACKEND", "value": "cpu"}

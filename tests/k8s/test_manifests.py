@@ -120,7 +120,7 @@ def test_the_jobs_have_a_pod_for_every_part(resources):
 
 
 def test_prometheus_finds_every_service_under_its_usual_release_name_or_the_documented_patch(tmp_path):
-    text = (ROOT / "docs" / "deployment.md").read_text()
+    text = (ROOT / "docs/how-to/deployment.md").read_text()
     (patch,) = [yaml.safe_load(block) for block in re.findall(r"(?s)```yaml\n(.*?)```", text) if "release" in block]
     for release, more in {"kube-prometheus-stack": {}, "RELEASE": patch}.items():
         (tmp_path / release).mkdir()

@@ -39,7 +39,7 @@ def test_each_alert_fires_when_it_should_and_has_a_runbook_entry(folder, tmp_pat
     promtool(tmp_path, "test", "rules", shutil.copy(cases, tmp_path))
     for rule in rules(folder)["groups"][0]["rules"]:
         assert rule["alert"] in cases.read_text()
-        assert f"| `{rule['alert']}` |" in (ROOT / "docs" / "deployment.md").read_text()
+        assert f"| `{rule['alert']}` |" in (ROOT / "docs/how-to/deployment.md").read_text()
 
 
 def test_the_dashboards_queries_parse(tmp_path):

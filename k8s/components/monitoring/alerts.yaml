@@ -1,4 +1,4 @@
-# docs/deployment.md has a runbook entry for each alert.
+# docs/how-to/deployment.md has a runbook entry for each alert.
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:

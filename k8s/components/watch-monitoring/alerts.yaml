@@ -1,5 +1,5 @@
 # Each means that an operator may not be told of the water. Send them by another way than the watcher's own channels.
-# docs/deployment.md has a runbook entry for each.
+# docs/how-to/deployment.md has a runbook entry for each.
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:

@@ -1,5 +1,5 @@
 # The watcher, with its archive on your PostgreSQL. Edit watch.toml first, and make the Secrets `forebay-database` and
-# `forebay-watch` as docs/deployment.md says.
+# `forebay-watch` as docs/how-to/deployment.md says.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
 resources:

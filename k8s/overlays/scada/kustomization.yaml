@@ -1,4 +1,4 @@
-# Edit bridge.toml first. `forebay-keys` needs a `bridge-keys` entry; docs/scada.md has the steps.
+# Edit bridge.toml first. `forebay-keys` needs a `bridge-keys` entry; docs/how-to/scada.md has the steps.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:

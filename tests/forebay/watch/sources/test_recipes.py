@@ -1,4 +1,4 @@
-"""The sources that docs/feeds.md prints, with only their hosts changed; and agencies' replies in the reader."""
+"""The sources that docs/how-to/feeds.md prints, with only their hosts changed; and agencies' replies in the reader."""
 
 import json
 import re
@@ -16,7 +16,7 @@ from tests.forebay.watch.sources.agencies import CSV, END, in_turn
 from tests.forebay.watch.sources.test_historians import HOURS, fill
 from tests.test_docs import blocks
 
-FILES, USGS, WEATHER, HISTORIAN = blocks("docs/feeds.md", "toml")
+FILES, USGS, WEATHER, HISTORIAN = blocks("docs/how-to/feeds.md", "toml")
 SITE = 'timezone = "America/Los_Angeles"\n[[site]]\nname = "intake"\nmodel = "river"\nschedule = "0 6 * * *"\n'
 
 
