@@ -20,7 +20,7 @@ import pandas as pd
 
 from benchmarks.common import best_times, print_table, real_records, train
 from forebay.core.curves import MEDIAN, at_levels
-from forebay.core.evidence import Grid
+from forebay.core.evidence import ReportTable
 from forebay.core.tables import quantiles_in
 from forebay.kinds.supply.archive import Cases
 from forebay.kinds.supply.model import SupplyModel
@@ -74,7 +74,7 @@ def skill(keys: dict[str, Any], scored: pd.DataFrame, methods: Sequence[str]) ->
     print_table(f"All {len(scored):,} rows", ["Forecast", "Score", "10-90% coverage", "CPU seconds"], rows + _QUOTED)
 
 
-def _best_and_worst(by_site: Grid) -> None:
+def _best_and_worst(by_site: ReportTable) -> None:
     """Of a hindcast's table by site, which has the score and then the baselines' before the coverage."""
     rows = sorted(
         (own / min(simple), str(site), own, min(simple), held) for site, _, own, *simple, held in by_site.rows

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def bridge(
-    config_file: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML file; docs/how-to/scada.md lists its keys.")],
+    config_file: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML file: see docs/how-to/scada.md.")],
     check: Annotated[bool, typer.Option("--check", help="Try every node, request and pointer, then stop.")] = False,
 ) -> None:
     """Publish forecasts as OPC UA tags, from the plant's live values."""

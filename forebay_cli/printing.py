@@ -12,7 +12,7 @@ from forebay.errors import FORCE_OVERRIDES, ArgumentError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from forebay.core.evidence import Evidence, Grid
+    from forebay.core.evidence import Evidence, ReportTable
 
 # Python arguments that the command takes by place, and not as a flag.
 _ARGUMENTS = {"paths": "PATH", "spec_a": "SPEC", "spec_b": "SPEC"}
@@ -35,7 +35,7 @@ def say_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
         say("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
 
 
-def say_evidence(evidence: Evidence, tables: Sequence[Grid] = (), *, of_version: bool = True) -> None:
+def say_evidence(evidence: Evidence, tables: Sequence[ReportTable] = (), *, of_version: bool = True) -> None:
     say(" ".join(evidence.verdict(of_version=of_version)))
     if evidence.validation:
         say(evidence.validation)
@@ -56,14 +56,14 @@ def say_evidence(evidence: Evidence, tables: Sequence[Grid] = (), *, of_version:
 
 def say_scored(found: pd.DataFrame, as_json: bool) -> None:
     """What `forebay.hindcast` or `forebay.verify` returned."""
-    from forebay.core.evidence import Evidence, Grid
+    from forebay.core.evidence import Evidence, ReportTable
 
     answer = found.attrs["answer"]
     evidence = Evidence.model_validate(answer)
     if as_json:
         print(evidence.model_dump_json(indent=2))
     else:
-        say_evidence(evidence, [Grid.model_validate(table) for table in answer["tables"]], of_version=False)
+        say_evidence(evidence, [ReportTable.model_validate(table) for table in answer["tables"]], of_version=False)
 
 
 def with_flags(error: Exception) -> str:

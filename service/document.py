@@ -42,7 +42,7 @@ _ABOUT = (
 def api_document() -> dict[str, Any]:
     routes = all_routes().values()
     asked: list[type[BaseModel]] = [uploads.Upload, uploads.Asked, *(route.question for route in routes)]
-    given: list[type[BaseModel]] = [Problem, Listing, Details, uploads.Table, uploads.Made]
+    given: list[type[BaseModel]] = [Problem, Listing, Details, uploads.UploadedRecords, uploads.Made]
     given += [route.answer for route in routes]
     asked += [route.body for route in watching.ROUTES if route.body]
     given += [route.answer for route in watching.ROUTES]

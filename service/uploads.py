@@ -32,7 +32,7 @@ class Upload(File):
     records: dict[str, Any] = Field({}, description="Settings for the reader, as in a spec's [records] table.")
 
 
-class Table(BaseModel):
+class UploadedRecords(BaseModel):
     history: dict[str, list[str] | list[float | None]] = Field(description="`date`, then a list for each series.")
     notes: list[str]
 
@@ -62,7 +62,7 @@ class Made(BaseModel):
 
 # Path, summary, request and answer.
 ROUTES: tuple[tuple[str, str, type[BaseModel], type[BaseModel]], ...] = (
-    (PATH, "Read a file of records", Upload, Table),
+    (PATH, "Read a file of records", Upload, UploadedRecords),
     (REQUEST_PATH, "The request that records make for a model", Asked, Made),
 )
 

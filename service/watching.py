@@ -58,11 +58,11 @@ class Asked:
         return f"{self.exchange.path}?{urlencode({**self.query, **changes})}"
 
 
-def _forecasts(asked: Asked) -> views.Forecasts:
+def _forecasts(asked: Asked) -> views.ForecastPage:
     limit = asked.number("limit", _LARGEST_PAGE) or _USUAL_PAGE
     found = asked.board.forecasts(asked.path["site"], asked.period, limit + 1)
     before = found[limit - 1].issued_at - timedelta(seconds=1) if len(found) > limit else None
-    return views.Forecasts(
+    return views.ForecastPage(
         forecasts=found[:limit], next=asked.next_page(to=f"{before:%Y-%m-%dT%H:%M:%SZ}") if before else None
     )
 
@@ -126,7 +126,7 @@ ROUTES = (
         f"{_SITE}/forecasts",
         "site_forecasts",
         "What was forecast, newest first",
-        views.Forecasts,
+        views.ForecastPage,
         _forecasts,
         (*_PERIOD, "limit"),
     ),

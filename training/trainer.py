@@ -13,7 +13,7 @@ import pandas as pd
 import torch
 
 from forebay.core.devices import HOST
-from forebay.core.evidence import Evidence, Grid, Section
+from forebay.core.evidence import Evidence, ReportTable, Section
 from forebay.core.models import State
 from forebay.kinds import find_kind
 from forebay.records import Source, Summary
@@ -68,7 +68,7 @@ class Hindcast:
     evidence: Evidence
     keys: tuple[str, ...] = ()
     # Scores broken down, for printing.
-    tables: list[Grid] = field(default_factory=list)
+    tables: list[ReportTable] = field(default_factory=list)
     # Where the cases are days ahead: the same model on the day itself, for comparison with a model that has no horizon.
     same_day: Hindcast | None = None
 

@@ -12,11 +12,11 @@ if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
 
-    from forebay.client.arguments import Table
+    from forebay.client.arguments import Tabular
 
 
 def read_records(
-    *files: Table,
+    *files: Tabular,
     columns: Sequence[str] | None = None,
     step: Literal["day", "month"] | None = None,
     **settings: Any,

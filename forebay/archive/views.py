@@ -70,7 +70,7 @@ class Forecast(BaseModel):
     response: dict[str, Any]
 
 
-class Forecasts(BaseModel):
+class ForecastPage(BaseModel):
     forecasts: list[Forecast] = Field(description="Newest first.")
     next: str | None = Field(description="The path and query of the next page, if there is one.")
 

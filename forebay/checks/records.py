@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forebay.checks.steps import step_notes
-from forebay.core.evidence import Chart, Grid, Section, Trace
+from forebay.core.evidence import Chart, ReportTable, Section, Trace
 from forebay.core.specs import UNBOUNDED
 
 _SPIKE_RATIO = 10.0
@@ -126,5 +126,5 @@ def _section(series: pd.Series, suspect: pd.Series, faults: list[Fault], fate: s
         title="Likely sensor faults",
         text=f"A spike is ten times the usual reading, with no flood to explain it. A stuck value repeats. {fate}.",
         charts=[Chart(y_label=str(series.name), log_y=bool(series.min() >= 0), traces=traces)],
-        tables=[Grid(columns=["fault", "from", "to", "largest value"], rows=rows)],
+        tables=[ReportTable(columns=["fault", "from", "to", "largest value"], rows=rows)],
     )

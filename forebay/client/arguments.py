@@ -17,9 +17,9 @@ from forebay.core.tables import quantiles_in
 from forebay.errors import ArgumentError
 from forebay.records import FrameSource, Source
 
-Table: TypeAlias = pd.DataFrame | pd.Series | str | PathLike[str]
+Tabular: TypeAlias = pd.DataFrame | pd.Series | str | PathLike[str]
 # Records: a table, a file, or several that the reader joins on time.
-Data: TypeAlias = Table | Sequence[Table]
+Data: TypeAlias = Tabular | Sequence[Tabular]
 DayLike: TypeAlias = date | str | np.datetime64 | pd.Period
 
 # Fields of requests that hold a table row by row, and those whose columns carry no dates.

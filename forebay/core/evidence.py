@@ -168,7 +168,7 @@ class Chart(_Stored):
     traces: list[Trace]
 
 
-class Grid(_Stored):
+class ReportTable(_Stored):
     """A table."""
 
     title: str = ""
@@ -180,4 +180,4 @@ class Section(_Stored):
     title: str
     text: str = ""
     charts: list[Chart] = []
-    tables: list[Grid] = []
+    tables: list[ReportTable] = []

@@ -9,19 +9,19 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from forebay.core.specs import Table, parse_table, read_toml
+from forebay.core.specs import TomlTable, parse_table, read_toml
 
 # A reader may ask. An operator may also acknowledge alerts.
 Role = Literal["reader", "operator"]
 
 
-class NamedKey(Table):
+class NamedKey(TomlTable):
     name: str = Field(min_length=1, max_length=100)
     sha256: Annotated[str, Field(pattern=r"^[0-9a-fA-F]{64}$"), AfterValidator(str.lower)]
     role: Role
 
 
-class KeyFile(Table):
+class KeyFile(TomlTable):
     key: list[NamedKey] = Field([])
 
     @model_validator(mode="after")

@@ -10,7 +10,7 @@ from importlib.resources import files
 from itertools import zip_longest
 from typing import Any
 
-from forebay.core.evidence import Chart, Grid, Section
+from forebay.core.evidence import Chart, ReportTable, Section
 from forebay.core.figures import figure
 from forebay.core.wording import show_number
 
@@ -77,7 +77,7 @@ def chart_html(chart: Chart, *, wide: bool = False) -> str:
     )
 
 
-def table_html(grid: Grid, anchors: Sequence[str] = ()) -> str:
+def table_html(grid: ReportTable, anchors: Sequence[str] = ()) -> str:
     """With `anchors`, each row's first cell leads to that place on the page."""
     numeric = [any(_is_number(row[at]) for row in grid.rows) for at in range(len(grid.columns))]
 

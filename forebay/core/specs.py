@@ -61,13 +61,13 @@ Finite = Annotated[float, Field(allow_inf_nan=False)]
 UNBOUNDED = (-math.inf, math.inf)
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """A table of a settings file: unknown keys are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, ser_json_inf_nan="strings")
 
 
-class Spec(Table):
+class Spec(TomlTable):
     """The keys that every kind takes. A kind narrows `kind` and `method`, and adds its own."""
 
     name: Annotated[str, AfterValidator(check_name)]

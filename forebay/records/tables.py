@@ -23,7 +23,7 @@ from forebay.records.times.timeline import clock_columns, column_stamps, not_a_t
 from forebay.records.times.zones import NO_OFFSET, NO_TIME, SECOND, to_utc
 from forebay.records.values.flags import flag_columns, flags_of
 from forebay.records.values.meaning import converted, read_values
-from forebay.records.values.spellings import Kind, kind_of, kinds
+from forebay.records.values.spellings import CellType, kind_of, kinds
 from forebay.records.vocabulary import SHEET_ERROR, matches, unit_in
 
 _LONGEST_FOOTER = 50
@@ -99,15 +99,15 @@ def _only_grid(path: Source, options: ReadOptions, wanted: list[str]) -> Grid:
 
 def _data_rows(grid: Grid) -> Grid:
     """Without blank rows, and without the totals and notes at the foot."""
-    maybe = np.flatnonzero(kinds(grid.column(0)) == Kind.EMPTY)
+    maybe = np.flatnonzero(kinds(grid.column(0)) == CellType.EMPTY)
     keep = np.ones(len(grid.rows), bool)
-    keep[maybe[grid.take(maybe).holds(Kind.EMPTY) == len(grid.names)]] = False
+    keep[maybe[grid.take(maybe).holds(CellType.EMPTY) == len(grid.names)]] = False
     usual = usual_kinds(grid)
     footer = []
     for row in np.flatnonzero(keep)[: -_LONGEST_FOOTER - 1 : -1]:
         cells = grid.rows.row(row)
         filled = [cell for cell in cells if cell]
-        misfit = usual[0] in (Kind.DATE, Kind.NUMBER) and kind_of(cells[0]) in (Kind.WORD, Kind.OTHER)
+        misfit = usual[0] in (CellType.DATE, CellType.NUMBER) and kind_of(cells[0]) in (CellType.WORD, CellType.OTHER)
         prose = len(cells) < len(usual) or misfit or ":" in cells[0]
         if SHEET_ERROR.fullmatch(cells[0]) or not (
             is_summary(cells)
@@ -129,7 +129,7 @@ def _times(grid: Grid, place: int, taken: set[int], options: ReadOptions) -> np.
     clock = clock if clock[:1] == [place + 1] and taken.isdisjoint(clock) else []
     line = zoned(grid, column_stamps(grid, place, options), [place], options, clock)
     cells, times = grid.column(place), line.wall.copy()
-    for row in np.flatnonzero((times == NO_TIME) & (kinds(cells) != Kind.EMPTY))[:1]:
+    for row in np.flatnonzero((times == NO_TIME) & (kinds(cells) != CellType.EMPTY))[:1]:
         raise grid.log.error(not_a_time(cells.text(row)), grid.rows.lines[row], grid.names[place])
     unzoned = times != NO_TIME
     if line.offset is not None:

@@ -15,7 +15,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from forebay.core.hiding import Secrets, secrets_in_url
 from forebay.core.names import Reference, check_name
-from forebay.core.specs import Finite, LocalPath, Table, parse_table, read_toml
+from forebay.core.specs import Finite, LocalPath, TomlTable, parse_table, read_toml
 from forebay.errors import ForebayError, SpecError, nearest_names
 from forebay.records.options import ReadOptions, ZoneName, parse_zone
 from forebay.watch.schedules import check_schedule
@@ -56,7 +56,7 @@ WebAddress = Annotated[str, AfterValidator(_web_address)]
 Label = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
 
 
-class SourceConfig(Table):
+class SourceConfig(TomlTable):
     """Files, an address, or a query of a historian."""
 
     path: LocalPath | None = None
@@ -87,12 +87,12 @@ class SourceConfig(Table):
         return [*headers, *secrets_in_url(self.url or self.database or "")]
 
 
-class Escalation(Table):
+class Escalation(TomlTable):
     after: Duration
     notify: list[str] = Field(min_length=1)
 
 
-class AlertConfig(Table):
+class AlertConfig(TomlTable):
     name: Label
     above: Finite | None = None
     below: Finite | None = None
@@ -122,7 +122,7 @@ class AlertConfig(Table):
         return self
 
 
-class SiteConfig(Table):
+class SiteConfig(TomlTable):
     name: Name
     title: Label | None = None
     model: Annotated[str, AfterValidator(_reference)]
@@ -156,7 +156,7 @@ class SiteConfig(Table):
         return self
 
 
-class WatchConfig(Table):
+class WatchConfig(TomlTable):
     timezone: ZoneName = "UTC"
     service: WebAddress | None = Field(None, repr=False)
     # The console's address as people reach it, for the links in messages. By default, `service`.

@@ -13,7 +13,7 @@ from itertools import islice, takewhile
 from forebay.archive import views
 from forebay.archive.board import Board
 from forebay.archive.periods import Period
-from forebay.core.evidence import Grid
+from forebay.core.evidence import ReportTable
 from forebay.core.pages import chart_html, document, list_html, table_html
 from forebay.errors import NotFoundError
 from forebay.records.options import parse_zone
@@ -163,7 +163,7 @@ def _overview(sites: list[_Site]) -> str:
         )
         rows.append([site.title, *alerts, parts.held(scores.by_lead) if scores else "", tally["runs"]])
     columns = ["Site", "Events warned of", "False alarms", "Range held", "Runs"]
-    grid = Grid(title="The sites, those that need a look first", columns=columns, rows=rows)
+    grid = ReportTable(title="The sites, those that need a look first", columns=columns, rows=rows)
     return table_html(grid, [f"site-{site.name}" for site in sites])
 
 

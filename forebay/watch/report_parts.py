@@ -12,7 +12,7 @@ import pandas as pd
 from forebay.archive import views
 from forebay.archive.scoring import LeadScore
 from forebay.archive.series import seconds
-from forebay.core.evidence import Chart, Grid, Trace
+from forebay.core.evidence import Chart, ReportTable, Trace
 from forebay.core.wording import with_unit
 from forebay.records.options import parse_zone
 from forebay.watch.intake import on_the_clock
@@ -79,34 +79,34 @@ def held(leads: Sequence[LeadScore]) -> str:
     return f"{_mean(leads, 'coverage'):.0%} ({promised:.0%} promised)" if promised else ""
 
 
-def by_alert(site: views.SiteDetails, scores: views.Scores) -> Grid:
+def by_alert(site: views.SiteDetails, scores: views.Scores) -> ReportTable:
     rows = []
     for limit, score in zip(site.limits, scores.alerts, strict=False):
         hours = score.median_warning_hours
         warning = "" if hours is None else length_name(timedelta(hours=hours))
         rows.append([f"{limit.name}: {_rule(site, limit)}", score.events, score.warned, warning, score.false_alarms])
     columns = ["Alert", "Events", "Warned of", "Usual warning", "False alarms"]
-    return Grid(title="How the alerts did", columns=columns, rows=rows)
+    return ReportTable(title="How the alerts did", columns=columns, rows=rows)
 
 
-def raised(site: views.SiteDetails, alerts: list[views.Alert], *, replay: bool) -> Grid:
+def raised(site: views.SiteDetails, alerts: list[views.Alert], *, replay: bool) -> ReportTable:
     zone, rows = parse_zone(site.timezone), []
     for alert in reversed(alerts[:_MOST_ALERTS]):
         lasted = length_name(alert.cleared_at - alert.raised_at) if alert.cleared_at else "Still open"
         row = [time_name(alert.raised_at, zone), f"{alert.name}, {percent(alert.chance)} likely", lasted]
         rows.append(row if replay else [*row, _response(alert)])
     title = f"The last {_MOST_ALERTS} of {len(alerts):,} alerts" if len(alerts) > _MOST_ALERTS else "Each alert"
-    return Grid(title=title, columns=["Raised", "Alert", "Lasted", *["Response"] * (not replay)], rows=rows)
+    return ReportTable(title=title, columns=["Raised", "Alert", "Lasted", *["Response"] * (not replay)], rows=rows)
 
 
-def by_lead(scores: views.Scores) -> Grid:
+def by_lead(scores: views.Scores) -> ReportTable:
     leads, title = scores.by_lead, "How the forecasts did"
     if len(leads) > _MOST_LEADS:
         leads = [leads[round(at)] for at in np.linspace(0, len(leads) - 1, _MOST_LEADS)]
         title += f", at {_MOST_LEADS} of {len(scores.by_lead)} distances"
     rows = [[_ahead(one.lead, scores.lead_unit), one.cases, held([one]), _error([one])] for one in leads]
     against = f"Error, against {plainly(scores.baseline or 'a simple rule')}"
-    return Grid(title=title, columns=["Looking ahead", "Checked", "Range held", against], rows=rows)
+    return ReportTable(title=title, columns=["Looking ahead", "Checked", "Range held", against], rows=rows)
 
 
 def charts(

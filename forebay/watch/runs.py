@@ -16,7 +16,7 @@ from forebay.core.wording import listing
 from forebay.errors import InputError, SpecError, nearest_names
 from forebay.kinds import all_routes
 from forebay.watch.intake import as_seconds
-from forebay.watch.kinds.base import Cases, Chance, Json, Watched
+from forebay.watch.kinds.base import Chance, Json, ScoredRows, Watched
 from forebay.watch.wording import length_name, percent, time_name
 
 # So that a replay gives the forecasts that live runs gave.
@@ -203,7 +203,7 @@ def _take_in(issue: Json, run: Run, watched: Watched, request: Json, readings: R
         run.learned = merged([run.learned, {Key("doubted", name): doubted}])
 
 
-def _as_stored(cases: Cases, levels: list[float], step: str) -> dict[str, Any]:
+def _as_stored(cases: ScoredRows, levels: list[float], step: str) -> dict[str, Any]:
     """A case without a baseline, which needs an earlier reading, gets the model's own median as one."""
     medians = np.broadcast_to(np.median(cases.quantiles, axis=1)[:, None], cases.quantiles.shape)
     arrays = {

@@ -17,7 +17,7 @@ from service.scada.asking import Service
 from service.scada.bridge import Bridge
 from service.scada.forecasts import Forecast
 from service.scada.history import History, spans
-from service.scada.inputs import Input, Reading
+from service.scada.inputs import PlantTag, Reading
 from service.scada.plant import Snapshot
 
 
@@ -100,7 +100,7 @@ def _own(bridge: Bridge) -> Iterator[Finding]:
             yield Finding("warning", "clients", f"{clients} holds no certificate, so no client can connect")
 
 
-def _input(subject: str, given: Input, reading: Reading, snapshot: Snapshot) -> Finding:
+def _input(subject: str, given: PlantTag, reading: Reading, snapshot: Snapshot) -> Finding:
     if snapshot.fault:
         return Finding("skipped", subject, f"{given.node} needs the plant")
     if reading.fault:

@@ -11,12 +11,12 @@ from pydantic import AfterValidator, Field, model_validator
 
 from forebay.client.link import is_loopback
 from forebay.core.names import check_name
-from forebay.core.specs import LocalPath, LocalPaths, Table, parse_table, read_toml
+from forebay.core.specs import LocalPath, LocalPaths, TomlTable, parse_table, read_toml
 from forebay.errors import nearest_names
 from forebay.records.options import ReadOptions, parse_zone
 from service.scada import pointers
 from service.scada.addresses import address_like
-from service.scada.inputs import Input
+from service.scada.inputs import PlantTag
 from service.scada.outputs import Output
 from service.scada.templates import filled
 
@@ -29,11 +29,11 @@ Endpoint = Literal["service", "source", "listen", "http"]
 Aggregate = Literal["mean", "max", "min", "first", "last", "increase"]
 
 
-class Column(Input):
+class Column(PlantTag):
     aggregate: Aggregate = "mean"
 
 
-class HistoryConfig(Table):
+class HistoryConfig(TomlTable):
     columns: dict[str, Column] = Field(min_length=1)
     data: LocalPaths = Field([])
     data_columns: list[str] = Field([])
@@ -51,11 +51,11 @@ class HistoryConfig(Table):
         return self
 
 
-class ForecastConfig(Table):
+class ForecastConfig(TomlTable):
     name: Name
     route: str
     request: dict[str, Any]
-    inputs: dict[str, Input] = Field({})
+    inputs: dict[str, PlantTag] = Field({})
     history: str | None = None
     outputs: dict[Name, Output] = Field(min_length=1)
 
@@ -71,7 +71,7 @@ class ForecastConfig(Table):
         return self
 
 
-class Security(Table):
+class Security(TomlTable):
     trusted_plants: LocalPath | None = None
     trusted_clients: LocalPath | None = None
     certificate: LocalPath | None = None
@@ -90,7 +90,7 @@ def _zone(name: str) -> str:
     return name
 
 
-class Config(Table):
+class Config(TomlTable):
     service: Annotated[str, address_like("http://127.0.0.1:3000", "http", "https", needs_port=False)]
     source: Annotated[str, address_like("opc.tcp://127.0.0.1:4840", "opc.tcp")]
     listen: Annotated[str, address_like("opc.tcp://127.0.0.1:4841", "opc.tcp")]

@@ -11,7 +11,7 @@ from asyncua.ua.ua_binary import nodeid_to_binary
 from pydantic import AfterValidator, model_validator
 
 from forebay.core.level_table import LevelTable, span_of, volume_at
-from forebay.core.specs import Bounds, Finite, Table
+from forebay.core.specs import Bounds, Finite, TomlTable
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def _node(text: str) -> str:
     return text
 
 
-class Input(Table):
+class PlantTag(TomlTable):
     node: Annotated[str, AfterValidator(_node)]
     scale: Finite = 1.0
     offset: Finite = 0.0

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import Field, field_validator, model_validator
 
-from forebay.core.specs import Table
+from forebay.core.specs import TomlTable
 from forebay.errors import nearest_names
 from service.scada import pointers
 
@@ -36,7 +36,7 @@ class Picked:
     fault: str = ""
 
 
-class Output(Table):
+class Output(TomlTable):
     pointer: str
     unit: str | None = Field(None, max_length=60)
 

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from forebay.core.evidence import Chart, Grid, Section, Trace
+from forebay.core.evidence import Chart, ReportTable, Section, Trace
 from training.report.page import render
 from training.stress import Surface, picture
 
@@ -26,7 +26,7 @@ def test_users_text_stays_text_and_nothing_is_fetched(samples):
     manifest.spec["description"] = HOSTILE
     manifest.evidence.notes.append(HOSTILE)
     chart = Chart(title=HOSTILE, y_label=HOSTILE, traces=[Trace(style="bars", name=HOSTILE, x=[HOSTILE], y=[1])])
-    table = Grid(title=HOSTILE, columns=[HOSTILE], rows=[[HOSTILE]])
+    table = ReportTable(title=HOSTILE, columns=[HOSTILE], rows=[[HOSTILE]])
     tags = Tags(render(manifest, [Section(title=HOSTILE, text=HOSTILE, charts=[chart], tables=[table])])).found
     assert [
         tag for tag, attributes in tags if "src" in attributes or attributes.get("href", "data:,") != "data:,"

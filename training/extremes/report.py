@@ -3,7 +3,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from forebay.core.evidence import Chart, Grid, Section, Trace
+from forebay.core.evidence import Chart, ReportTable, Section, Trace
 from forebay.core.wording import with_unit
 from forebay.kinds.extremes.distributions import FAMILIES, Fit, l_kurtosis, l_moments, solve
 from forebay.kinds.extremes.model import ExtremesModel
@@ -31,7 +31,7 @@ def _levels(model: ExtremesModel) -> Section:
     return Section(
         title="Return levels",
         charts=[chart],
-        tables=[Grid(columns=["return period, years", "value", "90% interval from", "to"], rows=rows)],
+        tables=[ReportTable(columns=["return period, years", "value", "90% interval from", "to"], rows=rows)],
     )
 
 
@@ -76,7 +76,7 @@ def _years(model: ExtremesModel, years: pd.DataFrame) -> Section:
         for year, row in zip(years.index.astype(str), years.itertuples(), strict=True)
     ]
     columns = ["year", with_unit("maximum", model.spec.unit), "date", "watched", "years it stands for"]
-    return Section(title="Annual maxima", tables=[Grid(columns=columns, rows=rows)])
+    return Section(title="Annual maxima", tables=[ReportTable(columns=columns, rows=rows)])
 
 
 def _maxima(model: ExtremesModel) -> Trace:

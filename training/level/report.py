@@ -5,7 +5,7 @@ import pandas as pd
 
 from forebay import scores
 from forebay.core import curves
-from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay.core.evidence import Chart, Evidence, ReportTable, Section, Trace
 from forebay.core.wording import with_unit
 from forebay.kinds.level.cases import Cases
 
@@ -124,5 +124,5 @@ def _method(scored: Scored, evidence: Evidence) -> Section:
         rows.append([fit["lead_hours"], fit["season"], fit["pairs"], *marginals, family, parameters])
     if rows:
         columns = ["lead, hours", "season", "pairs", "forecasts", "observations", "copula", "parameters"]
-        tables.append(Grid(title="Marginals and copulas", columns=columns, rows=rows))
+        tables.append(ReportTable(title="Marginals and copulas", columns=columns, rows=rows))
     return Section(title="The fitted model", tables=tables)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from forebay import scores
 from forebay.core import curves
-from forebay.core.evidence import Evidence, Grid
+from forebay.core.evidence import Evidence, ReportTable
 from forebay.core.models import Arrays
 from forebay.core.tables import exceedance_columns, quantile_columns
 from forebay.core.years import water_year
@@ -117,7 +117,7 @@ class Scored:
             "rmse_ratio": _ratio(ours["RMSE"], theirs["RMSE"]),
         }
 
-    def by(self, name: str, groups: np.ndarray) -> Grid:
+    def by(self, name: str, groups: np.ndarray) -> ReportTable:
         rows = []
         for group in np.unique(groups).tolist():
             own = groups == group
@@ -128,9 +128,9 @@ class Scored:
             accuracy = [None if figure is None else round(figure, 4) for figure in self.accuracy(own).values()]
             rows.append([group, int(own.sum()), loss, skill, held, *accuracy])
         columns = [name, "pairs", "loss", "skill", "90% held", "bias %", "raw bias %", "RMSE ratio"]
-        return Grid(title=f"Scores by {name}", columns=columns, rows=rows)
+        return ReportTable(title=f"Scores by {name}", columns=columns, rows=rows)
 
-    def tables(self) -> list[Grid]:
+    def tables(self) -> list[ReportTable]:
         found = [self.by("lead, hours", self.leads), self.by("season", self.seasons), self.by("period", self.periods)]
         if self.has_members and self.table["members"].notna().all():
             rank = self.table["ensemble_spread"].groupby(self.leads).rank(method="first", pct=True).to_numpy()

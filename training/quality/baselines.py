@@ -14,10 +14,10 @@ from forebay.kinds.quality.spec import QualitySpec
 
 from .cases import Cases
 
-Table = dict[str, list[float]]
+SeasonalQuantiles = dict[str, list[float]]
 
 
-def baseline_table(cases: Cases, last: np.ndarray | None = None) -> Table:
+def baseline_table(cases: Cases, last: np.ndarray | None = None) -> SeasonalQuantiles:
     """Quantiles of the readings; and, with a last reading, of the change from it (as a ratio, if all are positive).
 
     `last` stands in for the cases' own last readings.
@@ -31,7 +31,7 @@ def baseline_table(cases: Cases, last: np.ndarray | None = None) -> Table:
     return table
 
 
-def baseline_quantiles(table: Table, cases: Cases, last: np.ndarray | None = None) -> dict[str, np.ndarray]:
+def baseline_quantiles(table: SeasonalQuantiles, cases: Cases, last: np.ndarray | None = None) -> dict[str, np.ndarray]:
     found, last = {"climatology": np.tile(table["climatology"], (len(cases), 1))}, _last(cases, last)
     if last is not None and "ratio" in table:
         found["persistence"] = np.maximum(last, 0)[:, None] * table["ratio"]
@@ -44,14 +44,16 @@ def _last(cases: Cases, given: np.ndarray | None) -> np.ndarray | None:
     return cases.column(LAST_READING) if given is None and LAST_READING in cases.names else given
 
 
-def baselines_by_lead(spec: QualitySpec, history: History, cases: Cases) -> list[Table]:
+def baselines_by_lead(spec: QualitySpec, history: History, cases: Cases) -> list[SeasonalQuantiles]:
     """A table for each lead, from cases of the days ahead. Persistence is there even if the model gets no reading."""
     leads, last = cases.column(LEAD), _at_issue(spec, history, cases)
     masks = (leads == lead for lead in range(1, (spec.horizon_days or 0) + 1))
     return [baseline_table(cases[own], last[own]) if own.any() else baseline_table(cases, last) for own in masks]
 
 
-def quantiles_by_lead(tables: list[Table], spec: QualitySpec, history: History, cases: Cases) -> dict[str, np.ndarray]:
+def quantiles_by_lead(
+    tables: list[SeasonalQuantiles], spec: QualitySpec, history: History, cases: Cases
+) -> dict[str, np.ndarray]:
     leads, last = cases.column(LEAD), _at_issue(spec, history, cases)
     found = {name: np.empty((len(cases), len(LEVELS))) for name in ("climatology", "persistence")}
     for lead, table in enumerate(tables, 1):

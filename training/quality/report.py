@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from forebay.core.curves import at_levels, exceedance
-from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay.core.evidence import Chart, Evidence, ReportTable, Section, Trace
 from forebay.core.wording import with_unit
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.questions import LEVELS
@@ -60,7 +60,7 @@ def _forecasts(cases: Cases, quantiles: np.ndarray, label: str, log: bool) -> Se
         chart = parts.over_time(cases.days[near], cases.observed[near], quantiles[near], LEVELS, label)
         charts.append(chart.model_copy(update={"title": f"The event of {cases.days[peak]}"}))
     rows = [[str(cases.days[peak]), cases.observed[peak], *quantiles[peak, [2, 0, 4]]] for peak in peaks]
-    events = Grid(
+    events = ReportTable(
         title="The largest events", columns=["date", "observed", "median", "95% interval from", "to"], rows=rows
     )
     text = "Every forecast on this page is out of sample: it comes from a fit that never saw that block of time."
@@ -104,7 +104,7 @@ def _importance(importance: dict[str, float], garson: dict[str, float], fitted: 
     ]
     if tried := fitted.choices.get("loss by neurons"):
         title = f"The network has {fitted.choices['neurons']} neurons"
-        tables.append(Grid(title=title, columns=["neurons", "loss on the folds"], rows=list(tried.items())))
+        tables.append(ReportTable(title=title, columns=["neurons", "loss on the folds"], rows=list(tried.items())))
     return Section(
         title="Importance",
         text="Permutation asks what the forecasts lose without an input. Garson's measure reads the network's weights, "

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from html import escape
 
-from forebay.core.evidence import Evidence, Grid, Section
+from forebay.core.evidence import Evidence, ReportTable, Section
 from forebay.core.pages import document, list_html, section_html, table_html
 from model_store import Manifest
 
@@ -24,10 +24,11 @@ def render(manifest: Manifest, sections: list[Section]) -> str:
 def _verdict(evidence: Evidence) -> str:
     rows = [[check.result, check.name, check.detail] for check in evidence.checks]
     headline, *rest = evidence.verdict()
+    checks = table_html(ReportTable(columns=["result", "check", "measured"], rows=rows)) if rows else ""
     return (
         f'<section class="verdict{" failed" if evidence.failures else ""}"><p><strong>{escape(headline)}</strong> '
         f"{escape(' '.join(rest))}</p><p>{escape(evidence.validation)}</p>"
-        f"{table_html(Grid(columns=['result', 'check', 'measured'], rows=rows)) if rows else ''}</section>"
+        f"{checks}</section>"
         f"{list_html(evidence.notes)}"
     )
 

@@ -10,14 +10,16 @@ import pandas as pd
 
 from forebay import scores
 from forebay.core import curves
-from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay.core.evidence import Chart, Evidence, ReportTable, Section, Trace
 from forebay.core.specs import UNBOUNDED
 
 _MOST_POINTS = 4000
 
 
-def grid(table: pd.DataFrame, title: str = "") -> Grid:
-    return Grid(title=title, columns=[str(name) for name in table.columns], rows=table.astype(object).values.tolist())
+def grid(table: pd.DataFrame, title: str = "") -> ReportTable:
+    return ReportTable(
+        title=title, columns=[str(name) for name in table.columns], rows=table.astype(object).values.tolist()
+    )
 
 
 def bands(x: Any, quantiles: np.ndarray, levels: Sequence[float]) -> list[Trace]:
@@ -38,16 +40,18 @@ def over_time(
     return Chart(title="Forecasts and observations", y_label=unit, log_y=log, traces=traces)
 
 
-def baselines_section(evidence: Evidence, tables: Sequence[Grid] = ()) -> Section:
+def baselines_section(evidence: Evidence, tables: Sequence[ReportTable] = ()) -> Section:
     losses = {"this model": evidence.score, **evidence.baselines}
     bars = Trace(style="bars", x=list(losses), y=list(losses.values()))
     chart = Chart(title="Loss out of sample (lower is better)", y_label=evidence.metric, traces=[bars])
     return Section(title="Comparison with baselines", text=evidence.validation, charts=[chart], tables=list(tables))
 
 
-def weights_table(weights: Mapping[str, float], title: str) -> Grid:
+def weights_table(weights: Mapping[str, float], title: str) -> ReportTable:
     """Of a blend."""
-    return Grid(title=title, columns=["member", "weight"], rows=[[name, f"{one:.0%}"] for name, one in weights.items()])
+    return ReportTable(
+        title=title, columns=["member", "weight"], rows=[[name, f"{one:.0%}"] for name, one in weights.items()]
+    )
 
 
 def pit_chart(pit: np.ndarray, title: str = "Where outcomes fell in their forecasts (PIT)") -> Chart:
@@ -58,16 +62,16 @@ def pit_chart(pit: np.ndarray, title: str = "Where outcomes fell in their foreca
     return Chart(title=title, x_label="level of the outcome", y_label="share of cases", traces=traces)
 
 
-def pit_table(pit: np.ndarray) -> Grid:
+def pit_table(pit: np.ndarray) -> ReportTable:
     tenths = [f"to {tenth / 10:g}" for tenth in range(1, 11)]
-    return Grid(title="PIT histogram", columns=tenths, rows=[[f"{share:.1%}" for share in _tenths(pit)]])
+    return ReportTable(title="PIT histogram", columns=tenths, rows=[[f"{share:.1%}" for share in _tenths(pit)]])
 
 
-def reliability_table(found: scores.Reliability, event: str) -> Grid:
+def reliability_table(found: scores.Reliability, event: str) -> ReportTable:
     shares = np.column_stack([found.forecast, found.observed, found.lower, found.upper])
     rows = [[*(f"{share:.1%}" for share in row), int(count)] for row, count in zip(shares, found.count, strict=True)]
     columns = ["chance given", "happened", "95% interval from", "to", "cases"]
-    return Grid(title=f"Reliability: {event}", columns=columns, rows=rows)
+    return ReportTable(title=f"Reliability: {event}", columns=columns, rows=rows)
 
 
 def reliability_chart(found: scores.Reliability, event: str) -> Chart:
@@ -103,7 +107,7 @@ def calibration_section(
         title="Calibration",
         text="Honest forecasts give a flat histogram. A U means that intervals are too narrow, a hump too wide.",
         charts=charts,
-        tables=[Grid(columns=["interval", "outcomes held", "mean width"], rows=rows), *tables],
+        tables=[ReportTable(columns=["interval", "outcomes held", "mean width"], rows=rows), *tables],
     )
 
 
@@ -116,7 +120,7 @@ def scores_by(
     *,
     baselines: Mapping[str, np.ndarray] = {},
     factor: float = 1.0,
-) -> Grid:
+) -> ReportTable:
     """Loss (times `factor`) and the outer interval's coverage, for each value of `groups`. Levels are ascending."""
     groups = np.asarray(groups)
     rows = []
@@ -126,7 +130,7 @@ def scores_by(
         held = scores.coverage(observed[own], quantiles[own, 0], quantiles[own, -1])
         rows.append([str(group), int(own.sum()), *losses, f"{held:.0%}"])
     columns = [name, "cases", "loss", *baselines, f"{levels[-1] - levels[0]:.0%} interval held"]
-    return Grid(title=f"Scores by {name}", columns=columns, rows=rows)
+    return ReportTable(title=f"Scores by {name}", columns=columns, rows=rows)
 
 
 def _tenths(pit: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay.core.evidence import Chart, Evidence, ReportTable, Section, Trace
 from forebay.core.models import State
 from forebay.core.wording import rounded, with_unit
 from forebay.kinds.storage.limits import Limits
@@ -78,5 +78,5 @@ def _section(regression: Regression, distribution: Distribution, unit: str) -> S
     return Section(
         title="The given model",
         charts=[chart],
-        tables=[Grid(title="A week's inflow", columns=["level", "inflow", "gain"], rows=rows)],
+        tables=[ReportTable(title="A week's inflow", columns=["level", "inflow", "gain"], rows=rows)],
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forebay.core import curves
-from forebay.core.evidence import Chart, Grid, Section, Trace
+from forebay.core.evidence import Chart, ReportTable, Section, Trace
 from forebay.core.wording import with_unit
 from forebay.core.years import as_days, water_year
 from forebay.kinds.storage.auto import SeasonalCatchment
@@ -73,7 +73,7 @@ def balance_section(spec: StorageSpec, catchment: Catchment, balance: pd.DataFra
         title="The weekly water balance",
         text="A week's gain is its change of storage plus its withdrawal, release and spill.",
         charts=[chart],
-        tables=[Grid(columns=["figure", "value"], rows=rows)],
+        tables=[ReportTable(columns=["figure", "value"], rows=rows)],
     )
 
 
@@ -103,6 +103,8 @@ def inflow_section(
         x_label = "level"
         text = f"Every week is drawn from one {catchment.distribution.family} distribution, whatever the season."
         rows = list(details["distances"].items())
-        tables.append(Grid(title="Distributions tried", columns=["family", "Kolmogorov-Smirnov distance"], rows=rows))
+        tables.append(
+            ReportTable(title="Distributions tried", columns=["family", "Kolmogorov-Smirnov distance"], rows=rows)
+        )
     chart = Chart(title="Weekly inflow", x_label=x_label, y_label=spec.unit, log_y=bool(shown.min() > 0), traces=traces)
     return Section(title="Inflow", text=text, charts=[chart], tables=tables)

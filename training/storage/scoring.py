@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from forebay.core.evidence import Evidence, Grid
+from forebay.core.evidence import Evidence, ReportTable
 from forebay.core.tables import quantile_columns
 from forebay.core.years import water_year
 from forebay.kinds.storage.questions import SHORT_WEEKS
@@ -75,7 +75,7 @@ def _blocks(days: np.ndarray, years: np.ndarray) -> np.ndarray:
     return years if len(np.unique(years)) >= _FEWEST_YEARS else days.astype("datetime64[M]").astype(int) // 3
 
 
-def _by_lead(found: Forecasts) -> Grid:
+def _by_lead(found: Forecasts) -> ReportTable:
     rows, baselines = [], _baselines(found)
     for week in range(found.observed.shape[1]):
         scored = np.isfinite(found.observed[:, week])
@@ -86,10 +86,10 @@ def _by_lead(found: Forecasts) -> Grid:
             held = [f"{coverage(observed, quantiles[:, 0], quantiles[:, -1]):.0%}" for quantiles in forecasts[:2]]
             rows.append([week + 1, len(observed), *losses, *held])
     columns = ["weeks ahead", "cases", "loss", *baselines, "90% interval held", "that of past years held"]
-    return Grid(title="Scores by weeks ahead", columns=columns, rows=rows)
+    return ReportTable(title="Scores by weeks ahead", columns=columns, rows=rows)
 
 
-def _replay(spec: StorageSpec, found: Forecasts, evidence: Evidence) -> Grid:
+def _replay(spec: StorageSpec, found: Forecasts, evidence: Evidence) -> ReportTable:
     """The paper's Table 4. Its figures also go into the evidence's details."""
     names = ["volume, with error", "spill, with error", "volume, no error", "spill, no error"]
     shares = pd.DataFrame(found.replay.reshape(len(found.days), -1)).mean().to_numpy().reshape(len(REPLAYED), -1)
@@ -100,4 +100,4 @@ def _replay(spec: StorageSpec, found: Forecasts, evidence: Evidence) -> Grid:
     }
     rows = [[weeks, *(f"{share:.0%}" for share in row)] for weeks, row in table.iterrows()]
     title = "Replay with known inflow: share of paths in the right class"
-    return Grid(title=title, columns=["weeks ahead", *table.columns], rows=rows)
+    return ReportTable(title=title, columns=["weeks ahead", *table.columns], rows=rows)

@@ -3,7 +3,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay.core.evidence import Chart, Evidence, ReportTable, Section, Trace
 from forebay.core.questions import USUAL_LEVELS
 from forebay.core.wording import MONTHS
 from forebay.kinds.streamflow.spec import StreamflowSpec
@@ -71,7 +71,7 @@ def _statistics(likenesses: dict[str, Likeness]) -> Section:
         title="The 22 statistics",
         text="The relative error (RRMSE) of the mean over traces, averaged over sites. These are in-sample by design, "
         "and a jittered replay of the record would win them: read them with the next section.",
-        tables=[Grid(columns=["statistic", *likenesses], rows=rows)],
+        tables=[ReportTable(columns=["statistic", *likenesses], rows=rows)],
     )
 
 
@@ -107,5 +107,5 @@ def _novelty(spec: StreamflowSpec, likenesses: dict[str, Likeness], forecasts: F
         text="A real new year would lie about as far from the record as the recorded years lie from each other: a "
         "relative distance of 1. A replay has a distance and a spread near 0, and no skill a month ahead.",
         charts=[chart],
-        tables=[Grid(columns=columns, rows=rows)],
+        tables=[ReportTable(columns=columns, rows=rows)],
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forebay.core import curves
-from forebay.core.evidence import Check, Evidence, Grid
+from forebay.core.evidence import Check, Evidence, ReportTable
 from forebay.core.tables import quantile_columns
 from forebay.core.wording import show_number
 from forebay.scores import pinball
@@ -66,7 +66,7 @@ def evidence_of(forecasts: Forecasts, method: str, validation: str) -> Evidence:
     return evidence
 
 
-def by_site(forecasts: Forecasts, method: str) -> Grid:
+def by_site(forecasts: Forecasts, method: str) -> ReportTable:
     baselines = {name: forecasts.quantiles(name) for name in forecasts.curves if name != method}
     sites = forecasts.cases["site"].to_numpy(dtype=str)
     return scores_by("site", sites, forecasts.observed, forecasts.quantiles(method), SCORED_LEVELS, baselines=baselines)

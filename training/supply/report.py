@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from forebay.core.evidence import Chart, Evidence, Grid, Section, Trace
+from forebay.core.evidence import Chart, Evidence, ReportTable, Section, Trace
 from forebay.core.wording import with_unit
 from forebay.kinds.supply.archive import Archive
 from forebay.kinds.supply.dates import PER_MONTH
@@ -30,7 +30,7 @@ def sections(scored: Scored, evidence: Evidence, archive: Archive) -> list[Secti
     return [*found, Section(title="Scores by year and site", tables=[by_year, by_site])]
 
 
-def _through_the_season(scored: Scored, by_date: Grid) -> Section:
+def _through_the_season(scored: Scored, by_date: ReportTable) -> Section:
     dates, _, model, *baselines, _ = zip(*by_date.rows, strict=True)
     traces = [Trace(style="line", name="this model", x=dates, y=model)]
     for name, scores in zip(by_date.columns[3:-1], baselines, strict=True):

@@ -7,7 +7,7 @@ import pandas as pd
 import torch
 
 from forebay.core import curves
-from forebay.core.evidence import Evidence, Grid
+from forebay.core.evidence import Evidence, ReportTable
 from forebay.core.tables import quantile_columns
 from forebay.core.wording import MONTHS
 from forebay.kinds.supply.archive import Archive
@@ -72,7 +72,7 @@ class Scored:
         evidence.metric = "quantile score (twice the mean pinball loss)"
         return evidence
 
-    def tables(self) -> list[Grid]:
+    def tables(self) -> list[ReportTable]:
         """Scores by water year, site and issue date."""
         forecasts, start = self.forecasts, self.spec.water_year_start_month
         sites, names = pd.factorize(forecasts.site, sort=True)

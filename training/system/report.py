@@ -3,7 +3,7 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.core import curves
-from forebay.core.evidence import Chart, Grid, Section, Trace
+from forebay.core.evidence import Chart, ReportTable, Section, Trace
 from forebay.core.wording import rounded
 from forebay.kinds.system.answers import risk
 from forebay.kinds.system.model import SystemModel
@@ -56,7 +56,9 @@ def _dry_start(model: SystemModel) -> Section:
         text=f"The version's example request: {answer.traces} traces from low reservoirs, after a dry half year. It "
         "shows how the network behaves, and is no forecast.",
         charts=charts,
-        tables=[Grid(columns=["use", "reliability", "chance of any failure", "months a failure lasts"], rows=rows)],
+        tables=[
+            ReportTable(columns=["use", "reliability", "chance of any failure", "months a failure lasts"], rows=rows)
+        ],
     )
 
 
@@ -71,8 +73,10 @@ def _network(model: SystemModel) -> Section:
     return Section(
         title="The network",
         tables=[
-            Grid(title="Priorities", columns=["priority", "node", "type", "volume a year, or capacity"], rows=ranked),
-            Grid(title="Inflows", columns=["node", "site", "volume a year, about"], rows=inflows),
-            Grid(title="Links", columns=["from", "to", "greatest capacity a month"], rows=links),
+            ReportTable(
+                title="Priorities", columns=["priority", "node", "type", "volume a year, or capacity"], rows=ranked
+            ),
+            ReportTable(title="Inflows", columns=["node", "site", "volume a year, about"], rows=inflows),
+            ReportTable(title="Links", columns=["from", "to", "greatest capacity a month"], rows=links),
         ],
     )

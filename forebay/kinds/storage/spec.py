@@ -6,13 +6,13 @@ from pydantic import Field, model_validator
 
 from forebay.core.level_table import LevelTable
 from forebay.core.questions import LARGEST, Amount, Number
-from forebay.core.specs import DataFiles, Spec, Table
+from forebay.core.specs import DataFiles, Spec, TomlTable
 from forebay.kinds.storage.limits import Pair
 
 COLUMNS = ("storage", "inflow", "withdrawal", "release", "spill")
 
 
-class Coefficients(Table):
+class Coefficients(TomlTable):
     """A threshold model that was fitted elsewhere. Q is a week's inflow, and all volumes are per week.
 
     The lake gains exp(low_slope ln Q + low_intercept) up to `threshold`, and the quadratic in Q above it.

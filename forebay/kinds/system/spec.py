@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, Va
 
 from forebay.core.names import Reference
 from forebay.core.questions import LARGEST
-from forebay.core.specs import Spec, Table
+from forebay.core.specs import Spec, TomlTable
 from forebay.errors import InputError, nearest_names
 from forebay.kinds.system.topology import reached
 
@@ -48,17 +48,17 @@ Priority = Annotated[int, Field(ge=0, le=10**9)]
 _NOTHING = [0.0] * 12
 
 
-class Link(Table):
+class Link(TomlTable):
     source: Name = Field(alias="from")
     to: Name
     capacity: Volume | None = None
 
 
-class Inflow(Table):
+class Inflow(TomlTable):
     site: str
 
 
-class Reservoir(Table):
+class Reservoir(TomlTable):
     capacity: Volume
     dead_storage: Volume = _NOTHING
     evaporation: Share = _NOTHING
@@ -71,19 +71,19 @@ class Reservoir(Table):
         return self
 
 
-class Restriction(Table):
+class Restriction(TomlTable):
     reservoir: Name
     below: Volume
     supply: Share
 
 
-class Demand(Table):
+class Demand(TomlTable):
     volume: Volume
     priority: Priority
     restrictions: list[Restriction] = Field([], max_length=50)
 
 
-class Outlet(Table):
+class Outlet(TomlTable):
     minimum_flow: Volume = _NOTHING
     priority: Priority | None = None
 

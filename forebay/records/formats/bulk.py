@@ -29,7 +29,7 @@ from forebay.records.limits import Limits
 from forebay.records.log import Log
 from forebay.records.times.timeline import usual_kinds
 from forebay.records.values.decimal_marks import points_proven
-from forebay.records.values.spellings import Kind
+from forebay.records.values.spellings import CellType
 
 LEAST_BYTES = 1 << 22
 _HEAD_BYTES = _BLOCK = 1 << 18
@@ -179,9 +179,9 @@ def _line_ends(text: bytes, start: int, separator: str) -> tuple[np.ndarray, int
 
 def _parsed(grid: Grid, text: bytes, start: int) -> dict[int, Any] | None:
     usual, sample = usual_kinds(grid), grid.sample()
-    dated = [place for place, kind in enumerate(usual) if kind == Kind.DATE]
+    dated = [place for place, kind in enumerate(usual) if kind == CellType.DATE]
     texts = [sample.column(place).distinct()[1] for place in range(len(usual))]
-    if not dated or Kind.CLOCK in usual:
+    if not dated or CellType.CLOCK in usual:
         return None
     stamps = [_ISO.fullmatch(text) for text in [*texts[dated[0]], grid.column(dated[0]).text(len(grid.rows) - 1)]]
     if len({stamp["zone"] if stamp else "?" for stamp in stamps}) > 1 or stamps[0] is None:
@@ -199,9 +199,11 @@ def _parsed(grid: Grid, text: bytes, start: int) -> dict[int, Any] | None:
             header=None,
             parse_dates=[dated[0]],
             date_format="ISO8601",
-            dtype={place: "category" for place, kind in enumerate(usual) if kind in (Kind.WORD, Kind.OTHER)},
+            dtype={place: "category" for place, kind in enumerate(usual) if kind in (CellType.WORD, CellType.OTHER)},
             keep_default_na=False,
-            na_values={place: _NO_VALUE for place, kind in enumerate(usual) if kind in (Kind.NUMBER, Kind.EMPTY)},
+            na_values={
+                place: _NO_VALUE for place, kind in enumerate(usual) if kind in (CellType.NUMBER, CellType.EMPTY)
+            },
             chunksize=_CHUNK_ROWS,
         ) as frames:
             numeric = ["fi" if grid.separator == "," or proven == {point} else "i" for proven in points]

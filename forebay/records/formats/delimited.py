@@ -16,7 +16,7 @@ from forebay.records.formats.spaced import tabbed
 from forebay.records.layouts.grids import SAMPLE_ROWS
 from forebay.records.limits import Limits
 from forebay.records.log import Log
-from forebay.records.values.spellings import Kind, kind_of
+from forebay.records.values.spellings import CellType, kind_of
 
 _BLOCK = 1 << 20
 _QUOTE, _NEWLINE = ord('"'), ord("\n")
@@ -50,10 +50,10 @@ def _sniff(head: list[str]) -> str:
     def merit(mark: str) -> int:
         rows = [row for line in lines if len(row := line.split(None if mark == " " else mark)) > 1]
         found = [{kind_of(cell.strip()) for cell in row[:30]} for row in rows]
-        dated = [row for row, seen in zip(rows, found, strict=True) if Kind.DATE in seen]
+        dated = [row for row, seen in zip(rows, found, strict=True) if CellType.DATE in seen]
         if mark == " ":
             return sum(
-                Kind.NUMBER in seen and (Kind.OTHER not in seen or (Kind.DATE in seen and not present))
+                CellType.NUMBER in seen and (CellType.OTHER not in seen or (CellType.DATE in seen and not present))
                 for seen in found
             )
         widths = Counter(map(len, dated if len(dated) > 5 else rows))
@@ -69,7 +69,9 @@ def _sniff(head: list[str]) -> str:
 
 def _begins_with_readings(line: str) -> bool:
     found = [kind_of(word) for word in line.split()[:3]]
-    return found[:2] == [Kind.DATE, Kind.NUMBER] or (len(found) == 3 and {Kind.WORD, Kind.OTHER}.isdisjoint(found))
+    return found[:2] == [CellType.DATE, CellType.NUMBER] or (
+        len(found) == 3 and {CellType.WORD, CellType.OTHER}.isdisjoint(found)
+    )
 
 
 def _split(data: bytes, separator: bytes, limits: Limits, log: Log) -> Rows:
@@ -114,6 +116,6 @@ def _with_broken_lines(rows: Rows, separator: bytes, log: Log) -> Rows:
     for row in np.flatnonzero(np.diff(lines, append=len(ends) + 1) > 1).tolist():
         checkpoint()
         inner = [line.split(separator.decode()) for cell in rows.row(row) for line in cell.split("\n")[1:]]
-        if any(len(cells) >= max(2, rows.widths[row]) and Kind.DATE in map(kind_of, cells) for cells in inner):
+        if any(len(cells) >= max(2, rows.widths[row]) and CellType.DATE in map(kind_of, cells) for cells in inner):
             raise log.error('a quotation mark (") opens here and swallows the next rows. Remove it.', int(lines[row]))
     return replace(rows, lines=lines)

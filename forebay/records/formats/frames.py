@@ -21,7 +21,7 @@ from forebay.records.layouts.grids import Grid
 from forebay.records.layouts.headers import DATING, names_and_units
 from forebay.records.limits import Limits
 from forebay.records.log import Log
-from forebay.records.values.spellings import Kind, kind_of
+from forebay.records.values.spellings import CellType, kind_of
 from forebay.records.vocabulary import roles
 from forebay.records.writing import time_texts
 
@@ -92,16 +92,16 @@ def _index_columns(index: pd.Index, columns: list[_Column]) -> list[_Column]:
     """The levels of the index that say something, each with a name that tells the reader what it is."""
     levels = [(_name(name), _texts(index.get_level_values(place))) for place, name in enumerate(index.names)]
     taken = {name.casefold() for name, _ in [*levels, *columns]}
-    dated = any(roles(name) & DATING or _kind(texts) == Kind.DATE for name, texts in [*levels, *columns])
-    dated_index = any(_kind(texts) == Kind.DATE for _, texts in levels)
+    dated = any(roles(name) & DATING or _kind(texts) == CellType.DATE for name, texts in [*levels, *columns])
+    dated_index = any(_kind(texts) == CellType.DATE for _, texts in levels)
     kept = []
     for name, texts in levels:
         kind = _kind(texts)
         if name:
             choices = [] if (name, texts) in columns else [name]
-        elif kind == Kind.DATE:
+        elif kind == CellType.DATE:
             choices = [] if any(texts == own for _, own in columns) else ["time", "date", "timestamp"]
-        elif kind != Kind.NUMBER:
+        elif kind != CellType.NUMBER:
             choices = ["series" if len(levels) > 1 else "index"]
         elif dated_index:
             choices = ["series id"]
@@ -113,7 +113,7 @@ def _index_columns(index: pd.Index, columns: list[_Column]) -> list[_Column]:
     return kept
 
 
-def _kind(texts: list[str]) -> Kind:
+def _kind(texts: list[str]) -> CellType:
     return kind_of(next(filter(None, texts), ""))
 
 

@@ -21,7 +21,7 @@ from forebay.records.layouts.grids import Grid
 from forebay.records.limits import MOST_COLUMNS, Limits
 from forebay.records.log import Log
 from forebay.records.times.timeline import usual_kinds
-from forebay.records.values.spellings import Kind, kind_of
+from forebay.records.values.spellings import CellType, kind_of
 from forebay.records.vocabulary import key, roles
 
 _MOST_TABLES = 2000
@@ -166,7 +166,7 @@ def _is_whole(node: _Record) -> bool:
 
 def _is_reading(record: _Record) -> bool:
     found = {kind_of(cell_text(value)) for value in record.values()}
-    return Kind.DATE in found and Kind.NUMBER in found
+    return CellType.DATE in found and CellType.NUMBER in found
 
 
 def _is_rows(node: Any) -> bool:
@@ -184,7 +184,9 @@ def _columns(node: _Record) -> dict[str, list[Any]]:
     }
     longest = max(map(len, lists.values()), default=0)
     columns = {name: value for name, value in lists.items() if len(value) == longest}
-    timed = any("time" in roles(name) or kind_of(cell_text(value[0])) == Kind.DATE for name, value in columns.items())
+    timed = any(
+        "time" in roles(name) or kind_of(cell_text(value[0])) == CellType.DATE for name, value in columns.items()
+    )
     return columns if len(columns) > 1 and (timed or 2 * len(columns) > len(node)) else {}
 
 
@@ -234,12 +236,12 @@ def _named_rows(rows: list[list[Any]], lists: tuple[list[str], ...]) -> list[_Re
         names is None
         and len(rows) > 1
         and len(set(map(str, rows[0]))) == width
-        and all(kind_of(cell_text(cell)) in (Kind.WORD, Kind.OTHER) for cell in rows[0])
+        and all(kind_of(cell_text(cell)) in (CellType.WORD, CellType.OTHER) for cell in rows[0])
     ):
         names, rows = list(map(str, rows[0])), rows[1:]
     if names is None:
         first = cell_text(rows[0][0])
-        timed = kind_of(first) == Kind.DATE or bool(re.fullmatch(r"\d{9,13}", first))
+        timed = kind_of(first) == CellType.DATE or bool(re.fullmatch(r"\d{9,13}", first))
         names = [f"column_{place + 1}" for place in range(width)]
         names = ["time", *(["value"] if width == 2 else names[1:])] if timed else names
     return [dict(zip(names, row, strict=False)) for row in rows]
@@ -274,8 +276,8 @@ def _grid(records: list[dict[_Column, Any]], legend: list[str], limits: Limits, 
 
 def _is_dated(grid: Grid) -> bool:
     usual = usual_kinds(grid)
-    timed = [place for place, kind in enumerate(usual) if kind == Kind.DATE] or [
-        place for place in grid.having("time", "year") if usual[place] == Kind.NUMBER
+    timed = [place for place, kind in enumerate(usual) if kind == CellType.DATE] or [
+        place for place in grid.having("time", "year") if usual[place] == CellType.NUMBER
     ]
-    numbers = [place for place, kind in enumerate(usual) if kind == Kind.NUMBER and place not in timed]
+    numbers = [place for place, kind in enumerate(usual) if kind == CellType.NUMBER and place not in timed]
     return bool(timed) and bool({*numbers, *grid.having("value")} - set(grid.having("reference", "position")))

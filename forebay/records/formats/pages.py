@@ -12,7 +12,7 @@ from typing import Any
 import orjson
 
 from forebay.records.layouts.headers import DATING
-from forebay.records.values.spellings import Kind, kind_of
+from forebay.records.values.spellings import CellType, kind_of
 from forebay.records.vocabulary import roles
 
 _NEXT = ("next", "@odata.nextLink", "@iot.nextLink")
@@ -96,7 +96,7 @@ def _is_heading(text: str) -> bool:
         return not lines
     names = [name.strip('" ') for name in re.split("[,;\t|]", lines[0])]
     dated = any(roles(name) & DATING or name.lower() == "ts" for name in names)
-    return len(names) > 1 and dated and all(kind_of(name) != Kind.DATE for name in names)
+    return len(names) > 1 and dated and all(kind_of(name) != CellType.DATE for name in names)
 
 
 def _is_empty(document: Any) -> bool:

@@ -19,7 +19,7 @@ from forebay.records.layouts.grids import Grid, find_grids
 from forebay.records.limits import Limits
 from forebay.records.log import Log, setting, shown
 from forebay.records.options import ReadOptions
-from forebay.records.values.spellings import Kind
+from forebay.records.values.spellings import CellType
 from forebay.records.vocabulary import matches
 
 
@@ -75,8 +75,8 @@ def _best_sheet(content: bytes, options: ReadOptions, wanted: Sequence[str], lim
         if not grids:
             return -1, False, False
         top = grids[0].take(slice(50))
-        numbers = top.holds(Kind.NUMBER) > 0
-        dated = bool((numbers & (top.holds(Kind.DATE) > 0)).any() or (numbers.any() and top.having("time", "year")))
+        numbers = top.holds(CellType.NUMBER) > 0
+        dated = bool((numbers & (top.holds(CellType.DATE) > 0)).any() or (numbers.any() and top.having("time", "year")))
         return sum(bool(matches(column, top.names)) for column in wanted), dated, bool(numbers.any())
 
     merits = {name: merit(name) for name in sheets} if len(sheets) > 1 else dict.fromkeys(sheets, (0, True, True))

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 
 from forebay.core.stopping import checkpoint
-from forebay.records.values.spellings import Kind, kind_of
+from forebay.records.values.spellings import CellType, kind_of
 from forebay.records.vocabulary import roles
 
 _MOST_LINES_ABOVE = 400
@@ -35,7 +35,7 @@ def tabbed(text: bytes) -> bytes:
     for place, line in enumerate(lines):
         own = re.sub(rb"^\s*# ", b"#", line).split() if b"#" in line else line.split()
         lines[place] = "\t".join(cells[place]).encode() if place in cells else b"\t".join(own)
-    named = any(len(words := top[place].split()) == width and kind_of(words[0]) == Kind.WORD for place in headings)
+    named = any(len(words := top[place].split()) == width and kind_of(words[0]) == CellType.WORD for place in headings)
     joined = b"\n".join(lines)
     commented = any(
         line.startswith("#") and _merit(line.lstrip("#"), "", width)[::2] == (True, True) for line in top[:first]
@@ -48,8 +48,8 @@ def _first_data(lines: list[str]) -> tuple[int, int]:
     counts = {}
     for place, line in enumerate(lines):
         found = [kind_of(word) for word in line.split()[:30]]
-        if Kind.NUMBER in found and not line.lstrip().startswith("#") and not _DETAIL.fullmatch(line[:300]):
-            counts[place] = len(line.split()), Kind.DATE in found, found[0]
+        if CellType.NUMBER in found and not line.lstrip().startswith("#") and not _DETAIL.fullmatch(line[:300]):
+            counts[place] = len(line.split()), CellType.DATE in found, found[0]
     if not counts:
         return 0, 0
     usual = Counter(list(counts.values())[len(counts) // 2 :]).most_common(1)[0][0]
@@ -69,13 +69,13 @@ def _merit(line: str, data: str, width: int) -> tuple[bool, bool, bool]:
 
 def _is_prose(lines: list[str], place: int, first: int, width: int) -> bool:
     line, data = lines[place], lines[first]
-    words, dates = line.split(), [at for at, word in enumerate(data.split()) if kind_of(word) == Kind.DATE]
+    words, dates = line.split(), [at for at, word in enumerate(data.split()) if kind_of(word) == CellType.DATE]
     fits = _merit(line, data, width)[1]
     if _DETAIL.fullmatch(line[:300]):
         # "Time Ch1: Ch2:" is a header all the same.
         named = all(word[0].isalpha() for word in words) and words[0][-1].isalpha() and roles(words[0]) & _DATING
         return not (fits and named)
-    if not dates or kind_of(words[0]) != Kind.WORD or "  " in line.strip() or line.startswith("  "):
+    if not dates or kind_of(words[0]) != CellType.WORD or "  " in line.strip() or line.startswith("  "):
         return False
     details = sum(bool(_DETAIL.fullmatch(other[:300])) for other in lines[place + 1 : first])
     if any(roles(word) & _DATING for word in words[dates[0] :][:1]):

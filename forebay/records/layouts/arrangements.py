@@ -16,7 +16,7 @@ from forebay.records.options import ReadOptions
 from forebay.records.times.numbered_times import numbered_clock, numbered_stamps
 from forebay.records.times.stamps import parse_stamps
 from forebay.records.times.zones import DAY, NO_TIME
-from forebay.records.values.spellings import Kind, kind_of, kinds
+from forebay.records.values.spellings import CellType, kind_of, kinds
 from forebay.records.vocabulary import bare, matches, roles
 
 _TOP_ROWS = 40
@@ -44,14 +44,16 @@ def _staggered(top: list[list[str]]) -> dict[int, str]:
     heads: dict[int, int] = {}
     for place in range(max(map(len, found), default=0)):
         dated = [
-            at for at, row in enumerate(found) if row[place:][:1] == [Kind.DATE] and Kind.NUMBER in row[place:][:4]
+            at
+            for at, row in enumerate(found)
+            if row[place:][:1] == [CellType.DATE] and CellType.NUMBER in row[place:][:4]
         ]
-        above = [at for at in range(dated[0] if len(dated) > 2 else 0) if found[at][place:][:1] == [Kind.WORD]]
+        above = [at for at in range(dated[0] if len(dated) > 2 else 0) if found[at][place:][:1] == [CellType.WORD]]
         if above:
             heads[place] = max(above, key=lambda at: (bool(roles(top[at][place]) & {"time", "timelike"}), at))
     for (left, one), (right, other) in pairwise(heads.items()):
         gap = not any(row[right - 1 : right] not in ([], [""]) for row in top)
-        beside_data = found[other][left:][:1] == [Kind.DATE] or found[one][right:][:1] == [Kind.DATE]
+        beside_data = found[other][left:][:1] == [CellType.DATE] or found[one][right:][:1] == [CellType.DATE]
         if one != other and right > left + 1 and (gap or beside_data):
             return {place: top[row][place] for place, row in heads.items()}
     return {}
@@ -81,7 +83,7 @@ def _date_in(row: list[str]) -> tuple[str, str] | None:
     date, label = found["date"], found["label"] or ""
     order = re.findall(r"y{4}|yy|mm|dd", label.removeprefix(bare(label)).lower())
     if not date.isdecimal():
-        return (date, "/".join(order)) if kind_of(date) == Kind.DATE and ":" not in date else None
+        return (date, "/".join(order)) if kind_of(date) == CellType.DATE and ":" not in date else None
     lengths = list(map(len, order)) or {6: [2, 2, 2], 8: [4, 2, 2]}.get(len(date), [])
     if not label or len(lengths) != 3 or sum(lengths) != len(date):
         return None
@@ -91,12 +93,12 @@ def _date_in(row: list[str]) -> tuple[str, str] | None:
 def _under_date_lines(rows: Rows, log: Log, separator: str, wanted: Sequence[str]) -> list[Grid]:
     """Rows that begin with a time of day, each with the date of the line above it. Nothing for any other table."""
     tail = rows.take(slice(len(rows) // 2, None, len(rows) // _TOP_ROWS | 1))
-    if len(rows) > _MOST_REBUILT_ROWS or not np.isin(kinds(tail.column(0)), (Kind.CLOCK, Kind.NUMBER)).any():
+    if len(rows) > _MOST_REBUILT_ROWS or not np.isin(kinds(tail.column(0)), (CellType.CLOCK, CellType.NUMBER)).any():
         return []
     first = kinds(rows.column(0))
     dates = {
         row: date
-        for row in np.flatnonzero((first != Kind.CLOCK) & (first != Kind.NUMBER)).tolist()
+        for row in np.flatnonzero((first != CellType.CLOCK) & (first != CellType.NUMBER)).tolist()
         if (date := _date_in(rows.row(row)))
     }
     rest = rows.take(np.setdiff1d(np.arange(len(rows)), list(dates)))
@@ -109,9 +111,9 @@ def _under_date_lines(rows: Rows, log: Log, separator: str, wanted: Sequence[str
 
 def _begins_with_clock(grid: Grid) -> bool:
     top = grid.take(slice(_TOP_ROWS))
-    if not len(top.rows) or top.holds(Kind.DATE).any() or any(top.having("year", "day", "day_of_year")):
+    if not len(top.rows) or top.holds(CellType.DATE).any() or any(top.having("year", "day", "day_of_year")):
         return False
-    if Kind.CLOCK in kinds(top.column(0)):
+    if CellType.CLOCK in kinds(top.column(0)):
         return True
     return 0 in top.having("clock", "hour") and bool((numbered_stamps(top.column(0), "").wall == NO_TIME).mean() > 0.5)
 
@@ -133,7 +135,7 @@ def _dated(grid: Grid, lines: np.ndarray, dates: list[tuple[str, str]]) -> Grid:
     if owners[0] < 0:
         raise grid.log.error("it has a time of day, but no date above it. Add the date.", grid.rows.lines[0])
     cells = [grid.rows.row(row) for row in range(len(grid.rows))]
-    timed = [kind_of(row[0]) not in (Kind.WORD, Kind.EMPTY) for row in cells]
+    timed = [kind_of(row[0]) not in (CellType.WORD, CellType.EMPTY) for row in cells]
     rows = Rows.of([dates[own][0] if yes else "", *row] for own, yes, row in zip(owners, timed, cells, strict=True))
     _check_order(grid, owners, np.flatnonzero(timed))
     names = ["date", "time" if grid.names[0] == "column_1" else grid.names[0], *grid.names[1:]]

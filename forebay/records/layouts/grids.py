@@ -22,7 +22,7 @@ from forebay.records.layouts.headers import (
 )
 from forebay.records.limits import MOST_COLUMNS
 from forebay.records.log import Log
-from forebay.records.values.spellings import Kind, kind_of, kinds
+from forebay.records.values.spellings import CellType, kind_of, kinds
 from forebay.records.vocabulary import SHEET_ERROR, key, roles
 
 SAMPLE_ROWS = 200
@@ -73,7 +73,7 @@ class Grid:
             self._known[asked] = (answer(), self.names)
         return cast(_Answer, self._known[asked][0])
 
-    def holds(self, *wanted: Kind) -> np.ndarray:
+    def holds(self, *wanted: CellType) -> np.ndarray:
         """For each row, how many of its cells are of these kinds."""
         return sum(
             (np.isin(kinds(self.column(place)), wanted) for place in range(len(self.names))),
@@ -97,7 +97,7 @@ def find_grids(rows: Rows, log: Log, separator: str = "", wanted: Sequence[str] 
     places = np.union1d(plain, near)
     head = [rows.row(place) for place in places]
     header, start, anchor = find_header(head, commented[places].tolist(), wanted)
-    dated = next((at for at, row in enumerate(head) if [*map(kind_of, row[:2])] == [Kind.DATE, Kind.NUMBER]), 0)
+    dated = next((at for at, row in enumerate(head) if [*map(kind_of, row[:2])] == [CellType.DATE, CellType.NUMBER]), 0)
     unheaded = header is None or (header < dated and not roles(head[header][0]) & {*DATING, "timelike"})
     if dated and unheaded and (listed := listed_columns(head[:dated], head[dated:])):
         (names, units), header, start = listed, None, dated
@@ -156,7 +156,9 @@ def _sections(grid: Grid, anchor: int) -> list[Grid]:
         above = introductions[-1][-5:]
         head = above + [grid.rows.row(row) for row in range(place, min(end, place + 4))]
         start = len(above) + 1
-        while start < len(head) and is_subheading(head[start], list(map(kind_of, head[start])), anchor, {Kind.DATE}):
+        while start < len(head) and is_subheading(
+            head[start], list(map(kind_of, head[start])), anchor, {CellType.DATE}
+        ):
             start += 1
         names, units = names_and_units(head, len(above), start)
         parts.append(replace(grid.take(slice(place + start - len(above), end)), names=names, units=units))
@@ -178,7 +180,7 @@ def _undated(rows: Rows, places: range, anchor: int) -> list[list[str]]:
     """The rows at `places`, up to the first of data."""
 
     def is_words(row: list[str]) -> bool:
-        return not any(kind_of(cell) in (Kind.DATE, Kind.NUMBER) for cell in row[anchor:][:1])
+        return not any(kind_of(cell) in (CellType.DATE, CellType.NUMBER) for cell in row[anchor:][:1])
 
     return list(takewhile(is_words, map(rows.row, places)))
 
@@ -209,12 +211,12 @@ def _heads_next_row(rows: Rows, place: int, anchor: int) -> bool:
 
 
 def _is_header(row: list[str]) -> bool:
-    return sum(map(bool, row)) > 1 and Kind.DATE not in map(kind_of, row)
+    return sum(map(bool, row)) > 1 and CellType.DATE not in map(kind_of, row)
 
 
 def _only_seems_a_comment(row: list[str]) -> bool:
     """A row of data may begin with "#N/A", a cell too narrow for its date, or a well called "#2"."""
-    numbered = re.fullmatch(r"#{3,}|#\d\w*", row[0]) and {Kind.NUMBER, Kind.DATE} & set(map(kind_of, row))
+    numbered = re.fullmatch(r"#{3,}|#\d\w*", row[0]) and {CellType.NUMBER, CellType.DATE} & set(map(kind_of, row))
     return bool(numbered or SHEET_ERROR.fullmatch(row[0]))
 
 

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate, pairwise, takewhile
 
-from forebay.records.values.spellings import Kind, kind_of
+from forebay.records.values.spellings import CellType, kind_of
 from forebay.records.vocabulary import SHEET_ERROR, is_unit, key, matches, roles
 
 DATING = {"time", "year", "water_year"}
@@ -22,13 +22,13 @@ def find_header(head: list[list[str]], comments: list[bool], wanted: Sequence[st
     anchor, telling = _anchor(found)
     is_data = [anchor < len(row) and row[anchor] in telling for row in found]
     data = [row for row, yes in zip(found, is_data, strict=True) if yes]
-    filled = sorted(sum(kind != Kind.EMPTY for kind in row) for row in data or found)
+    filled = sorted(sum(kind != CellType.EMPTY for kind in row) for row in data or found)
     usual = filled[len(filled) // 2] if data else filled[-1]
 
     def merit(place: int) -> tuple[bool, int, bool, bool, bool, bool, bool] | None:
         row = [cell for cell in head[place] if cell]
         named = sum(bool(matches(name, head[place])) for name in wanted[:20])
-        dating = any(roles(cell) & DATING for cell in (head[place][anchor:][:1] if Kind.DATE in telling else row))
+        dating = any(roles(cell) & DATING for cell in (head[place][anchor:][:1] if CellType.DATE in telling else row))
         wide = len(row) >= usual - (not head[place][0])
         if not named and (_is_data_gone_wrong(found[place], anchor) or len(row) < min(2, usual - (not head[place][0]))):
             return None
@@ -39,18 +39,18 @@ def find_header(head: list[list[str]], comments: list[bool], wanted: Sequence[st
         if not (dating or named) and _is_far_above(found, is_data, place, telling):
             return None
         wordy = 2 * sum(map(is_unit, row)) <= len(row) and not _numbers_columns(head[place], anchor)
-        dating = dating and Kind.DATE not in found[place] and 2 * len(row) >= usual
-        across = Kind.DATE not in telling and 2 * found[place].count(Kind.DATE) >= max(usual, 4) and wide
-        return dating and Kind.DATE in telling, named, dating, not comments[place], wordy or across, wide, across
+        dating = dating and CellType.DATE not in found[place] and 2 * len(row) >= usual
+        across = CellType.DATE not in telling and 2 * found[place].count(CellType.DATE) >= max(usual, 4) and wide
+        return dating and CellType.DATE in telling, named, dating, not comments[place], wordy or across, wide, across
 
     merits = {place: merit(place) for place in range(len(head)) if not is_data[place]}
     seen = list(accumulate(is_data))
     # A header has data below it, and above it at most a few dated lines, such as the day of the export.
     able = {place: m for place, m in merits.items() if m and (not data or seen[place] < min(len(data), 12))}
-    able = {place: m for place, m in able.items() if not seen[place] or any(m[:3]) or Kind.DATE not in telling}
+    able = {place: m for place, m in able.items() if not seen[place] or any(m[:3]) or CellType.DATE not in telling}
     # Details of an export, such as its last date, run right down to the data where there is no header.
-    details = data and Kind.DATE in found[is_data.index(True) - 1] and not any(any(m[:3]) for m in able.values())
-    if not able or (details and Kind.DATE in telling and not is_data[0] and len(able) > 2):
+    details = data and CellType.DATE in found[is_data.index(True) - 1] and not any(any(m[:3]) for m in able.values())
+    if not able or (details and CellType.DATE in telling and not is_data[0] and len(able) > 2):
         return (None, is_data.index(True), anchor) if data else (0, 1, anchor)
     # Of equals, the one nearest above the first data; in a table without numbers or dates, the top one.
     header = max(able, key=lambda place: (able[place], -seen[place], place if data and not able[place][1] else -place))
@@ -78,17 +78,17 @@ def _numbers_columns(row: list[str], anchor: int) -> bool:
     return counts or (anchor > 0 and bool(row[0]) and not row[anchor]) or bool(_NUMBERING.search(row[0]))
 
 
-def _is_far_above(found: list[list[Kind]], is_data: list[bool], place: int, telling: set[Kind]) -> bool:
+def _is_far_above(found: list[list[CellType]], is_data: list[bool], place: int, telling: set[CellType]) -> bool:
     """Whether a row heads other numbers than the dated rows below, which are of another width."""
-    if Kind.DATE not in telling or True not in is_data[place:]:
+    if CellType.DATE not in telling or True not in is_data[place:]:
         return False
     first = is_data.index(True, place)
-    if not any(Kind.NUMBER in row for row in found[place + 1 : first]):
+    if not any(CellType.NUMBER in row for row in found[place + 1 : first]):
         return False
     return filled_width(found[place]) not in {filled_width(row) for row, yes in zip(found, is_data, strict=True) if yes}
 
 
-def filled_width(row: Sequence[str | Kind]) -> int:
+def filled_width(row: Sequence[str | CellType]) -> int:
     """Without the empty cells that a spreadsheet pads rows with."""
     return next((place for place in range(len(row), 0, -1) if row[place - 1]), 0)
 
@@ -122,39 +122,43 @@ def listed_columns(above: list[list[str]], data: list[list[str]]) -> tuple[list[
 def could_head_times(row: list[str], place: int) -> bool:
     """A row of words alone, whose cell at `place` speaks of a date or time."""
     found = [kind_of(cell) for cell in row if cell]
-    worded = len(found) > 1 and {Kind.NUMBER, Kind.DATE, Kind.CLOCK}.isdisjoint(found)
+    worded = len(found) > 1 and {CellType.NUMBER, CellType.DATE, CellType.CLOCK}.isdisjoint(found)
     return worded and any("time" in roles(word) for cell in row[place:][:1] for word in re.split(r"\W+", cell)[:6])
 
 
-def _anchor(found: list[list[Kind]]) -> tuple[int, set[Kind]]:
+def _anchor(found: list[list[CellType]]) -> tuple[int, set[CellType]]:
     # A few dates with no number beside them, above rows of numbers, tell when the file was made.
-    last = max((place for place, row in enumerate(found) if Kind.NUMBER in row), default=0)
-    lone = [place for place, row in enumerate(found[:last]) if Kind.DATE in row and Kind.NUMBER not in row]
+    last = max((place for place, row in enumerate(found) if CellType.NUMBER in row), default=0)
+    lone = [place for place, row in enumerate(found[:last]) if CellType.DATE in row and CellType.NUMBER not in row]
     if len(lone) <= 5:
         found = [row for place, row in enumerate(found) if place not in lone]
-    dates = Counter(place for row in found for place, kind in enumerate(row) if kind == Kind.DATE)
-    numbers = Counter(place for row in found for place, kind in enumerate(row) if kind == Kind.NUMBER)
+    dates = Counter(place for row in found for place, kind in enumerate(row) if kind == CellType.DATE)
+    numbers = Counter(place for row in found for place, kind in enumerate(row) if kind == CellType.NUMBER)
     if dates and 2 * max(dates.values()) >= max(numbers.values(), default=0):
         most = max(dates.values())
         full = [place for place, count in dates.items() if count >= 0.7 * most]
-        return min(full), {Kind.DATE}
+        return min(full), {CellType.DATE}
     most = max(numbers.values(), default=0)
-    return min((place for place, count in numbers.items() if count >= 0.6 * most), default=0), {Kind.NUMBER}
+    return min((place for place, count in numbers.items() if count >= 0.6 * most), default=0), {CellType.NUMBER}
 
 
-def _is_data_gone_wrong(row: list[Kind], anchor: int) -> bool:
-    return Kind.NUMBER in row and row[anchor:][:1] in ([Kind.OTHER], [Kind.NUMBER]) and Kind.WORD not in row[:anchor]
+def _is_data_gone_wrong(row: list[CellType], anchor: int) -> bool:
+    return (
+        CellType.NUMBER in row
+        and row[anchor:][:1] in ([CellType.OTHER], [CellType.NUMBER])
+        and CellType.WORD not in row[:anchor]
+    )
 
 
-def is_subheading(row: list[str], found: list[Kind], anchor: int, telling: set[Kind]) -> bool:
+def is_subheading(row: list[str], found: list[CellType], anchor: int, telling: set[CellType]) -> bool:
     cells = [cell for cell in row if cell]
     if any(map(SHEET_ERROR.fullmatch, cells)):
         return False
     if not found or 2 * sum(map(is_unit, cells)) >= len(cells):
-        return Kind.NUMBER not in found or all(re.fullmatch(r"\d+[sdn]|\D*", cell) for cell in cells)
+        return CellType.NUMBER not in found or all(re.fullmatch(r"\d+[sdn]|\D*", cell) for cell in cells)
     # Without dates, a row of words could be a site that lacks its numbers.
-    worded = Kind.NUMBER not in found and Kind.DATE not in found
-    return worded and (Kind.DATE in telling or not row[0])
+    worded = CellType.NUMBER not in found and CellType.DATE not in found
+    return worded and (CellType.DATE in telling or not row[0])
 
 
 def names_and_units(head: list[list[str]], header: int, start: int) -> tuple[list[str], list[str]]:

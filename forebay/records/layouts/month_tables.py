@@ -12,7 +12,7 @@ from forebay.records.layouts.grids import Grid
 from forebay.records.layouts.rows import check_widths
 from forebay.records.times.partial_dates import closing_year, holds_split_years
 from forebay.records.times.timeline import usual_kinds
-from forebay.records.values.spellings import MONTHS, Kind, kind_of
+from forebay.records.values.spellings import MONTHS, CellType, kind_of
 from forebay.records.vocabulary import bare, key, matches, roles
 
 _MOST_ROWS = 100_000
@@ -20,11 +20,11 @@ _MOST_ROWS = 100_000
 
 def by_date(grid: Grid) -> Grid:
     """A table with a row for each series and a column for each date, as a long one; any other as it is."""
-    dates = {place: bare(name) for place, name in enumerate(grid.names) if kind_of(bare(name)) == Kind.DATE}
+    dates = {place: bare(name) for place, name in enumerate(grid.names) if kind_of(bare(name)) == CellType.DATE}
     if len(dates) < 2 or 0 in dates or len(grid.rows) * len(grid.names) > 12 * _MOST_ROWS:
         return grid
     usual = usual_kinds(grid)
-    if Kind.DATE in usual or usual[0] not in (Kind.WORD, Kind.OTHER) or grid.having("year", "water_year"):
+    if CellType.DATE in usual or usual[0] not in (CellType.WORD, CellType.OTHER) or grid.having("year", "water_year"):
         return grid
     check_widths(grid)
     labels = [place for place in range(min(dates)) if grid.names[place] or not place]

@@ -8,7 +8,7 @@ import numpy as np
 
 from forebay.records.layouts.grids import Grid
 from forebay.records.log import setting
-from forebay.records.values.spellings import Kind, kind_of, kinds
+from forebay.records.values.spellings import CellType, kind_of, kinds
 from forebay.records.vocabulary import SUMMARY_ROW
 
 _SPLIT_NUMBER = re.compile(r"(^|,)-?\d{1,3},\d{3}(\.\d+)?(,|$)")
@@ -39,10 +39,10 @@ def check_widths(grid: Grid) -> None:
     )
     # Words may trail a row, and a last column of remarks may hold the separator, without harm.
     if _is_numeric(grid, len(grid.names) - 1):
-        slid = (extra == Kind.NUMBER).any(axis=0)
+        slid = (extra == CellType.NUMBER).any(axis=0)
     else:
-        slid = (extra != Kind.EMPTY).any(axis=0) & (last == Kind.NUMBER)
-        slid |= (extra == Kind.NUMBER).any(axis=0) & (last != Kind.WORD)
+        slid = (extra != CellType.EMPTY).any(axis=0) & (last == CellType.NUMBER)
+        slid |= (extra == CellType.NUMBER).any(axis=0) & (last != CellType.WORD)
     if grid.separator == "," and len(over) < len(rows):
         slid[:1000] |= [bool(_SPLIT_NUMBER.search(",".join(over.row(row)))) for row in range(min(len(over), 1000))]
     if slid.any():
@@ -58,4 +58,4 @@ def check_widths(grid: Grid) -> None:
 def _is_numeric(grid: Grid, place: int) -> bool:
     sample = grid.sample()
     rows = np.flatnonzero(sample.widths == len(grid.names))
-    return not len(rows) or Kind.NUMBER in map(kind_of, sample.column(place).texts(rows))
+    return not len(rows) or CellType.NUMBER in map(kind_of, sample.column(place).texts(rows))

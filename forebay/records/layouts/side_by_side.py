@@ -8,22 +8,22 @@ from itertools import pairwise
 
 from forebay.records.layouts.grids import Grid
 from forebay.records.times.timeline import OTHER_TIMES, usual_kinds
-from forebay.records.values.spellings import Kind
+from forebay.records.values.spellings import CellType
 from forebay.records.vocabulary import bare, roles
 
 
 def apart(grid: Grid) -> list[Grid]:
     """One table for each such column of times; any other table as it is."""
     usual = usual_kinds(grid)
-    dated = [place for place, kind in enumerate(usual) if kind == Kind.DATE and _could_lead(grid.names[place])]
+    dated = [place for place, kind in enumerate(usual) if kind == CellType.DATE and _could_lead(grid.names[place])]
     blocks = list(pairwise([*dated, len(usual)]))
-    if len(blocks) < 2 or not all(Kind.NUMBER in usual[start + 1 : min(end, start + 3)] for start, end in blocks):
+    if len(blocks) < 2 or not all(CellType.NUMBER in usual[start + 1 : min(end, start + 3)] for start, end in blocks):
         return [grid]
     # Either the times are all called the same, or each is named for its values, or empty columns part them.
     words = [_words(grid.names[place]) for place in dated]
     own = [{word for word in name if "timelike" not in roles(word)} for name in words]
     paired = all(name and name <= set(_words(grid.names[place + 1])) for name, place in zip(own, dated, strict=True))
-    spaced = all(usual[place - 1] == Kind.EMPTY and not grid.names[place - 1] for place in dated[1:])
+    spaced = all(usual[place - 1] == CellType.EMPTY and not grid.names[place - 1] for place in dated[1:])
     if not paired and not spaced and any(name != words[0] for name in words):
         return [grid]
     blocks[0] = (0, blocks[0][1])

@@ -11,7 +11,7 @@ from forebay.records.formats.cells import groups
 from forebay.records.layouts.grids import Grid
 from forebay.records.times.numbered_times import plain_numbers
 from forebay.records.times.timeline import usual_kinds
-from forebay.records.values.spellings import Kind
+from forebay.records.values.spellings import CellType
 
 _MOST_KINDS_OF_ROW = 20
 # The least and greatest value of each part, under the name that the rest of the reader knows it by.
@@ -27,7 +27,7 @@ def with_date_parts(grid: Grid) -> list[Grid]:
 
     A number before the year says which of a logger's tables a row belongs to, and those are kept apart.
     """
-    if not all(re.fullmatch(r"column_\d+", name) for name in grid.names) or Kind.DATE in usual_kinds(grid):
+    if not all(re.fullmatch(r"column_\d+", name) for name in grid.names) or CellType.DATE in usual_kinds(grid):
         return [grid]
     years = [
         place for place in range(min(3, len(grid.names))) if _within(plain_numbers(grid.column(place)), 1800, 2200)

@@ -17,7 +17,7 @@ from forebay.records.log import setting
 from forebay.records.options import ReadOptions
 from forebay.records.times.timeline import Timeline, usual_kinds
 from forebay.records.values.flags import flag_columns, flags_of
-from forebay.records.values.spellings import Kind, kinds
+from forebay.records.values.spellings import CellType, kinds
 from forebay.records.vocabulary import is_unit, key, matches, roles, unit_in
 
 _NEVER_LISTED = ("counter", "comment", "zone", "unit", "limit", "clock", "reference")
@@ -72,7 +72,7 @@ def offers(line: Timeline, options: ReadOptions, wanted: Sequence[str]) -> list[
         places = [place for place in places if place == value or place in table.asked]
     if len(found) * len(places) > MOST_COLUMNS:
         raise grid.log.error(f"it holds more than the limit of {MOST_COLUMNS:,} series. Export fewer sites or tags.")
-    unnamed = [place + 1 for place, name in enumerate(grid.names) if not name and table.usual[place] == Kind.NUMBER]
+    unnamed = [place + 1 for place, name in enumerate(grid.names) if not name and table.usual[place] == CellType.NUMBER]
     if unnamed and not wanted:
         grid.log.remark(f"columns without a name were left out: {', '.join(map(str, unnamed))}.")
     finer = [grid.names[place] for place in (*table.unused, *keys)] if table.unused else []
@@ -106,11 +106,11 @@ class _Table:
         self.asked = asked = {place for name in wanted for place in matches(name, self.grid.names, loosely=False)}
         self.free = [place for place in range(len(self.usual)) if place not in {*line.places, *self.flags, *asked}]
         numeric = [
-            place for place in range(len(self.usual)) if self.usual[place] == Kind.NUMBER and self.is_listed(place)
+            place for place in range(len(self.usual)) if self.usual[place] == CellType.NUMBER and self.is_listed(place)
         ]
         numeric = [place for place in numeric if place not in line.places]
         named = [place for place in self.grid.having("value") if place not in line.places]
-        named.sort(key=lambda place: self.usual[place] != Kind.NUMBER)
+        named.sort(key=lambda place: self.usual[place] != CellType.NUMBER)
         self.value = named[0] if named else numeric[0] if len(numeric) == 1 else None
         self.tags = self._ranked(self._naming("tag") or (self._naming("label") if named else []))
         self.tags = self.tags or (self._unheard_of_tags() if named and numeric == named[:1] else [])
@@ -122,7 +122,7 @@ class _Table:
         self.variants = [
             place
             for place in self.variants
-            if self.usual[place] != Kind.NUMBER or self._repeats([*others, place]) < self._repeats(others)
+            if self.usual[place] != CellType.NUMBER or self._repeats([*others, place]) < self._repeats(others)
         ]
         self.tagged = self.value is not None and bool(self.tags) and bool(named or self.grid.having("quantity"))
         if options.series_columns is not None and not self.grid.long:
@@ -138,10 +138,14 @@ class _Table:
 
     def is_listed(self, place: int) -> bool:
         own = roles(self.grid.names[place])
-        if place in self.flags or own.intersection(_NEVER_LISTED) or self.usual[place] in (Kind.DATE, Kind.CLOCK):
+        if (
+            place in self.flags
+            or own.intersection(_NEVER_LISTED)
+            or self.usual[place] in (CellType.DATE, CellType.CLOCK)
+        ):
             return False
         dating = own & {"month", "day", "day_of_year"} and self.grid.names[place] != "mm"
-        if self.grid.names[place] == "ms" and self.usual[place - 1] == Kind.CLOCK:
+        if self.grid.names[place] == "ms" and self.usual[place - 1] == CellType.CLOCK:
             return False
         if own & {"year", "water_year"} or (dating and self.grid.having("year")):
             return False
@@ -156,7 +160,7 @@ class _Table:
         value = self.value or 0
         for place in self.grid.having("whole_value"):
             own = self.grid if rows is None else self.grid.take(rows)
-            if Kind.NUMBER not in kinds(own.column(value)) and Kind.NUMBER in kinds(own.column(place)):
+            if CellType.NUMBER not in kinds(own.column(value)) and CellType.NUMBER in kinds(own.column(place)):
                 return place
         return value
 
@@ -208,13 +212,15 @@ class _Table:
         # One laboratory's "sample name" is where the sample is from, and another's is its number.
         places = [place for place in places if place not in self.grid.having("sample_name") or self._recurs(place)]
         return [
-            place for place in places if self.usual[place] != Kind.NUMBER or names(place) or self._resolves([place])
+            place for place in places if self.usual[place] != CellType.NUMBER or names(place) or self._resolves([place])
         ]
 
     def _unheard_of_tags(self) -> list[int]:
         """Beside a column called only "value", a label that keeps alternating says what the value is of."""
         known = self.grid.having("site", "unit", "limit_unit", "zone", "comment", "circumstance", "sample_type")
-        worded = [place for place in self.free if self.usual[place] in (Kind.WORD, Kind.OTHER) and place not in known]
+        worded = [
+            place for place in self.free if self.usual[place] in (CellType.WORD, CellType.OTHER) and place not in known
+        ]
         return [place for place in worded if self._alternates(place)][:1]
 
     def _add_unheard_of_sites(self, *, numbered: bool) -> None:
@@ -225,7 +231,7 @@ class _Table:
             self.sites = [*self.sites, *telling] if any(map(self._varies, self.sites)) else [*telling, *self.sites]
             return
         known = {*keys, *telling, *self.grid.having(*_NO_PLACE)}
-        worded = [place for place in self.free if self.usual[place] == Kind.WORD and place not in known]
+        worded = [place for place in self.free if self.usual[place] == CellType.WORD and place not in known]
         for place in worded[:20] if not self.sites else ():
             if self._varies(place) and self._splits(keys, place) and self._recurs(place):
                 names = [self.grid.names[other] for other in (place, *keys)]
@@ -235,7 +241,7 @@ class _Table:
 
     def _telling(self, keys: list[int], *, numbered: bool) -> list[int]:
         """The fewest columns of labels that tell apart the rows which `keys` leave at one time."""
-        labels = [Kind.WORD, Kind.OTHER, *([Kind.NUMBER] if numbered else [])]
+        labels = [CellType.WORD, CellType.OTHER, *([CellType.NUMBER] if numbered else [])]
         known = {*keys, self.value, *self.grid.having(*_NO_PLACE)}
         able = [place for place in self.free if place not in known and self.usual[place] in labels][:50]
         left = self._repeats(keys) if any(map(self._varies, able)) else 0
@@ -254,12 +260,12 @@ class _Table:
         A column that is often empty holds remarks.
         """
         codes, texts = self._texts(place)
-        if self.usual[place] == Kind.NUMBER and not all(text.isdecimal() for text in texts):
+        if self.usual[place] == CellType.NUMBER and not all(text.isdecimal() for text in texts):
             return False
         if "" in texts and np.mean(codes == texts.index("")) > 0.1:
             return False
         visits = int(joint_codes([codes, self.line.wall], len(codes)).max()) + 1
-        if self.usual[place] == Kind.WORD:
+        if self.usual[place] == CellType.WORD:
             return visits > len(texts) or not np.ptp(self.line.wall)
         return visits >= 1.5 * len(texts)
 
@@ -271,7 +277,7 @@ class _Table:
     def _ranked(self, tags: list[int]) -> list[int]:
         def obscure(place: int) -> tuple[bool, bool, bool]:
             own = roles(self.grid.names[place])
-            return self.usual[place] == Kind.EMPTY, "quantity" not in own, "identifier" in own
+            return self.usual[place] == CellType.EMPTY, "quantity" not in own, "identifier" in own
 
         return sorted(tags, key=obscure)
 
@@ -281,7 +287,9 @@ class _Table:
             name = next(name for name in names if not matches(name, self.grid.names))
             self.grid.log.remark(f"it has no column {name!r} (series_columns).{nearest_names(name, self.grid.names)}")
         numeric = [
-            p for p in range(len(self.usual)) if self.usual[p] == Kind.NUMBER and p not in {*found, *self.line.places}
+            p
+            for p in range(len(self.usual))
+            if self.usual[p] == CellType.NUMBER and p not in {*found, *self.line.places}
         ]
         self.value = self.value if self.value is not None or len(numeric) != 1 else numeric[0]
         self.sites, self.tags, self.tagged = found[:-1], found[-1:], self.value is not None and bool(found)
@@ -297,10 +305,10 @@ class _Table:
             self.grid.log.remark(f"{self.grid.names[place]!r} varies, but was not used to split series; see {remedy}.")
         if self._repeats([]) > len(self.grid.rows) / 5:
             for place in self.free:
-                wordy = self.usual[place] in (Kind.WORD, Kind.OTHER) or "depth" in roles(self.grid.names[place])
+                wordy = self.usual[place] in (CellType.WORD, CellType.OTHER) or "depth" in roles(self.grid.names[place])
                 few = wordy and 2 * len(self._texts(place)[1]) <= len(self.grid.rows)
                 if few and place not in self.grid.having("zone", "comment") and self._resolves([place], 10):
-                    self.tags, self.tagged = [place], self.value is not None and self.usual[place] != Kind.NUMBER
+                    self.tags, self.tagged = [place], self.value is not None and self.usual[place] != CellType.NUMBER
                     return [place]
         telling = self._telling([], numbered=False)
         return telling if telling and self._resolves(telling) else []
@@ -342,14 +350,14 @@ class _Table:
 
     def _units(self) -> tuple[np.ndarray, list[str]] | None:
         places = self.grid.having("unit")[:1] if self.value is not None else []
-        if not places or self.usual[places[0]] == Kind.NUMBER:
+        if not places or self.usual[places[0]] == CellType.NUMBER:
             return None
         codes, texts = self._texts(places[0])
         for place in self.grid.having("limit_unit")[:1]:
             others, more = self._texts(place)
             # A result that is only a limit is in the limit's unit.
             blank = np.array([bool(text) for text in more])[others] & (
-                kinds(self.grid.column(self.value or 0)) != Kind.NUMBER
+                kinds(self.grid.column(self.value or 0)) != CellType.NUMBER
             )
             codes, texts = np.where(blank, others + len(texts), codes), texts + more
         return codes, texts

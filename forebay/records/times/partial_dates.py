@@ -8,7 +8,7 @@ import numpy as np
 
 from forebay.records.layouts.grids import Grid
 from forebay.records.times.zones import DAY, NO_TIME
-from forebay.records.values.spellings import Kind, kind_of
+from forebay.records.values.spellings import CellType, kind_of
 from forebay.records.vocabulary import key, roles
 
 _SPLIT_YEAR = re.compile(r"(?:[A-Z]{2} ?)?([12]\d{3}) ?[-/\u2013] ?(\d\d|\d{4})")
@@ -26,7 +26,7 @@ def holds_split_years(grid: Grid, place: int) -> bool:
     texts = grid.sample().column(place).distinct()[1]
     if not any(map(_SPLIT_YEAR.fullmatch, texts)):
         return False
-    texts = [text for text in texts if _SPLIT_YEAR.fullmatch(text) or kind_of(text) == Kind.DATE]
+    texts = [text for text in texts if _SPLIT_YEAR.fullmatch(text) or kind_of(text) == CellType.DATE]
     split = [text for text in texts if closing_year(text)]
     if len(split) <= 0.8 * len(texts) or "month" in roles(grid.names[place]):
         return False

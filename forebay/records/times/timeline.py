@@ -35,7 +35,7 @@ from forebay.records.times.zones import (
     offsets_at,
     zone_named,
 )
-from forebay.records.values.spellings import Kind, kind_of, kinds
+from forebay.records.values.spellings import CellType, kind_of, kinds
 from forebay.records.vocabulary import key, matches, roles
 
 OTHER_TIMES = re.compile(
@@ -63,22 +63,22 @@ class Timeline:
         return replace(self, grid=self.grid.take(rows), wall=self.wall[rows], offset=offset)
 
 
-def usual_kinds(grid: Grid) -> list[Kind]:
+def usual_kinds(grid: Grid) -> list[CellType]:
     """What most of each column's filled cells are."""
     sample = grid.sample()
     rows = [sample.row(row) for row in range(0, len(sample), len(sample) // 40 | 1)]
-    counts: list[Counter[Kind]] = [Counter() for _ in grid.names]
+    counts: list[Counter[CellType]] = [Counter() for _ in grid.names]
     for row in rows:
         for count, cell in zip(counts, row, strict=False):
             if cell:
                 count[kind_of(cell)] += 1
     # Words are what footers and missing values are made of, so a tie goes against them.
-    return [max(count, key=lambda kind: (count[kind], -kind), default=Kind.EMPTY) for count in counts]
+    return [max(count, key=lambda kind: (count[kind], -kind), default=CellType.EMPTY) for count in counts]
 
 
 def find_timeline(grid: Grid, options: ReadOptions, until: date | None) -> Timeline:
     usual = usual_kinds(grid)
-    if not options.time_column and Kind.DATE not in usual and (titled := days_of_titled_month(grid)):
+    if not options.time_column and CellType.DATE not in usual and (titled := days_of_titled_month(grid)):
         stamps, places = titled, grid.having("day")[:1]
     elif (place := _time_column(grid, usual, options)) is None:
         parts = calendar_parts(grid)
@@ -139,12 +139,12 @@ def column_stamps(grid: Grid, place: int, options: ReadOptions) -> Stamps:
     return stamps
 
 
-def clock_columns(grid: Grid, usual: list[Kind], dates: list[int]) -> list[int]:
+def clock_columns(grid: Grid, usual: list[CellType], dates: list[int]) -> list[int]:
     """The column with the time of day; or those of hour, minute and second."""
 
     def counts_time(place: int) -> bool:
         # "HR" may be humidity, and "time" how long a pump ran.
-        if usual[place] != Kind.NUMBER or place in dates or min(abs(place - other) for other in dates) > 1:
+        if usual[place] != CellType.NUMBER or place in dates or min(abs(place - other) for other in dates) > 1:
             return False
         cells, hours = grid.sample().column(place), "hour" in roles(grid.names[place])
         numbers = plain_numbers(cells)
@@ -156,13 +156,13 @@ def clock_columns(grid: Grid, usual: list[Kind], dates: list[int]) -> list[int]:
         beside = place - 1 in dates and not OTHER_TIMES.search(name)
         if place in dates or "aside" in roles(name):
             continue
-        if usual[place] == Kind.CLOCK and (named or beside or "hour" in roles(name)):
+        if usual[place] == CellType.CLOCK and (named or beside or "hour" in roles(name)):
             return [place]
-        if beside and name == f"column_{place + 1}" and usual[place] == Kind.NUMBER:
+        if beside and name == f"column_{place + 1}" and usual[place] == CellType.NUMBER:
             texts = grid.sample().column(place).distinct()[1]
             if all(re.fullmatch(r"([01]\d|2[0-4])[0-5]\d[0-5]\d|", text) for text in texts) and min(texts) < "1":
                 return [place]
-        if "clock" in roles(name) and (usual[place] in (Kind.DATE, Kind.EMPTY) or counts_time(place)):
+        if "clock" in roles(name) and (usual[place] in (CellType.DATE, CellType.EMPTY) or counts_time(place)):
             return [place]
     found = [place for place in grid.having("hour")[:1] if counts_time(place)]
     # Beside "Max", "Min" is no minute.
@@ -220,7 +220,7 @@ def _with_clock(grid: Grid, stamps: Stamps, dates: int, places: list[int], optio
     found = kinds(cells)
     if not clock.clocked:
         clock.wall = numbered_clock(cells, hours="hour" in roles(grid.names[places[0]]))
-    elif Kind.NUMBER in found and len(typed := np.flatnonzero(plain_numbers(cells) >= 100)):
+    elif CellType.NUMBER in found and len(typed := np.flatnonzero(plain_numbers(cells) >= 100)):
         # People leave the colon out now and then.
         clock.wall[typed] = numbered_clock(cells.take(typed), hours=False)
     if places[0] + 1 < len(grid.names):
@@ -229,11 +229,13 @@ def _with_clock(grid: Grid, stamps: Stamps, dates: int, places: list[int], optio
         part = plain_numbers(grid.column(place))
         clock.wall = added(clock.wall, np.where(part < 60, np.rint(part * size), NO_TIME).astype(np.int64))
     # A workbook gives a midnight in a column of times as a bare date or as 0.
-    bare = (found == Kind.EMPTY) | ((clock.wall == NO_TIME) & ((found == Kind.DATE) | (plain_numbers(cells) == 0)))
+    bare = (found == CellType.EMPTY) | (
+        (clock.wall == NO_TIME) & ((found == CellType.DATE) | (plain_numbers(cells) == 0))
+    )
     closing = bool((clock.wall == DAY).any())
     if (stamps.wall == NO_TIME).any():
         # A log sheet gives the date only with each day's first time.
-        later = (kinds(grid.column(dates)) == Kind.EMPTY) & np.r_[False, clock.wall[1:] > clock.wall[:-1]]
+        later = (kinds(grid.column(dates)) == CellType.EMPTY) & np.r_[False, clock.wall[1:] > clock.wall[:-1]]
         stamps.wall = stamps.wall[np.maximum.accumulate(np.where(later, 0, np.arange(len(later))))]
     offset = stamps.offset if clock.offset is None else clock.offset
     return Stamps(added(stamps.wall, np.where(bare, 0, clock.wall)), offset, not bare.all(), closing)
@@ -249,7 +251,7 @@ def _by_half_days(clock: np.ndarray, grid: Grid, place: int) -> np.ndarray:
     return np.where(twelve, clock % half + half * (halves == "pm"), clock)
 
 
-def _time_column(grid: Grid, usual: list[Kind], options: ReadOptions) -> int | None:
+def _time_column(grid: Grid, usual: list[CellType], options: ReadOptions) -> int | None:
     """None when the time is in columns of year, month and day."""
     if options.time_column and (found := matches(options.time_column, grid.names)):
         return found[0]
@@ -257,15 +259,19 @@ def _time_column(grid: Grid, usual: list[Kind], options: ReadOptions) -> int | N
 
     def merit(place: int) -> tuple[bool, bool, bool, int]:
         own = roles(grid.names[place])
-        return "aside" not in own, usual[place] == Kind.DATE, "time" in own, -place
+        return "aside" not in own, usual[place] == CellType.DATE, "time" in own, -place
 
-    yearly = {0, *grid.having("time", "year", "water_year"), *(p for p in range(len(usual)) if usual[p] == Kind.DATE)}
-    split = [place for place in sorted(yearly) if usual[place] != Kind.NUMBER and holds_split_years(grid, place)]
-    dated = [place for place, kind in enumerate(usual) if kind == Kind.DATE and place not in split]
+    yearly = {
+        0,
+        *grid.having("time", "year", "water_year"),
+        *(p for p in range(len(usual)) if usual[p] == CellType.DATE),
+    }
+    split = [place for place in sorted(yearly) if usual[place] != CellType.NUMBER and holds_split_years(grid, place)]
+    dated = [place for place, kind in enumerate(usual) if kind == CellType.DATE and place not in split]
     numbered = [
         place
         for place in grid.having("time", "timelike")
-        if usual[place] == Kind.NUMBER
+        if usual[place] == CellType.NUMBER
         and ("time" in roles(grid.names[place]) or place == 0)
         and "month" not in calendar_parts(grid)
         and np.mean(numbered_stamps(sample.column(place), grid.names[place]).wall != NO_TIME) >= 0.5
@@ -293,10 +299,10 @@ def _time_column(grid: Grid, usual: list[Kind], options: ReadOptions) -> int | N
     if named := grid.having("time"):
         return named[0]
     for place in range(len(usual)) if not options.time_column else ():
-        if usual[place] == Kind.NUMBER and all_compact_dates(sample.column(place)):
+        if usual[place] == CellType.NUMBER and all_compact_dates(sample.column(place)):
             grid.log.remark(f"times come from {grid.names[place]!r}, whose numbers are all dates.")
             return place
-    could = [p for p in range(min(len(usual), 100)) if usual[p] == Kind.NUMBER and _could_date(sample.column(p))]
+    could = [p for p in range(min(len(usual), 100)) if usual[p] == CellType.NUMBER and _could_date(sample.column(p))]
     if not could and not options.time_column:
         listed = shown(", ".join(filter(None, grid.names)), 200)
         raise grid.log.error(
@@ -318,18 +324,18 @@ def _account_for(grid: Grid, undated: np.ndarray, places: list[int], wall: np.nd
         return
     rest = grid.take(undated)
     when = kinds(rest.column(places[0]))
-    numbers = rest.holds(Kind.NUMBER) - (when == Kind.NUMBER)
-    blank = rest.holds(Kind.EMPTY) == len(grid.names)
+    numbers = rest.holds(CellType.NUMBER) - (when == CellType.NUMBER)
+    blank = rest.holds(CellType.EMPTY) == len(grid.names)
     none_dated = len(undated) == len(wall)
     for row in np.flatnonzero(
-        (numbers > 0) & (when != Kind.EMPTY) & (when != Kind.WORD) | (none_dated & ~blank)
+        (numbers > 0) & (when != CellType.EMPTY) & (when != CellType.WORD) | (none_dated & ~blank)
     ).tolist():
         text = " ".join(rest.column(place).text(row) for place in places).strip()
         if none_dated or not (
             text.startswith("#") or is_summary(rest.rows.row(row)) or rest.rows.widths[row] < len(grid.names) / 2
         ):
             raise grid.log.error(not_a_time(text), rest.rows.lines[row], grid.names[places[0]])
-    orphans = np.flatnonzero((numbers > 0) & (when == Kind.EMPTY))
+    orphans = np.flatnonzero((numbers > 0) & (when == CellType.EMPTY))
     if len(orphans) > max(3, len(wall) / 5):
         message = f"{len(orphans):,} rows have values but no date. Fill the date in on every row."
         raise grid.log.error(message, rest.rows.lines[orphans[0]], grid.names[places[0]])

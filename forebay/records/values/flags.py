@@ -11,7 +11,7 @@ import numpy as np
 from forebay.records.layouts.grids import Grid
 from forebay.records.options import ReadOptions
 from forebay.records.times.timeline import usual_kinds
-from forebay.records.values.spellings import Kind
+from forebay.records.values.spellings import CellType
 from forebay.records.vocabulary import bare, key, roles
 
 _SUFFIX = re.compile(
@@ -80,7 +80,7 @@ def _neighbours(grid: Grid, signs: list[int], general: list[int], known: dict[in
     """Owners for the columns of signs, and for flags that stand before their readings."""
     usual, values = usual_kinds(grid), grid.having("value")
     others = {*signs, *known, *grid.having("time", "clock", "counter", "site", "year", "month", "day", "hour")}
-    readings = {place for place, kind in enumerate(usual) if kind == Kind.NUMBER and place not in others}
+    readings = {place for place, kind in enumerate(usual) if kind == CellType.NUMBER and place not in others}
 
     def all_have(places: list[int], side: int) -> bool:
         return all(place + side in readings for place in places)

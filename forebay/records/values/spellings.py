@@ -13,7 +13,7 @@ from forebay.records.formats.cells import Cells, shape_of
 from forebay.records.vocabulary import is_unit, key
 
 
-class Kind(IntEnum):
+class CellType(IntEnum):
     EMPTY = 0
     NUMBER = 1
     DATE = 2
@@ -183,16 +183,16 @@ def _read_date(text: str, form: TimeForm, *, compact: bool) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def _kind(shape: str) -> Kind:
+def _kind(shape: str) -> CellType:
     if "0" not in shape:
-        return Kind.WORD if shape else Kind.EMPTY
+        return CellType.WORD if shape else CellType.EMPTY
     if number_form(shape):
-        return Kind.NUMBER
+        return CellType.NUMBER
     form = time_form(shape)
-    return Kind.OTHER if form is None else Kind.DATE if form.dated else Kind.CLOCK
+    return CellType.OTHER if form is None else CellType.DATE if form.dated else CellType.CLOCK
 
 
-def kind_of(text: str) -> Kind:
+def kind_of(text: str) -> CellType:
     return _kind(shape_of(text[:100]))
 
 

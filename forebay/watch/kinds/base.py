@@ -23,7 +23,7 @@ Json = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Cases:
+class ScoredRows:
     """A forecast as rows to score. `time` is as in `Series`; `quantiles` and `baseline` are (rows, levels)."""
 
     series: Sequence[str]
@@ -95,7 +95,7 @@ class Watched(ABC):
         )
 
     @abstractmethod
-    def cases(self, answer: Json, readings: Readings, due: datetime) -> Cases: ...
+    def cases(self, answer: Json, readings: Readings, due: datetime) -> ScoredRows: ...
 
     @abstractmethod
     def chance(self, alert: AlertConfig, answer: Json) -> Chance: ...

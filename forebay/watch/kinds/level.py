@@ -17,7 +17,7 @@ from forebay.records.vocabulary import matches
 from forebay.watch.config import AlertConfig, SiteConfig
 from forebay.watch.forecasters import Forecaster
 from forebay.watch.intake import as_seconds, read_instants, read_issue_times
-from forebay.watch.kinds.base import Cases, Chance, Json, Watched, any_passing, passing
+from forebay.watch.kinds.base import Chance, Json, ScoredRows, Watched, any_passing, passing
 from forebay.watch.wording import percent, span_name, time_name
 
 _FORECAST, _INITIAL, _MEMBER = Key("forecast", "forecast"), Key("forecast", "initial"), "member "
@@ -65,11 +65,11 @@ class WatchedLevel(Watched):
         request: Json = {"forecasts": as_forecasts(table.assign(issue_time=np.datetime64(int(issued), "s")))}
         return request | ({} if self.spec.threshold is None else {"thresholds": [self.spec.threshold]})
 
-    def cases(self, answer: Json, readings: Readings, due: datetime) -> Cases:
+    def cases(self, answer: Json, readings: Readings, due: datetime) -> ScoredRows:
         rows = answer["predictions"]
         quantiles, raw = np.array([row["quantiles"] for row in rows]), np.array([[row["forecast"]] for row in rows])
         leads = [row["lead_hours"] for row in rows]
-        return Cases(
+        return ScoredRows(
             self.targets * len(rows), np.array(self._valid), leads, quantiles, np.broadcast_to(raw, quantiles.shape)
         )
 

@@ -14,7 +14,7 @@ from forebay.watch import baselines, drivers
 from forebay.watch.config import AlertConfig, SiteConfig
 from forebay.watch.forecasters import Forecaster
 from forebay.watch.intake import as_seconds, as_source, as_table
-from forebay.watch.kinds.base import Cases, Chance, Json, Watched, any_passing, is_latest, passing
+from forebay.watch.kinds.base import Chance, Json, ScoredRows, Watched, any_passing, is_latest, passing
 from forebay.watch.wording import day_name, percent, span_name
 
 
@@ -53,7 +53,7 @@ class WatchedQuality(Watched):
         start = today if self.spec.lead_days or table.index[-1] >= today else today - 1
         return self.model.request(self.route, as_source(table), date.fromisoformat(str(start)))
 
-    def cases(self, answer: Json, readings: Readings, due: datetime) -> Cases:
+    def cases(self, answer: Json, readings: Readings, due: datetime) -> ScoredRows:
         days = np.array([row["date"] for row in answer["predictions"]], "M8[D]")
         times, past = as_seconds(days), believed(readings, self.spec.target)
         if self.spec.use_last_reading:
@@ -62,7 +62,7 @@ class WatchedQuality(Watched):
             baseline = baselines.climatology(past, times, answer["levels"])
         leads = ((days - self.today(due)).astype(int) + 1).tolist()
         quantiles = np.array([row["quantiles"] for row in answer["predictions"]])
-        return Cases(self.targets * len(days), times, leads, quantiles, baseline)
+        return ScoredRows(self.targets * len(days), times, leads, quantiles, baseline)
 
     def chance(self, alert: AlertConfig, answer: Json) -> Chance:
         """Without a horizon there are no paths, and the riskiest day's chance stands for that of any day."""

@@ -15,7 +15,7 @@ from forebay.watch import baselines
 from forebay.watch.config import AlertConfig, SiteConfig
 from forebay.watch.forecasters import Forecaster
 from forebay.watch.intake import as_seconds, as_source, as_table
-from forebay.watch.kinds.base import Cases, Chance, Json, Watched, any_passing, back_from, is_latest
+from forebay.watch.kinds.base import Chance, Json, ScoredRows, Watched, any_passing, back_from, is_latest
 from forebay.watch.wording import day_name, limit_name
 
 
@@ -65,12 +65,12 @@ class WatchedStorage(Watched):
             )
         return super().target_of(alert)
 
-    def cases(self, answer: Json, readings: Readings, due: datetime) -> Cases:
+    def cases(self, answer: Json, readings: Readings, due: datetime) -> ScoredRows:
         weeks = answer["weeks"]
         times = as_seconds(np.array([week["date"] for week in weeks], "M8[D]"))
         baseline = baselines.persistence(believed(readings, self.targets[0]), times, answer["levels"])
         quantiles = np.array([week["quantiles"] for week in weeks])
-        return Cases(self.targets * len(weeks), times, range(1, len(weeks) + 1), quantiles, baseline)
+        return ScoredRows(self.targets * len(weeks), times, range(1, len(weeks) + 1), quantiles, baseline)
 
     def chance(self, alert: AlertConfig, answer: Json) -> Chance:
         event = (

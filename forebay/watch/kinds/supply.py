@@ -16,7 +16,7 @@ from forebay.records.vocabulary import matches
 from forebay.watch.config import AlertConfig, SiteConfig
 from forebay.watch.forecasters import Forecaster
 from forebay.watch.intake import as_seconds, as_source, as_table, periodic
-from forebay.watch.kinds.base import Cases, Chance, Json, Watched, passing
+from forebay.watch.kinds.base import Chance, Json, ScoredRows, Watched, passing
 from forebay.watch.wording import day_name
 
 _FEWEST_SEASONS = 5
@@ -83,7 +83,7 @@ class WatchedSupply(Watched):
         totals = flow.at(as_seconds(months.ravel())).reshape(months.shape).sum(1)
         return {Key("observed", self.spec.target): periodic("month", ends, totals, self.zone).given()}
 
-    def cases(self, answer: Json, readings: Readings, due: datetime) -> Cases:
+    def cases(self, answer: Json, readings: Readings, due: datetime) -> ScoredRows:
         (row,) = answer["predictions"]
         last, past = np.datetime64(row["season_end"], "M"), readings.get(Key("observed", self.spec.target), NOTHING)
         times, quantiles = as_seconds(np.array([last])), np.array([row["quantiles"]])
@@ -92,7 +92,7 @@ class WatchedSupply(Watched):
         lead = int((last + 1 - self.today(due).astype("M8[M]")).astype(int))
         # Once the season is over, its last forecast is repeated until the next begins. That is no new case.
         count = int(lead > 0)
-        return Cases(self.targets * count, times[:count], [lead] * count, quantiles[:count], usual[None][:count])
+        return ScoredRows(self.targets * count, times[:count], [lead] * count, quantiles[:count], usual[None][:count])
 
     def chance(self, alert: AlertConfig, answer: Json) -> Chance:
         return Chance(float(passing(alert, answer)[0]), self._passing(f"the volume {self._season(answer)}", alert))

@@ -14,7 +14,7 @@ from forebay.watch import baselines
 from forebay.watch.config import AlertConfig, SiteConfig
 from forebay.watch.forecasters import Forecaster
 from forebay.watch.intake import as_seconds, as_source, as_table
-from forebay.watch.kinds.base import Cases, Chance, Json, Watched, any_passing, back_from, is_latest
+from forebay.watch.kinds.base import Chance, Json, ScoredRows, Watched, any_passing, back_from, is_latest
 from forebay.watch.wording import month_name, percent
 
 
@@ -58,7 +58,7 @@ class WatchedSystem(Watched):
             raise SpecError(f"alert {alert.name!r}: a reservoir takes `below`, and a demand no limit")
         return self._lakes.get(alert.node, alert.node)
 
-    def cases(self, answer: Json, readings: Readings, due: datetime) -> Cases:
+    def cases(self, answer: Json, readings: Readings, due: datetime) -> ScoredRows:
         times, lakes, levels = as_seconds(np.array(answer["months"], "M8[M]")), answer["reservoirs"], answer["levels"]
         names = [self._lakes[name] for name in lakes]
         quantiles = np.reshape([lake["quantiles"] for lake in lakes.values()], (-1, len(levels)))
@@ -66,7 +66,7 @@ class WatchedSystem(Watched):
             [baselines.persistence(believed(readings, name), times, levels) for name in names], quantiles.shape
         )
         leads = list(range(1, len(times) + 1)) * len(lakes)
-        return Cases(np.repeat(names, len(times)).tolist(), np.tile(times, len(lakes)), leads, quantiles, baseline)
+        return ScoredRows(np.repeat(names, len(times)).tolist(), np.tile(times, len(lakes)), leads, quantiles, baseline)
 
     def chance(self, alert: AlertConfig, answer: Json) -> Chance:
         months = f"some month from {month_name(answer['months'][0])} to {month_name(answer['months'][-1])}"

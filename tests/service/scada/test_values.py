@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from forebay.errors import SpecError
 from service.scada import pointers
 from service.scada.config import Config
-from service.scada.inputs import Input, Reading
+from service.scada.inputs import PlantTag, Reading
 from service.scada.outputs import Output, Picked
 from tests.service.scada.rig import NERANG, loaded
 
@@ -26,7 +26,7 @@ TABLE = [[100, 0], [110, 1000], [112, 1600]]
     ],
 )
 def test_conversions_worked_by_hand(keys, raw, value):
-    assert Input(node=NODE, **keys).converted(Reading(raw, doubt="worn")) == Reading(value, doubt="worn")
+    assert PlantTag(node=NODE, **keys).converted(Reading(raw, doubt="worn")) == Reading(value, doubt="worn")
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def test_conversions_worked_by_hand(keys, raw, value):
     ],
 )
 def test_what_cannot_be_converted_is_a_fault(keys, raw, fault):
-    assert fault in Input(node=NODE, **keys).converted(Reading(raw)).fault
+    assert fault in PlantTag(node=NODE, **keys).converted(Reading(raw)).fault
 
 
 def test_a_table_may_be_a_file(tmp_path):

@@ -8,7 +8,7 @@ from html import escape
 
 import pandas as pd
 
-from forebay.core.evidence import Chart, Grid, Section, Trace
+from forebay.core.evidence import Chart, ReportTable, Section, Trace
 from forebay.core.pages import chart_html, document, list_html, section_html, table_html
 from forebay.core.wording import MONTHS, listing, rounded, with_unit
 from forebay.kinds.system.yields import search_doubts
@@ -155,10 +155,12 @@ def _side_by_side(findings: Findings, table: pd.DataFrame) -> str:
     )
     about = [f"{option.name}: {option.description}" for option in findings.plan.option if option.description]
     chart = Chart(title="The chance of running short in each year", y_label="%", traces=lines)
+    side_by_side = ReportTable(columns=columns, rows=rows)
+    every_use = ReportTable(title="Years short, for every use", columns=["", *table.index], rows=by_use)
     return (
-        f"<section><h2>The options side by side</h2>{list_html(about)}{table_html(Grid(columns=columns, rows=rows))}"
+        f"<section><h2>The options side by side</h2>{list_html(about)}{table_html(side_by_side)}"
         f'<p class="quiet">{escape(key)}</p>{chart_html(chart, wide=True)}'
-        f"{table_html(Grid(title='Years short, for every use', columns=['', *table.index], rows=by_use))}</section>"
+        f"{table_html(every_use)}</section>"
     )
 
 
@@ -196,7 +198,7 @@ def _drought(findings: Findings, table: pd.DataFrame) -> Section:
     }
     rows = [[name, *(rounded(row[key], 3) for key in columns)] for name, row in table.iterrows()]
     return Section(
-        title=title, text=text, charts=charts, tables=[Grid(columns=["Option", *columns.values()], rows=rows)]
+        title=title, text=text, charts=charts, tables=[ReportTable(columns=["Option", *columns.values()], rows=rows)]
     )
 
 

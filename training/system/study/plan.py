@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from forebay.core.questions import Amount, Month, Seed
 from forebay.core.routes import parse_json
-from forebay.core.specs import DataFiles, Table
+from forebay.core.specs import DataFiles, TomlTable
 from forebay.kinds.system.model import SystemModel
 from forebay.kinds.system.questions import (
     MOST_MONTHS,
@@ -33,7 +33,7 @@ _MOST_OPTIONS = 6
 _Axis = Annotated[list[Factor], Field(min_length=1, max_length=9)]
 
 
-class _Conditions(Table):
+class _Conditions(TomlTable):
     """What the study sets for all, and an option for itself."""
 
     description: str = Field("", max_length=2000)
@@ -48,7 +48,7 @@ class Option(_Conditions):
     changes: Changes = Field({})
 
 
-class Stress(Table):
+class Stress(TomlTable):
     inflow: _Axis = Field([0.7, 0.8, 0.9, 1.0, 1.1])
     demand: _Axis = Field([0.9, 1.0, 1.1, 1.2])
 
