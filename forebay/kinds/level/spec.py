@@ -1,3 +1,5 @@
+"""The keys of a spec of kind `level`."""
+
 from __future__ import annotations
 
 from typing import Annotated, Any, Literal
@@ -8,15 +10,35 @@ from forebay.core.specs import DataFiles, Finite, Spec
 
 
 class LevelSpec(Spec):
-    kind: Literal["level"]
-    method: Literal["auto", "copula"] = "auto"
-    data: DataFiles
-    # An ensemble: the names of its members' columns, or of the one column that tells its members' rows apart.
-    members: list[str] | str = Field([])
-    # April and October split the year as the paper does, and suit both hemispheres.
-    season_start_months: list[Annotated[int, Field(ge=1, le=12)]] = Field([4, 10], min_length=1, max_length=12)
-    # The level that matters, such as the spillway: the report and the example request use it.
-    threshold: Annotated[Finite, Field(ge=-1e15, le=1e15)] | None = None
+    """A post-processor that turns another model's forecasts of a water level or a flow into distributions."""
+
+    kind: Literal["level"] = Field(description="Post-processing of another model's forecasts.")
+    method: Literal["auto", "copula"] = Field(
+        "auto",
+        description="`auto` blends four models of the forecast's error and calibrates the result. `copula` is the "
+        "published method.",
+    )
+    data: DataFiles = Field(
+        description="A file of past forecasts, or a list of files whose rows are put together. The columns are "
+        "`issue_time`, `lead_hours`, `forecast`, `observed` and, optionally, `initial`."
+    )
+    members: list[str] | str = Field(
+        [],
+        description='For an ensemble: its columns, as `["m001", "m002"]`, or, where each member has a row, the column '
+        'that names it, as `"member"`. With a list of columns, `forecast` may be absent.',
+    )
+    season_start_months: list[Annotated[int, Field(ge=1, le=12)]] = Field(
+        [4, 10],
+        min_length=1,
+        max_length=12,
+        description="The first month of each season, by issue time; `[1]` is one season. `copula` fits each season "
+        "apart, and the report scores each. The default is the paper's, and suits both hemispheres.",
+    )
+    threshold: Annotated[Finite, Field(ge=-1e15, le=1e15)] | None = Field(
+        None,
+        description="The value that matters, such as the spillway's crest. The report verifies the chance of passing "
+        "it, and it does not affect the fit. Left out, it is the observations' 80th percentile.",
+    )
 
     @field_validator("season_start_months")
     @classmethod

@@ -1,3 +1,5 @@
+"""The keys of a spec of kind `quality`."""
+
 from __future__ import annotations
 
 from typing import Literal, Self
@@ -8,30 +10,85 @@ from forebay.core.specs import DataFiles, Finite, Spec
 
 
 class QualitySpec(Spec):
-    kind: Literal["quality"]
-    method: Literal["auto", "cqrnn", "qr", "linear", "mars", "knn"] = "auto"
-    data: DataFiles
-    target: str
-    flow: str | None = None
-    precipitation: str | None = None
-    predictors: list[str] = Field([], max_length=100)
-    use_last_reading: bool = False
-    lead_days: int = Field(0, ge=0, le=365)
-    # Every day up to this one is forecast by /v1/quality/forecast.
-    horizon_days: int | None = Field(None, ge=1, le=14)
-    # The plant's limit: the default of screens and reports.
-    threshold: Finite | None = None
-    water_year_start_month: int = Field(10, ge=1, le=12)
-    # A day with no more precipitation than this is dry.
-    dry_day_limit: Finite = Field(0, ge=0)
-    # For cqrnn. Left out, it is chosen inside the training period.
-    neurons: int | None = Field(None, ge=1, le=32)
-    drop_faults: bool = False
-    # The units of the other columns. A request can then give them in others.
-    units: dict[str, str] = Field({})
+    """A model of one raw-water quality, such as turbidity or organic carbon, from daily flow and weather."""
+
+    kind: Literal["quality"] = Field(description="Raw-water quality, on the day or on the days ahead.")
+    method: Literal["auto", "cqrnn", "qr", "linear", "mars", "knn"] = Field(
+        "auto",
+        description="`auto` blends six regressions and calibrates the result. The others are the published methods: "
+        "a quantile network (`cqrnn`), linear quantile regression (`qr`), least squares (`linear`), additive splines "
+        "(`mars`) and nearest neighbours (`knn`).",
+    )
+    data: DataFiles = Field(description="A file of daily or finer records, or a list of files that are joined on time.")
+    target: str = Field(
+        description="The column to predict. It may be sparse, such as weekly samples. Training needs at least 40 "
+        "readings that span a year."
+    )
+    flow: str | None = Field(
+        None, description="The column of river flow. Its past is used too. Finer readings give a daily mean."
+    )
+    precipitation: str | None = Field(
+        None, description="The column of precipitation. Its past is used too. Finer readings give a daily total."
+    )
+    predictors: list[str] = Field(
+        [],
+        max_length=100,
+        description="Further columns to predict from, such as temperature. One that never changes is left out, with a "
+        "note.",
+    )
+    use_last_reading: bool = Field(
+        False,
+        description="Also predict from the target's latest earlier reading and its age. A day's own reading is never "
+        "used.",
+    )
+    lead_days: int = Field(
+        0,
+        ge=0,
+        le=365,
+        description="Predict each day from what was known this many days before. With 0, a day is estimated from its "
+        "own flow and weather.",
+    )
+    horizon_days: int | None = Field(
+        None,
+        ge=1,
+        le=14,
+        description="Also forecast each day up to this many days ahead, at `/v1/quality/forecast`. It needs the method "
+        "`auto`, and cannot be combined with `lead_days`.",
+    )
+    threshold: Finite | None = Field(
+        None,
+        description="The plant's limit, in the target's unit: the default threshold of screens and reports. Left out, "
+        "it is the readings' 95th percentile, rounded.",
+    )
+    water_year_start_month: int = Field(
+        10,
+        ge=1,
+        le=12,
+        description="The month in which a water year starts. It sets the folds, and the published methods' yearly "
+        "totals.",
+    )
+    dry_day_limit: Finite = Field(
+        0, ge=0, description="For the published methods: a day with no more precipitation than this is dry."
+    )
+    neurons: int | None = Field(
+        None,
+        ge=1,
+        le=32,
+        description="For `cqrnn`: the number of hidden neurons. Left out, it is chosen from 2, 3, 4 and 6 by "
+        "cross-validation, or is 3 at quick effort.",
+    )
+    drop_faults: bool = Field(
+        False, description="Leave out the target's likely sensor faults. Training lists them either way."
+    )
+    units: dict[str, str] = Field(
+        {},
+        description='The units of the other columns, as `{ column = "unit" }`. They are shown with the inputs, and let '
+        "a request give a column in another unit.",
+    )
 
     @property
     def drivers(self) -> list[str]:
+        """The columns that the target is predicted from: flow, precipitation and the further predictors."""
         return [name for name in (self.flow, self.precipitation, *self.predictors) if name is not None]
 
     @property
