@@ -22,7 +22,7 @@ from forebay import scores
 from forebay.core import curves
 from forebay.core.wording import show_number
 from forebay.kinds.level import KIND
-from forebay.kinds.level.cases import Cases, season_names, seasons_of_days
+from forebay.kinds.level.cases import RawForecasts, season_names, seasons_of_days
 from forebay.kinds.level.ensembles import SUMMARY, summarise
 from forebay.kinds.level.questions import LevelQuestion
 from forebay.kinds.level.records import as_forecasts
@@ -96,7 +96,7 @@ def split(model: Any, lead: float | None) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def quantiles_of(model: Any, table: pd.DataFrame) -> np.ndarray:
-    return curves.at_levels(model.curves(Cases.of(table)), LEVELS, model.bounds)
+    return curves.at_levels(model.curves(RawForecasts.of(table)), LEVELS, model.bounds)
 
 
 def scored(later: pd.DataFrame, quantiles: np.ndarray) -> tuple[float, float]:
@@ -184,7 +184,7 @@ def speed(name: str, model: Any, count: int = 10_000) -> list[Any]:
     low, high = model.state.arrays["forecast_range"][model.leads.tolist().index(LEAD), season]
     forecasts = np.random.default_rng(0).uniform(low, high, count)
     columns = {"issue_time": pd.Timestamp("2025-01-01"), "lead_hours": LEAD, "forecast": forecasts, "initial": np.nan}
-    cases = Cases.of(pd.DataFrame(columns))
+    cases = RawForecasts.of(pd.DataFrame(columns))
     rows = [{"issue_time": "2025-01-01", "lead_hours": LEAD, "forecast": value} for value in forecasts.tolist()]
     question = LevelQuestion.model_validate({"model": "benchmark", "forecasts": rows, "levels": LEVELS})
     theirs = peer(fit)

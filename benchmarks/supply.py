@@ -22,7 +22,7 @@ from benchmarks.common import best_times, print_table, real_records, train
 from forebay.core.curves import MEDIAN, at_levels
 from forebay.core.evidence import ReportTable
 from forebay.core.tables import quantiles_in
-from forebay.kinds.supply.archive import Cases
+from forebay.kinds.supply.archive import ForecastInputs
 from forebay.kinds.supply.model import SupplyModel
 from forebay.kinds.supply.questions import LEVELS
 from forebay.kinds.supply.spec import SupplySpec
@@ -112,7 +112,7 @@ def _scores(observed: np.ndarray, quantiles: np.ndarray) -> list[Any]:
     return [2 * mean_pinball(observed, quantiles, LEVELS), f"{held:.1%}"]
 
 
-def _missing(model: SupplyModel, cases: Cases, observed: np.ndarray) -> None:
+def _missing(model: SupplyModel, cases: ForecastInputs, observed: np.ndarray) -> None:
     no_months, no_stations = np.full_like(cases.monthly, np.nan), np.full_like(cases.readings, np.nan)
     no_flow = np.concatenate([no_months[..., :1], cases.monthly[..., 1:]], 2)
     rows = []
@@ -128,7 +128,7 @@ def _missing(model: SupplyModel, cases: Cases, observed: np.ndarray) -> None:
     print_table("`auto` trained to 2018, on 2019-2023", ["Missing", "Score", "10-90% coverage", "Mean width"], rows)
 
 
-def _masking(model: SupplyModel, cases: Cases) -> list[float]:
+def _masking(model: SupplyModel, cases: ForecastInputs) -> list[float]:
     sizes = np.abs(model.forecaster.effects(cases)[0]).reshape(len(cases.site), -1)
     given = ~np.isnan(cases.monthly).reshape(sizes.shape)
     median, shifts = model.forecaster.forecast(cases)[0][:, MEDIAN], []

@@ -43,7 +43,7 @@ _ODD = 2.0
 
 @dataclass(frozen=True)
 class HeldOut(Columns):
-    """Pairs with the components' curves of their error: `errors` is (pairs, `Cases.given`, components, knots).
+    """Pairs with the components' curves of their error: `errors` is (pairs, `RawForecasts.given`, components, knots).
 
     `outcome` is the error that happened, `given` the inputs that the pair has, and `block` labels the stretches of
     time whose errors may be taken as independent.

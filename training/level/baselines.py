@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forebay.core.models import Arrays, State
-from forebay.kinds.level.cases import Cases, nearest_lead
+from forebay.kinds.level.cases import RawForecasts, nearest_lead
 from forebay.kinds.level.spec import LevelSpec
 from forebay.scores import mean_pinball
 
@@ -45,7 +45,7 @@ def fit_baselines(spec: LevelSpec, table: pd.DataFrame) -> State:
     return State({"uses_initial": uses_initial}, {name: np.array(values) for name, values in arrays.items()})
 
 
-def baseline_forecasts(state: State, cases: Cases) -> Arrays:
+def baseline_forecasts(state: State, cases: RawForecasts) -> Arrays:
     """Each baseline's quantiles in all its forms, (cases, forms, levels). Persistence is NaN without `initial`."""
     arrays, lead = state.arrays, nearest_lead(state.arrays["leads"], cases.lead)
     before, share = np.divmod(cases.day * _PLACES / 366, 1)

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from forebay.core.models import State
 from forebay.kinds.level.bounds import SIDES, mass_terms
-from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.cases import RawForecasts
 from forebay.kinds.level.spec import LevelSpec
 
 from .pooling import FEWEST
@@ -29,7 +29,7 @@ def fit_masses(spec: LevelSpec, table: pd.DataFrame) -> dict[str, State]:
         on_it = distance == 0
         if on_it.sum() < max(_FEWEST_ON_IT, _LEAST_SHARE * len(table)) or (~on_it).sum() < _FEWEST_OFF_IT:
             continue
-        cases = Cases.of(table)
+        cases = RawForecasts.of(table)
         settings = {
             "sign": sign,
             "bound": bound,

@@ -10,7 +10,7 @@ import pandas as pd
 import torch
 
 from forebay.core.models import State
-from forebay.kinds.level.cases import Cases, season_names
+from forebay.kinds.level.cases import RawForecasts, season_names
 from forebay.kinds.level.ensembles import SPREAD
 from forebay.kinds.level.lookup import lookup_state
 from forebay.kinds.level.spec import LevelSpec
@@ -68,14 +68,14 @@ def _outline(spec: LevelSpec, table: pd.DataFrame, parts: Sequence[str]) -> tupl
     # The published method, and the rival that is fitted alone, take the record as it is.
     plain = list(parts) != list(BLENDED)
     uses_initial = not plain and bool(table["initial"].count() >= min(FEWEST, len(table)))
-    if plain or not Cases.of(table).has_members().all():
+    if plain or not RawForecasts.of(table).has_members().all():
         table = without_members(table)
     else:
         table = table.assign(forecast=table["ensemble_median"])
     if not uses_initial:
         table = table.assign(initial=np.nan)
     if drift := None if plain else find_drift(table):
-        table = table.assign(forecast=drift.corrected(Cases.of(table)).forecast)
+        table = table.assign(forecast=drift.corrected(RawForecasts.of(table)).forecast)
     masses = {} if plain else fit_masses(spec, table)
     seen, lead_power = pools(table, spec.season_start_months)
     found = pools(table, spec.season_start_months, off_bounds(table["observed"], masses))[0] if masses else seen

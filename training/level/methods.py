@@ -13,7 +13,7 @@ from forebay.core.models import Arrays, State
 from forebay.core.years import water_year
 from forebay.kinds.level.auto import Blend
 from forebay.kinds.level.bounds import masses_in
-from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.cases import RawForecasts
 from forebay.kinds.level.components import Components
 from forebay.kinds.level.drift import Drift
 from forebay.kinds.level.model import LevelModel
@@ -43,7 +43,7 @@ class Fitting:
     """The fits to one table of pairs, with and without its folds. Each is made once, when it is first needed."""
 
     def __init__(self, spec: LevelSpec, table: pd.DataFrame, context: Context) -> None:
-        self._spec, self._table, self._context, self._cases = spec, table, context, Cases.of(table)
+        self._spec, self._table, self._context, self._cases = spec, table, context, RawForecasts.of(table)
         most = _COPULA_FOLDS if spec.method == "copula" else _QUICK_FOLDS if spec.quick else _AUTO_FOLDS
         self.folds, self.fold_description = folds_of(table, most)
         self._scored = some(len(table), _MOST_SCORED)
@@ -157,7 +157,7 @@ def with_single(spec: LevelSpec, table: pd.DataFrame, state: State, context: Con
     return Fitting(spec, without_members(table), context).whole().with_part("ensemble", state)
 
 
-def others_of(spec: LevelSpec, table: pd.DataFrame, cases: Cases) -> Arrays:
+def others_of(spec: LevelSpec, table: pd.DataFrame, cases: RawForecasts) -> Arrays:
     """What a model of `table` is set beside: the baselines, and quantiles from linear regression as a rival."""
     linear = LevelModel(spec, fit_components(spec, [table], ["linear"], HOST)[0], HOST)
     rival = curves.at_levels(linear.curves(cases), SCORED_LEVELS, linear.bounds)

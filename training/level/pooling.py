@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from forebay.kinds.level.cases import Cases, Rows, nearest_lead, seasons_of_days
+from forebay.kinds.level.cases import RawForecasts, Rows, nearest_lead, seasons_of_days
 
 FEWEST = 60
 _MOST_LEADS = 32
@@ -22,7 +22,7 @@ class Pool:
     """The pairs of one trained lead. Those that come from another have their errors scaled to this one."""
 
     lead: float
-    cases: Cases
+    cases: RawForecasts
     error: np.ndarray
     season: np.ndarray
     # How many of its own pairs each season has.
@@ -36,7 +36,7 @@ class Pool:
 def pools(table: pd.DataFrame, start_months: Sequence[int], only: np.ndarray | None = None) -> tuple[list[Pool], float]:
     """A pool for each trained lead, and the power of the lead with which errors grow. `only` marks the pairs to use."""
     only = np.full(len(table), True) if only is None else only
-    cases = Cases.of(table)
+    cases = RawForecasts.of(table)
     error = table["observed"].to_numpy() - cases.forecast
     season = seasons_of_days(start_months)[cases.day]
     distinct = np.unique(cases.lead)
@@ -57,7 +57,7 @@ def pools(table: pd.DataFrame, start_months: Sequence[int], only: np.ndarray | N
 
 def rows_of(found: Sequence[Pool], device: torch.device) -> Rows:
     """The pools' cases, one pool after another."""
-    cases = Cases(*map(np.concatenate, zip(*(pool.cases for pool in found), strict=True)))
+    cases = RawForecasts.join([pool.cases for pool in found])
     lead = np.repeat(np.arange(len(found)), [len(pool.error) for pool in found])
     return Rows.of(cases, lead, np.concatenate([pool.season for pool in found]), device)
 

@@ -1,5 +1,7 @@
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from forebay import scores
 from forebay.core import curves
 from forebay.core.evidence import Chart, Evidence, ReportTable, Section, Trace
 from forebay.core.wording import with_unit
-from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.cases import RawForecasts
 
 from ..assessment import SCORED_LEVELS
 from ..report.parts import (
@@ -56,13 +58,13 @@ def _forecasts(scored: Scored, lead: float, threshold: float) -> Section:
 
 
 def _scatter(scored: Scored, own: np.ndarray, season: str, lead: float, threshold: float) -> Chart:
-    model, cases = scored.model, Cases.of(scored.table[own])
+    model, cases = scored.model, RawForecasts.of(scored.table[own])
     x = np.linspace(cases.forecast.min(), cases.forecast.max(), 120)
     days = np.quantile(cases.day, np.linspace(0.05, 0.95, 6), method="nearest")
     columns = {"lead_hours": lead, "forecast": np.tile(x, len(days)), "initial": np.nan}
     # A forecast whose bias has drifted is shown as at the record's end.
-    asked = Cases.of(pd.DataFrame({"issue_time": scored.table["issue_time"].max(), **columns}))
-    asked = asked._replace(day=np.repeat(days, len(x)))
+    asked = RawForecasts.of(pd.DataFrame({"issue_time": scored.table["issue_time"].max(), **columns}))
+    asked = replace(asked, day=np.repeat(days, len(x)))
     found = model.curves(asked).reshape(len(days), len(x), -1).mean(0)
     shown = slice(None, None, 1 + own.sum() // _MOST_POINTS)
     traces = [

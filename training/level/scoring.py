@@ -14,7 +14,7 @@ from forebay.core.evidence import Evidence, ReportTable
 from forebay.core.models import Arrays
 from forebay.core.tables import exceedance_columns, quantile_columns
 from forebay.core.years import water_year
-from forebay.kinds.level.cases import Cases, nearest_lead, season_names, seasons_of_days
+from forebay.kinds.level.cases import RawForecasts, nearest_lead, season_names, seasons_of_days
 from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.spec import LevelSpec
 
@@ -74,7 +74,7 @@ class Scored:
     @cached_property
     def seasons(self) -> np.ndarray:
         months = self.model.spec.season_start_months
-        return np.asarray(np.array(season_names(months))[seasons_of_days(months)[Cases.of(self.table).day]])
+        return np.asarray(np.array(season_names(months))[seasons_of_days(months)[RawForecasts.of(self.table).day]])
 
     @cached_property
     def blocks(self) -> np.ndarray:

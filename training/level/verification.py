@@ -9,7 +9,7 @@ import numpy as np
 from forebay.core.models import Arrays
 from forebay.core.years import water_year
 from forebay.errors import NoCasesError
-from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.cases import RawForecasts
 from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.spec import LevelSpec
 from forebay.records import Source
@@ -33,7 +33,7 @@ def hindcast(spec: LevelSpec, context: Context, years: Years | None) -> Hindcast
     asked = np.isin(year, years_to_hold_out(year, years))
 
     def without(rows: np.ndarray, stage: Context) -> Arrays:
-        rest, cases = table[folds.without(labels[rows[0]])], Cases.of(table.iloc[rows])
+        rest, cases = table[folds.without(labels[rows[0]])], RawForecasts.of(table.iloc[rows])
         model = LevelModel(spec, fit(spec, rest, stage), context.device)
         return {"curves": model.curves(cases)} | others_of(spec, rest, cases)
 
@@ -56,7 +56,7 @@ def verify(model: LevelModel, files: list[Source], after: date | None, until: da
         span = (f" that was issued after {after}" if after else "") + (f", valid by {until}" if until else "")
         why = "".join(f" {note}" for note in pairs.notes)
         raise NoCasesError(f"the records hold no forecast with an observation{span}.{why} Give newer records")
-    cases, state = Cases.of(table), model.state
+    cases, state = RawForecasts.of(table), model.state
     others = baseline_forecasts(state.part("baselines"), cases) if "baselines" in state.settings else {}
     scored = Scored(model, table, model.curves(cases), others, water_year(table["issue_time"]))
     issued = table["issue_time"]

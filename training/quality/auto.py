@@ -25,7 +25,7 @@ from ..calibration import recalibration
 from ..crossvalidation import CASE, CrossValidation, Folds
 from ..trainer import Context
 from . import members, spread
-from .cases import Cases
+from .cases import TrainingDays
 from .censoring import imputed
 from .design import basic_regressors, design_arrays, distance_regressors, upper_limits
 from .drift import Level, follow_level
@@ -68,7 +68,7 @@ class _Members(NamedTuple):
 
 
 def fit_auto(
-    cases: Cases,
+    cases: TrainingDays,
     spec: QualitySpec,
     context: Context,
     *,
@@ -104,7 +104,7 @@ def fit_auto(
 
 @dataclass(frozen=True)
 class _Stages:
-    cases: Cases
+    cases: TrainingDays
     folds: Folds
     spec: QualitySpec
     effort: Effort
@@ -143,7 +143,7 @@ class _Stages:
         networks = members.fit_networks(tables, effort.networks, effort.network_steps, spec.seed, self.context.device)
         return [fit._replace(arrays=fit.arrays | network) for fit, network in zip(fits, networks, strict=True)]
 
-    def change(self, cases: Cases, fit: Arrays, base: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    def change(self, cases: TrainingDays, fit: Arrays, base: np.ndarray, basis: np.ndarray) -> np.ndarray:
         """The transformed readings less `base`. Censored ones are drawn from a regression on `basis`."""
         values, censored = upper_limits(cases, self.spec)
         change = np.arcsinh(values / fit["target_scale"]) - base

@@ -12,12 +12,12 @@ from forebay.kinds.quality.memory import latest
 from forebay.kinds.quality.questions import LEVELS
 from forebay.kinds.quality.spec import QualitySpec
 
-from .cases import Cases
+from .cases import TrainingDays
 
 SeasonalQuantiles = dict[str, list[float]]
 
 
-def baseline_table(cases: Cases, last: np.ndarray | None = None) -> SeasonalQuantiles:
+def baseline_table(cases: TrainingDays, last: np.ndarray | None = None) -> SeasonalQuantiles:
     """Quantiles of the readings; and, with a last reading, of the change from it (as a ratio, if all are positive).
 
     `last` stands in for the cases' own last readings.
@@ -31,7 +31,9 @@ def baseline_table(cases: Cases, last: np.ndarray | None = None) -> SeasonalQuan
     return table
 
 
-def baseline_quantiles(table: SeasonalQuantiles, cases: Cases, last: np.ndarray | None = None) -> dict[str, np.ndarray]:
+def baseline_quantiles(
+    table: SeasonalQuantiles, cases: TrainingDays, last: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
     found, last = {"climatology": np.tile(table["climatology"], (len(cases), 1))}, _last(cases, last)
     if last is not None and "ratio" in table:
         found["persistence"] = np.maximum(last, 0)[:, None] * table["ratio"]
@@ -40,11 +42,11 @@ def baseline_quantiles(table: SeasonalQuantiles, cases: Cases, last: np.ndarray 
     return {name: cases.as_reported(quantiles) for name, quantiles in found.items()}
 
 
-def _last(cases: Cases, given: np.ndarray | None) -> np.ndarray | None:
+def _last(cases: TrainingDays, given: np.ndarray | None) -> np.ndarray | None:
     return cases.column(LAST_READING) if given is None and LAST_READING in cases.names else given
 
 
-def baselines_by_lead(spec: QualitySpec, history: History, cases: Cases) -> list[SeasonalQuantiles]:
+def baselines_by_lead(spec: QualitySpec, history: History, cases: TrainingDays) -> list[SeasonalQuantiles]:
     """A table for each lead, from cases of the days ahead. Persistence is there even if the model gets no reading."""
     leads, last = cases.column(LEAD), _at_issue(spec, history, cases)
     masks = (leads == lead for lead in range(1, (spec.horizon_days or 0) + 1))
@@ -52,7 +54,7 @@ def baselines_by_lead(spec: QualitySpec, history: History, cases: Cases) -> list
 
 
 def quantiles_by_lead(
-    tables: list[SeasonalQuantiles], spec: QualitySpec, history: History, cases: Cases
+    tables: list[SeasonalQuantiles], spec: QualitySpec, history: History, cases: TrainingDays
 ) -> dict[str, np.ndarray]:
     leads, last = cases.column(LEAD), _at_issue(spec, history, cases)
     found = {name: np.empty((len(cases), len(LEVELS))) for name in ("climatology", "persistence")}
@@ -62,13 +64,13 @@ def quantiles_by_lead(
     return found
 
 
-def _at_issue(spec: QualitySpec, history: History, cases: Cases) -> np.ndarray:
+def _at_issue(spec: QualitySpec, history: History, cases: TrainingDays) -> np.ndarray:
     """The latest reading on each case's issue day. Before the first reading, the median of all stands in."""
     readings = history.columns[spec.target]
     source = latest(np.isfinite(readings))[(cases.days - history.days[0]).astype(int) - cases.column(LEAD).astype(int)]
     return np.where(source < 0, np.nanmedian(readings), readings[source])
 
 
-def held_out_baselines(cases: Cases, folds: np.ndarray) -> dict[str, np.ndarray]:
+def held_out_baselines(cases: TrainingDays, folds: np.ndarray) -> dict[str, np.ndarray]:
     each = range(folds.max() + 1)
     return joined([baseline_quantiles(baseline_table(cases[folds != fold]), cases[folds == fold]) for fold in each])

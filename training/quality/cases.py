@@ -23,7 +23,7 @@ _WARM_UP_DAYS = 30
 
 
 @dataclass(frozen=True)
-class Cases:
+class TrainingDays:
     # What each column of `inputs` is.
     described: list[Derived]
     days: np.ndarray
@@ -45,9 +45,9 @@ class Cases:
     def __len__(self) -> int:
         return len(self.days)
 
-    def __getitem__(self, chosen: np.ndarray | slice) -> Cases:
+    def __getitem__(self, chosen: np.ndarray | slice) -> TrainingDays:
         arrays = (self.days, self.years, self.inputs, self.observed, self.censored, self.limits)
-        return Cases(self.described, *(array[chosen] for array in arrays))
+        return TrainingDays(self.described, *(array[chosen] for array in arrays))
 
     def as_reported(self, values: np.ndarray) -> np.ndarray:
         """Readings (cases,) or forecasts (cases, m), raised to the limit in force, as they are scored.
@@ -57,11 +57,11 @@ class Cases:
         """
         return np.asarray(np.maximum(values.T, self.limits).T)
 
-    def reported(self) -> Cases:
+    def reported(self) -> TrainingDays:
         """The cases with limits in place of stand-ins."""
         return replace(self, observed=self.as_reported(self.observed))
 
-    def keeping(self, names: list[str]) -> Cases:
+    def keeping(self, names: list[str]) -> TrainingDays:
         places = [self.names.index(name) for name in names]
         return replace(self, described=[self.described[place] for place in places], inputs=self.inputs[:, places])
 
@@ -82,12 +82,14 @@ def features_of(spec: QualitySpec, history: History) -> Features:
     return Features(spec, {name: usual[name] for name in spec.drivers})
 
 
-def cases_of(features: Features, history: History, visible: np.ndarray | None = None) -> Cases:
+def cases_of(features: Features, history: History, visible: np.ndarray | None = None) -> TrainingDays:
     cases, estimated = _every_day(features, history, visible)
     return cases[~np.any(list(_obstacles(features.spec, cases, estimated).values()), axis=0)]
 
 
-def _every_day(features: Features, history: History, visible: np.ndarray | None = None) -> tuple[Cases, np.ndarray]:
+def _every_day(
+    features: Features, history: History, visible: np.ndarray | None = None
+) -> tuple[TrainingDays, np.ndarray]:
     """Every day as a case, and the mask of those whose drivers were estimated."""
     spec = features.spec
     derived, estimated = features.derive(history, visible)
@@ -97,13 +99,13 @@ def _every_day(features: Features, history: History, visible: np.ndarray | None 
     inputs, observed = np.stack([one.values for one in derived], axis=1), history.columns[spec.target]
     years = water_year(history.days, spec.water_year_start_month)
     limits = np.where(np.isfinite(observed), history.columns.get(LIMITS, np.nan), np.nan)
-    cases = Cases(
+    cases = TrainingDays(
         derived, history.days, years, inputs, observed, np.isfinite(limits), limits_in_force(observed, limits)
     )
     return cases, estimated
 
 
-def usable_inputs(features: Features, history: History, visible: np.ndarray | None = None) -> Cases:
+def usable_inputs(features: Features, history: History, visible: np.ndarray | None = None) -> TrainingDays:
     """The days whose inputs were measured, whether or not they have a reading. All count as readings of zero."""
     cases, estimated = _every_day(features, history, visible)
     cases = replace(cases, observed=np.zeros(len(cases)))
@@ -117,7 +119,7 @@ def days_left_out(features: Features, history: History) -> dict[str, np.ndarray]
     return {reason: mask & (first == place) for place, (reason, mask) in enumerate(obstacles.items())}
 
 
-def _obstacles(spec: QualitySpec, cases: Cases, estimated: np.ndarray) -> dict[str, np.ndarray]:
+def _obstacles(spec: QualitySpec, cases: TrainingDays, estimated: np.ndarray) -> dict[str, np.ndarray]:
     warming = np.arange(len(cases)) < (_WARM_UP_DAYS if spec.method == "auto" else 0)
     memory = spec.method != "auto" and (spec.flow or spec.precipitation)
     past = "the whole previous water year, or an earlier reading" if memory else "earlier days, or an earlier reading"
@@ -129,7 +131,7 @@ def _obstacles(spec: QualitySpec, cases: Cases, estimated: np.ndarray) -> dict[s
     }
 
 
-def training_cases(features: Features, history: History) -> tuple[Cases, list[str]]:
+def training_cases(features: Features, history: History) -> tuple[TrainingDays, list[str]]:
     """The cases, less the inputs that never vary, and notes on those."""
     spec, cases = features.spec, cases_of(features, history)
     span = int(np.ptp(cases.days).astype(int)) + 1 if len(cases) else 0

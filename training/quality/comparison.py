@@ -16,7 +16,7 @@ from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import coverage, mean_pinball, point_errors
 
 from ..trainer import Context
-from .cases import Cases, features_of, training_cases
+from .cases import TrainingDays, features_of, training_cases
 from .cqrnn import garson
 from .fitted import Fitted
 from .published import METHODS, fit_published
@@ -36,7 +36,12 @@ class Comparison:
 
 
 def compare(
-    spec: QualitySpec, history: History, cases: Cases, fitted: Fitted, bounds: tuple[float, float], context: Context
+    spec: QualitySpec,
+    history: History,
+    cases: TrainingDays,
+    fitted: Fitted,
+    bounds: tuple[float, float],
+    context: Context,
 ) -> Comparison:
     """Empty for a quick `auto`, and for a record too short for the report's predictors."""
     if spec.method == "auto" and spec.quick:

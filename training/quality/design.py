@@ -9,7 +9,7 @@ from forebay.kinds.quality.features import LAST_READING, READING_AGE, SEASON
 from forebay.kinds.quality.horizon import DISTANCE, FADED, LEAD
 from forebay.kinds.quality.spec import QualitySpec
 
-from .cases import Cases
+from .cases import TrainingDays
 
 # How far past the training range a regressor may go, in standard deviations. Beyond it, the forecast stops moving.
 _REACH = 1.0
@@ -33,7 +33,7 @@ def transform_scale(values: np.ndarray) -> float:
     return float(0.1 * np.median(sizes) if skewed else 10 * sizes.max())
 
 
-def design_arrays(cases: Cases, spec: QualitySpec) -> dict[str, np.ndarray]:
+def design_arrays(cases: TrainingDays, spec: QualitySpec) -> dict[str, np.ndarray]:
     """What `forebay.kinds.quality.auto.design` needs."""
     names, target_scale = cases.names, transform_scale(cases.observed)
     lowest_year = pd.Series(cases.observed).groupby(cases.years).median().min()
@@ -100,12 +100,12 @@ def basic_regressors(names: list[str], design: np.ndarray, spec: QualitySpec) ->
     return mask if mask.any() else ~mask
 
 
-def distance_regressors(cases: Cases, design: np.ndarray) -> np.ndarray:
+def distance_regressors(cases: TrainingDays, design: np.ndarray) -> np.ndarray:
     """The mask (p,) of the regressors that say how far ahead a case lies."""
     return np.asarray(design[[one.source == DISTANCE for one in cases.described]].any(0))
 
 
-def upper_limits(cases: Cases, spec: QualitySpec) -> tuple[np.ndarray, np.ndarray]:
+def upper_limits(cases: TrainingDays, spec: QualitySpec) -> tuple[np.ndarray, np.ndarray]:
     """The readings, with the limit in place of each that is only known to be at most that, and the mask of those."""
     on_bound = cases.observed == spec.bounds_for(cases.observed.min())[0]
     censored = cases.censored | (on_bound & (on_bound.mean() >= _PILE))

@@ -15,7 +15,7 @@ from forebay.kinds.quality.horizon import DAY_ONE, LEAD, inputs_ahead
 
 from ..trainer import Context
 from .auto import Effort, fit_auto
-from .cases import Cases, cases_of, old_readings, usable_inputs
+from .cases import TrainingDays, cases_of, old_readings, usable_inputs
 from .fitted import Fitted
 from .persistence import persistence
 
@@ -41,10 +41,10 @@ class Pairs:
     """
 
     issued: np.ndarray
-    known: Cases
+    known: TrainingDays
     issue: np.ndarray
     lead: np.ndarray
-    outcomes: Cases
+    outcomes: TrainingDays
 
     def __getitem__(self, chosen: np.ndarray) -> Pairs:
         return replace(self, issue=self.issue[chosen], lead=self.lead[chosen], outcomes=self.outcomes[chosen])
@@ -69,7 +69,7 @@ def true_drivers(features: Features, history: History, issued: np.ndarray) -> np
     return np.asarray(table[(issued - history.days[0]).astype(int)[:, None] + np.arange(1, horizon + 1)])
 
 
-def cases_ahead(features: Features, pairs: Pairs, drivers: np.ndarray | None = None) -> Cases:
+def cases_ahead(features: Features, pairs: Pairs, drivers: np.ndarray | None = None) -> TrainingDays:
     known = [
         one._replace(values=column) for one, column in zip(pairs.known.described, pairs.known.inputs.T, strict=True)
     ]
@@ -86,8 +86,8 @@ class FittedHorizon:
     # The settings `horizon` and the parts, to be added to the model's own.
     state: State
     # The fit that knows only the history with its cases, and likewise its twin for day 1, if it has one.
-    every: tuple[Fitted, Cases]
-    day_one: tuple[Fitted, Cases] | None
+    every: tuple[Fitted, TrainingDays]
+    day_one: tuple[Fitted, TrainingDays] | None
 
 
 def fit_horizon(
@@ -109,7 +109,7 @@ def fit_horizon(
     pairs = pairs_of(features, names, history, visible)
     if len(np.unique(pairs.lead)) < (spec.horizon_days or 0):
         raise RecordsError(f"too few readings of {spec.target!r} follow a day with every input, for each of the leads")
-    state, settings, found = State(), dict[str, Any](), dict[str, tuple[Fitted, Cases]]()
+    state, settings, found = State(), dict[str, Any](), dict[str, tuple[Fitted, TrainingDays]]()
     samples = {"": np.ones(len(pairs.lead), dtype=bool)}
     if not spec.quick and pairs.lead.any() and (pairs.lead == 0).sum() >= _FEWEST_FOR_DAY_ONE:
         samples[DAY_ONE] = pairs.lead == 0
@@ -145,7 +145,7 @@ def _partly_hidden(drivers: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.where(np.arange(leads)[:, None] < given[:, None], drivers, np.nan)
 
 
-def _persistence(cases: Cases, fitted: Fitted, tail: int) -> list[list[float]]:
+def _persistence(cases: TrainingDays, fitted: Fitted, tail: int) -> list[list[float]]:
     """From lead to lead of one forecast, or nothing if the cases cannot tell."""
     leads = cases.column(LEAD).astype(int)
     issued = (cases.days - leads).astype(int)

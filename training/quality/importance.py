@@ -13,14 +13,14 @@ from forebay.kinds.quality.questions import LEVELS
 from forebay.kinds.quality.spec import QualitySpec
 from forebay.scores import pinball
 
-from .cases import Cases
+from .cases import TrainingDays
 from .fitted import Fitted
 
 _STRONG = 0.9
 _MOST_CASES = 3000
 
 
-def importance(cases: Cases, fitted: Fitted, rng: np.random.Generator) -> dict[str, float]:
+def importance(cases: TrainingDays, fitted: Fitted, rng: np.random.Generator) -> dict[str, float]:
     """By how many percent the out-of-sample loss rises when an input is taken from another day, the largest first.
 
     `auto` holds many averages of each column, which stand in for one another, so it is asked about whole columns.
@@ -43,7 +43,7 @@ def importance(cases: Cases, fitted: Fitted, rng: np.random.Generator) -> dict[s
     return dict(sorted(rises.items(), key=lambda item: -item[1]))
 
 
-def correlated(spec: QualitySpec, history: History, cases: Cases) -> list[str]:
+def correlated(spec: QualitySpec, history: History, cases: TrainingDays) -> list[str]:
     """A note on the pairs of predictors whose rank correlation is 0.9 or more."""
     if spec.method == "auto":
         table = pd.DataFrame({name: history.columns[name] for name in spec.drivers})

@@ -27,7 +27,7 @@ from ..folds import independent_blocks
 from ..report import parts
 from ..trainer import Hindcast
 from .baselines import baselines_by_lead, quantiles_by_lead
-from .cases import Cases
+from .cases import TrainingDays
 from .fitted import Fitted
 from .horizon import FittedHorizon, Pairs, cases_ahead, pairs_of
 
@@ -68,7 +68,7 @@ def held_out_ahead(model: QualityModel, history: History, horizon: FittedHorizon
     return _rows(model, cases, curves) | {name: np.concatenate([one[name] for one in simple]) for name in _BASELINES}
 
 
-def _out_of_fold(fitted: Fitted, learned: Cases, cases: Cases) -> tuple[np.ndarray, np.ndarray]:
+def _out_of_fold(fitted: Fitted, learned: TrainingDays, cases: TrainingDays) -> tuple[np.ndarray, np.ndarray]:
     """The fold that each of `cases` falls in by its day, and its curve from the fit without that fold."""
     folds = fitted.folds[np.searchsorted(learned.days, cases.days).clip(max=len(learned) - 1)]
     return folds, np.concatenate([fitted.without[fold](cases.inputs[folds == fold]) for fold in np.unique(folds)])
@@ -80,7 +80,7 @@ def _thinned(pairs: Pairs, most: int) -> Pairs:
     return pairs[pairs.issue % (step + (step % 7 == 0)) == 0]
 
 
-def _rows(model: QualityModel, cases: Cases, curves: np.ndarray) -> Arrays:
+def _rows(model: QualityModel, cases: TrainingDays, curves: np.ndarray) -> Arrays:
     assert model.horizon
     limit, leads = model.state.settings["example"]["threshold"], cases.column(LEAD).astype(int)
     found = {"time": cases.days, LEAD: leads, "water_year": cases.years}

@@ -19,7 +19,7 @@ from forebay.kinds.quality.spec import QualitySpec
 from ..trainer import Context
 from .auto import fit_auto
 from .baselines import baseline_table, baselines_by_lead
-from .cases import Cases, cases_of, features_of, old_readings, training_cases
+from .cases import TrainingDays, cases_of, features_of, old_readings, training_cases
 from .fitted import Fitted
 from .horizon import FittedHorizon, fit_horizon
 from .persistence import persistence
@@ -31,7 +31,7 @@ _EXAMPLE_DAYS = 120
 @dataclass(frozen=True)
 class Built:
     model: QualityModel
-    cases: Cases
+    cases: TrainingDays
     fitted: Fitted
     notes: list[str]
     horizon: FittedHorizon | None = None
@@ -48,7 +48,7 @@ def fit(
     cases, notes = training_cases(features, history)
     later, context = context.stage(0.35, 1), context.stage(0, 0.35 if spec.horizon_days else 1)
 
-    def fit_cases(cases: Cases, spec: QualitySpec, stage: Context, nested: bool) -> Fitted:
+    def fit_cases(cases: TrainingDays, spec: QualitySpec, stage: Context, nested: bool) -> Fitted:
         if spec.method == "auto":
             return fit_auto(cases, spec, stage, nested=nested, as_of=as_of)
         return fit_published(spec.method, cases, spec, stage, nested=nested)
@@ -86,7 +86,7 @@ def fit(
     return Built(model, cases, fitted, notes, horizon)
 
 
-def threshold_of(spec: QualitySpec, cases: Cases) -> float:
+def threshold_of(spec: QualitySpec, cases: TrainingDays) -> float:
     """The spec's limit, or else a round value that one reading in twenty passes."""
     return rounded(np.quantile(cases.observed, 0.95), 2) if spec.threshold is None else spec.threshold
 
@@ -105,7 +105,7 @@ def _example_day(model: QualityModel, history: History) -> str:
     return str(history.days[own][(last - first).argmax()] - 1)
 
 
-def _inputs(spec: QualitySpec, cases: Cases, seen: np.ndarray) -> list[Input]:
+def _inputs(spec: QualitySpec, cases: TrainingDays, seen: np.ndarray) -> list[Input]:
     units = spec.units | {spec.target: spec.unit}
     earlier = f", as known {spec.lead_days} days before the day predicted" if spec.lead_days else ""
     return [
@@ -120,7 +120,7 @@ def _inputs(spec: QualitySpec, cases: Cases, seen: np.ndarray) -> list[Input]:
     ]
 
 
-def _example(spec: QualitySpec, history: History, cases: Cases, fitted: Fitted) -> dict[str, Any]:
+def _example(spec: QualitySpec, history: History, cases: TrainingDays, fitted: Fitted) -> dict[str, Any]:
     """A recent day whose median is near a high limit, as a row; and the year up to it, with its history."""
     threshold = threshold_of(spec, cases)
     recent = (cases.days > cases.days[-1] - 365) & (cases.days >= cases.days[0] + 364)

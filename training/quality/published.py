@@ -17,7 +17,7 @@ from forebay.scores import pinball
 from ..calibration import empirical_curve
 from ..crossvalidation import CASE, CrossValidation, Folds
 from ..trainer import Context
-from .cases import Cases
+from .cases import TrainingDays
 from .cqrnn import fit_ensembles
 from .fitted import Fitted
 from .rivals import RIVALS
@@ -29,7 +29,9 @@ STEPS = 1500
 _POINT_METHODS = ("linear", "mars", "knn")
 
 
-def fit_published(method: str, cases: Cases, spec: QualitySpec, context: Context, *, nested: bool = True) -> Fitted:
+def fit_published(
+    method: str, cases: TrainingDays, spec: QualitySpec, context: Context, *, nested: bool = True
+) -> Fitted:
     """What is learned from held-out folds is the network's size, or a point method's errors."""
     sizes = [spec.neurons] if spec.neurons else [3] if spec.quick else [2, 3, 4, 6]
     stages = _Stages(method, cases, spec, context, sizes if method == "cqrnn" else [0])
@@ -64,7 +66,7 @@ def fit_published(method: str, cases: Cases, spec: QualitySpec, context: Context
 @dataclass(frozen=True)
 class _Stages:
     method: str
-    cases: Cases
+    cases: TrainingDays
     spec: QualitySpec
     context: Context
     # The numbers of neurons to try. A method without neurons has the one candidate 0.
@@ -115,7 +117,7 @@ class _Stages:
         return State({"method": self.method}, {name: np.asarray(array) for name, array in arrays.items()})
 
 
-def _scales(cases: Cases) -> Arrays:
+def _scales(cases: TrainingDays) -> Arrays:
     """An input that never varied counts for nothing."""
     sd = cases.inputs.std(0)
     scales = {

@@ -11,7 +11,7 @@ from forebay.kinds.quality.questions import LEVELS
 
 from ..report import parts
 from .baselines import held_out_baselines
-from .cases import Cases
+from .cases import TrainingDays
 from .comparison import Comparison
 from .fitted import Fitted
 
@@ -20,7 +20,7 @@ _EVENTS, _DAYS_APART = 8, 21
 
 def sections(
     model: QualityModel,
-    cases: Cases,
+    cases: TrainingDays,
     fitted: Fitted,
     evidence: Evidence,
     comparison: Comparison,
@@ -47,7 +47,7 @@ def sections(
     ]
 
 
-def _forecasts(cases: Cases, quantiles: np.ndarray, label: str, log: bool) -> Section:
+def _forecasts(cases: TrainingDays, quantiles: np.ndarray, label: str, log: bool) -> Section:
     peaks: list[int] = []
     for place in np.argsort(-cases.observed):
         if len(peaks) < _EVENTS and (np.abs(cases.days[peaks] - cases.days[place]).astype(int) > _DAYS_APART).all():

@@ -18,10 +18,10 @@ from ..folds import independent_blocks
 from ..report.parts import scores_by
 from ..trainer import Hindcast
 from .baselines import baseline_quantiles
-from .cases import Cases
+from .cases import TrainingDays
 
 
-def forecast(model: QualityModel, cases: Cases) -> Arrays:
+def forecast(model: QualityModel, cases: TrainingDays) -> Arrays:
     """The cases with their `quantiles` and `crps`, and the quantiles of each baseline under its name."""
     cases, curves = cases.reported(), cases.as_reported(model.curves(cases.inputs))
     found = {"time": cases.days, "water_year": cases.years, "observed": cases.observed, "censored": cases.censored}

@@ -22,7 +22,7 @@ from ..trainer import Context, Trained
 from . import report
 from .baselines import past_gains
 from .coefficients import from_coefficients, limits_of
-from .forecasts import LEVELS, Forecasts
+from .forecasts import LEVELS, PastOutlooks
 from .inflow import HORIZON
 from .methods import fit
 from .records import read_record
@@ -110,7 +110,7 @@ def _ranges(weeks: pd.DataFrame) -> dict[str, list[float]]:
     return ranges
 
 
-def _example(spec: StorageSpec, weeks: pd.DataFrame, limits: Limits, found: Forecasts) -> dict[str, Any]:
+def _example(spec: StorageSpec, weeks: pd.DataFrame, limits: Limits, found: PastOutlooks) -> dict[str, Any]:
     """The recent day on which the lake's outlook came nearest to unusable storage, when the question matters most."""
     places = weeks.index.get_indexer(pd.DatetimeIndex(found.days))
     whole = weeks[["withdrawal", "release"]].shift(7).notna().all(axis=1).to_numpy()[places]

@@ -30,7 +30,7 @@ _CASES_AT_ONCE = LONGEST_ROW // _REPLAY_PATHS // 4
 
 
 @dataclass(frozen=True)
-class Forecasts(Columns):
+class PastOutlooks(Columns):
     """Each array has a row for each case. What could not be observed is NaN."""
 
     days: np.ndarray
@@ -73,7 +73,7 @@ def forecast(
     paths: int,
     seed: int,
     reach: int,
-) -> list[Forecasts]:
+) -> list[PastOutlooks]:
     """Outlooks of `reach` weeks from `places`, given the true withdrawal and release, and the inflow up to then."""
     days = as_days(weeks.index)
     inflow, storage, coming = weeks["inflow"].to_numpy(), weeks["storage"].to_numpy(), np.arange(reach)
@@ -102,7 +102,9 @@ def forecast(
         replay = _replay(catchment, limits, true_gains, fixed, observed, spill, seed)
         last = ahead(weeks["gain"].fillna(weeks["inflow"]).to_numpy(), some, np.array([-1]))[:, 0]
         simple = same_weeks(past, days[some], known, limits.capacity), persistence(past, last, known, limits.capacity)
-        parts.append(Forecasts(days[some], storage[some], observed, quantiles.swapaxes(0, 1), *simple, curves, replay))
+        parts.append(
+            PastOutlooks(days[some], storage[some], observed, quantiles.swapaxes(0, 1), *simple, curves, replay)
+        )
     return parts
 
 

@@ -20,13 +20,13 @@ from forebay.kinds.storage.threshold import ThresholdCatchment
 
 from ..report import parts
 from ..trainer import Hindcast
-from .forecasts import LEVELS, Forecasts
+from .forecasts import LEVELS, PastOutlooks
 from .inflow import HORIZON
 
 _MOST_POINTS = 1500
 
 
-def outlook_sections(spec: StorageSpec, limits: Limits, found: Forecasts, scored: Hindcast) -> list[Section]:
+def outlook_sections(spec: StorageSpec, limits: Limits, found: PastOutlooks, scored: Hindcast) -> list[Section]:
     by_lead, replay, by_year = scored.tables
     observed, quantiles = found.observed[:, HORIZON - 1], found.quantiles[:, HORIZON - 1]
     latest = slice(-520, None)

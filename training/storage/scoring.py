@@ -17,7 +17,7 @@ from forebay.scores import coverage, mean_pinball
 from ..assessment import assess
 from ..report.parts import scores_by
 from ..trainer import Hindcast
-from .forecasts import LEVELS, REPLAYED, Forecasts
+from .forecasts import LEVELS, REPLAYED, PastOutlooks
 from .inflow import HORIZON
 
 _GIVEN = "Each was given the true withdrawal and release and the inflow so far, and is scored on storage after"
@@ -27,7 +27,7 @@ _FEWEST_CASES, _LEAST_HELD = 100, 0.75
 
 
 def as_hindcast(
-    spec: StorageSpec, found: Forecasts, validation: str, period: tuple[date, date], lead: int = HORIZON
+    spec: StorageSpec, found: PastOutlooks, validation: str, period: tuple[date, date], lead: int = HORIZON
 ) -> Hindcast:
     """Scored after `lead` weeks. `valid_time` is a key, so that outlooks of unlike lengths are never compared."""
     observed, quantiles = found.observed[:, lead - 1], found.quantiles[:, lead - 1]
@@ -48,7 +48,7 @@ def as_hindcast(
     return Hindcast(table, evidence, ("valid_time",), [_by_lead(found), _replay(spec, found, evidence), by_year])
 
 
-def verified_weeks(found: Forecasts) -> tuple[int, str]:
+def verified_weeks(found: PastOutlooks) -> tuple[int, str]:
     """How far ahead a version may answer without a warning, and a sentence that says why."""
     for week in range(SHORT_WEEKS, found.observed.shape[1]):
         scored = np.isfinite(found.observed[:, week])
@@ -66,7 +66,7 @@ def in_weeks(count: int) -> str:
     return "1 week" if count == 1 else f"{count} weeks"
 
 
-def _baselines(found: Forecasts) -> dict[str, np.ndarray]:
+def _baselines(found: PastOutlooks) -> dict[str, np.ndarray]:
     return {"same weeks of past years": found.same_weeks, "persistence": found.persistence}
 
 
@@ -75,7 +75,7 @@ def _blocks(days: np.ndarray, years: np.ndarray) -> np.ndarray:
     return years if len(np.unique(years)) >= _FEWEST_YEARS else days.astype("datetime64[M]").astype(int) // 3
 
 
-def _by_lead(found: Forecasts) -> ReportTable:
+def _by_lead(found: PastOutlooks) -> ReportTable:
     rows, baselines = [], _baselines(found)
     for week in range(found.observed.shape[1]):
         scored = np.isfinite(found.observed[:, week])
@@ -89,7 +89,7 @@ def _by_lead(found: Forecasts) -> ReportTable:
     return ReportTable(title="Scores by weeks ahead", columns=columns, rows=rows)
 
 
-def _replay(spec: StorageSpec, found: Forecasts, evidence: Evidence) -> ReportTable:
+def _replay(spec: StorageSpec, found: PastOutlooks, evidence: Evidence) -> ReportTable:
     """The paper's Table 4. Its figures also go into the evidence's details."""
     names = ["volume, with error", "spill, with error", "volume, no error", "spill, no error"]
     shares = pd.DataFrame(found.replay.reshape(len(found.days), -1)).mean().to_numpy().reshape(len(REPLAYED), -1)

@@ -26,7 +26,7 @@ from ..trainer import Context, Hindcast, Years
 from .baselines import past_gains
 from .capacity import refuse_another_scale
 from .coefficients import limits_of
-from .forecasts import Forecasts, case_places, forecast, scorable_places
+from .forecasts import PastOutlooks, case_places, forecast, scorable_places
 from .inflow import HORIZON
 from .methods import fit
 from .records import Record, can_fit, read_record
@@ -63,7 +63,7 @@ def verify(model: StorageModel, files: list[Source], after: date | None, until: 
         )
     gains = model.state.arrays["past_gains"]
     past = pd.Series(gains, pd.date_range(model.state.settings["first_day"], periods=len(gains)))
-    found = Forecasts.join(
+    found = PastOutlooks.join(
         forecast(model.catchment, model.limits, past, weeks, places, _paths(spec), spec.seed, SEASON_WEEKS)
     )
     validation = (
@@ -117,7 +117,7 @@ def case_years(weeks: pd.DataFrame) -> np.ndarray:
     return years
 
 
-def cross_validate(spec: StorageSpec, weeks: pd.DataFrame, groups: list[list[int]], context: Context) -> Forecasts:
+def cross_validate(spec: StorageSpec, weeks: pd.DataFrame, groups: list[list[int]], context: Context) -> PastOutlooks:
     """Each group of calendar years is forecast by a model that is fitted to the others.
 
     A fit calibrates itself on folds of the years that it is given, so the calibration is nested.
@@ -138,15 +138,15 @@ def cross_validate(spec: StorageSpec, weeks: pd.DataFrame, groups: list[list[int
     def outlooks(fitted: _Fit, days: np.ndarray) -> Arrays:
         own = np.intersect1d(days, places)
         found = forecast(fitted[0], limits_of(spec), fitted[1], weeks, own, _paths(spec), spec.seed, reach)
-        return {CASE: own} | vars(Forecasts.join(found))
+        return {CASE: own} | vars(PastOutlooks.join(found))
 
     found = CrossValidation(outlook_folds(labels, reach), fit_each, outlooks).held_out(range(len(groups)))
     if not found:
         raise RecordsError("the record is too short: too little is left to fit once a year is held out")
-    return Forecasts(**{name: values for name, values in found.items() if name != CASE})
+    return PastOutlooks(**{name: values for name, values in found.items() if name != CASE})
 
 
-def cross_validated(spec: StorageSpec, record: Record, found: Forecasts, unit: str) -> Hindcast:
+def cross_validated(spec: StorageSpec, record: Record, found: PastOutlooks, unit: str) -> Hindcast:
     validation = f"Weekly outlooks of each {unit} in turn, with the model and the baselines made from the other years."
     scored = as_hindcast(spec, found, validation, period_of(record.weeks.index))
     scored.evidence.checks.extend(record.checks)

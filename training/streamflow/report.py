@@ -13,7 +13,7 @@ from ..assessment import SCORED_LEVELS
 from ..report.parts import bands, baselines_section, calibration_section, grid
 from .likeness import Likeness
 from .records import Record
-from .scoring import Forecasts, by_site
+from .scoring import MonthAheadHindcasts, by_site
 
 _SITES_DRAWN = 2
 
@@ -22,7 +22,7 @@ def sections(
     spec: StreamflowSpec,
     record: Record,
     likenesses: dict[str, Likeness],
-    forecasts: Forecasts,
+    forecasts: MonthAheadHindcasts,
     evidence: Evidence,
     normality: dict[str, pd.DataFrame],
 ) -> list[Section]:
@@ -75,7 +75,7 @@ def _statistics(likenesses: dict[str, Likeness]) -> Section:
     )
 
 
-def _novelty(spec: StreamflowSpec, likenesses: dict[str, Likeness], forecasts: Forecasts) -> Section:
+def _novelty(spec: StreamflowSpec, likenesses: dict[str, Likeness], forecasts: MonthAheadHindcasts) -> Section:
     rows = []
     for method, found in likenesses.items():
         quantiles = forecasts.quantiles(method)

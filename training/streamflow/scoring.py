@@ -22,7 +22,7 @@ _TOLERATED = 0.03
 
 
 @dataclass(frozen=True)
-class Forecasts:
+class MonthAheadHindcasts:
     """Cases (`time`, `site`, `observed`), and the curves that each method and each baseline gave them."""
 
     cases: pd.DataFrame
@@ -40,7 +40,7 @@ class Forecasts:
         return curves.at_levels(self.curves[name], SCORED_LEVELS)
 
 
-def evidence_of(forecasts: Forecasts, method: str, validation: str) -> Evidence:
+def evidence_of(forecasts: MonthAheadHindcasts, method: str, validation: str) -> Evidence:
     quantiles = forecasts.quantiles(method)
     others = {name: forecasts.quantiles(name) for name in forecasts.curves if name != method}
     evidence = assess(
@@ -66,12 +66,12 @@ def evidence_of(forecasts: Forecasts, method: str, validation: str) -> Evidence:
     return evidence
 
 
-def by_site(forecasts: Forecasts, method: str) -> ReportTable:
+def by_site(forecasts: MonthAheadHindcasts, method: str) -> ReportTable:
     baselines = {name: forecasts.quantiles(name) for name in forecasts.curves if name != method}
     sites = forecasts.cases["site"].to_numpy(dtype=str)
     return scores_by("site", sites, forecasts.observed, forecasts.quantiles(method), SCORED_LEVELS, baselines=baselines)
 
 
-def as_hindcast(forecasts: Forecasts, method: str, validation: str) -> Hindcast:
+def as_hindcast(forecasts: MonthAheadHindcasts, method: str, validation: str) -> Hindcast:
     table = forecasts.cases.assign(**quantile_columns(SCORED_LEVELS, forecasts.quantiles(method)))
     return Hindcast(table, evidence_of(forecasts, method, validation), ("site",), [by_site(forecasts, method)])

@@ -23,14 +23,14 @@ from ..folds import year_folds, years_to_hold_out
 from ..trainer import Context, Hindcast, Years
 from .methods import fit
 from .records import Record, read_record
-from .scoring import Forecasts, as_hindcast
+from .scoring import MonthAheadHindcasts, as_hindcast
 
 _FEWEST_LEFT = 3
 
 
 def cross_validate(
     methods: Sequence[str], record: Record, spec: StreamflowSpec, context: Context, years: Years | None = None
-) -> Forecasts:
+) -> MonthAheadHindcasts:
     """Each run of years is forecast by generators that were fitted, from the marginals on, without it."""
     scored = years_to_hold_out(record.years[np.isfinite(record.flows).any((1, 2))], years)
     # A short record cannot spare a quarter of itself, and costs little to fit.
@@ -137,6 +137,6 @@ def _baselines(generator: Generator, record: Record, months: np.ndarray, sites: 
     return {"climatology": usual, "persistence": np.clip(persisting, *generator.bounds)}
 
 
-def _as_forecasts(found: Arrays) -> Forecasts:
+def _as_forecasts(found: Arrays) -> MonthAheadHindcasts:
     cases = pd.DataFrame({name: found[name] for name in ("time", "site", "observed")})
-    return Forecasts(cases, {name: made for name, made in found.items() if made.ndim == 2})
+    return MonthAheadHindcasts(cases, {name: made for name, made in found.items() if made.ndim == 2})

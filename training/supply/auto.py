@@ -21,7 +21,7 @@ from ..blending import blend_weights
 from ..calibration import empirical_curve
 from ..trainer import Context
 from .archiving import is_primary, site_weights
-from .forecasts import Forecasts, hidden_rows, past_designs
+from .forecasts import SeasonHindcasts, hidden_rows, past_designs
 
 # The ridge penalty on pooled coefficients: a part that stays, and a part that fades as site-years add up.
 _PENALTY, _PENALTY_ROWS = 0.015, 8.0
@@ -80,9 +80,9 @@ class Pool:
         weights, errors = self._blend()
         return State(arrays=self._shared | {"weights": weights, "errors": errors})
 
-    def hidden_years(self) -> Forecasts:
+    def hidden_years(self) -> SeasonHindcasts:
         weights, errors = map(self._put, self._blend())
-        return Forecasts.join(
+        return SeasonHindcasts.join(
             [
                 hidden_rows(self._spec, self._archive, piece.sites, piece.design, piece.values @ weights, errors)
                 for piece in self._pieces

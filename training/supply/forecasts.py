@@ -26,7 +26,7 @@ _MANY_SITES = 5
 
 
 @dataclass(frozen=True)
-class Forecasts(Columns):
+class SeasonHindcasts(Columns):
     site: np.ndarray  # names
     year: np.ndarray
     slot: np.ndarray
@@ -34,11 +34,11 @@ class Forecasts(Columns):
     curves: np.ndarray
 
 
-def forecast_years(forecaster: Forecaster, panel: Panel, years: list[int]) -> Forecasts:
+def forecast_years(forecaster: Forecaster, panel: Panel, years: list[int]) -> SeasonHindcasts:
     """Every issue date of `years`, asked as a request would ask it."""
     cases, year, observed = panel.cases(forecaster.archive, years)
     curves = forecaster.forecast(cases)[0] if len(year) else np.empty((0, len(KNOTS)))
-    return Forecasts(np.array(forecaster.archive.sites)[cases.site], year, cases.slot, observed, curves)
+    return SeasonHindcasts(np.array(forecaster.archive.sites)[cases.site], year, cases.slot, observed, curves)
 
 
 def past_designs(
@@ -54,7 +54,7 @@ def past_designs(
 
 def hidden_rows(
     spec: SupplySpec, archive: Archive, sites: np.ndarray, design: Design, predicted: Tensor, errors: Tensor
-) -> Forecasts:
+) -> SeasonHindcasts:
     """The forecasts of the years whose volumes `archive` hides, so `observed` is left as NaN.
 
     `predicted` (cases, rows) is of the design's target, and `errors` (knots,) is in units of its spread.
@@ -67,7 +67,7 @@ def hidden_rows(
     site, year, slot = sites[case.cpu().numpy()], design.years[case, row].cpu().numpy(), design.slot[case].cpu().numpy()
     least = least_volumes(spec, archive, site, known.cpu().numpy())
     bounded = np.clip(curves, least[:, None], (spec.bounds or UNBOUNDED)[1])
-    return Forecasts(np.array(archive.sites)[site], year, slot, np.full(len(site), np.nan), bounded)
+    return SeasonHindcasts(np.array(archive.sites)[site], year, slot, np.full(len(site), np.nan), bounded)
 
 
 def scored_slots(archive: Archive) -> list[np.ndarray]:

@@ -23,7 +23,7 @@ from ..trainer import Context
 from .archiving import archive_state, hiding, is_primary, long_enough, served_sites
 from .attention import fit_network
 from .auto import Pool
-from .forecasts import Forecasts, forecast_years, hidden_rows, past_designs, scored_slots
+from .forecasts import SeasonHindcasts, forecast_years, hidden_rows, past_designs, scored_slots
 from .records import Panel
 
 # Each fold is a whole fit more, and a network's is the dearest.
@@ -50,14 +50,14 @@ def fit(spec: SupplySpec, panel: Panel, context: Context) -> tuple[State, Archiv
     return State({"unserved": unserved}).with_part("archive", kept).with_part("method", method), archive
 
 
-def cross_validate(spec: SupplySpec, panel: Panel, archive: Archive, context: Context) -> Forecasts:
+def cross_validate(spec: SupplySpec, panel: Panel, archive: Archive, context: Context) -> SeasonHindcasts:
     """Each fold of water years is left out at all sites together, and the whole method is fitted without it.
 
     `archive` is the one that `fit` gave.
     """
     years = np.setdiff1d(archive.arrays["years"][is_primary(spec, archive.sites)], [0])
 
-    def without(held: list[np.ndarray]) -> Iterator[Forecasts]:
+    def without(held: list[np.ndarray]) -> Iterator[SeasonHindcasts]:
         for place, own in enumerate(held):
             stage = context.stage(place / len(held), (place + 1) / len(held), f"fold {place + 1}: ")
             yield _without(own, spec, panel, archive, stage)
@@ -71,21 +71,21 @@ def cross_validate(spec: SupplySpec, panel: Panel, archive: Archive, context: Co
 
 
 def held_out(
-    years: np.ndarray, folds: np.ndarray, without: Callable[[list[np.ndarray]], Iterable[Forecasts]]
-) -> Forecasts:
+    years: np.ndarray, folds: np.ndarray, without: Callable[[list[np.ndarray]], Iterable[SeasonHindcasts]]
+) -> SeasonHindcasts:
     """The forecasts of all `years`, which rise. `without` forecasts each fold's years from all the others.
 
     The regressions fit some years and forecast the rest in one pass, so all that is kept of a fit is its forecasts.
     """
 
-    def forecast(found: Forecasts, _: np.ndarray) -> Arrays:
+    def forecast(found: SeasonHindcasts, _: np.ndarray) -> Arrays:
         return vars(found) | {CASE: np.searchsorted(years, found.year)}
 
     found = CrossValidation(Folds(folds), lambda masks: without([years[~mask] for mask in masks]), forecast).held_out()
-    return Forecasts(**{name: values for name, values in found.items() if name != CASE})
+    return SeasonHindcasts(**{name: values for name, values in found.items() if name != CASE})
 
 
-def _without(years: np.ndarray, spec: SupplySpec, panel: Panel, archive: Archive, context: Context) -> Forecasts:
+def _without(years: np.ndarray, spec: SupplySpec, panel: Panel, archive: Archive, context: Context) -> SeasonHindcasts:
     if spec.method == "attention":
         rest = panel.without(years.tolist())
         if not (long_enough(rest) & is_primary(spec, panel.sites)).any():
@@ -99,4 +99,4 @@ def _without(years: np.ndarray, spec: SupplySpec, panel: Panel, archive: Archive
     for sites, design, done in past_designs(spec, archive, slots):
         context.progress("forecasting held-out years", done)
         found.append(hidden_rows(spec, archive, sites, design, Components.predict(design, len(spec.columns)), errors))
-    return Forecasts.join(found)
+    return SeasonHindcasts.join(found)

@@ -11,7 +11,7 @@ from forebay.core.specs import UNBOUNDED
 from forebay.core.wording import listing
 from forebay.core.years import as_days, month_places, water_year
 from forebay.errors import RecordsError, SpecError, nearest_names
-from forebay.kinds.supply.archive import Archive, Cases
+from forebay.kinds.supply.archive import Archive, ForecastInputs
 from forebay.kinds.supply.dates import PER_MONTH, SLOTS, issue_slots, months_of, slots_of
 from forebay.kinds.supply.records import read_keyed, read_monthly
 from forebay.kinds.supply.spec import SupplySpec
@@ -43,7 +43,7 @@ class Panel:
         """A year without volumes teaches nothing: only years with one enter an archive."""
         return replace(self, volumes=np.where(np.isin(self.years, years), np.nan, self.volumes))
 
-    def cases(self, archive: Archive, years: list[int]) -> tuple[Cases, np.ndarray, np.ndarray]:
+    def cases(self, archive: Archive, years: list[int]) -> tuple[ForecastInputs, np.ndarray, np.ndarray]:
         """The archive's sites on every issue date of those of `years` that have a volume; their years and volumes."""
         own = pd.Index(self.sites).get_indexer(archive.sites)
         pairs = np.argwhere(~np.isnan(self.volumes[own]) & np.isin(self.years, years))

@@ -18,13 +18,13 @@ from forebay.kinds.supply.spec import SupplySpec
 from ..assessment import assess, period_of
 from ..report.parts import scores_by
 from ..trainer import Hindcast
-from .forecasts import Forecasts
+from .forecasts import SeasonHindcasts
 from .records import Panel
 
 _SO_FAR = "flow so far plus climatology"
 
 
-def simple_forecasts(archive: Archive, panel: Panel, forecasts: Forecasts) -> dict[str, np.ndarray]:
+def simple_forecasts(archive: Archive, panel: Panel, forecasts: SeasonHindcasts) -> dict[str, np.ndarray]:
     """The baselines of each forecast, from its site's other years in `archive`. Each is (cases, levels).
 
     Climatology is the quantiles of their volumes. Once the season has begun, anybody would do better: add the flow
@@ -52,7 +52,7 @@ def _before_each_month(flows: np.ndarray) -> np.ndarray:
 
 
 class Scored:
-    def __init__(self, spec: SupplySpec, forecasts: Forecasts, baselines: dict[str, np.ndarray]) -> None:
+    def __init__(self, spec: SupplySpec, forecasts: SeasonHindcasts, baselines: dict[str, np.ndarray]) -> None:
         self.spec, self.forecasts = spec, forecasts
         self.quantiles = curves.at_levels(forecasts.curves, LEVELS)
         self.days = slot_days(forecasts.year, forecasts.slot, spec.water_year_start_month)

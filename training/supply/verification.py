@@ -23,7 +23,7 @@ from ..folds import years_to_hold_out
 from ..resuming import each_in_turn, span_of
 from ..trainer import Context, Hindcast, Years
 from .archiving import KEPT_YEARS, archive_state, served_sites
-from .forecasts import Forecasts, forecast_years
+from .forecasts import SeasonHindcasts, forecast_years
 from .methods import fit, held_out
 from .records import read_panel, with_monthly, with_readings, with_volumes
 from .scoring import Scored, simple_forecasts
@@ -39,9 +39,9 @@ def hindcast(spec: SupplySpec, context: Context, years: Years | None) -> Hindcas
         state, _ = fit(spec, panel.without(held.tolist()), stage.stage(0, 0.9))
         return vars(forecast_years(Forecaster(spec, state, context.device), panel, held.tolist()))
 
-    def resumed(runs: list[np.ndarray]) -> Iterator[Forecasts]:
+    def resumed(runs: list[np.ndarray]) -> Iterator[SeasonHindcasts]:
         for part in each_in_turn(spec, panel.summaries, [(span_of(run), run) for run in runs], without, context):
-            yield Forecasts(**part)
+            yield SeasonHindcasts(**part)
 
     forecasts = held_out(np.array(chosen), np.arange(len(chosen)) // spec.fold_years, resumed)
     if not len(forecasts.year):

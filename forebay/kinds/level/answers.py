@@ -1,12 +1,13 @@
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import accumulate, compress, pairwise
 
 import numpy as np
 
 from forebay.checks.bounds import cut_off
 from forebay.core import curves
-from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.cases import RawForecasts
 from forebay.kinds.level.ensembles import CENTRE, SUMMARY
 from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.questions import LevelAnswer
@@ -56,10 +57,10 @@ def answer_all(model: LevelModel, batch: list[Prepared]) -> list[LevelAnswer]:
     return answers
 
 
-def _checked_cases(model: LevelModel, batch: list[Prepared], parts: list[slice]) -> tuple[Cases, np.ndarray]:
+def _checked_cases(model: LevelModel, batch: list[Prepared], parts: list[slice]) -> tuple[RawForecasts, np.ndarray]:
     """The batch's cases as the model is to get them, and each one's window. Issues go to each caller's review."""
-    day, *columns, window = np.array([row for prepared in batch for row in prepared.rows]).T
-    cases = Cases._make([day.astype(np.int64), *columns, np.full((len(day), len(SUMMARY)), np.nan)])
+    day, lead, forecast, initial, date, window = np.array([row for prepared in batch for row in prepared.rows]).T
+    cases = RawForecasts(day.astype(np.int64), lead, forecast, initial, date, np.full((len(day), len(SUMMARY)), np.nan))
     for prepared, own in zip(batch, parts, strict=True):
         if prepared.ensemble is not None:
             cases.ensemble[own] = prepared.ensemble
@@ -69,7 +70,7 @@ def _checked_cases(model: LevelModel, batch: list[Prepared], parts: list[slice])
         if any(doubted[own]) or model.checks.may_hold(times):
             cases.initial[own] = model.checks.check(prepared.review, cases.take(own), times)
     forecast = np.where(np.isnan(cases.forecast), cases.ensemble[:, CENTRE], cases.forecast)
-    return cases._replace(forecast=forecast), window.astype(np.int64)
+    return replace(cases, forecast=forecast), window.astype(np.int64)
 
 
 def _window_chances(

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from forebay.core import curves
-from forebay.kinds.level.cases import Cases, between
+from forebay.kinds.level.cases import RawForecasts, between
 
 
 class Blend(NamedTuple):
-    """The first axis is `Cases.given`.
+    """The first axis is `RawForecasts.given`.
 
     `weights` is (2, components). `scores` is (2, leads, knots): the normal scores at which the blend is read.
     """
@@ -19,7 +19,7 @@ class Blend(NamedTuple):
     weights: np.ndarray
     scores: np.ndarray
 
-    def __call__(self, errors: np.ndarray, cases: Cases, leads: np.ndarray) -> np.ndarray:
+    def __call__(self, errors: np.ndarray, cases: RawForecasts, leads: np.ndarray) -> np.ndarray:
         """(components, cases, knots) -> (cases, knots)."""
         known = cases.given()
         before, share = between(leads, cases.lead)

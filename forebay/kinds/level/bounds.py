@@ -8,7 +8,7 @@ from scipy.special import expit, ndtri
 from forebay.core import curves
 from forebay.core.curves import KNOTS, SCORES
 from forebay.core.models import State
-from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.cases import RawForecasts
 
 # Two knots must be left off the bound, to carry the rest of the distribution.
 _LIKELIEST = float(KNOTS[-2] + KNOTS[-3]) / 2
@@ -16,7 +16,7 @@ _LIKELIEST = float(KNOTS[-2] + KNOTS[-3]) / 2
 SIDES = {"lower": 1.0, "upper": -1.0}
 
 
-def mass_terms(cases: Cases, settings: dict[str, float]) -> np.ndarray:
+def mass_terms(cases: RawForecasts, settings: dict[str, float]) -> np.ndarray:
     """What the logistic regression is given, (cases, 11). Distances from `bound` are in multiples of `nearest`."""
     known = np.isfinite(cases.initial)
     near = []
@@ -32,7 +32,7 @@ def mass_terms(cases: Cases, settings: dict[str, float]) -> np.ndarray:
     )
 
 
-def chances_at_bounds(masses: dict[str, State], cases: Cases) -> np.ndarray:
+def chances_at_bounds(masses: dict[str, State], cases: RawForecasts) -> np.ndarray:
     """(cases, 2): the chance of the lower bound given that the upper is not reached, and the chance of the upper."""
     found = np.zeros((len(cases.day), len(SIDES)))
     for column, side in enumerate(SIDES):

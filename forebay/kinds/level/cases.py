@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import calendar
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import torch
 
+from forebay.core.columns import Columns
 from forebay.core.wording import MONTHS
 from forebay.core.years import as_days
 from forebay.kinds.level.ensembles import SHAPE, SPREAD, SUMMARY
@@ -19,7 +21,8 @@ MONTH_OF_DAY = np.repeat(np.arange(1, 13), [calendar.monthrange(2000, month)[1] 
 FIRST_DAY = np.searchsorted(MONTH_OF_DAY, np.arange(13))
 
 
-class Cases(NamedTuple):
+@dataclass(frozen=True)
+class RawForecasts(Columns):
     """`day` is the issue time's day of the year, and `date` its days since 1970. `initial` is NaN where absent, and so
     is `ensemble` (cases, 10), the summary of the members.
     """
@@ -32,16 +35,18 @@ class Cases(NamedTuple):
     ensemble: np.ndarray
 
     @classmethod
-    def of(cls, table: pd.DataFrame) -> Cases:
+    def of(cls, table: pd.DataFrame) -> RawForecasts:
         times = pd.DatetimeIndex(table["issue_time"])
         day = FIRST_DAY[times.month] + times.day.to_numpy() - 1
-        values = (table[name].to_numpy(dtype=float) for name in ("lead_hours", "forecast", "initial"))
-        return cls._make(
-            [day, *values, as_days(times).astype(np.int64), table.reindex(columns=SUMMARY).to_numpy(float)]
+        lead, forecast, initial = (table[name].to_numpy(dtype=float) for name in ("lead_hours", "forecast", "initial"))
+        return cls(
+            day,
+            lead,
+            forecast,
+            initial,
+            as_days(times).astype(np.int64),
+            table.reindex(columns=SUMMARY).to_numpy(float),
         )
-
-    def take(self, rows: np.ndarray | slice) -> Cases:
-        return Cases(*(column[rows] for column in self))
 
     def has_members(self) -> np.ndarray:
         return np.asarray(np.isfinite(self.ensemble[:, SPREAD]))
@@ -50,9 +55,9 @@ class Cases(NamedTuple):
         """Which optional inputs each case has: 1 with `initial`, and otherwise 0. Errors differ with them."""
         return np.isfinite(self.initial).astype(np.int64)
 
-    def with_only(self, given: int) -> Cases:
+    def with_only(self, given: int) -> RawForecasts:
         """The same cases, with the optional inputs hidden that `given` does not name."""
-        return self if given else self._replace(initial=np.full(len(self.day), np.nan))
+        return self if given else replace(self, initial=np.full(len(self.day), np.nan))
 
 
 class Rows(NamedTuple):
@@ -67,7 +72,7 @@ class Rows(NamedTuple):
     shape: torch.Tensor
 
     @classmethod
-    def of(cls, cases: Cases, lead: np.ndarray, season: np.ndarray, device: torch.device) -> Rows:
+    def of(cls, cases: RawForecasts, lead: np.ndarray, season: np.ndarray, device: torch.device) -> Rows:
         columns = (
             lead,
             season,
@@ -80,7 +85,7 @@ class Rows(NamedTuple):
         return cls(*(torch.from_numpy(np.array(column)).to(device) for column in columns))
 
     def given(self) -> torch.Tensor:
-        """As `Cases.given`."""
+        """As `RawForecasts.given`."""
         return self.initial.isfinite().long()
 
 

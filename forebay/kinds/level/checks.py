@@ -24,12 +24,12 @@ from forebay.checks.series import (
 from forebay.core.models import State
 from forebay.core.wording import show_number
 from forebay.core.years import as_days
-from forebay.kinds.level.cases import Cases, between
+from forebay.kinds.level.cases import RawForecasts, between
 from forebay.kinds.level.ensembles import CENTRE, FEWEST_MEMBERS
 from forebay.kinds.level.questions import LevelForecast, in_utc
 from forebay.kinds.level.spec import LevelSpec
 
-# `Cases.day` counts the days of a leap year.
+# `RawForecasts.day` counts the days of a leap year.
 _DAYS = np.datetime64("2000-01-01") + np.arange(366)
 
 
@@ -74,13 +74,13 @@ class LevelChecks:
         self._plain_member = max(least, 1e-300) if self._never_zero else least, most
         self._least_gap = np.inf if self._gaps is None else float(np.exp(self._gaps.min()))
 
-    def doubted(self, cases: Cases) -> np.ndarray:
+    def doubted(self, cases: RawForecasts) -> np.ndarray:
         """Which cases need a closer look, whichever request they are from. This errs only towards yes."""
         low, high = self._plain["forecast"].take(cases.day, 1)
         found = (cases.forecast < low) | (cases.forecast > high)
         median = cases.ensemble[:, CENTRE]
         found |= (median < low) | (median > high)
-        cases = cases._replace(forecast=np.where(np.isnan(median), cases.forecast, median))
+        cases = replace(cases, forecast=np.where(np.isnan(median), cases.forecast, median))
         if self._uses_initial:
             low, high = self._plain["initial"].take(cases.day, 1)
             found |= (cases.initial < low) | (cases.initial > high)
@@ -93,23 +93,23 @@ class LevelChecks:
         """Whether a request has enough issue times to show a stuck gauge."""
         return len(times) >= SHORTEST_STUCK and self._uses_initial and len(set(times)) >= SHORTEST_STUCK
 
-    def check(self, review: Review, cases: Cases, issue_times: Sequence[str]) -> np.ndarray:
+    def check(self, review: Review, cases: RawForecasts, issue_times: Sequence[str]) -> np.ndarray:
         """Report the issues of one request, and return `initial` as the model is to get it."""
         moments = {text: in_utc(text) for text in set(issue_times)}
         order = np.argsort(np.array([moments[text] for text in issue_times], "M8[us]"), kind="stable")
         cases, times = cases.take(order), np.array(issue_times)[order]
         forecast, median = self._check_forecasts(review, "forecast", cases, times), cases.ensemble[:, CENTRE]
         if np.isfinite(median).any():
-            checked = self._check_forecasts(review, "members", cases._replace(forecast=median), times)
+            checked = self._check_forecasts(review, "members", replace(cases, forecast=median), times)
             forecast = np.where(np.isnan(median), forecast, checked)
         initial = cases.initial
         if self._uses_initial:
-            cases = cases._replace(forecast=forecast)
+            cases = replace(cases, forecast=forecast)
             initial, _ = review.in_turn(
                 initial,
                 lambda review, given: check_values(review, "initial", given, times, self._initial, remedy=self._remedy),
                 lambda review, given: self._check_holds(review, given, times),
-                lambda review, given: self._check_gaps(review, cases._replace(initial=given), times),
+                lambda review, given: self._check_gaps(review, replace(cases, initial=given), times),
             )
         return np.asarray(initial[np.argsort(order)])
 
@@ -149,7 +149,7 @@ class LevelChecks:
                 values = np.where(dry, np.nan, values)
         return values
 
-    def _check_forecasts(self, review: Review, field: str, cases: Cases, times: np.ndarray) -> np.ndarray:
+    def _check_forecasts(self, review: Review, field: str, cases: RawForecasts, times: np.ndarray) -> np.ndarray:
         """Report the issues of single forecasts, or of members' medians. Returns those that can measure `initial`."""
         # The members' own values were reported as the request was read.
         listing = review if field == "forecast" else Review()
@@ -201,7 +201,7 @@ class LevelChecks:
         kept = check_holds(review, "initial", by_issue, times[firsts], habits)
         return np.where(np.isnan(kept)[firsts.cumsum() - 1], np.nan, initial)
 
-    def _check_gaps(self, review: Review, cases: Cases, times: np.ndarray) -> np.ndarray:
+    def _check_gaps(self, review: Review, cases: RawForecasts, times: np.ndarray) -> np.ndarray:
         """`initial` against the forecasts that were issued with it. A record flood may be forecast from a low river."""
         habits, initial = self._initial, cases.initial
         below = (initial == 0) & (habits.low > 0) & ~(cases.forecast < habits.low)

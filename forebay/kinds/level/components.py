@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import torch
 
 from forebay.core.curves import MEDIAN
 from forebay.core.models import State
-from forebay.kinds.level.cases import Cases, Rows, between, seasons_of_days
+from forebay.kinds.level.cases import RawForecasts, Rows, between, seasons_of_days
 from forebay.kinds.level.drift import Drift
 from forebay.kinds.level.ensembles import CENTRE
 from forebay.kinds.level.lookup import Lookup
@@ -57,14 +58,14 @@ class Components:
         self._drift = Drift(**state.part("drift").arrays) if "drift" in state.settings else None
         self.leads = state.arrays["leads"]
 
-    def usable(self, cases: Cases) -> Cases:
+    def usable(self, cases: RawForecasts) -> RawForecasts:
         """The cases as the components take them: corrected for any drift, and without inputs that training lacked."""
         cases = cases.with_only(int(self._settings["uses_initial"]))
         if "ensemble_size" in self._settings:
-            cases = cases._replace(forecast=cases.ensemble[:, CENTRE])
+            cases = replace(cases, forecast=cases.ensemble[:, CENTRE])
         return self._drift.corrected(cases) if self._drift else cases
 
-    def errors(self, cases: Cases) -> np.ndarray:
+    def errors(self, cases: RawForecasts) -> np.ndarray:
         """Each component's curve of the observation less the forecast, (components, cases, knots)."""
         before, share = between(self.leads, cases.lead)
         # A case between two trained leads is asked at both; the second askings go after all the first.
@@ -77,7 +78,7 @@ class Components:
             errors[:, split] += share[split, None] * (found[:, len(share) :] - errors[:, split])
         return errors
 
-    def curves(self, cases: Cases, errors: np.ndarray) -> np.ndarray:
+    def curves(self, cases: RawForecasts, errors: np.ndarray) -> np.ndarray:
         """Curves of the observation from curves of the error, (cases, knots), widened beyond the record."""
         stretch = np.maximum(cases.lead / max(self.leads[-1], 1.0), 1) ** self._settings["lead_power"]
         if power := self._settings["size_power"]:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.cases import RawForecasts
 
 
 class Drift(NamedTuple):
@@ -21,10 +22,10 @@ class Drift(NamedTuple):
     leads: np.ndarray
     by_lead: np.ndarray
 
-    def corrected(self, cases: Cases) -> Cases:
+    def corrected(self, cases: RawForecasts) -> RawForecasts:
         """The cases with the forecasts that would have been issued with the bias of the record's end."""
         size, origin, width = (np.interp(cases.lead, self.leads, column) for column in self.by_lead.T)
         level = np.arcsinh((cases.forecast - origin) / width)
         moved = origin + width * np.sinh(level + size * np.interp(cases.date, self.dates, self.shape))
         # A forecast of no flow says that the river is dry, whatever the bias.
-        return cases._replace(forecast=np.where(cases.forecast == 0, 0.0, moved))
+        return replace(cases, forecast=np.where(cases.forecast == 0, 0.0, moved))

@@ -6,7 +6,7 @@ import numpy as np
 
 from forebay.core.models import State
 from forebay.core.wording import listing
-from forebay.kinds.level.cases import Cases, between, season_names, seasons_of_days
+from forebay.kinds.level.cases import RawForecasts, between, season_names, seasons_of_days
 from forebay.kinds.level.ensembles import SPREAD
 
 
@@ -30,7 +30,7 @@ class Experience:
             "the members' spread is wider than any of training at its lead",
         )
 
-    def review(self, cases: Cases) -> np.ndarray:
+    def review(self, cases: RawForecasts) -> np.ndarray:
         """(cases, 6): whether each of five causes of extrapolation holds, and whether the answer rests on a pool."""
         before, share = between(self._leads, cases.lead)
         after, season = before + (share > 0), self._seasons[cases.day]
@@ -46,7 +46,7 @@ class Experience:
         found[:, 5] = pooled[before, season] | pooled[after, season]
         return found
 
-    def warnings(self, cases: Cases, review: np.ndarray) -> list[str]:
+    def warnings(self, cases: RawForecasts, review: np.ndarray) -> list[str]:
         counts = review.sum(0).tolist()
         said = [
             f"{count:,} of {len(review):,} forecasts extrapolated: {cause}"

@@ -1,13 +1,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import torch
 
 from forebay.core.models import Example, Input, Model, State
-from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.cases import RawForecasts
 from forebay.kinds.level.checks import LevelChecks
 from forebay.kinds.level.ensembles import CENTRE, SIZE, with_few_members
 from forebay.kinds.level.postprocessor import PostProcessor
@@ -37,7 +38,7 @@ class LevelModel(Model[LevelSpec]):
     def checks(self) -> LevelChecks:
         return LevelChecks(self.spec, self.state, self.bounds)
 
-    def curves(self, cases: Cases) -> np.ndarray:
+    def curves(self, cases: RawForecasts) -> np.ndarray:
         """The distribution of each case's observation, (cases, knots)."""
         if self.ensemble is None or not cases.has_members().any():
             return self.single.curves(cases)
@@ -45,19 +46,19 @@ class LevelModel(Model[LevelSpec]):
         trained = self.state.settings["ensemble"]["ensemble_size"]
         if (few := cases.has_members() & (cases.ensemble[:, SIZE] < trained)).any():
             own = cases.take(few)
-            plain = self.single.curves(own._replace(forecast=own.ensemble[:, CENTRE]))
+            plain = self.single.curves(replace(own, forecast=own.ensemble[:, CENTRE]))
             found[few] = with_few_members(found[few], plain, own.ensemble, trained)
         return found
 
-    def review(self, cases: Cases) -> np.ndarray:
+    def review(self, cases: RawForecasts) -> np.ndarray:
         """As `Experience.review`."""
         return self._by_route(cases, PostProcessor.review)
 
-    def warnings(self, cases: Cases, review: np.ndarray) -> list[str]:
+    def warnings(self, cases: RawForecasts, review: np.ndarray) -> list[str]:
         answering = self.ensemble if self.ensemble and cases.has_members().all() else self.single
         return answering.experience.warnings(cases, review)
 
-    def _by_route(self, cases: Cases, ask: Callable[[PostProcessor, Cases], np.ndarray]) -> np.ndarray:
+    def _by_route(self, cases: RawForecasts, ask: Callable[[PostProcessor, RawForecasts], np.ndarray]) -> np.ndarray:
         """Cases with members go to the post-processor of ensembles, if there is one, and the rest to the other."""
         if self.ensemble is None or not (own := cases.has_members()).any():
             return ask(self.single, cases)

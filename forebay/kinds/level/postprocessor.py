@@ -8,7 +8,7 @@ import torch
 from forebay.core.models import State
 from forebay.kinds.level.auto import Blend
 from forebay.kinds.level.bounds import chances_at_bounds, masses_in, with_masses
-from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.cases import RawForecasts
 from forebay.kinds.level.components import Components
 from forebay.kinds.level.experience import Experience
 
@@ -27,7 +27,7 @@ class PostProcessor:
         self._blend = Blend(**state.part("blend").arrays) if "blend" in state.settings else None
         self._masses = masses_in(state)
 
-    def curves(self, cases: Cases) -> np.ndarray:
+    def curves(self, cases: RawForecasts) -> np.ndarray:
         """The distribution of each case's observation, (cases, knots)."""
         if len(cases.day) > CHUNK:
             starts = range(0, len(cases.day), CHUNK)
@@ -38,5 +38,5 @@ class PostProcessor:
         found = components.curves(cases, self._blend(errors, cases, components.leads) if self._blend else errors[0])
         return with_masses(found, chances_at_bounds(self._masses, cases), self._masses) if self._masses else found
 
-    def review(self, cases: Cases) -> np.ndarray:
+    def review(self, cases: RawForecasts) -> np.ndarray:
         return self.experience.review(self.components.usable(cases))

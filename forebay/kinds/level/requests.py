@@ -24,9 +24,9 @@ _EPOCH = date(1970, 1, 1).toordinal()
 
 class Prepared(NamedTuple):
     question: LevelQuestion
-    # For each forecast: the columns of `Cases` before `ensemble`, and then its window. `forecast` may be NaN.
+    # For each forecast: the columns of `RawForecasts` before `ensemble`, and then its window. `forecast` may be NaN.
     rows: list[tuple[float, ...]]
-    # `Cases.ensemble`, if any forecast has members.
+    # `RawForecasts.ensemble`, if any forecast has members.
     ensemble: np.ndarray | None
     # Each window's issue time, as it was first written.
     issue_times: list[str]

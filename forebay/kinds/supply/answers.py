@@ -7,7 +7,7 @@ from forebay.core import curves
 from forebay.core.specs import UNBOUNDED
 from forebay.core.tables import prediction_table
 from forebay.core.wording import listing
-from forebay.kinds.supply.archive import Cases
+from forebay.kinds.supply.archive import ForecastInputs
 from forebay.kinds.supply.dates import months_of
 from forebay.kinds.supply.forecaster import season_so_far
 from forebay.kinds.supply.model import SupplyModel
@@ -19,7 +19,7 @@ _NOTABLY_LACKING = 0.1
 
 
 def answer_all(model: SupplyModel, batch: list[Prepared]) -> list[SupplyAnswer]:
-    found = model.forecaster.forecast(Cases.join([prepared.cases for prepared in batch]))
+    found = model.forecaster.forecast(ForecastInputs.join([prepared.cases for prepared in batch]))
     ends = np.cumsum([len(prepared.years) for prepared in batch])[:-1]
     shares = zip(batch, *(np.split(part, ends) for part in found), strict=True)
     return [_answer(model, *share) for share in shares]

@@ -26,7 +26,7 @@ _CHUNK_VALUES = 600_000
 
 
 @dataclass(frozen=True)
-class Cases(Columns):
+class ForecastInputs(Columns):
     """Forecasts to make. NaN is missing."""
 
     site: np.ndarray
@@ -108,13 +108,13 @@ class Archive:
         """Whether past years have station readings to compare with those of each slot."""
         return np.asarray(self._slot_place[slot] >= 0)
 
-    def blank(self, site: np.ndarray, slot: np.ndarray, value: float = np.nan) -> Cases:
+    def blank(self, site: np.ndarray, slot: np.ndarray, value: float = np.nan) -> ForecastInputs:
         """Cases whose every input is `value`."""
         monthly = np.full((len(site), *self.arrays["monthly"].shape[2:]), value)
         readings = np.full((len(site), self.links.shape[1], len(self.readings)), value)
-        return Cases(site, slot, np.zeros(len(site)), monthly, readings)
+        return ForecastInputs(site, slot, np.zeros(len(site)), monthly, readings)
 
-    def batches(self, cases: Cases) -> Iterator[tuple[np.ndarray, Batch]]:
+    def batches(self, cases: ForecastInputs) -> Iterator[tuple[np.ndarray, Batch]]:
         """Batches of bounded size, each with the places of its cases. Sites of like size go together, to pad little."""
         depth, width = self._depth[cases.site] + 1, self._width[cases.site]
         sizes = depth * (cases.monthly[0].size + width * len(self.readings) + depth)
@@ -122,7 +122,7 @@ class Archive:
         for chosen in np.split(order, np.flatnonzero(np.diff(np.cumsum(sizes[order]) // _CHUNK_VALUES)) + 1):
             yield chosen, self._batch(cases.take(chosen))
 
-    def _batch(self, cases: Cases) -> Batch:
+    def _batch(self, cases: ForecastInputs) -> Batch:
         def put(array: np.ndarray) -> Tensor:
             return torch.as_tensor(array, device=self.device)
 

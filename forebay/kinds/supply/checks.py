@@ -18,7 +18,7 @@ from forebay.checks.levels import report_level
 from forebay.checks.review import period
 from forebay.checks.values import plain_range
 from forebay.core.wording import show_number
-from forebay.kinds.supply.archive import FEWEST_YEARS, Archive, Cases
+from forebay.kinds.supply.archive import FEWEST_YEARS, Archive, ForecastInputs
 from forebay.kinds.supply.dates import PER_MONTH
 from forebay.kinds.supply.spec import SupplySpec
 
@@ -105,7 +105,7 @@ class SupplyChecks:
     def _readings(self) -> _Past:
         return _Past(self._archive.arrays["readings"], self._archive.readings, None)
 
-    def check(self, review: Review, cases: Cases, days: np.ndarray, first_months: np.ndarray) -> None:
+    def check(self, review: Review, cases: ForecastInputs, days: np.ndarray, first_months: np.ndarray) -> None:
         """Report the issues of forecasts that are issued on `days`, and blank in `cases` what is to be missing."""
         archive = self._archive
         for case, column in np.argwhere(self._months.doubted(cases.monthly, cases.site, slice(None)))[::-1].tolist():
@@ -117,7 +117,7 @@ class SupplyChecks:
         if cases.readings.size:
             self._check_stations(review, cases, days)
 
-    def check_ages(self, review: Review, cases: Cases, first_months: np.ndarray) -> None:
+    def check_ages(self, review: Review, cases: ForecastInputs, first_months: np.ndarray) -> None:
         """Report forecasts whose months end long before the issue date."""
         read = np.isfinite(cases.monthly).any(2)
         latest = read.shape[1] - 1 - read[:, ::-1].argmax(1)
@@ -128,7 +128,7 @@ class SupplyChecks:
                 review, "monthly", first_months[case] + latest[case], first_months[case] + due[case], subject=subject
             )
 
-    def _check_stations(self, review: Review, cases: Cases, days: np.ndarray) -> None:
+    def _check_stations(self, review: Review, cases: ForecastInputs, days: np.ndarray) -> None:
         archive = self._archive
         links, slots = archive.links[cases.site], archive.arrays["reading_slots"]
         places = np.searchsorted(slots, cases.slot).clip(max=len(slots) - 1)

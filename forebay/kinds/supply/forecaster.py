@@ -12,7 +12,7 @@ from forebay.core.curves import KNOTS, MEDIAN
 from forebay.core.models import State
 from forebay.core.specs import UNBOUNDED
 from forebay.core.stopping import checkpoint
-from forebay.kinds.supply.archive import Archive, Batch, Cases
+from forebay.kinds.supply.archive import Archive, Batch, ForecastInputs
 from forebay.kinds.supply.attention import Attention
 from forebay.kinds.supply.auto import Blend
 from forebay.kinds.supply.dates import PER_MONTH
@@ -44,7 +44,7 @@ class Forecaster:
         else:
             self._method = Blend(state.part("method"), device, spec.flow is not None)
 
-    def forecast(self, cases: Cases) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def forecast(self, cases: ForecastInputs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Curves (cases, knots), the least volume that each case can reach, and its share of missing inputs."""
         curves, lacking = np.empty((len(cases.site), len(KNOTS))), np.empty(len(cases.site))
         with torch.no_grad():
@@ -59,7 +59,7 @@ class Forecaster:
         least = least_volumes(self.spec, self.archive, cases.site, so_far)
         return np.clip(curves, least[:, None], (self.spec.bounds or UNBOUNDED)[1]), least, lacking
 
-    def effects(self, cases: Cases) -> tuple[np.ndarray, np.ndarray]:
+    def effects(self, cases: ForecastInputs) -> tuple[np.ndarray, np.ndarray]:
         """About how far each input's departure from its normal moves the median, shaped as the cases' inputs."""
         monthly, readings = np.zeros_like(cases.monthly), np.zeros_like(cases.readings)
         with torch.inference_mode(False), torch.enable_grad():

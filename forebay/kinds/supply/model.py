@@ -7,7 +7,7 @@ import torch
 
 from forebay.core.models import Example, Input, Model, State
 from forebay.core.wording import rounded
-from forebay.kinds.supply.archive import Cases
+from forebay.kinds.supply.archive import ForecastInputs
 from forebay.kinds.supply.checks import SupplyChecks
 from forebay.kinds.supply.dates import PER_MONTH, months_of, slot_days
 from forebay.kinds.supply.forecaster import Forecaster
@@ -34,7 +34,7 @@ class SupplyModel(Model[SupplySpec]):
         self._monthly_range = _range(archive.arrays["monthly"])
         self._reading_range = _range(archive.arrays["readings"])
 
-    def far_outside(self, cases: Cases) -> dict[str, np.ndarray]:
+    def far_outside(self, cases: ForecastInputs) -> dict[str, np.ndarray]:
         """By column, the cases with a value far outside what its site, or that station, had in any month."""
         monthly, readings = self._outside(cases, _NOTABLE)
         found = dict(zip(self.spec.columns, monthly.T, strict=True))
@@ -42,12 +42,12 @@ class SupplyModel(Model[SupplySpec]):
             name: own | found.get(name, False) for name, own in zip(self.archive.readings, readings.T, strict=True)
         }
 
-    def extrapolated(self, cases: Cases) -> np.ndarray:
+    def extrapolated(self, cases: ForecastInputs) -> np.ndarray:
         """Whether each case has an input well outside what its site, or that station, had in any month."""
         monthly, readings = self._outside(cases, _MARGIN)
         return np.asarray(monthly.any(1) | readings.any(1))
 
-    def _outside(self, cases: Cases, share: float) -> tuple[np.ndarray, np.ndarray]:
+    def _outside(self, cases: ForecastInputs, share: float) -> tuple[np.ndarray, np.ndarray]:
         monthly = _outside(cases.monthly, self._monthly_range[:, cases.site, None], share)
         return monthly, _outside(cases.readings, self._reading_range[:, self.archive.links[cases.site]], share)
 

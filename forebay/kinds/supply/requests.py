@@ -15,7 +15,7 @@ from forebay.core.questions import DataIssue
 from forebay.core.wording import listing
 from forebay.core.years import water_year
 from forebay.errors import InputError, nearest_names
-from forebay.kinds.supply.archive import Cases
+from forebay.kinds.supply.archive import ForecastInputs
 from forebay.kinds.supply.dates import PER_MONTH, months_of, slots_of
 from forebay.kinds.supply.model import SupplyModel
 from forebay.kinds.supply.questions import SupplyForecast, SupplyQuestion
@@ -28,7 +28,7 @@ _Ignored = defaultdict[str, dict[str, None]]
 @dataclass(frozen=True)
 class Prepared:
     question: SupplyQuestion
-    cases: Cases
+    cases: ForecastInputs
     years: np.ndarray
     warnings: list[str]
     issues: list[DataIssue]
@@ -62,7 +62,9 @@ def prepare(model: SupplyModel, question: SupplyQuestion) -> Prepared:
     return Prepared(question, cases, years, warnings, review.issues)
 
 
-def _in_own_units(model: SupplyModel, question: SupplyQuestion, cases: Cases, first: np.ndarray) -> SupplyQuestion:
+def _in_own_units(
+    model: SupplyModel, question: SupplyQuestion, cases: ForecastInputs, first: np.ndarray
+) -> SupplyQuestion:
     """Convert the inputs in `cases`, and return the question with its thresholds converted."""
     spec, readings = model.spec, model.archive.readings
     units = StatedUnits(question.units, [*spec.columns, *readings, "thresholds"])
@@ -87,7 +89,7 @@ def _site(model: SupplyModel, name: str, place: int) -> int:
 
 
 def _read_months(
-    model: SupplyModel, forecast: SupplyForecast, place: int, first: int, cases: Cases, ignored: _Ignored
+    model: SupplyModel, forecast: SupplyForecast, place: int, first: int, cases: ForecastInputs, ignored: _Ignored
 ) -> None:
     columns = model.spec.columns
     over, last = int(cases.slot[place]) // PER_MONTH, int(model.archive.season[cases.site[place], 1])
@@ -107,7 +109,9 @@ def _read_months(
             cases.monthly[place, month] = values
 
 
-def _read_stations(model: SupplyModel, forecast: SupplyForecast, place: int, cases: Cases, ignored: _Ignored) -> None:
+def _read_stations(
+    model: SupplyModel, forecast: SupplyForecast, place: int, cases: ForecastInputs, ignored: _Ignored
+) -> None:
     archive, own = model.archive, model.station_places[cases.site[place]]
     if not forecast.stations:
         return

@@ -4,7 +4,7 @@ import torch
 
 from forebay.core.devices import HOST
 from forebay.core.models import State
-from forebay.kinds.level.cases import Cases, Rows, between, season_names, seasons_of_days
+from forebay.kinds.level.cases import RawForecasts, Rows, between, season_names, seasons_of_days
 from forebay.kinds.level.components import Tabulated
 from forebay.kinds.level.lookup import Lookup, lookup_state
 from forebay.kinds.level.network import Networks, spill
@@ -41,7 +41,7 @@ def test_kernels_run_where_their_inputs_are(samples):
 
 def test_a_date_has_its_season_in_leap_years_and_others():
     times = pd.to_datetime(["2023-03-31", "2024-03-31", "2023-04-01", "2024-09-30", "2023-10-01", "2024-02-29"])
-    cases = Cases.of(pd.DataFrame({"issue_time": times, "lead_hours": 1, "forecast": 1, "initial": 1}))
+    cases = RawForecasts.of(pd.DataFrame({"issue_time": times, "lead_hours": 1, "forecast": 1, "initial": 1}))
     assert seasons_of_days([4, 10])[cases.day].tolist() == [1, 1, 0, 0, 1, 1]
     assert season_names([4, 10]) == ["Apr-Sep", "Oct-Mar"]
     assert season_names([1]) == ["Jan-Dec"]

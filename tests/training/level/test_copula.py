@@ -10,7 +10,7 @@ from benchmarks.level import LEVELS, peer, simulated
 from forebay import scores
 from forebay.core import curves
 from forebay.core.devices import HOST
-from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.cases import RawForecasts
 from forebay.kinds.level.lookup import Lookup, lookup_state
 from forebay.kinds.level.model import LevelModel
 from training.level.components import fit_components
@@ -39,7 +39,7 @@ def test_a_known_bb1_with_mixture_marginals_is_recovered_and_its_pit_is_flat(spe
     for side in ("forecast", "observed"):
         np.testing.assert_allclose(fit[side]["parameters"], LAKE["parameters"], atol=0.08)
     new = simulated(BB1, True, 2000, 2).assign(initial=np.nan)
-    pit = scores.pit(new["observed"].to_numpy(), model.curves(Cases.of(new)), np.random.default_rng(0))
+    pit = scores.pit(new["observed"].to_numpy(), model.curves(RawForecasts.of(new)), np.random.default_rng(0))
     assert stats.kstest(pit, "uniform").pvalue > 0.05
 
 
@@ -69,7 +69,7 @@ def test_one_pass_serves_each_lead_and_season_from_its_own_copula(spec_of):
     table["lead_hours"] = np.tile([24, 168], 600)
     table["observed"] += table["lead_hours"] / 100 + table["issue_time"].dt.month.between(4, 9)
     model = fitted(spec_of(table, method="copula"))
-    found = curves.at_levels(model.curves(Cases.of(table.assign(initial=np.nan))), LEVELS)
+    found = curves.at_levels(model.curves(RawForecasts.of(table.assign(initial=np.nan))), LEVELS)
     season = np.where(table["issue_time"].dt.month.between(4, 9), "Apr-Sep", "Oct-Mar")
     fits = model.state.settings["copula"]["fits"]
     assert len(fits) == 4
@@ -80,7 +80,7 @@ def test_one_pass_serves_each_lead_and_season_from_its_own_copula(spec_of):
 
     edge = table.loc[(table["lead_hours"] == 24) & (season == "Oct-Mar"), "forecast"].max()
     at_edge, far = model.curves(
-        Cases(
+        RawForecasts(
             np.array([0, 0]),
             np.full(2, 24.0),
             edge * np.array([1, 3]),

@@ -9,7 +9,7 @@ from scipy import stats
 from forebay import scores
 from forebay.core import curves
 from forebay.errors import InputError, RecordsError
-from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.cases import RawForecasts
 from forebay.kinds.level.ensembles import MEMBER_LEVELS, summarise
 from forebay.kinds.level.records import with_ensembles
 from forebay.kinds.offline import ask_about_records
@@ -65,7 +65,10 @@ def test_intervals_follow_the_spread_and_hold_with_any_number_of_members(spec_of
     assert (next(iter(evidence.baselines)), evidence.failures) == ("the raw ensemble", [])
     for count, least in ((10, 0.84), (50, 0.84), (4, 0.82), (2, 0.78)):
         table = with_ensembles(ensembles(4000, count, seed=1), "new")
-        found, observed = curves.at_levels(model.curves(Cases.of(table)), [0.05, 0.95]), table["observed"].to_numpy()
+        found, observed = (
+            curves.at_levels(model.curves(RawForecasts.of(table)), [0.05, 0.95]),
+            table["observed"].to_numpy(),
+        )
         fifth = pd.qcut(table["ensemble_spread"], 5, labels=False).to_numpy()
         held = [scores.coverage(observed[fifth == own], *found[fifth == own].T) for own in range(5)]
         assert min(held) > least and 0.86 < np.mean(held) < 0.96, (count, held)

@@ -9,7 +9,7 @@ import pytest
 from forebay import scores
 from forebay.core import curves
 from forebay.errors import RecordsError
-from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.cases import RawForecasts
 from tests.training.level.support import trained
 from training.assessment import SCORED_LEVELS
 from training.level.auto import HeldOut, learn_blend
@@ -68,7 +68,7 @@ def test_baselines_have_the_loss_that_theory_gives_them(spec_of):
     observed = initial + rng.normal(1, 3, len(times))
     table = pd.DataFrame({"issue_time": times, "lead_hours": 24.0, "forecast": 0.0, "observed": observed})
     table = table.assign(initial=initial)
-    found = baseline_forecasts(fit_baselines(spec_of(table), table[:3650]), Cases.of(table[3650:]))
+    found = baseline_forecasts(fit_baselines(spec_of(table), table[:3650]), RawForecasts.of(table[3650:]))
     # A normal forecast's expected pinball loss is its deviation times the normal density at each level's quantile.
     unit = np.mean(np.exp(-(curves.at_levels(curves.SCORES[None], SCORED_LEVELS) ** 2) / 2)) / np.sqrt(2 * np.pi)
     for name, form, deviation in (("climatology", 1, 5), ("persistence", 0, 3)):

@@ -8,7 +8,7 @@ from forebay import scores
 from forebay.core import curves
 from forebay.core.tables import quantiles_in
 from forebay.errors import InputError, RecordsError
-from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.cases import RawForecasts
 from tests.support import ask
 from tests.training.level.support import trained
 from training import pipeline
@@ -20,7 +20,7 @@ def test_sample_is_calibrated_on_new_years_with_and_without_initial(samples):
     model, new = samples.model("lake-level"), lake(8, 2026, 2033)
     losses = []
     for table in (new, new.assign(initial=np.nan)):
-        found, observed = model.curves(Cases.of(table)), table["observed"].to_numpy()
+        found, observed = model.curves(RawForecasts.of(table)), table["observed"].to_numpy()
         for lead in (24, 168):
             own = table["lead_hours"] == lead
             assert 0.85 < scores.coverage(observed[own], *curves.at_levels(found[own], [0.05, 0.95]).T) < 0.95
@@ -99,7 +99,7 @@ AWKWARD = {
 def test_awkward_records_train_and_answer(spec_of, briefly, method, name):
     table = AWKWARD[name](lake(2, 2011, 2011).query("lead_hours == 24").head(70))
     model, evidence = trained(spec_of(table, method=method))
-    found = model.curves(Cases.of(table))
+    found = model.curves(RawForecasts.of(table))
     assert np.isfinite(evidence.score)
     assert (np.diff(found) >= 0).all()
     assert np.abs(found[:, curves.MEDIAN] - table["observed"]).median() < table["observed"].std()

@@ -9,7 +9,7 @@ from forebay.core import curves
 from forebay.core.models import State
 from forebay.core.questions import USUAL_LEVELS
 from forebay.kinds.level.bounds import with_masses
-from forebay.kinds.level.cases import Cases
+from forebay.kinds.level.cases import RawForecasts
 from tests.support import ask
 from tests.training.level.support import trained
 from training.level.drift import find_drift
@@ -32,7 +32,7 @@ def inflows(bias=lambda years: 0, wetness=lambda years: 1, seed=4, last_year=201
 def later_scores(model, table, until=UNTIL):
     """Its loss and coverage after `until`, and the loss of the forecast times its past ratios to the outcome."""
     past, later = table[table["issue_time"] <= until], table[table["issue_time"] > until]
-    observed, found = later["observed"].to_numpy(), curves.at_levels(model.curves(Cases.of(later)), USUAL_LEVELS)
+    observed, found = later["observed"].to_numpy(), curves.at_levels(model.curves(RawForecasts.of(later)), USUAL_LEVELS)
     simple = np.outer(later["forecast"], np.quantile(past["observed"] / past["forecast"], USUAL_LEVELS))
     loss, simple_loss = (scores.mean_pinball(observed, own, USUAL_LEVELS) for own in (found, simple))
     return loss, scores.coverage(observed, found[:, 0], found[:, -1]), simple_loss
@@ -69,7 +69,7 @@ def test_coverage_holds_and_the_simple_baseline_is_matched(spec_of, name):
 
 def test_a_step_in_the_last_year_is_nearly_always_found_at_its_size():
     tables = [inflows(lambda years: 0.5 * (years > 7), seed=seed, last_year=2008) for seed in range(10)]
-    first = [(drift, Cases.of(table.head(365))) for table in tables if (drift := find_drift(table))]
+    first = [(drift, RawForecasts.of(table.head(365))) for table in tables if (drift := find_drift(table))]
     sizes = [np.median(np.log(drift.corrected(cases).forecast / cases.forecast)) for drift, cases in first]
     assert len(sizes) >= 8
     np.testing.assert_allclose(sizes, 0.5, atol=0.13)
@@ -115,7 +115,7 @@ def test_a_store_that_is_often_full_has_that_chance_at_its_upper_bound(spec_of, 
     table[["forecast", "observed"]] = table[["forecast", "observed"]].clip(upper=full)
     model = trained(spec_of(table, bounds=(0, full)))[0]
     at_capacity = table[table["forecast"] == full]
-    chance = curves.exceedance(model.curves(Cases.of(at_capacity)), [full - 1e-9], model.bounds).mean()
+    chance = curves.exceedance(model.curves(RawForecasts.of(at_capacity)), [full - 1e-9], model.bounds).mean()
     assert chance == pytest.approx((at_capacity["observed"] == full).mean(), abs=0.02)
 
 
