@@ -70,16 +70,38 @@ class TomlTable(BaseModel):
 class Spec(TomlTable):
     """The keys that every kind takes. A kind narrows `kind` and `method`, and adds its own."""
 
-    name: Annotated[str, AfterValidator(check_name)]
-    kind: str
-    description: str = Field("", max_length=2000)
-    unit: str = Field("", max_length=60)
-    method: str = "auto"
-    seed: int = Field(0, ge=0, lt=2**31)
-    effort: Literal["full", "quick"] = "full"
-    bounds: Bounds | None = None
-    until: date | None = None
-    records: ReadOptions = ReadOptions()
+    name: Annotated[str, AfterValidator(check_name)] = Field(description="What requests and commands call the model.")
+    kind: str = Field(description="Which question the model answers. It decides which other keys the spec takes.")
+    description: str = Field("", max_length=2000, description="What the model is for, shown wherever it is listed.")
+    unit: str = Field(
+        "",
+        max_length=60,
+        description="The unit of the quantity, shown with answers. Setting it converts no record, but values that a "
+        "request states in another unit are converted to it.",
+    )
+    method: str = Field(
+        "auto",
+        description="`auto` chooses, blends and calibrates. A named method is the published one, as it stands.",
+    )
+    seed: int = Field(
+        0,
+        ge=0,
+        lt=2**31,
+        description="On a CPU, training with the same records, seed and machine gives the same model. On a GPU that is "
+        "untested, and sums may round differently.",
+    )
+    effort: Literal["full", "quick"] = Field(
+        "full", description="`quick` runs the same code with smaller searches. It suits trials and tests."
+    )
+    bounds: Bounds | None = Field(
+        None,
+        description="The quantity's possible range, such as `[0, inf]`, which is the default when no record is "
+        "negative. Answers stay within it, and readings outside it are not learned from as they are.",
+    )
+    until: date | None = Field(None, description="The last day to learn from. Later records are not used in any way.")
+    records: ReadOptions = Field(
+        ReadOptions(), description="Settings of the reader: what the files cannot say about themselves."
+    )
 
     @property
     def quick(self) -> bool:
