@@ -1,3 +1,5 @@
+"""The spec of a reservoir: its capacity, its records' columns, and the limits that divide outcomes into classes."""
+
 from __future__ import annotations
 
 from typing import Annotated, Literal, Self
@@ -18,37 +20,76 @@ class Coefficients(TomlTable):
     The lake gains exp(low_slope ln Q + low_intercept) up to `threshold`, and the quadratic in Q above it.
     """
 
-    threshold: Amount
-    low_slope: float = Field(ge=0, le=5)
-    low_intercept: float = Field(ge=-200, le=200)
-    high_quadratic: Number
-    high_linear: Number
-    high_constant: Number
-    # Of the exponential distribution of Q: one over its mean.
-    inflow_rate: float = Field(ge=1 / LARGEST, le=LARGEST)
-    # Of the logistic distribution of a week's error.
-    error_location: Number
-    error_scale: Amount
+    threshold: Amount = Field(description="The weekly inflow at which the power law gives way to the quadratic.")
+    low_slope: float = Field(ge=0, le=5, description="The exponent of Q, up to the threshold.")
+    low_intercept: float = Field(ge=-200, le=200, description="The logarithm of the power law's factor.")
+    high_quadratic: Number = Field(description="The coefficient of Q^2, above the threshold.")
+    high_linear: Number = Field(description="The coefficient of Q, above the threshold.")
+    high_constant: Number = Field(description="The constant, above the threshold.")
+    inflow_rate: float = Field(
+        ge=1 / LARGEST, le=LARGEST, description="The rate of Q's exponential distribution: one over its mean."
+    )
+    error_location: Number = Field(description="The location of the logistic distribution of a week's error.")
+    error_scale: Amount = Field(description="The scale of that distribution.")
 
 
 class StorageSpec(Spec):
-    kind: Literal["storage"]
-    method: Literal["auto", "threshold"] = "auto"
-    capacity: Annotated[float, Field(ge=1e-6, le=LARGEST)]
-    data: DataFiles | None = None
-    coefficients: Coefficients | None = None
-    storage: str | None = None
-    # A column of levels in place of `storage`. The table's volumes are in `unit`, and its levels in `level_unit`.
-    water_level: str | None = None
-    level_table: LevelTable | None = None
-    level_unit: str = Field("", max_length=60)
-    inflow: str | None = None
-    withdrawal: str | None = None
-    release: str | None = None
-    spill: str | None = None
-    unusable: Amount | None = None
-    volume_limits: Pair | None = None
-    spill_limits: Pair | None = None
+    """A reservoir. Every flow is a volume per day, in the unit of storage."""
+
+    kind: Literal["storage"] = Field(description="Outlooks of a reservoir's storage, and its safe withdrawal.")
+    method: Literal["auto", "threshold"] = Field(
+        "auto",
+        description="`auto` has seasonal inflow that persists from week to week. `threshold` is the published method, "
+        "which draws every week from one distribution.",
+    )
+    capacity: float = Field(ge=1e-6, le=LARGEST, description="The volume above which the lake spills.")
+    data: DataFiles | None = Field(
+        None, description="Files of daily records: at least 100 weeks of inflow, and 20 with a whole water balance."
+    )
+    coefficients: Coefficients | None = Field(
+        None, description="In place of `data`: a threshold model that was fitted elsewhere. It is marked unverified."
+    )
+    storage: str | None = Field(
+        None,
+        description="The column of storage at the start of the day. It may pass capacity. Readings outside `bounds` "
+        "(by default from zero up) are left out, with a note.",
+    )
+    water_level: str | None = Field(
+        None, description="A column of water levels, in place of `storage`. It needs `level_table`."
+    )
+    level_table: LevelTable | None = Field(
+        None,
+        description="Pairs of water level and volume, or a file of those two columns, interpolated linearly. The "
+        "volumes are in `unit`, and must reach `capacity`.",
+    )
+    level_unit: str = Field(
+        "", max_length=60, description="The unit of water levels, for the screen and for a request's `units`."
+    )
+    inflow: str | None = Field(
+        None,
+        description="The column of inflow. Its gauge may see only part of the catchment. By default, inflow is "
+        "computed from the water balance.",
+    )
+    withdrawal: str | None = Field(None, description="The column of water drawn for supply. By default, zero.")
+    release: str | None = Field(None, description="The column of water released downstream. By default, zero.")
+    spill: str | None = Field(
+        None,
+        description="The column of spill. By default, zero; if `inflow` is named, weeks that reach 98% of capacity "
+        "are then left out of the balance.",
+    )
+    unusable: Amount | None = Field(
+        None, description="Ending a week below this volume is depletion. By default, 20% of capacity."
+    )
+    volume_limits: Pair | None = Field(
+        None,
+        description="Final storage is low below the first, and high from the second up. By default, 70% and 99% of "
+        "capacity.",
+    )
+    spill_limits: Pair | None = Field(
+        None,
+        description="Total spill is none up to the first, and high above the second. By default, 0.1% and 15% of "
+        "capacity, to two digits.",
+    )
 
     def columns(self) -> dict[str, str]:
         """The name in the records of each quantity that the spec names. `storage` may be a column of levels."""

@@ -1,3 +1,5 @@
+"""The spec of a supply system: a network of inflows, reservoirs, demands and outlets, and the checks of its shape."""
+
 from __future__ import annotations
 
 from collections import Counter
@@ -49,20 +51,29 @@ _NOTHING = [0.0] * 12
 
 
 class Link(TomlTable):
-    source: Name = Field(alias="from")
-    to: Name
-    capacity: Volume | None = None
+    """A one-way river reach, pipe or canal. A two-way transfer is two links."""
+
+    source: Name = Field(alias="from", description="The node that water leaves. It is no demand or outlet.")
+    to: Name = Field(description="The node that water reaches.")
+    capacity: Volume | None = Field(None, description="The most that it carries in a month. By default, no limit.")
 
 
 class Inflow(TomlTable):
-    site: str
+    """A node where a river enters the network."""
+
+    site: str = Field(description="The site of the streamflow model that feeds it.")
 
 
 class Reservoir(TomlTable):
-    capacity: Volume
-    dead_storage: Volume = _NOTHING
-    evaporation: Share = _NOTHING
-    priority: Priority
+    """A node that carries water over from one month to the next."""
+
+    capacity: Volume = Field(description="The most that it holds at a month's end.")
+    dead_storage: Volume = Field(_NOTHING, description="The volume that is never released.")
+    evaporation: Share = Field(_NOTHING, description="The share of the storage at a month's start that is lost.")
+    priority: Priority = Field(
+        description="Its rank in filling, lowest first. It gives its water to whatever ranks before it, and keeps it "
+        "from whatever ranks after."
+    )
 
     @model_validator(mode="after")
     def _holds_its_dead_storage(self) -> Self:
@@ -72,20 +83,28 @@ class Reservoir(TomlTable):
 
 
 class Restriction(TomlTable):
-    reservoir: Name
-    below: Volume
-    supply: Share
+    """A cut in a demand while a reservoir is low."""
+
+    reservoir: Name = Field(description="The reservoir whose storage at the month's start is looked at.")
+    below: Volume = Field(description="The storage below which the cut applies: a volume, not a share.")
+    supply: Share = Field(description="The share of the demand that is then left.")
 
 
 class Demand(TomlTable):
-    volume: Volume
-    priority: Priority
-    restrictions: list[Restriction] = Field([], max_length=50)
+    """A node where water is used up."""
+
+    volume: Volume = Field(description="What it wants in a month.")
+    priority: Priority = Field(description="Its rank, lowest first. No two priorities in a network are equal.")
+    restrictions: list[Restriction] = Field(
+        [], max_length=50, description="Cuts while a reservoir is low. The deepest that applies holds."
+    )
 
 
 class Outlet(TomlTable):
-    minimum_flow: Volume = _NOTHING
-    priority: Priority | None = None
+    """A node where the rest of the water leaves the network."""
+
+    minimum_flow: Volume = Field(_NOTHING, description="The volume that is to reach it in a month.")
+    priority: Priority | None = Field(None, description="The rank of `minimum_flow`, which needs one.")
 
     @model_validator(mode="after")
     def _ranks_its_minimum(self) -> Self:
@@ -95,27 +114,34 @@ class Outlet(TomlTable):
 
 
 class SystemSpec(Spec):
-    kind: Literal["system"]
-    method: Literal["auto"] = "auto"
-    # A model in the store, or a streamflow spec to train along with this one. A version keeps only the file's name.
+    """A network. Volumes are per month, in the unit of its flows. Any volume or share may be twelve, January first."""
+
+    kind: Literal["system"] = Field(description="The risk that a network of reservoirs fails its demands.")
+    method: Literal["auto"] = Field("auto", description="Allocation by strict priority, which is the only method.")
+    # A version keeps only the name of a spec's file.
     streamflow: Annotated[
         str | Path,
         AfterValidator(_model_or_spec),
         PlainSerializer(lambda given: given.name if isinstance(given, Path) else given, when_used="json"),
-    ]
-    links: list[Link] = Field(max_length=4 * MOST_NODES)
-    inflows: dict[Name, Inflow] = Field(min_length=1)
-    junctions: list[Name] = Field([])
-    reservoirs: dict[Name, Reservoir] = Field({})
-    demands: dict[Name, Demand] = Field({})
-    outlets: dict[Name, Outlet] = Field({})
+    ] = Field(
+        description="A streamflow model in the store, or a streamflow spec ending in `.toml` to train along. Its flows "
+        "must be monthly volumes. The version keeps its own copy, so retrain the system to take up newer flows."
+    )
+    links: list[Link] = Field(max_length=4 * MOST_NODES, description="The ways that water can go between nodes.")
+    inflows: dict[Name, Inflow] = Field(min_length=1, description="By name. Each needs a way to an outlet.")
+    junctions: list[Name] = Field([], description="The names of plain nodes, where links meet or branch.")
+    reservoirs: dict[Name, Reservoir] = Field({}, description="By name.")
+    demands: dict[Name, Demand] = Field({}, description="By name. Water must be able to reach each.")
+    outlets: dict[Name, Outlet] = Field({}, description="By name: where the rest of the water leaves.")
 
     @property
     def nodes(self) -> list[str]:
+        """Every node's name. Those that can hold water, the inflows and the reservoirs, come first."""
         return [*self.inflows, *self.reservoirs, *self.demands, *self.outlets, *self.junctions]
 
     @property
     def minimum_flows(self) -> dict[str, Outlet]:
+        """The outlets that have a minimum flow in some month."""
         return {name: outlet for name, outlet in self.outlets.items() if any(outlet.minimum_flow)}
 
     @property

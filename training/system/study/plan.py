@@ -36,39 +36,70 @@ _Axis = Annotated[list[Factor], Field(min_length=1, max_length=9)]
 class _Conditions(TomlTable):
     """What the study sets for all, and an option for itself."""
 
-    description: str = Field("", max_length=2000)
-    storage: dict[str, Amount] = Field({})
-    inflow_factor: Factor = 1.0
-    demand_factor: Factors = 1.0
-    demand_growth: Growths = Field({})
+    description: str = Field("", max_length=2000, description="For the page.")
+    storage: dict[str, Amount] = Field(
+        {},
+        description="The starting storage, by reservoir. By default full; room that an option adds starts empty. An "
+        "option's replaces the study's, name by name.",
+    )
+    inflow_factor: Factor = Field(1.0, description="Multiplies every inflow. An option's multiplies the study's.")
+    demand_factor: Factors = Field(
+        1.0, description="Multiplies every demand, or each by name. An option's multiplies the study's."
+    )
+    demand_growth: Growths = Field(
+        {}, description="A share a year, for all demands or by name. An option's replaces the study's, name by name."
+    )
 
 
 class Option(_Conditions):
-    name: str = Field(min_length=1, max_length=60)
-    changes: Changes = Field({})
+    """One thing that could be done, such as a higher dam or less leakage."""
+
+    name: str = Field(min_length=1, max_length=60, description="What the page calls it.")
+    changes: Changes = Field(
+        {}, description="New values by their path in the system's spec, such as `reservoirs.dam.capacity`."
+    )
 
 
 class Stress(TomlTable):
-    inflow: _Axis = Field([0.7, 0.8, 0.9, 1.0, 1.1])
-    demand: _Axis = Field([0.9, 1.0, 1.1, 1.2])
+    """The axes of the stress map."""
+
+    inflow: _Axis = Field([0.7, 0.8, 0.9, 1.0, 1.1], description="Up to nine factors on every inflow.")
+    demand: _Axis = Field([0.9, 1.0, 1.1, 1.2], description="Up to nine factors on every demand.")
 
 
 class Plan(_Conditions):
-    model: str
-    title: str = Field("", max_length=200)
-    max_annual_failure: Chance = 0.05
-    demands: Annotated[list[str], Field(min_length=1)] | None = None
-    start: Month | None = None
-    years: int = Field(20, ge=1, le=MOST_MONTHS // 12)
-    traces: int = Field(300, ge=2, le=MOST_TRACES)
-    seed: Seed = 1
-    flows: DataFiles | None = None
-    record: DataFiles | None = None
-    stress: Stress = Stress()
-    option: list[Option] = Field([], max_length=_MOST_OPTIONS)
+    """A study's file: the system, the standard of reliability, the flows, and the options."""
+
+    model: str = Field(description="A system in the store: NAME, NAME@ALIAS or NAME:VERSION.")
+    title: str = Field("", max_length=200, description="Of the page.")
+    max_annual_failure: Chance = Field(
+        0.05, description="The standard: each of `demands` may fail in at most this share of years."
+    )
+    demands: Annotated[list[str], Field(min_length=1)] | None = Field(
+        None, description="Those that are held to the standard. By default, all."
+    )
+    start: Month | None = Field(None, description="The first month, YYYY-MM. By default, the month after the record.")
+    years: int = Field(20, ge=1, le=MOST_MONTHS // 12, description="The length of each trace.")
+    traces: int = Field(
+        300, ge=2, le=MOST_TRACES, description="How many synthetic traces. They start from no particular recent flows."
+    )
+    seed: Seed = Field(1, description="Of the synthetic traces, which every option shares.")
+    flows: DataFiles | None = Field(
+        None, description="Files of given flows, such as a climate scenario, in place of synthetic traces."
+    )
+    record: DataFiles | None = Field(
+        None,
+        description="Files of flows to find the worst drought in. By default, the record that the version keeps; an "
+        "early version keeps none.",
+    )
+    stress: Stress = Field(Stress(), description="The factors of the stress map.")
+    option: list[Option] = Field(
+        [], max_length=_MOST_OPTIONS, description="Up to six. The system as it stands is always run too."
+    )
 
     @property
     def options(self) -> list[Option]:
+        """The system as it stands, and then the file's options."""
         return [Option(name=BASELINE), *self.option]
 
     @model_validator(mode="after")
