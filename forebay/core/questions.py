@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic_core import CoreSchema
 
 from forebay.core.names import REFERENCE_PATTERN
+from forebay.core.validation import FIRST_DAY, LAST_DAY
 
 # Far above any volume in any unit, and small enough that squares and sums of inputs stay finite in float32.
 LARGEST = 1e15
@@ -23,12 +24,6 @@ _MONTH = re.compile(r"^((1[89]|2[01])[0-9]{2}|2200)-(0[1-9]|1[0-2])$")
 def _whole(value: Any) -> Any:
     """JSON has one kind of number, and SCADA systems write 6 as 6.0."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _plausible(day: date) -> date:
-    if not 1800 <= day.year <= 2200:
-        raise ValueError(f"{day} is outside the years 1800 to 2200")
-    return day
 
 
 def _month(text: str) -> str:
@@ -51,7 +46,7 @@ def _probabilities(levels: list[float]) -> list[float]:
 WHOLE = BeforeValidator(_whole)
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
-Day = Annotated[date, AfterValidator(_plausible)]
+Day = Annotated[date, Field(ge=FIRST_DAY, le=LAST_DAY)]
 Month = Annotated[
     str, Field(examples=["2026-10"], json_schema_extra={"pattern": _MONTH.pattern}), AfterValidator(_month)
 ]

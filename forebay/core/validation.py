@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import json
+from datetime import date
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+# A day outside these is a mistake, such as a year of two digits.
+FIRST_DAY, LAST_DAY = date(1800, 1, 1), date(2200, 12, 31)
 _MOST_SHOWN = 5
 _LONGEST_NAME = 80
 
@@ -47,6 +50,8 @@ def _complaint(fault: ErrorDetails) -> str:
         return "unknown key"
     if fault["type"] == "missing":
         return "required, but missing"
+    if fault["type"].endswith("_than_equal") and fault["msg"].endswith((str(FIRST_DAY), str(LAST_DAY))):
+        return f"it is outside the years {FIRST_DAY.year} to {LAST_DAY.year}"
     message = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
     if fault["type"].startswith("date_"):
         message = message.replace("date or datetime", "date") + (

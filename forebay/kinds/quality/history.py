@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,8 @@ import pandas as pd
 from forebay.core.years import as_days
 from forebay.errors import InputError
 from forebay.kinds.quality.questions import MOST_DAYS, HistoryColumns
+
+_UNIX_EPOCH = date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True)
@@ -28,27 +32,19 @@ class History:
     @classmethod
     def from_request(cls, given: HistoryColumns, needed: Sequence[str], warnings: list[str]) -> History:
         """Dates may come in any order, and a date that is left out is a missing day."""
-        lists = given.model_extra or {}
-        # By ordinal: NumPy converts dates one by one, thirty times as slowly.
-        dates = np.datetime64("0000-12-31") + np.array([day.toordinal() for day in given.date])
-        places = (dates - dates.min()).astype(int)
-        if places.max() >= MOST_DAYS:
-            raise InputError(f"it spans {places.max() + 1:,} days, and the limit is {MOST_DAYS:,}", "history.date")
-        if (repeats := np.bincount(places)).max() > 1:
-            raise InputError(f"{dates.min() + repeats.argmax()} is repeated", "history.date")
+        lists, count = given.model_extra or {}, len(given.date)
+        days, places = _calendar(given.date)
         columns = {}
         for name in needed:
             if name not in lists:
                 raise InputError(f"required, but missing. This model needs {', '.join(needed)}", f"history.{name}")
-            if len(lists[name]) != len(dates):
-                raise InputError(f"it has {len(lists[name])} values for {len(dates)} dates", f"history.{name}")
-            columns[name] = np.full(places.max() + 1, np.nan)
-            columns[name][places] = np.array(lists[name], dtype=float)
-            if np.isnan(columns[name]).all():
-                raise InputError("it holds no value", f"history.{name}")
+            if len(lists[name]) != count:
+                raise InputError(f"it has {len(lists[name])} values for {count} dates", f"history.{name}")
+            columns[name] = np.full(len(days), np.nan)
+            columns[name][places] = _numbers(lists[name], f"history.{name}")
         if unused := [name[:60] for name in lists if name not in needed]:
             warnings.append(f"history: this model does not use {', '.join(unused[:10])}")
-        return cls(dates.min() + np.arange(places.max() + 1), columns)
+        return cls(days, columns)
 
     def replace(self, name: str, values: np.ndarray) -> History:
         return History(self.days, self.columns | {name: values})
@@ -56,6 +52,33 @@ class History:
     def extended(self, days: int) -> History:
         padded = {name: np.append(values, np.full(days, np.nan)) for name, values in self.columns.items()}
         return History(self.days[0] + np.arange(len(self.days) + days), padded)
+
+
+def _calendar(dates: list[date]) -> tuple[np.ndarray, np.ndarray]:
+    """Every day from the first of `dates` to the last, and the place of each of `dates` among them."""
+    # By ordinal: NumPy converts dates thirty times as slowly.
+    ordinals = np.fromiter(map(date.toordinal, dates), np.int64, len(dates))
+    first = int(ordinals.min())
+    places = ordinals - first
+    span = int(places.max()) + 1
+    if span > MOST_DAYS:
+        raise InputError(f"it spans {span:,} days, and the limit is {MOST_DAYS:,}", "history.date")
+    days = np.arange(first - _UNIX_EPOCH, first - _UNIX_EPOCH + span).view("datetime64[D]")
+    if (repeats := np.bincount(places)).max() > 1:
+        raise InputError(f"{days[repeats.argmax()]} is repeated", "history.date")
+    return days, places
+
+
+def _numbers(values: list[float | None], field: str) -> np.ndarray:
+    """NaN for `None`."""
+    try:
+        # Several times as fast as NumPy's own conversion, but it refuses None.
+        return np.frombuffer(struct.pack(f"{len(values)}d", *values))
+    except struct.error:
+        numbers = np.array(values, dtype=float)
+    if np.isnan(numbers).all():
+        raise InputError("it holds no value", field)
+    return numbers
 
 
 def as_lists(history: History) -> dict[str, list[Any]]:

@@ -1,11 +1,21 @@
-"""What a day remembers of the days before it. Nothing here looks ahead."""
+"""What a day remembers of the days before it. Nothing here looks ahead.
+
+A request holds two years and asks about its last day. So a function with `since` takes a whole series (days,), and
+returns only the days from that index on, (days - since,).
+"""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg.blas import dtbsv
 
 from forebay.core.years import water_year, water_year_start
+
+# A smaller weight changes no sum, and the processor is slow at numbers that are nearly zero.
+_LEAST_WEIGHT = 1e-100
 
 
 def latest(present: np.ndarray) -> np.ndarray:
@@ -13,16 +23,37 @@ def latest(present: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(np.where(present, np.arange(len(present)), -1))
 
 
-def lagged(values: np.ndarray, days: int, first: float = np.nan) -> np.ndarray:
-    return np.concatenate([np.full(days, first), values])[: len(values)]
+def lagged(values: np.ndarray, days: int, first: float = np.nan, since: int = 0) -> np.ndarray:
+    """For each day, the value so many `days` earlier, or `first` if that is before the series."""
+    if since >= days:
+        return values[since - days : len(values) - days]
+    return np.concatenate([np.full(days, first), values])[since : len(values)]
 
 
-def smoothed(values: np.ndarray, half_life: float, start: float) -> np.ndarray:
-    """An average whose weights halve every `half_life` steps into the past, and which was `start` before the first."""
-    keep = 0.5 ** (1 / half_life)
-    # y[t] - keep y[t - 1] = (1 - keep) x[t] is a banded system. scipy.signal's filter would slow every worker's start.
-    band = np.full((2, len(values) + 1), -keep, order="F")
-    return np.asarray(dtbsv(1, band, np.append(start, (1 - keep) * values), lower=1, diag=1)[1:])
+def smoothed(values: np.ndarray, half_lives: tuple[float, ...], start: float, since: int = 0) -> np.ndarray:
+    """Exponentially weighted averages, one for each half-life in steps. Returns (half-lives, days - since).
+
+    y[t] = k y[t - 1] + (1 - k) x[t], where k = 0.5^(1 / half-life) and y[-1] = `start`. The days before `since` are
+    passed over in one sum: y[s - 1] = k^s start + (1 - k) sum_j k^j x[s - 1 - j].
+    """
+    keep, powers = _decay(half_lives, 1 << since.bit_length())
+    terms = np.empty((len(half_lives), len(values) - since + 1))
+    terms[:, 0] = start * powers[:, -since - 1] + (1 - keep) * (powers[:, powers.shape[1] - since :] @ values[:since])
+    terms[:, 1:] = (1 - keep)[:, None] * values[since:]
+    # y[t] - k y[t - 1] = (1 - k) x[t] is a banded system, and all half-lives are solved as one, laid end to end.
+    # scipy.signal's filter would slow every worker's start.
+    band = np.zeros((*terms.shape, 2))
+    band[:, :-1, 1] = -keep[:, None]
+    solved = dtbsv(1, band.reshape(-1, 2).T, terms.ravel(), lower=1, diag=1)
+    return np.asarray(solved.reshape(terms.shape)[:, 1:])
+
+
+@lru_cache(maxsize=256)
+def _decay(half_lives: Sequence[float], length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each half-life's k (half-lives,), and its powers from k^(length - 1) down to 1, (half-lives, length)."""
+    keep = np.array([0.5 ** (1 / half_life) for half_life in half_lives])
+    powers = keep[:, None] ** np.arange(length)[::-1]
+    return keep, np.where(powers < _LEAST_WEIGHT, 0, powers)
 
 
 def dry_spell(dry: np.ndarray) -> np.ndarray:
@@ -30,10 +61,12 @@ def dry_spell(dry: np.ndarray) -> np.ndarray:
     return (np.arange(len(dry)) - latest(~dry)).astype(float)
 
 
-def water_year_totals(values: np.ndarray, days: np.ndarray, start_month: int) -> tuple[np.ndarray, np.ndarray]:
+def water_year_totals(
+    values: np.ndarray, days: np.ndarray, start_month: int, since: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
     """The total of this water year through each day, and of the whole one before. NaN where the series is too short."""
-    years = water_year(days, start_month)
+    years = water_year(days[since:], start_month)
     this, last = ((water_year_start(years - back, start_month) - days[0]).astype(int) for back in (0, 1))
     before = np.append(0, np.cumsum(values))
     at_this, at_last = (np.where(start >= 0, before[np.maximum(start, 0)], np.nan) for start in (this, last))
-    return before[1:] - at_this, at_this - at_last
+    return before[since + 1 :] - at_this, at_this - at_last

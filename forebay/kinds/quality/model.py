@@ -53,6 +53,7 @@ class QualityModel(Model[QualitySpec]):
         self.bounds = spec.bounds_for(settings["lowest"])
         low, high = np.array([[one.low, one.high] for one in self._inputs], dtype=float).T
         self._low, self._high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+        self._unseen_months = ~np.isin(np.arange(1, 13), settings["months"])
         self._predictor = Predictor(state.part("predictor"), device)
         self._stale = Predictor(state.part("stale"), device) if "stale" in settings else None
         self.horizon = Horizon(self.features, self.names, state, device) if "horizon" in settings else None
@@ -77,6 +78,10 @@ class QualityModel(Model[QualitySpec]):
         """Which inputs (n, d) lie outside the range that training saw."""
         return np.asarray((inputs < self._low) | (inputs > self._high))
 
+    def unseen(self, days: np.ndarray) -> np.ndarray:
+        """Which days fall in a month of the year that had no reading in training."""
+        return np.asarray(self._unseen_months[month_places(days)])
+
     def range_warnings(self, inputs: np.ndarray, issues: Sequence[DataIssue], *, of_history: bool) -> list[str]:
         """A warning of inputs far outside the training range, if no data issue explains them.
 
@@ -96,11 +101,15 @@ class QualityModel(Model[QualitySpec]):
         listed = listing(list(dict.fromkeys(names[place] for place in np.flatnonzero(far.any(0)))))
         return [f"{far.any(1).sum()} of {len(far)} predictions have inputs outside the training range: {listed}"]
 
-    def all_days(self, history: History, features: Features | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The inputs of every day, NaN where the history is too short, and the days whose drivers were estimated."""
-        derived, estimated = (features or self.features).derive(history)
+    def all_days(
+        self, history: History, features: Features | None = None, since: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The inputs (days, inputs) of every day from the index `since` on, NaN where the history is too short; and
+        the days of the whole history whose drivers were estimated.
+        """
+        derived, estimated = (features or self.features).derive(history, since=since)
         by_name = {one.name: one.values for one in derived}
-        return np.stack([by_name[name] for name in self.names], axis=1), estimated
+        return np.array([by_name[name] for name in self.names]).T.copy(), estimated
 
     def days_from(self, history: History, start: date | None, features: Features | None = None) -> Days:
         """From `start` to the history's end; or, when `start` lies after that, as far as the lead reaches.
@@ -114,10 +123,11 @@ class QualityModel(Model[QualitySpec]):
                 f"{first} is outside {history.days[0]} to {last + lead}, which the history covers", "start"
             )
         warnings: list[str] = []
-        history = history.extended(lead if first > last else 0)
-        inputs, estimated = self.all_days(history, features)
-        skipped = int((first - history.days[0]).astype(int))
-        self._check_memory(history, inputs, skipped)
+        history = history.extended(lead) if first > last else history
+        skipped = (first - history.days[0]).item().days
+        inputs, estimated = self.all_days(history, features, skipped)
+        if np.isnan(inputs[0]).any():
+            self._check_memory(history, self.all_days(history, features)[0], skipped)
         doubtful = estimated[skipped:]
         if doubtful.any():
             warnings.append(
@@ -128,18 +138,18 @@ class QualityModel(Model[QualitySpec]):
             warnings.append(f"usual values stood in for long gaps on {remembered.sum()} of the days before the start")
         known = len(history.days) - lead
         for name in self.spec.drivers:
-            if missing := np.isnan(history.columns[name][max(skipped - lead, 0) : known]).sum():
+            if missing := np.count_nonzero(np.isnan(history.columns[name][max(skipped - lead, 0) : known])):
                 warnings.append(f"{name} is missing on {missing} of the days that the predictions rest on")
         if self.spec.method == "auto" and self.spec.drivers and skipped < _FULL_MEMORY_DAYS:
             warnings.append(
                 f"only {skipped} days precede the start; the slow averages need a year, and lean on usual values"
             )
-            doubtful = doubtful | (np.arange(skipped, len(inputs)) < _LEAST_MEMORY_DAYS)
-        unseen = ~np.isin(month_places(history.days[skipped:]) + 1, self.state.settings["months"])
+            doubtful = doubtful | (np.arange(skipped, len(history.days)) < _LEAST_MEMORY_DAYS)
+        unseen = self.unseen(history.days[skipped:])
         if unseen.any():
             warnings.append(f"{unseen.sum()} days fall in months of the year that had no reading in training")
             doubtful = doubtful | unseen
-        return Days(history.days[skipped:], inputs[skipped:], doubtful, warnings)
+        return Days(history.days[skipped:], inputs, doubtful, warnings)
 
     def first_day(self, history: History) -> date:
         """The first day that a history is long enough to predict."""

@@ -12,7 +12,6 @@ from forebay.checks import Review, StatedUnits
 from forebay.checks.units import column_unit
 from forebay.core.curves import check_size
 from forebay.core.questions import DataIssue, Question
-from forebay.core.years import month_places
 from forebay.errors import InputError, nearest_names
 from forebay.kinds.quality.drivers import median_given, read_drivers
 from forebay.kinds.quality.features import READING_AGE, Features
@@ -90,9 +89,8 @@ def prepare_forecast(model: QualityModel, question: ForecastQuestion) -> Prepare
         warnings += model.range_warnings(rows[1:], review.issues, of_history=True)
     if len(drivers) == 1 and np.isfinite(drivers).any():
         warnings.append("one set of drivers is taken as certain; give an ensemble for their own errors to count")
-    unseen = ~np.isin(month_places(days) + 1, model.state.settings["months"])
     question = question.model_copy(update={"thresholds": thresholds})
-    flags = outside | unseen | first.doubtful[0]
+    flags = outside | model.unseen(days) | first.doubtful[0]
     return PreparedForecast(question, days, known, drivers, flags, first.warnings + warnings, review.issues)
 
 

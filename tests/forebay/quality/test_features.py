@@ -10,11 +10,13 @@ from forebay.kinds.quality.memory import smoothed
 from forebay.kinds.quality.spec import QualitySpec
 
 
-def derive(frame, **keys):
+def derive(frame, since=0, **keys):
     named = {"name": "x", "kind": "quality", "data": "x.csv", "target": "y", "flow": "q", "precipitation": "p"}
     features = Features(QualitySpec.model_validate(named | keys), {"q": [7.0] * 12, "p": [1.0] * 12})
-    derived, estimated = features.derive(History.from_frame(frame))
-    return pd.DataFrame({one.name: one.values for one in derived}, frame.index).assign(estimated=estimated)
+    derived, estimated = features.derive(History.from_frame(frame), since=since)
+    return pd.DataFrame({one.name: one.values for one in derived}, frame.index[since:]).assign(
+        estimated=estimated[since:]
+    )
 
 
 @pytest.fixture
@@ -56,10 +58,20 @@ def test_the_last_reading_is_an_earlier_one(frame, lead, reading, age):
     assert (found["last_reading"], found["last_reading_age_days"]) == (reading, age)
 
 
-def test_smoothing_against_pandas():
+@pytest.mark.parametrize("since", [0, 1, 31, 32, 49])
+def test_smoothing_against_pandas(since):
     values = np.random.default_rng(0).random(50)
-    expected = pd.Series([3, *values]).ewm(halflife=7, adjust=False).mean()[1:]
-    np.testing.assert_allclose(smoothed(values, 7, 3), expected)
+    expected = [pd.Series([3, *values]).ewm(halflife=days, adjust=False).mean()[1 + since :] for days in (2, 7)]
+    np.testing.assert_allclose(smoothed(values, (2, 7), 3, since), expected)
+
+
+@given(st.sampled_from(["auto", "cqrnn"]), st.integers(0, 5), st.integers(0, 499), st.sampled_from([0, 0.2, 0.99, 1]))
+def test_the_last_days_alone_have_the_inputs_that_training_gives_them(method, lead, since, missing):
+    rng = np.random.default_rng(since)
+    values = np.where(rng.random((500, 3)) < missing, np.nan, rng.exponential(size=(500, 3)))
+    frame = pd.DataFrame(values, pd.date_range("2022-10-01", periods=500), ["q", "p", "y"])
+    whole, last = (derive(frame, day, method=method, lead_days=lead, use_last_reading=True) for day in (0, since))
+    pd.testing.assert_frame_equal(last, whole.iloc[since:], rtol=1e-12, atol=1e-14)
 
 
 @given(st.sampled_from(["auto", "cqrnn"]), st.integers(0, 5), st.integers(400, 490))
