@@ -10,26 +10,32 @@ from pathlib import Path
 
 import psutil
 
+from loadtests import histories
 from tests.support import SampleStore, Server
 
 KEY = "load-test"
 HEADERS = {"Authorization": f"Bearer {KEY}", "Content-Type": "application/json"}
 
 
-def stocked(scratch: str, *names: str) -> SampleStore:
-    """The samples, trained. LOADTEST_SAMPLES names a folder that keeps them from one run to the next."""
+def stocked(scratch: str, *names: str, intakes: bool = False) -> SampleStore:
+    """The samples, trained; with `intakes`, also the four models that `histories` asks.
+
+    LOADTEST_SAMPLES names a folder that keeps them from one run to the next.
+    """
     samples = SampleStore(Path(os.environ.get("LOADTEST_SAMPLES", scratch)).absolute())
     for name in names:
         samples.manifest(name)
+    if intakes:
+        histories.stock(samples.location)
     return samples
 
 
 @contextmanager
-def forebay(*names: str) -> Iterator[tuple[Server, Path]]:
+def forebay(*names: str, intakes: bool = False) -> Iterator[tuple[Server, Path]]:
     """`forebay serve` at its defaults, with keys, metrics and the access log on; and a scratch folder."""
     with (
         tempfile.TemporaryDirectory() as scratch,
-        Server(stocked(scratch, *names).location, scratch, FOREBAY_API_KEYS=KEY) as server,
+        Server(stocked(scratch, *names, intakes=intakes).location, scratch, FOREBAY_API_KEYS=KEY) as server,
     ):
         server.client.headers.update(HEADERS)
         yield server, Path(scratch)

@@ -1,6 +1,8 @@
-"""One-row quality predictions beside stock BentoML batching and MLServer: `python -m loadtests.compare`.
+"""Quality predictions beside stock BentoML batching and MLServer: `python -m loadtests.compare`.
 
-All servers stay up, and take turns under wrk, so that a busy machine slows them alike.
+Forebay is asked in two ways: with two years of history that differs from request to request, over four models; and with
+one ready row, which is all that the others are asked. All servers stay up, and take turns under wrk, so that a busy
+machine slows them alike.
 """
 
 from __future__ import annotations
@@ -21,11 +23,29 @@ from typing import Any
 import httpx
 
 from benchmarks.common import print_table
+from loadtests import histories
 from loadtests.common import HEADERS, cpu_seconds, forebay
 from tests.support import ROOT, free_port, wait_for
 
 _PEERS = Path(__file__).parent / "peers"
-_TARGETS = {"BentoML": 3.0, "MLServer": 1.5}
+_HISTORIES, _ROW, _STOCK = "Forebay, 730 days of history", "Forebay, one row", "BentoML, adaptive batching"
+# The run fails if one of Forebay's rates is below this multiple of stock BentoML's.
+_LEAST_RATIO = {_HISTORIES: 1.0, _ROW: 6.0}
+_DIFFERENT_BODIES = 1000
+# wrk sends the lines of a file as bodies, in turn.
+_SCRIPT = """
+local requests, sent = {}, 0
+function init(arguments)
+  for body in io.lines(arguments[1]) do requests[#requests + 1] = wrk.format("POST", nil, nil, body) end
+end
+function request()
+  sent = sent % #requests + 1
+  return requests[sent]
+end
+function done(run, latency)
+  print("RESULT", run.requests - run.errors.status, run.duration, latency:percentile(99))
+end
+"""
 
 
 @dataclass
@@ -33,26 +53,23 @@ class Contender:
     name: str
     pid: int
     url: str
-    body: dict[str, Any]
+    bodies: list[dict[str, Any]]
     # For each round: answers a second, CPU microseconds an answer, and the 99th percentile in milliseconds.
     rounds: list[tuple[float, float, float]] = field(default_factory=list)
 
     def answers(self) -> bool:
         try:
-            return httpx.post(self.url, json=self.body, headers=HEADERS, trust_env=False, timeout=60).is_success
+            return httpx.post(self.url, json=self.bodies[0], headers=HEADERS, trust_env=False, timeout=60).is_success
         except httpx.TransportError:
             return False
 
     def run(self, seconds: int, connections: int, scratch: Path) -> tuple[float, float, float]:
-        script = scratch / "request.lua"
-        script.write_text(
-            f'wrk.method = "POST"\nwrk.body = [==[{json.dumps(self.body)}]==]\n'
-            "function done(run, latency)\n"
-            'print("RESULT", run.requests - run.errors.status, run.duration, latency:percentile(99)) end'
-        )
+        script, bodies = scratch / "request.lua", scratch / "bodies.jsonl"
+        script.write_text(_SCRIPT)
+        bodies.write_text("\n".join(map(json.dumps, self.bodies)))
         headers = [f"-H{name}: {value}" for name, value in HEADERS.items()]
         before = cpu_seconds(self.pid)
-        command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "-s", script, *headers, self.url]
+        command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "-s", script, *headers, self.url, "--", bodies]
         output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
         answers, microseconds, slowest = map(float, output.partition("RESULT")[2].split())
         return 1e6 * answers / microseconds, 1e6 * (cpu_seconds(self.pid) - before) / max(answers, 1), slowest / 1000
@@ -92,7 +109,7 @@ def start_peers(stack: ExitStack, scratch: Path, row: list[float]) -> Iterator[C
     port = free_port()
     serve = ["serve", "stock_bentoml:Stock", "--working-dir", _PEERS, "--host", "127.0.0.1", "--port", str(port)]
     pid = stack.enter_context(peer([sys.executable, "-m", "bentoml", *serve], scratch, len(row)))
-    yield Contender("BentoML, adaptive batching", pid, f"http://127.0.0.1:{port}/predict", {"rows": [row]})
+    yield Contender(_STOCK, pid, f"http://127.0.0.1:{port}/predict", [{"rows": [row]}])
 
     port, folder = free_port(), scratch / "mlserver"
     ports = {"http_port": port, "grpc_port": free_port(), "metrics_port": free_port()}
@@ -107,7 +124,7 @@ def start_peers(stack: ExitStack, scratch: Path, row: list[float]) -> Iterator[C
     pid = stack.enter_context(peer([mlserver_program(), "start", folder], folder, len(row)))
     body = {"inputs": [{"name": "rows", "shape": [1, len(row)], "datatype": "FP64", "data": row}]}
     for mode in modes:
-        yield Contender(f"MLServer, {mode}", pid, f"http://127.0.0.1:{port}/v2/models/{mode}/infer", body)
+        yield Contender(f"MLServer, {mode}", pid, f"http://127.0.0.1:{port}/v2/models/{mode}/infer", [body])
 
 
 def main() -> None:
@@ -117,32 +134,37 @@ def main() -> None:
     options = parser.parse_args()
     if not shutil.which("wrk"):
         sys.exit("the comparison needs wrk, the HTTP load generator")
-    with forebay("river-turbidity") as (server, scratch), ExitStack() as stack:
+    with forebay("river-turbidity", intakes=True) as (server, scratch), ExitStack() as stack:
         example = server.client.get("/v1/models/river-turbidity").json()["example"]
-        ours = Contender("Forebay", server.process.pid, server.url + example["route"], example["body"])
-        everyone = [ours, *start_peers(stack, scratch, list(example["body"]["rows"][0].values()))]
+        everyone = [
+            Contender(
+                _HISTORIES, server.process.pid, server.url + histories.ROUTE, histories.bodies(_DIFFERENT_BODIES)
+            ),
+            Contender(_ROW, server.process.pid, server.url + example["route"], [example["body"]]),
+            *start_peers(stack, scratch, list(example["body"]["rows"][0].values())),
+        ]
         for one in everyone:
             wait_for(one.answers, one.name, seconds=300)
             one.run(options.seconds, options.connections, scratch)  # adaptive batching learns from its first requests
         for _ in range(options.rounds):
             for one in everyone:
                 one.rounds.append(one.run(options.seconds, options.connections, scratch))
-    rows, missed = [], []
+    rows, missed, stock = [], [], next(one for one in everyone if one.name == _STOCK)
     for one in everyone:
         rates = [rate for rate, _, _ in one.rounds]
-        ratio = median(mine[0] / max(theirs, 1) for mine, theirs in zip(ours.rounds, rates, strict=True))
+        ratio = median(rate / max(theirs[0], 1) for rate, theirs in zip(rates, stock.rounds, strict=True))
         span = f"{min(rates):,.0f} to {max(rates):,.0f}"
         rows.append(
-            [one.name, f"{median(rates):,.0f}", span, round(one.typical(1)), round(one.typical(2)), round(ratio, 1)]
+            [one.name, f"{median(rates):,.0f}", span, round(one.typical(1)), round(one.typical(2)), round(ratio, 2)]
         )
-        if ratio < _TARGETS.get(one.name.partition(",")[0], 0):
+        if ratio < _LEAST_RATIO.get(one.name, 0):
             missed.append(one.name)
-    columns = ["Server", "Answers a second", "Range", "CPU µs an answer", "p99, ms", "Forebay's rate over this"]
+    columns = ["Server", "Answers a second", "Range", "CPU µs an answer", "p99, ms", "Rate over BentoML's"]
     print_table(
         f"Medians of {options.rounds} rounds of {options.seconds} s, {options.connections} connections", columns, rows
     )
     if missed:
-        sys.exit(f"below the target against {'; '.join(missed)}")
+        sys.exit(f"too slow beside stock BentoML: {'; '.join(missed)}")
 
 
 if __name__ == "__main__":

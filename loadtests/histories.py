@@ -5,7 +5,6 @@ The four models are trained on simulated rivers. Two of them also take the plant
 
 from __future__ import annotations
 
-import json
 import random
 from functools import cache
 from typing import Any
@@ -56,7 +55,3 @@ def bodies(count: int, seed: int = 0) -> list[dict[str, Any]]:
         history = {"date": window.index.strftime("%Y-%m-%d").tolist(), **window[columns].to_dict("list")}
         found.append({"model": name, "history": history, "thresholds": [10]})
     return found
-
-
-def as_json(count: int) -> list[str]:
-    return [json.dumps(body) for body in bodies(count)]

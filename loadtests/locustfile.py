@@ -1,5 +1,7 @@
 """Locust scenarios for a running service. They ask each model its own examples, and check every answer.
 
+A quality prediction holds two to three years of history, as a real client's does, and ends on a day drawn at random.
+
 locust -f loadtests/locustfile.py --headless -H http://127.0.0.1:3000 -u 100 -r 20 -t 1m --scenario scada
 
 The key comes from FOREBAY_API_KEY. The exit code is 1 when an answer is wrong or a limit is passed.
@@ -27,6 +29,8 @@ from locust.runners import WorkerRunner
 # How often each route is asked, beside the others. Routes that are not named count 1.
 _POLLED = {"/v1/quality/predict": 10, "/v1/level/predict": 10, "/v1/storage/outlook": 2}
 _BURST_EVERY_S = 5
+# A history ends on one of the last so many days of the model's example.
+_ENDINGS = 120
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,13 @@ def fetch(url: str, headers: dict[str, str]) -> str:
         return response.read().decode()
 
 
+def with_history(example: dict[str, Any], history: dict[str, list[Any]]) -> dict[str, Any]:
+    """The body of a quality prediction, with a stretch of `history` in place of its ready rows."""
+    end = len(history["date"]) - random.randrange(_ENDINGS)
+    stretch = {name: values[:end] for name, values in history.items()}
+    return {key: value for key, value in example["body"].items() if key != "rows"} | {"history": stretch}
+
+
 def fault_in(answer: dict[str, Any], question: dict[str, Any]) -> str | None:
     if answer["model"]["name"] != question["model"]:
         return "the answer is another model's"
@@ -69,6 +80,10 @@ def fault_in(answer: dict[str, Any], question: dict[str, Any]) -> str | None:
     asked = question.get("rows") or question.get("forecasts")
     if asked and len(answer["predictions"]) != len(asked):
         return "the answer has other rows"
+    if "history" in question and "predictions" in answer:
+        last = answer.get("last_day") or answer["predictions"][-1]["date"]
+        if last < question["history"]["date"][-1]:
+            return "the answer is about other days"
     for case in answer.get("predictions", []) + answer.get("weeks", []):
         ordered = [value for _, value in sorted(zip(answer["levels"], case["quantiles"], strict=True))]
         if not all(map(math.isfinite, ordered)) or ordered != sorted(ordered):
@@ -88,7 +103,10 @@ def prepare(environment: Environment, **_: Any) -> None:
     scenario, url = SCENARIOS[environment.parsed_options.scenario], environment.host.rstrip("/")
     examples.clear()
     for model in json.loads(fetch(f"{url}/v1/models", authorised()))["models"]:
-        for example in json.loads(fetch(f"{url}/v1/models/{model['name']}", authorised()))["examples"]:
+        own = json.loads(fetch(f"{url}/v1/models/{model['name']}", authorised()))["examples"]
+        for example in own:
+            if example["route"] == "/v1/quality/predict":
+                example["history"] = next((one["body"]["history"] for one in own if "history" in one["body"]), None)
             examples.extend([example] * _POLLED.get(example["route"], 0 if scenario.polled_only else 1))
     if math.isfinite(scenario.growth) and not isinstance(environment.runner, WorkerRunner):
         gevent.spawn(watch_memory, url)
@@ -117,14 +135,15 @@ class Caller(FastHttpUser):
     @task
     def ask(self) -> None:
         example = random.choice(examples)
-        with self.client.post(example["route"], json=example["body"], headers=authorised(), catch_response=True) as got:
+        body = with_history(example, example["history"]) if example.get("history") else example["body"]
+        with self.client.post(example["route"], json=body, headers=authorised(), catch_response=True) as got:
             if got.status_code == 503 and "Retry-After" in got.headers:
                 # Under a name of their own, quick refusals are counted and do not flatter the latency.
                 got.request_meta["name"] = "refused"
                 got.success()
             elif got.status_code != 200:
                 got.failure(f"status {got.status_code}")
-            elif fault := fault_in(got.json(), example["body"]):
+            elif fault := fault_in(got.json(), body):
                 got.failure(fault)
         if 0 < self.environment.parsed_options.requests <= self.environment.stats.total.num_requests:
             gevent.spawn(self.environment.runner.quit)
