@@ -77,7 +77,8 @@ def _series(table: pd.DataFrame, answer: dict[str, Any]) -> list[Chart]:
         return [_chart(str(name), "", [_line("", _places(table), numbers[name])]) for name in numbers]
     keys = [key for key in _SERIES_KEYS if key in table and table[key].nunique() > 1]
     # The leads of one forecast are one series, along the times that they are for.
-    if table.index.nunique() == 1 or ("observed" not in table and table.index.is_unique):
+    each_lead_once = all(table[key].is_unique for key in keys if key.startswith("lead_"))
+    if table.index.nunique() == 1 or (table.index.is_unique and (each_lead_once or "observed" not in table)):
         keys = [key for key in keys if not key.startswith("lead_")]
     if not keys:
         return [_forecasts("", unit, table, answer)]
@@ -86,8 +87,12 @@ def _series(table: pd.DataFrame, answer: dict[str, Any]) -> list[Chart]:
 
 
 def _panel_title(keys: list[str], values: tuple[Any, ...]) -> str:
-    pairs = zip(keys, values, strict=True)
-    return ", ".join(f"{value:g} {key[5:]} ahead" if key.startswith("lead_") else str(value) for key, value in pairs)
+    def named(key: str, value: Any) -> str:
+        if not key.startswith("lead_"):
+            return str(value)
+        return f"{value:g} {key[5:-1] if value == 1 else key[5:]} ahead"
+
+    return ", ".join(map(named, keys, values))
 
 
 def _places(table: pd.DataFrame) -> pd.Index:

@@ -58,16 +58,20 @@ class _Strict(BaseModel):
 class ColumnOptions(_Strict):
     """`[records.columns.NAME]`, where NAME is what the rest of the spec calls the column."""
 
-    source: str | None = None
-    file: str | None = None
-    unit: _Unit | None = None
-    convert_to: _Unit | None = None
-    scale: float = Field(1.0, allow_inf_nan=False)
-    range: tuple[float, float] | None = None
-    missing: _Texts = ()
-    detection_limit: float | None = Field(None, gt=0, allow_inf_nan=False)
-    aggregate: Rule | None = None
-    min_coverage: _Share | None = None
+    source: str | None = Field(None, description="Its name in the records, if that differs.")
+    file: str | None = Field(None, description="The one file to take it from.")
+    unit: _Unit | None = Field(None, description="Its unit in the records. Goes with `convert_to`.")
+    convert_to: _Unit | None = Field(
+        None, description="The unit to convert it to. A flow can become the volume of each day or month."
+    )
+    scale: float = Field(1.0, allow_inf_nan=False, description="A factor, for a unit that the reader does not know.")
+    range: tuple[float, float] | None = Field(None, description="Values outside it, after conversion, are set aside.")
+    missing: _Texts = Field((), description="Further codes for no value, in this column.")
+    detection_limit: float | None = Field(
+        None, gt=0, allow_inf_nan=False, description="The limit that `ND` stands below, in the records' unit."
+    )
+    aggregate: Rule | None = Field(None, description="How this column's finer readings become days or months.")
+    min_coverage: _Share | None = Field(None, description="The share of a period that this column must cover.")
 
     @model_validator(mode="after")
     def _consistent(self) -> ColumnOptions:
@@ -88,24 +92,44 @@ class ColumnOptions(_Strict):
 class ReadOptions(_Strict):
     """How to read records. Whatever is left unset is worked out from the file, or asked for."""
 
-    day_first: bool | None = None
-    year_first: bool = False
-    decimal: Literal[".", ","] | None = None
-    separator: Literal[",", ";", "\t", "|", " "] | None = None
-    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
-    sheet: str | None = None
-    time_column: str | None = None
-    series_columns: _Texts | None = None
-    timezone: ZoneName | None = None
-    stamped: Literal["start", "end"] | None = None
-    missing: _Texts = ()
-    bad_flags: _Texts = ()
-    good_flags: _Texts = ()
-    below_limit: Literal["half", "limit", "zero", "missing"] = "half"
-    repeats: Literal["mean", "total", "first", "last", "refuse"] | None = None
-    aggregate: Rule | None = None
-    min_coverage: _Share | None = None
-    columns: dict[str, ColumnOptions] = {}
+    day_first: bool | None = Field(None, description="Whether `01/02/2024` is the first of February.")
+    year_first: bool = Field(False, description="Whether `24-02-01` starts with its year.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    separator: Literal[",", ";", "\t", "|", " "] | None = Field(None, description="What stands between cells.")
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = Field(None, description="Such as `cp1250`.")
+    sheet: str | None = Field(None, description="The sheet of a workbook.")
+    time_column: str | None = Field(
+        None, description="The column of dates. Where tables stand side by side, this chooses the table too."
+    )
+    series_columns: _Texts | None = Field(
+        None, description="The columns that say which series a row belongs to; `[]` for none."
+    )
+    timezone: ZoneName | None = Field(
+        None, description="An IANA name, or an offset such as `-07:00` for a logger that ignores summer time."
+    )
+    stamped: Literal["start", "end"] | None = Field(
+        None,
+        description="`end` if a time closes its interval, so that midnight belongs to the day before. That is assumed "
+        "where `24:00` occurs.",
+    )
+    missing: _Texts = Field((), description="Further codes for no value.")
+    bad_flags: _Texts = Field((), description="Flags or marks that void a value.")
+    good_flags: _Texts = Field((), description="Flags or marks that never void a value.")
+    below_limit: Literal["half", "limit", "zero", "missing"] = Field(
+        "half", description="What a value below a detection limit, such as `<0.5`, becomes."
+    )
+    repeats: Literal["mean", "total", "first", "last", "refuse"] | None = Field(
+        None, description="What to do with several values at one time. By default their mean, unless many times clash."
+    )
+    aggregate: Rule | None = Field(
+        None, description="How finer readings become days or months, in every column. By default the kind chooses."
+    )
+    min_coverage: _Share | None = Field(
+        None, description="The share of a day or month that needs readings. By default 0.75, or 0.95 for a total."
+    )
+    columns: dict[str, ColumnOptions] = Field(
+        {}, description="Settings for single columns, by the name that the rest of the spec uses."
+    )
 
     def column(self, name: str) -> ColumnOptions:
         names = list(self.columns)

@@ -59,18 +59,30 @@ Label = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1
 class SourceConfig(TomlTable):
     """Files, an address, or a query of a historian."""
 
-    path: LocalPath | None = None
-    url: WebAddress | None = Field(None, repr=False)
-    headers: dict[str, str] = Field({}, repr=False)
-    database: str | None = Field(None, repr=False)
-    sql: str | None = None
-    role: Literal["readings", "forecast"] = "readings"
-    # Left out, the source is read as the model's spec reads its own records.
-    records: ReadOptions | None = None
-    # For all its requests, pages and retries in one run.
-    timeout: Duration = timedelta(seconds=60)
-    # A longer period is asked for in parts. USGS answers for three years at most.
-    longest_query: Duration = timedelta(days=1000)
+    path: LocalPath | None = Field(
+        None, description="A file, or a pattern such as `exports/*.csv`. Give one of `path`, `url` and `database`."
+    )
+    url: WebAddress | None = Field(
+        None, repr=False, description="A web address, in which `{start}` and `{end}` stand for the period."
+    )
+    headers: dict[str, str] = Field({}, repr=False, description="HTTP headers for the `url`, such as its API key.")
+    database: str | None = Field(None, repr=False, description="A historian, as a SQLAlchemy URL. It needs `sql`.")
+    sql: str | None = Field(None, description="The query, in which `:start` and `:end` stand for the period.")
+    role: Literal["readings", "forecast"] = Field(
+        "readings", description="`forecast` marks a source of values to come, such as forecast rain."
+    )
+    records: ReadOptions | None = Field(
+        None,
+        description="How to read it. Its `columns` map the source's names and units to the model's. By default it is "
+        "read as the model's own records were.",
+    )
+    timeout: Duration = Field(
+        timedelta(seconds=60), description="For all that the source does in one run: every page, retry and wait."
+    )
+    longest_query: Duration = Field(
+        timedelta(days=1000),
+        description="A longer period is asked of a `url` in parts. USGS answers for three years at most.",
+    )
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
@@ -88,20 +100,25 @@ class SourceConfig(TomlTable):
 
 
 class Escalation(TomlTable):
-    after: Duration
-    notify: list[str] = Field(min_length=1)
+    after: Duration = Field(description="How long an alert may go without being acknowledged.")
+    notify: list[str] = Field(min_length=1, description="The channels that are then told, once.")
 
 
 class AlertConfig(TomlTable):
-    name: Label
-    above: Finite | None = None
-    below: Finite | None = None
-    # For a system: a reservoir, with `below`; or a demand, with no limit.
-    node: str | None = None
-    chance: float = Field(0.5, gt=0, le=1)
-    clear_chance: float | None = Field(None, gt=0, le=1)
-    notify: list[str] = Field([])
-    escalate: Escalation | None = None
+    name: Label = Field(description="What messages and the board call it.")
+    above: Finite | None = Field(None, description="An upper limit, in the model's unit.")
+    below: Finite | None = Field(None, description="A lower limit, in place of `above`.")
+    node: str | None = Field(None, description="For a system: a reservoir, with `below`; or a demand, with no limit.")
+    chance: float = Field(0.5, gt=0, le=1, description="The alert is raised at this chance of passing the limit.")
+    clear_chance: float | None = Field(
+        None, gt=0, le=1, description=f"It is cleared under this chance. By default {_CLEARS_AT} times `chance`."
+    )
+    notify: list[str] = Field(
+        [],
+        description="The channels to tell. They also hear when the site turns suspect, stale or failed, when it "
+        "recovers, and when its track record slips.",
+    )
+    escalate: Escalation | None = Field(None, description="Whom to tell if nobody acknowledges it.")
 
     @property
     def limit(self) -> float | None:
@@ -123,23 +140,42 @@ class AlertConfig(TomlTable):
 
 
 class SiteConfig(TomlTable):
-    name: Name
-    title: Label | None = None
-    model: Annotated[str, AfterValidator(_reference)]
-    schedule: Annotated[str, AfterValidator(check_schedule)]
-    timezone: ZoneName | None = None
-    sources: list[SourceConfig] = Field(min_length=1, max_length=100)
-    # For a supply model of several sites: which one this is. By default, the one with this site's name.
-    model_site: str | None = None
-    # For a storage model: the supply site whose forecast of the season's volume its outlooks follow.
-    fed_by: Name | None = None
-    request: dict[str, Any] = Field({})
-    stale_after: Duration | dict[str, Duration] | None = None
-    # How far back readings are used, and how far back each run asks again, for revisions.
-    history: Duration | None = None
-    overlap: Duration = timedelta(days=60)
-    bulletin: list[str] = Field([])
-    alert: list[AlertConfig] = Field([], max_length=50)
+    name: Name = Field(description="The site's name in routes and commands.")
+    title: Label | None = Field(None, description="Its name in messages and on the board.")
+    model: Annotated[str, AfterValidator(_reference)] = Field(
+        description="`NAME`, `NAME@ALIAS` or `NAME:VERSION`. A promotion takes effect at the next run."
+    )
+    schedule: Annotated[str, AfterValidator(check_schedule)] = Field(
+        description="When it runs, in cron's form. A time that a clock change skips runs just after it, and one that "
+        "it repeats runs once."
+    )
+    timezone: ZoneName | None = Field(None, description="The site's own clock. By default the file's.")
+    sources: list[SourceConfig] = Field(
+        min_length=1, max_length=100, description="Where its readings come from. A later source revises an earlier."
+    )
+    model_site: str | None = Field(
+        None, description="For a supply model: which of its sites this is. By default the one called `name`."
+    )
+    fed_by: Name | None = Field(
+        None, description="For a storage model: the supply site whose forecast of the season's volume it follows."
+    )
+    request: dict[str, Any] = Field(
+        {}, description="Fields to add to the request that the readings make, such as `levels` or a `withdrawal`."
+    )
+    stale_after: Duration | dict[str, Duration] | None = Field(
+        None,
+        description="The age at which an input is stale: one for all, or a table by series, in which `forecast` "
+        "stands for forecasts. The default depends on the kind.",
+    )
+    history: Duration | None = Field(
+        None, description="How far back readings are used. The default depends on the kind."
+    )
+    overlap: Duration = Field(
+        timedelta(days=60),
+        description="How far back each run asks again, for revisions. A single file is always taken whole.",
+    )
+    bulletin: list[str] = Field([], description="The channels that get a short message after every run.")
+    alert: list[AlertConfig] = Field([], max_length=50, description="The limits to watch.")
 
     @property
     def channels(self) -> list[str]:
@@ -157,16 +193,29 @@ class SiteConfig(TomlTable):
 
 
 class WatchConfig(TomlTable):
-    timezone: ZoneName = "UTC"
-    service: WebAddress | None = Field(None, repr=False)
-    # The console's address as people reach it, for the links in messages. By default, `service`.
-    console: WebAddress | None = None
-    # A run that is this late marks its site as overdue.
-    overdue_after: Duration = timedelta(minutes=15)
-    # Older runs, readings and alerts are deleted. By default everything is kept.
-    retention: Duration | None = None
-    notify: dict[Label, str] = Field({}, repr=False)
-    site: list[SiteConfig] = Field(min_length=1)
+    timezone: ZoneName = Field("UTC", description="The clock of schedules, of days, and of times without a zone.")
+    service: WebAddress | None = Field(
+        None,
+        repr=False,
+        description="A service to ask, with `FOREBAY_API_KEY`. Without it, models are loaded from the store.",
+    )
+    console: WebAddress | None = Field(
+        None,
+        description="The console's address as people reach it, for the links in messages. By default `service`, or "
+        "else `http://127.0.0.1:3000`.",
+    )
+    overdue_after: Duration = Field(
+        timedelta(minutes=15), description="How late a run may be before its site shows as overdue."
+    )
+    retention: Duration | None = Field(
+        None,
+        description="Older runs, cleared alerts and messages are deleted, and readings once no forecast uses them. By "
+        "default everything is kept.",
+    )
+    notify: dict[Label, str] = Field(
+        {}, repr=False, description="Channels by name, as Apprise URLs. A plain webhook is `json://` or `jsons://`."
+    )
+    site: list[SiteConfig] = Field(min_length=1, description="The sites to watch.")
 
     def zone_of(self, site: SiteConfig) -> tzinfo:
         return parse_zone(site.timezone or self.timezone)
