@@ -5,7 +5,7 @@ PORT ?= 3000
 # Without bytecode, each process would compile torch again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench lock
+.PHONY: demo test lint docs reference pictures bench lock
 
 demo: $(VENV)/.product
 	$(BIN)/forebay demo --port $(PORT)
@@ -18,6 +18,19 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a site, in build/manual. A broken link or anchor fails it.
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
+
+# After a change of a command, a spec's key, a public docstring or a route: the pages that are written from the code.
+reference: $(VENV)/.dev
+	$(BIN)/python -m docs.generate
+	$(BIN)/python -m service.document > docs/openapi.json
+
+# The manual's pictures of each kind. It needs chromium.
+pictures: $(VENV)/.dev
+	$(BIN)/python -m docs.pictures
 
 # Every benchmark, or some: make bench ONLY="quality storage"
 bench: $(VENV)/.dev

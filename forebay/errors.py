@@ -11,7 +11,7 @@ FORCE_OVERRIDES = "force=True overrides this"
 
 
 class ForebayError(Exception):
-    """A failure that a user can understand without a traceback."""
+    """Any failure that bad input or an outage explains. Its message names the argument, key or column at fault."""
 
 
 class InputError(ForebayError):
@@ -96,7 +96,7 @@ class UnavailableError(ServiceError):
 
 
 class ForebayWarning(UserWarning):
-    """A warning that came with an answer."""
+    """A warning that came with an answer, such as an input outside the training range."""
 
 
 def check_force(promote: bool, force: bool) -> None:

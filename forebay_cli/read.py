@@ -23,7 +23,9 @@ _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
 def read(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files of records, joined on time.")],
     column: Annotated[_Texts, typer.Option(help="Read only this series. May be repeated.")] = None,
-    step: Annotated[Literal["day", "month"] | None, typer.Option(help="Aggregate, as a model would.")] = None,
+    step: Annotated[
+        Literal["day", "month"] | None, typer.Option(help="Aggregate to a day or month, as a model would.")
+    ] = None,
     spec: Annotated[Path | None, typer.Option(help="Start from this spec's [records] table.")] = None,
     day_first: Annotated[bool | None, typer.Option("--day-first/--month-first", help="For 01/02/2024.")] = None,
     year_first: Annotated[bool | None, typer.Option("--year-first", help="For 24-02-01.")] = None,

@@ -191,7 +191,7 @@ def copy(
 
 
 @archive.command()
-def retire(site: Annotated[str, typer.Argument(metavar="SITE")]) -> None:
+def retire(site: Annotated[str, typer.Argument(metavar="SITE", help="Its name in the watch file.")]) -> None:
     """Take a site that is no longer watched off the board. Its history stays."""
     from forebay.archive import upkeep
     from forebay.archive.database import Archive

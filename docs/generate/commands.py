@@ -64,7 +64,6 @@ def _row(parameter: Any) -> list[str]:
     elif parameter.is_flag:
         written = ", ".join(f"`{flag}`" for flag in (*parameter.opts, *parameter.secondary_opts))
     else:
-        choices = "|".join(getattr(parameter.type, "choices", ()))
-        written = f"`{parameter.opts[0]} {parameter.metavar or choices or 'VALUE'}`"
+        written = f"`{parameter.opts[0]} {parameter.metavar or 'VALUE'}`"
     default = "" if parameter.default is None or parameter.default is False else f"`{parameter.default}`"
     return [written, "required" if parameter.required else default, parameter.help or ""]

@@ -57,7 +57,7 @@ def files() -> Iterator[tuple[str, str, type[BaseModel]]]:
     """Each file's heading, the sentence under it, and its model."""
     yield "Every spec", "The keys that all kinds of model share.", Spec
     for kind in KINDS:
-        about = f"A [{kind} model](../how-to/{kind}.md) takes these, and the keys of [every spec](#every-spec)."
+        about = f"The kind [`{kind}`](../how-to/{kind}.md) takes these, and the keys of [every spec](#every-spec)."
         yield kind.capitalize(), about, find_kind(kind).spec
     yield (
         "Watch file",
@@ -159,4 +159,4 @@ def _default(field: FieldInfo) -> str:
         value = next(f"{value // length}{unit}" for unit, length in units.items() if not value % length)
     if isinstance(value, list) and len(value) == 12 and len(set(value)) == 1:
         value = value[0]
-    return f"`{json.dumps(value, default=str)}`"
+    return f"`{json.dumps(value, default=str).replace('Infinity', 'inf')}`"

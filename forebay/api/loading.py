@@ -22,10 +22,18 @@ if TYPE_CHECKING:
 
 
 def load(model: str | Version, *, store: StoreLike = None) -> Model:
-    """Open NAME (its production version), NAME@ALIAS, NAME:VERSION, or the `Version` that `train` returned.
+    """Open a stored version, to ask it in this process. It gives the answers that the service would.
 
-    The result has a method for each route of its kind, and gives the answers that the service would. It stays the same
-    version whatever is promoted later. `store` is a folder or an s3:// URL; by default FOREBAY_STORE.
+    Args:
+        model: `NAME` (its version in production), `NAME@ALIAS`, `NAME:VERSION`, or a `Version`.
+        store: As for `train`.
+
+    Returns:
+        A `Model`. It stays the same version, whatever is promoted later.
+
+    Example:
+        >>> forebay.load("upland-reservoir")
+        <forebay.Model upland-reservoir:1, storage: outlook, safe_withdrawal>
     """
     kept, manifest = find_version(model, store)
     return LoadedModel(kept, manifest)

@@ -27,10 +27,19 @@ _SERIES_KEYS = ("site", "node", "lead_hours", "lead_days")
 
 
 def plot(result: pd.DataFrame | Version) -> Figure:
-    """A figure of what a model's method, `hindcast`, `verify`, `compare`, `read_records` or `train` returned.
+    """Draw a result. Forecasts become a fan of their quantiles, with what was observed if the table holds that.
 
-    Forecasts are drawn as a fan of their quantiles, with what was observed. Some rows of a result, such as
-    `result.loc["2019"]`, can be drawn too. At most eight panels are drawn, and the title says if there were more.
+    Args:
+        result: A table that a model's method, `hindcast`, `verify`, `compare`, `study` or `read_records` returned,
+            or some of its rows, such as `result.loc["2019"]`. A `Version` gives the charts of its report.
+
+    Returns:
+        A plotly figure. A notebook shows it, and its `write_html` saves it. At most eight panels are drawn, and the
+        title says if there were more.
+
+    Example:
+        >>> levels = forebay.load("turbidity-peaks").estimate(return_periods=[2, 10, 50])
+        >>> forebay.plot(levels).write_html("return-levels.html")
     """
     if isinstance(result, pd.DataFrame):
         if result.empty:

@@ -21,9 +21,22 @@ def read_records(
     step: Literal["day", "month"] | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Files or tables of records as `forebay read` understands them: a column for each series, indexed by `time`.
+    """Read files or tables of records as training and `forebay read` do.
 
-    `settings` are the keys of a spec's `[records]` table. The reader's notes are in the table's `attrs["notes"]`.
+    Args:
+        files: Paths or pandas tables. Several are joined on time.
+        columns: The series to read. By default all of them.
+        step: "day" or "month", to aggregate finer readings as a model would.
+        settings: Any key of a spec's `[records]` table but `columns`, such as `timezone` or `day_first`.
+
+    Returns:
+        A table with a column for each series, indexed by `time`. Its `attrs["notes"]` says what was read and what
+        was set aside.
+
+    Example:
+        >>> river = forebay.read_records("simulated_river.csv", columns=["flow_m3_s"], step="month")
+        >>> river.shape
+        (96, 1)
     """
     from forebay.client.arguments import as_sources
     from forebay.core.routes import parse_json
@@ -39,7 +52,23 @@ def read_records(
 
 
 def pinball_loss(observed: ArrayLike, quantiles: ArrayLike, levels: ArrayLike) -> float:
-    """The mean pinball loss, which is the score in a version's evidence. Shapes: (n,), (n, levels), (levels,)."""
+    """The error of quantile forecasts, which is the score in a version's evidence. Lower is better.
+
+    For the quantile q at level t and the outcome y, the loss is t (y - q) if y is above q, and (1 - t) (q - y)
+    otherwise. A forecaster expects the least loss by stating the true quantile.
+
+    Args:
+        observed: The outcomes, of shape (cases,).
+        quantiles: The forecasts, of shape (cases, levels).
+        levels: The non-exceedance probability of each column of `quantiles`, strictly between 0 and 1.
+
+    Returns:
+        The mean over cases and levels, in the unit of `observed`.
+
+    Example:
+        >>> forebay.pinball_loss([10], [[6, 12]], [0.25, 0.75])  # (0.25 * 4 + 0.25 * 2) / 2
+        0.75
+    """
     import numpy as np
 
     from forebay.scores import mean_pinball

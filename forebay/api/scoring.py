@@ -38,11 +38,22 @@ def hindcast(
 ) -> pd.DataFrame:
     """Forecast each past year from a model that never saw it. Nothing is stored.
 
-    `spec` and `data` are as for `train`. `years`, such as (2015, 2020), holds out only those. A long hindcast keeps its
-    finished folds in the folder `resume`, and goes on from them if it is interrupted.
+    Extremes and system models make no forecasts, and are refused.
 
-    The table is by time, with `observed` and the quantiles `q0.05` to `q0.95`. Its `attrs["answer"]` is the evidence:
-    `score`, `baselines`, `coverage`, `checks` and `verdict`.
+    Args:
+        spec, data, progress: As for `train`.
+        years: The water year, or the first and last, to hold out, such as `(2015, 2020)`. By default all of them.
+        resume: A folder in which a long hindcast keeps its finished folds, to go on from if it is interrupted.
+
+    Returns:
+        A table by time, with `observed` and a column for each quantile, such as `q0.5`. Its `attrs["answer"]` is the
+        evidence: `score`, `baselines`, `coverage`, `checks` and `verdict`.
+
+    Example:
+        >>> spec = {"name": "intake", "kind": "quality", "target": "turbidity_ntu", "flow": "flow_m3_s"}
+        >>> past = forebay.hindcast(spec | {"method": "linear"}, "simulated_river.csv", years=2025)
+        >>> str(past.index.min().date()), str(past.index.max().date())
+        ('2024-10-01', '2025-09-30')
     """
     given, span = as_spec(spec, data), _span(years)
     context = trainer.Context(chosen_device(), progress or trainer.silent, None, Path(resume) if resume else None)
@@ -60,8 +71,20 @@ def verify(
 ) -> pd.DataFrame:
     """Score a stored version on records that are newer than its training, and keep the verdict beside it.
 
-    `start` and `end` are the first and last day to score. Earlier records still serve as history. The result is as for
-    `hindcast`, and `attrs["answer"]["accepted"]` is False if a check failed.
+    Args:
+        model: As for `load`, or a `Model` that `load` returned.
+        data: Records like those that it learned from: a pandas table, a path, or a list of those.
+        start, end: The first and last day to score. Earlier records still serve as history.
+        store: As for `train`.
+
+    Returns:
+        A table as for `hindcast`. Its `attrs["answer"]["accepted"]` is False if a check failed.
+
+    Example:
+        >>> spec = {"name": "older", "kind": "quality", "target": "turbidity_ntu", "flow": "flow_m3_s"}
+        >>> version = forebay.train(spec | {"method": "linear", "until": "2024-09-30"}, "simulated_river.csv")
+        >>> str(forebay.verify(version, "simulated_river.csv").index.min().date())
+        '2024-10-01'
     """
     kept, manifest = find_version(model, store)
     first, last = as_day(start, "start"), as_day(end, "end")
@@ -93,12 +116,25 @@ def compare(
 ) -> pd.DataFrame:
     """Hindcast two or more specs of one quantity, and score them on the cases that all of them forecast.
 
-    The table has a row for each: its `loss` (mean pinball loss; lower is better), its `difference` from the first
-    spec's loss with that difference's `standard_error`, its interval's `coverage`, and the number of `cases`.
-    `attrs["answer"]["verdict"]` says whether the best leads by more than chance explains. Nothing is stored.
+    Nothing is stored. Extremes and system models make no forecasts, so their rows hold the score of their own
+    evidence, if they have one, with no standard error.
 
-    Extremes and system models make no forecasts. Their rows hold the score of their own evidence, if they have one,
-    with no standard error.
+    Args:
+        spec_a, spec_b, more: Specs of one kind, each as for `train`. The others are measured against the first.
+        data, store, progress: As for `train`. The same `data` serves every spec.
+        years: As for `hindcast`.
+
+    Returns:
+        A table with a row for each spec: its `loss` (mean pinball loss; lower is better), its `difference` from the
+        first spec's loss with that difference's `standard_error`, its interval's `coverage`, and the number of
+        `cases`. Its `attrs["answer"]["verdict"]` says whether the best leads by more than chance explains.
+
+    Example:
+        >>> spec = {"kind": "quality", "target": "turbidity_ntu", "method": "linear"}
+        >>> flow = spec | {"name": "flow", "flow": "flow_m3_s"}
+        >>> warmth = spec | {"name": "warmth", "predictors": ["air_temp_degc"]}
+        >>> forebay.compare(flow, warmth, data="simulated_river.csv", years=2025)["loss"].idxmin()
+        'flow'
     """
     names = ["spec_a", "spec_b", *(f"more[{place}]" for place in range(len(more)))]
     specs = [as_spec(spec, data, name) for spec, name in zip((spec_a, spec_b, *more), names, strict=True)]

@@ -64,23 +64,28 @@ def train_all(
     store: str | PathLike[str] | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> pd.DataFrame:
-    """Train every spec among these files and folders, `jobs` at a time. The other arguments are as for `train`.
+    """Train every spec among some files and folders, several at a time. A bad spec stops no other.
 
-    A system waits for the streamflow model that it names, and uses that new version. A bad spec stops no other.
+    A system waits for the streamflow model that it names, and uses that new version.
 
-    `new` leaves alone the models that are in production. `run` names this run, so that it can be repeated after it was
-    killed. With either, a version that is already trained is not trained again, and its promotion is finished.
-    `shard=(i, n)` takes part i, from 0, of n that may run on different machines. A model's part depends on its name
-    alone, and a system is in its streamflow model's.
+    Args:
+        paths: Specs, and folders to search for specs at any depth.
+        jobs: How many are trained at once, each in a process of its own.
+        promote, force, challenge, store, progress: As for `train`.
+        new: Leave alone the models that are in production. Another is trained unless it has a version of the same
+            spec, which `promote` then promotes.
+        run: A name for this run. Repeated after a kill, it trains only what is left and finishes the promotions,
+            unless production has moved since.
+        shard: `(i, n)` takes part i, from 0, of n that may run on different machines. A model's part depends on its
+            name alone, and a system is in its streamflow model's.
 
-    The table has a row for each spec, with its `outcome` and the `detail` of it:
+    Returns:
+        A table with a row for each spec: its `name`, `version`, `skill` and `outcome`, and the `detail` of that. The
+        outcome is `promoted`, `registered`, `refused`, `kept`, `invalid`, `failed` or `skipped`.
 
-    promoted, registered    it has a new `version`
-    refused                 it has one, which was not promoted
-    kept                    there was nothing to do, and `version` stays in production
-    invalid                 the spec or its records are wrong
-    failed                  something else went wrong, such as the store
-    skipped                 its streamflow model was not trained
+    Example:
+        >>> forebay.train_all(["turbidity-peaks.toml"], new=True)["outcome"].tolist()
+        ['kept']
     """
     import pandas as pd
 

@@ -26,11 +26,23 @@ from forebay.kinds.system.model import SystemModel
 def study(
     plan: SpecLike, out: str | PathLike[str] | None = None, *, store: StoreLike = None, progress: Progress | None = None
 ) -> pd.DataFrame:
-    """Run a system as it stands, and each option of a study, on the same traces. `out` gets one HTML page.
+    """Run a supply system as it stands, and each option of a study, on the same traces.
 
-    `plan` is a TOML file, such as `forebay init study` writes, or a dict of its keys, in which `flows` and `record`
-    may be pandas tables. The result has a row for each option. `attrs["answer"]` holds the `verdict`, the `warnings`
-    and, under `options`, each one's whole `risk` and `yield` answers and its `stress` map.
+    Args:
+        plan: A TOML file, such as `forebay init study` writes, or a dict of its keys. In a dict, `flows` and `record`
+            may be pandas tables.
+        out: A file for the study's HTML page. By default none is written.
+        store, progress: As for `train`.
+
+    Returns:
+        A table with a row for each option. Its `attrs["answer"]` holds the `verdict`, the `warnings` and, under
+        `options`, each one's whole `risk` and `yield` answers and its `stress` map.
+
+    Example:
+        >>> dam = {"name": "A higher dam", "changes": {"reservoirs.highmoor.capacity": 240}}
+        >>> plan = {"model": "river-system", "years": 5, "traces": 50, "option": [dam]}
+        >>> forebay.study(plan, out="study.html").index.tolist()
+        ['As it stands', 'A higher dam']
     """
     given, path = _as_plan(plan)
     page = None if out is None else Path(out).expanduser()

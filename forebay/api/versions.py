@@ -22,9 +22,26 @@ from model_store import ModelStore
 
 
 class Version:
-    """One numbered version in a store. `train` returns one, and `Version("NAME:3")` opens one that is stored.
+    """One numbered version of a model in a store. `train` returns one, and `Version("NAME:3")` opens a stored one.
 
-    A bare NAME means the version in production or, if none was ever promoted, the latest.
+    Args:
+        model: `NAME:VERSION` or `NAME@ALIAS`. A bare `NAME` means the version in production or, if none was ever
+            promoted, the latest.
+        store: As for `train`.
+
+    Attributes:
+        name, number, kind: Its model's name, its own number, and the kind of model.
+        label: `NAME:VERSION`, which every function, command and route takes for this version.
+        spec: Every setting that it was trained with, defaults included.
+        evidence: Its score out of sample beside the baselines', its coverage, and its acceptance checks.
+        notes: What the reader found in the records, and what it set aside.
+
+    Example:
+        >>> version = forebay.Version("river-turbidity:1")
+        >>> version.kind, version.spec["target"], version.accepted
+        ('quality', 'turbidity_ntu', True)
+        >>> version.report().name
+        'river-turbidity-1.html'
     """
 
     def __init__(self, model: str, *, store: StoreLike = None) -> None:
@@ -34,13 +51,9 @@ class Version:
         self.name: str = manifest.name
         self.number: int = manifest.version
         self.kind: str = manifest.kind
-        # NAME:NUMBER, which every function, command and route takes for this version.
         self.label: str = manifest.label
-        # Every setting that it was trained with, defaults included.
         self.spec: dict[str, Any] = manifest.spec
-        # Its score out of sample beside the baselines, its coverage, and its acceptance checks.
         self.evidence: Evidence = manifest.evidence
-        # What the reader found in the records, and what it set aside.
         self.notes: list[str] = [text for summary in manifest.records for text in summary.notes()]
 
     @property
@@ -61,17 +74,25 @@ class Version:
         return found.evidence if found else None
 
     def promote(self, *, force: bool = False, alias: str = PRODUCTION, reason: str = "") -> None:
-        """Put it in production. A `PromotionError` gives the objections; `force` overrides them.
+        """Put it in production. A running service follows without a restart.
 
-        The store records what was overridden, who did it, and the `reason`.
+        Args:
+            force: Promote it despite a failed check, or a change of kind, unit or inputs. The store records what was
+                overridden.
+            alias: Another alias to move, such as "candidate".
+            reason: Why. The store records it, with the account that did it.
+
+        Raises:
+            ForebayError: The promotion was refused. The message gives the objections.
         """
         self._stored[0].promote(self.name, self.number, alias=alias, force=force, reason=reason)
 
     def load(self) -> Model:
+        """The `Model` that answers as this version, whether or not it is in production."""
         return load(self)
 
     def report(self, out: str | PathLike[str] | None = None) -> Path:
-        """Write its evidence as one self-contained HTML page, by default NAME-NUMBER.html."""
+        """Write its evidence as one self-contained HTML page, by default `NAME-VERSION.html`, and return the path."""
         store, manifest = self._stored
         path = Path(out or f"{self.name}-{self.number}.html").expanduser()
         check_output(path, [])
@@ -102,17 +123,31 @@ def train(
     store: StoreLike = None,
     progress: Progress | None = None,
 ) -> Version:
-    """Fit a model, score it out of sample, and register it as a new version.
+    """Fit a model, score it on years that it did not learn from, and register it as a new version.
 
-    `spec` is a TOML file's path, or a dict of the same keys. `data` stands in for the files that it names: a pandas
-    table, a path or a list of those, or a dict of them by the spec's keys. A table has its times as its index or as a
-    column, and goes through the same reader and checks as a file.
+    Args:
+        spec: A TOML file's path, or a dict of the same keys.
+        data: Records in place of the files that the spec names: a pandas table, a path, or a list of those. A table
+            has its times as its index or as a column, and goes through the same reader and checks as a file. A spec
+            with several tables takes a dict of them by its keys, such as `{"monthly": frame}`.
+        promote: Put the version in production, if it passes its acceptance checks.
+        force: With `promote`, do so even if it fails them. The store records this.
+        challenge: Add a check: that it is not clearly worse than the version in production.
+        store: A folder or an `s3://` URL. By default `FOREBAY_STORE`, or else a folder in the user's data folder.
+        progress: Called as work goes on, with what is being done and the share that is finished, from 0 to 1.
 
-    The version goes into production only with `promote`, and only if it passes its checks, unless `force` is given.
-    A refused promotion raises `PromotionError`, whose `version` is the version, which stays registered. `challenge`
-    adds a check: that it is not clearly worse than the version in production.
+    Returns:
+        The new `Version`.
 
-    `store` is a folder or an s3:// URL; by default FOREBAY_STORE. `progress(doing, done)` is called as work goes on.
+    Raises:
+        ForebayError: The spec or the records are wrong, and nothing is stored. Or the promotion was refused: the
+            error's `version` is then the new version, which stays registered.
+
+    Example:
+        >>> spec = {"name": "peaks", "kind": "extremes", "target": "turbidity_ntu", "effort": "quick"}
+        >>> version = forebay.train(spec, data="simulated_peaks.csv", promote=True)
+        >>> version.label, version.promoted
+        ('peaks:1', True)
     """
     check_force(promote, force)
     kept = as_store(store)

@@ -33,16 +33,26 @@ class _NoSuchMethodError(InputError, AttributeError):
 
 
 class Model(ABC):
-    """A model that answers questions. Get one from `forebay.load` or `Client.model`.
+    """A model that answers questions. Get one from `load` or `Client.model`.
 
-    It has a method for each route of its kind, named as the route's last part: `predict`, `compliance`, `outlook`,
-    `safe_withdrawal`, `estimate`, `generate`, `risk`, `yield_` and so on. Each takes the request's fields as keywords,
-    and optionally records first: a pandas table, a file, or a list of those. Records become a request as they do
-    under `forebay predict`, from `start` on, and the keywords are added to it. A system's `flows` may be records too.
+    It has a method for each question of its kind, named as the last part of that question's HTTP route. Each takes
+    the request's fields as keywords, which may be arrays, tables or timestamps; NaN means missing. Records may come
+    first: a pandas table, a file, or a list of those. They become a request as they do under `forebay predict`, from
+    `start` on, and the keywords are added to it. A system's `flows` may be records too.
 
-    Each returns a pandas table, by time where the answer has times. Quantiles are the columns `q0.1`, `q0.5` and so
-    on, and chances are `p_above_10` and the like. The whole answer is in `attrs["answer"]`, and each of its warnings
-    is also raised as a `ForebayWarning`.
+    Each method returns a pandas table, by time where the answer has times. Quantiles are the columns `q0.1`, `q0.5`
+    and so on, and chances are `p_above_10` and the like. The whole answer is in `attrs["answer"]`, and each of its
+    warnings is also raised as a `ForebayWarning`.
+
+    Attributes:
+        name, version, kind, unit: Which model it is, and the unit of its answers.
+        verdict: Its evidence, in a few sentences.
+
+    Example:
+        >>> model = forebay.load("river-turbidity")
+        >>> week = model.forecast("simulated_river.csv", levels=[0.1, 0.9], thresholds=[10])
+        >>> week[["q0.1", "q0.9", "p_above_10"]].shape
+        (7, 3)
     """
 
     def __init__(self, name: str, version: int, kind: str, unit: str, verdict: str, routes: Sequence[str]) -> None:

@@ -25,14 +25,27 @@ Moment = date | str | None
 
 
 class Client:
-    """A Forebay service at `url`, such as "http://127.0.0.1:3000".
+    """A link to a running service. It imports no torch, and may be used in a `with` block.
 
-    `key` is its API key, or a function that returns the current one; by default FOREBAY_API_KEY, if that is set.
-    A request that meets an overloaded, restarting or unreachable service is tried up to `retries` more times, each
-    after a growing pause and never sooner than the service's `Retry-After` asks. All of that ends within `timeout`
-    seconds. Every request may be repeated, so a retry is always safe.
+    A request that meets an overloaded, restarting or unreachable service is tried again after a growing pause, and
+    never sooner than the service's `Retry-After` asks. That is a lost link, or the status 408, 429, 502, 503 or 504.
+    Every request may be repeated, so a retry is always safe.
 
-    A refusal is a `ForebayError` with the service's own message, its HTTP `status`, and the `field` at fault.
+    Args:
+        url: The service's address.
+        key: Its API key, or a function that returns the current one. By default `FOREBAY_API_KEY`, if that is set.
+        timeout: The seconds that a request may take, with all its tries.
+        retries: How many more times a request may be tried.
+
+    Raises:
+        ForebayError: From any method, when the service refuses. It has the service's own message, its HTTP `status`,
+            and the `field` at fault.
+
+    Example:
+        >>> with forebay.Client("http://127.0.0.1:3000") as client:
+        ...     weeks = client.model("upland-reservoir").outlook("simulated_reservoir.csv")
+        >>> len(weeks)
+        6
     """
 
     def __init__(
@@ -44,7 +57,10 @@ class Client:
         self._link = Link(url, current_key, timeout=timeout, retries=retries)
 
     def model(self, name: str) -> Model:
-        """NAME, NAME@ALIAS or NAME:VERSION. A name or an alias follows promotions; each answer states its version."""
+        """The `Model` called `NAME`, `NAME@ALIAS` or `NAME:VERSION`.
+
+        A name or an alias follows promotions, and each answer states its version.
+        """
         Reference.parse(name)
         return _ServedModel(self._link, name, self._link.call(f"/v1/models/{quote(name)}"))
 
@@ -90,6 +106,7 @@ class Client:
         return self._link.call(path, plain(body, "body"))
 
     def close(self) -> None:
+        """Close its connections."""
         self._link.close()
 
     def __enter__(self) -> Self:

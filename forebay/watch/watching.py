@@ -31,11 +31,20 @@ from forebay.watch.watcher import Watcher
 
 
 class Watch:
-    """The sites of a watch file.
+    """The sites of a watch file, to check, run or replay. It may be used in a `with` block.
 
-    `database` is the archive's SQLAlchemy URL; by default FOREBAY_DATABASE, or else SQLite in the user's data folder.
-    `store` is where models are loaded from, unless the file names a `service`. Progress goes to the logger
-    "forebay.watch".
+    It reports what it does to the logger "forebay.watch".
+
+    Args:
+        path: The watch file, such as `forebay init watch` writes. It is read once.
+        database: The archive's SQLAlchemy URL. By default `FOREBAY_DATABASE`, or else SQLite in the user's data folder.
+        store: Where models are loaded from, as for `train`, unless the file names a `service`.
+
+    Example:
+        >>> with forebay.Watch("watch.toml") as watch:
+        ...     (intake,) = watch.replay("2025-01-01", "2025-01-03")["sites"]
+        >>> len(intake["forecasts"])
+        3
     """
 
     def __init__(self, path: str | PathLike[str], *, database: str | None = None, store: StoreLike = None) -> None:
@@ -113,6 +122,7 @@ class Watch:
         return path
 
     def close(self) -> None:
+        """Close its connections to the archive and the service."""
         self._live.archive.close()
         self._live.forecasters.close()
 

@@ -109,6 +109,14 @@ def test_a_hindcast_is_a_table_by_time_with_its_evidence(frame):
     assert list(drawn["observed"].y) == pytest.approx(found.loc["2016-01", "observed"].tolist())
 
 
+def test_one_forecast_is_one_fan_even_beside_what_happened():
+    days = pd.date_range("2025-01-01", periods=3)
+    week = pd.DataFrame({"lead_days": [1, 2, 3], "q0.1": 1.0, "q0.9": 3.0, "observed": [2.0, 2.5, 4.0]}, days)
+    assert [list(trace.y) for trace in forebay.plot(week).data if trace.name == "observed"] == [[2.0, 2.5, 4.0]]
+    two = forebay.plot(pd.concat([week, week.shift(freq="D")]))
+    assert [note.text for note in two.layout.annotations] == ["1 day ahead", "2 days ahead", "3 days ahead"]
+
+
 def test_compare_scores_the_cases_that_both_hold(frame):
     late = BLIND | {"until": "2018-09-30"}
     table = forebay.compare(SPEC, late, data=frame)
