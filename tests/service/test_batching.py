@@ -18,8 +18,8 @@ def assert_same(served, alone):
 
 
 def rows(body, *places):
-    """The example with rows that differ from each other."""
-    first = body["forecasts"][0]
+    """The example with rows that differ from each other. Its members go, since they would answer for `forecast`."""
+    first = body["forecasts"][0] | {"members": None}
     return body | {"forecasts": [first | {"forecast": first["forecast"] + place / 50} for place in places]}
 
 
@@ -34,6 +34,8 @@ def test_twenty_callers_share_a_pass_and_one_unknown_model_fails_alone(guarded, 
     assert answers.pop(7)[0] == 404
     del bodies[7]
     model = samples.model("lake-level")
+    # Callers whose answers were the same could be swapped unseen.
+    assert (np.diff([answer["predictions"][0]["mean"] for _, answer in answers]) > 0.01).all()
     for (status, answer), one in zip(answers, bodies, strict=True):
         assert status == 200
         assert_same(answer, ask(model, one))

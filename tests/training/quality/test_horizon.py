@@ -37,14 +37,14 @@ def trained(tmp_path_factory):
     return QualityModel(draft.spec, draft.state, HOST), draft
 
 
-def later(model, frame, *, age=0, driven=False):
+def later(model, frame, *, age=0, driven=False, levels=LEVELS):
     """The later readings, and their leads and quantiles, with the last reading at least `age` days old."""
     history = History.from_frame(frame)
     pairs = pairs_of(model.features, model.names, history, np.arange(len(frame)) - 1 - age)
     pairs = pairs[pairs.issued[pairs.issue] > np.datetime64(END)]
     drivers = true_drivers(model.features, history, pairs.issued) if driven else None
     curves = model.horizon.curves(pairs.known.inputs, pairs.issued, drivers)[pairs.issue, pairs.lead]
-    return pairs.outcomes.observed, pairs.lead + 1, at_levels(curves, LEVELS)
+    return pairs.outcomes.observed, pairs.lead + 1, at_levels(curves, levels)
 
 
 def held(observed, _, quantiles):
@@ -71,6 +71,15 @@ def test_the_other_routes_answer_as_without_a_horizon_and_compare_on_the_day(tra
         for label, one in (("a", model), ("b", plain))
     }
     np.testing.assert_array_equal(*SharedCases(month).losses.T)
+
+
+def test_calibration_of_the_leads_finds_a_tail_that_the_spread_models_miss():
+    """One reading in 70 is twenty times too high: that lies beyond 97.5%, the last level that the spread models fit."""
+    spiked = np.random.default_rng(0).random(len(RIVER)) < 1 / 70
+    frame = RIVER.assign(turbidity_ntu=RIVER["turbidity_ntu"] * np.where(spiked, 20, 1))
+    model = fit(spec_with(horizon_days=2), History.from_frame(frame[: str(END)]), Context()).model
+    observed, _, highest = later(model, frame, levels=[0.995])
+    assert (observed > highest[:, 0]).mean() < 0.009
 
 
 def test_the_evidence_is_by_lead_beside_persistence(trained):
