@@ -1,4 +1,7 @@
-"""The two acceptance checks that all forecasts share. Each passes, fails, or says that the record cannot tell."""
+"""The two acceptance checks that all forecasts share. Each passes, fails, or says that the record cannot tell.
+
+The limits here are judgements about what a user should accept.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +22,8 @@ _SHORT_YEARS, _SMALL_GAIN = 3, 0.05
 
 # An interval may hold 7 points less than its promise, or miss a fifth as often as promised: 88% to 99% for 95%.
 _MAY_FALL_SHORT, _FEWEST_MISSES = 0.07, 0.2
-# A record that pins the coverage down no closer than this cannot confirm it.
-_WIDEST_DOUBT = 0.15
+# A record cannot confirm the coverage if two binomial standard errors of it come to more than this.
+_WIDEST_MARGIN = 0.15
 # With fewer misses or hits than this, their own pattern says nothing about how errors persist.
 _FEWEST_TO_SHOW_PERSISTENCE = 5
 
@@ -28,8 +31,11 @@ _FEWEST_TO_SHOW_PERSISTENCE = 5
 def skill_check(name: str, losses: np.ndarray, baseline: np.ndarray, blocks: np.ndarray, years: float) -> Check:
     """Whether the model's `losses` (cases,) are below the `baseline`'s by more than chance: a one-sided paired t test.
 
-    `years` is the length of the record. One that is too short to tell still fails a model that is clearly worse, or
-    worse by more than 1 / k of the baseline's loss on k blocks.
+        gain = 1 - mean(losses) / mean(baseline)
+
+    The check passes if the gain is above its margin of error, and at least 1%. Otherwise it fails, unless the record,
+    of `years` years in k `blocks`, is too short to have shown a gain that matters. Then it is undecided, but it still
+    fails a model that is worse by more than the margin or by 1 / k, or one that gains under 5% in a decade.
     """
     scale = float(baseline.mean())
     detail = f"its loss out of sample is {show_number(float(losses.mean()))}, against {show_number(scale)}"
@@ -49,10 +55,11 @@ def skill_check(name: str, losses: np.ndarray, baseline: np.ndarray, blocks: np.
 
 
 def coverage_check(coverage: Coverage, observed: np.ndarray, quantiles: np.ndarray, blocks: np.ndarray) -> Check:
-    """Whether the outer interval of `quantiles` (cases, levels) holds about the share that it promises.
+    """Whether the outer interval of `quantiles` (cases, levels) holds about the share of `observed` that it promises.
 
-    Outside the range that passes, it fails if a true interval would stray so far less than one time in 20, by a
-    two-sided binomial test on the effective number of cases. Otherwise the record cannot tell.
+    A coverage within the allowed range passes, and is decided if the record fixes it closely enough. Outside the range,
+    it fails if a true interval would stray so far less than one time in 20, by a two-sided binomial test on the
+    effective number of cases. Otherwise the record cannot tell.
     """
     promised, held = coverage.promised, coverage.observed
     low, high = quantiles.min(1), quantiles.max(1)
@@ -67,7 +74,7 @@ def coverage_check(coverage: Coverage, observed: np.ndarray, quantiles: np.ndarr
         passed = not far_off and at_most(held, promised, size) >= CHANCE / 2
     else:
         passed = held <= most or at_most(1 - held + on_an_end, 1 - promised, size) >= CHANCE / 2
-    confirmed = least <= held <= most and 2 * np.sqrt(promised * (1 - promised) / size) <= _WIDEST_DOUBT
+    confirmed = least <= held <= most and 2 * np.sqrt(promised * (1 - promised) / size) <= _WIDEST_MARGIN
     decided = bool(confirmed or not passed)
     detail = f"the {promised:.0%} interval held {held:.1%} of outcomes; {least:.0%} to {most:.0%} passes"
     if not decided:
@@ -76,7 +83,10 @@ def coverage_check(coverage: Coverage, observed: np.ndarray, quantiles: np.ndarr
 
 
 def _independent_cases(observed: np.ndarray, quantiles: np.ndarray, inside: np.ndarray, blocks: np.ndarray) -> float:
-    """From the pattern of the misses or, with too few, from how far out each outcome lies in its forecast."""
+    """The effective number of cases, from the series of hits and misses.
+
+    With too few of either, it is from how far each outcome lies from its median, as a share of the interval's width.
+    """
     if min(inside.sum(), (~inside).sum()) >= _FEWEST_TO_SHOW_PERSISTENCE:
         return effective_size(inside.astype(float), blocks)
     width = np.ptp(quantiles, axis=1)

@@ -30,11 +30,12 @@ def assess(
     validation: str,
     period: tuple[date, date] | None = None,
 ) -> Evidence:
-    """Evidence from quantiles of shape (cases, levels).
+    """A version's evidence: the mean pinball loss and coverage of out-of-sample forecasts, and the two checks.
 
-    `baselines` are the simple forecasts from the same inputs. Skill is stated against the best of them, which the
-    model must beat by more than chance. `rivals` are only shown. `blocks` labels the cases that share their errors: a
-    year, say.
+    `observed` and `blocks` are (cases,). `quantiles`, and each of `baselines` and `rivals`, are (cases, levels).
+    `baselines` are the simple forecasts from the same inputs. Skill is stated against the best of them, which the model
+    must beat by more than chance. `rivals` are only shown. `blocks` labels the cases that share their errors: a year,
+    say. `validation` tells the reader how the cases were held out, and `period` is their first and last day.
     """
     scores = {name: mean_pinball(observed, forecast, levels) for name, forecast in {**baselines, **rivals}.items()}
     best = min(baselines, key=scores.__getitem__)
@@ -57,9 +58,11 @@ def assess(
 
 
 def allowed_loss(own: np.ndarray, rival: np.ndarray, blocks: np.ndarray, tolerated: float) -> float:
-    """The highest mean loss that is not clearly worse than the rival's, from each case's losses.
+    """The highest mean loss that is not clearly worse than the rival's, from each case's losses (cases,).
 
-    Clearly worse is worse by more than the share `tolerated`, and by more than two standard errors. Twice the
+        mean(rival) + clip(2 * standard error of (own - rival), tolerated * mean(rival), mean(rival))
+
+    So clearly worse is worse both by more than the share `tolerated` and by more than two standard errors. Twice the
     rival's loss is clearly worse on any record.
     """
     return float(
@@ -68,5 +71,6 @@ def allowed_loss(own: np.ndarray, rival: np.ndarray, blocks: np.ndarray, tolerat
 
 
 def period_of(times: Any) -> tuple[date, date]:
+    """The first and last day of `times`."""
     days = pd.DatetimeIndex(times)
     return days.min().date(), days.max().date()

@@ -6,17 +6,21 @@ from collections.abc import Callable
 
 import numpy as np
 
+# Weights are found in twelfths. That is a judgement: a finer search would fit more of the noise in the errors.
 _STEPS = 12
 
 
 def blend_weights(
     forecasts: np.ndarray, loss: Callable[[np.ndarray], float], *, trust: float = 1.0, prior: np.ndarray | None = None
 ) -> np.ndarray:
-    """Non-negative weights that sum to 1, one for each of `forecasts` (members, ...).
+    """Non-negative weights (members,) that sum to 1, for `forecasts` (members, ...) that were made out of sample.
 
-    Each step adds the member that lowers the loss of the average most (Caruana and others, 2004). A dozen steps are
-    too coarse to fit much noise. A few years still cannot settle the weights, so those found count by `trust`, and
-    `prior`, or else equal weights, make up the rest.
+    This is greedy ensemble selection (Caruana and others, 2004): each step adds the member, new or not, that lowers the
+    `loss` of the running average most. A few years cannot settle the weights, so they are shrunk:
+
+        weights = trust * (each member's share of the steps) + (1 - trust) * prior
+
+    `trust` lies from 0 to 1, and `prior` (members,) is equal weights unless given.
     """
     picks = np.zeros(len(forecasts))
     total = np.zeros(forecasts.shape[1:])

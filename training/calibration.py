@@ -1,4 +1,4 @@
-"""Turn out-of-sample errors into honest quantile curves."""
+"""Calibration: quantile curves from out-of-sample errors. A normal score is the standard normal quantile of a level."""
 
 from __future__ import annotations
 
@@ -8,15 +8,19 @@ from scipy.special import ndtri
 from forebay.core import curves
 from forebay.core.curves import SCORES
 
-# A miss beyond a flat end of its curve has an infinite score. It counts as a very large one.
-_WILDEST = 8.0
+# A miss beyond a flat end of its curve has an infinite score. It counts as this one, far past the last knot.
+_LARGEST_SCORE = 8.0
 
 
 def empirical_curve(sample: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-    """The quantile curve of the next draw from where `sample` came from. Returns (knots,).
+    """The quantile curve (knots,) of the next draw from the distribution that gave `sample` (n,).
 
-    The i-th of n values stands at level i / (n + 1), which a new draw falls below with just that chance. Beyond the
-    sample the curve goes on at the slope of its outer part, so that no outcome is called impossible.
+    The i-th smallest value stands at the Weibull plotting position i / (n + 1), which a new draw falls below with just
+    that probability. With `weights` (n,), scaled to a mean of 1, i is the sum of the weights below the value, plus (its
+    own + 1) / 2.
+
+    The curve is linear in the normal score between the values. Beyond each end it goes on at the slope between that
+    end's score and half of it, so that no outcome is called impossible.
     """
     order = np.argsort(sample)
     values = np.asarray(sample, dtype=float)[order]
@@ -30,9 +34,11 @@ def empirical_curve(sample: np.ndarray, weights: np.ndarray | None = None) -> np
 
 
 def recalibration(forecasts: np.ndarray, observed: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-    """The normal scores at which to read curves, so that each knot is passed as often as it promises.
+    """The normal scores (knots,) at which to read curves, so that each knot is passed as often as it promises.
 
-    `forecasts` are out-of-sample curves, (cases, knots). Apply the result with `curves.at_scores`.
+    Each of `observed` (cases,) has a normal score under its own out-of-sample curve in `forecasts` (cases, knots). Were
+    the forecasts calibrated, those scores would be standard normal. The result is their `empirical_curve`. Apply it
+    with `curves.at_scores`.
     """
     scores = curves.scores_of(forecasts, observed[:, None])[:, 0]
-    return empirical_curve(np.clip(scores, -_WILDEST, _WILDEST), weights)
+    return empirical_curve(np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE), weights)

@@ -25,9 +25,11 @@ _SAME_OUTCOME, _MOST_REVISED = 1e-6, 0.5
 
 
 class SharedCases:
-    """`losses` and `inside` are (cases, forecasts): each case's pinball loss, and whether its outer interval held.
+    """The scores of several hindcasts, on the cases and at the levels that all of them hold.
 
-    All are scored at the levels that all of them give, against the outcomes of the first.
+    `losses` and `inside` are (cases, forecasts): each case's mean pinball loss, and whether its outer interval held.
+    That interval promises the share `promised`. `times` and `blocks` are (cases,). The outcomes are those of the first
+    hindcast.
     """
 
     def __init__(self, forecasts: Mapping[str, Hindcast]) -> None:
@@ -55,7 +57,11 @@ class SharedCases:
 def compare_specs(
     specs: Mapping[str, Spec], context: Context, years: Years | None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """A row for each spec, by its label, and what the rows mean."""
+    """Hindcast each spec, and compare them case by case. Returns a table with a row for each label, and a verdict.
+
+    `difference` is a spec's mean loss less the first spec's, and `standard_error` is that difference's. The verdict is
+    `clear` if the best beats the second best in a two-sided paired t test at 5%.
+    """
     stages = {
         label: context.stage(place / len(specs), (place + 1) / len(specs), f"{label}: ")
         for place, label in enumerate(specs)
@@ -86,6 +92,7 @@ def compare_specs(
 
 
 def _by_evidence(specs: Mapping[str, Spec], stages: Mapping[str, Context]) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """For a kind with no hindcast: train each spec, and set their own scores and checks side by side."""
     found = [pipeline.train(spec, stages[label]).evidence for label, spec in specs.items()]
     scores = np.array([evidence.score for evidence in found], dtype=float)
     cases = [evidence.cases for evidence in found]

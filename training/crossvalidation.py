@@ -34,6 +34,7 @@ class Folds:
 
     @property
     def numbers(self) -> list[int]:
+        """The distinct labels, rising."""
         return [int(label) for label in np.unique(self.labels)]
 
     def without(self, *held_out: int) -> np.ndarray:

@@ -27,6 +27,7 @@ class Adam:
         self._fused = all(weight.is_contiguous() for weight in self._weights)
 
     def step(self, loss: Tensor, rate: float) -> None:
+        """Move the weights one step down the gradient of `loss`, at the learning rate `rate`."""
         gradients = [gradient.contiguous() for gradient in torch.autograd.grad(loss, self._weights)]
         with torch.no_grad():
             adamw(
@@ -48,7 +49,11 @@ class Adam:
 
 
 def descend(weights: Weights, loss: Callable[[], Tensor], steps: int, rate: float) -> None:
-    """A short run of Adam, with a rate that falls to zero."""
+    """Minimise `loss` by `steps` steps of Adam, with a learning rate that falls linearly from `rate` toward zero.
+
+    The weights change in place. The mean of squared gradients spans about 100 steps and not Adam's usual 1,000: a
+    judgement for runs this short.
+    """
     adam = Adam(weights, beta2=0.99)
     for step in range(steps):
         adam.step(loss(), rate * (1 - step / steps))
@@ -57,5 +62,5 @@ def descend(weights: Weights, loss: Callable[[], Tensor], steps: int, rate: floa
 
 
 def pinball(errors: Tensor, levels: Tensor) -> Tensor:
-    """For `errors` = observed - quantile, with the levels along the last axis."""
+    """The pinball loss max(t e, (t - 1) e), for `errors` e = observed - quantile and `levels` t along the last axis."""
     return errors * levels + torch.relu(-errors)

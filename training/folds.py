@@ -9,7 +9,12 @@ import numpy as np
 from forebay.core.years import as_days
 from forebay.errors import ArgumentError
 
+# These are judgements. Folds are whole years only if there are three, over two and a half years of days; a shorter
+# record is cut into at most five stretches.
 _FEWEST_YEARS, _FEWEST_DAYS, _MOST_STRETCHES = 3, 900, 5
+# A year is a stub if its cases span less than this share of the longest year's.
+_STUB = 0.25
+# Fewer blocks than this give too rough a standard error.
 _FEWEST_INDEPENDENT_YEARS = 5
 
 
@@ -20,15 +25,16 @@ def year_folds(years: np.ndarray, most: int) -> np.ndarray:
 
 
 def record_folds(times: Any, years: np.ndarray, most: int, *, length: int = 1) -> tuple[np.ndarray, str]:
-    """The fold of each case in a record of any length, and what a fold is, in words. `times` rise.
+    """The fold (cases,) of each case in a record of any length, and what a fold is, in words.
 
-    A fold is `length` water years where that gives from three to `most` folds. A stub of a year joins its neighbour,
-    and a record of under three years is cut into stretches of days.
+    `times` rise, and `years` are their water years. A fold is `length` water years where that gives from three to
+    `most` folds. Where it gives fewer, a fold is one year, and where it gives more, the years are cut into `most` runs.
+    A stub of a year joins its neighbour, and a record of under three years is cut into stretches of days.
     """
     days = as_days(times).astype(int)
     distinct, firsts = np.unique(years, return_index=True)
     spans = np.maximum.reduceat(days, firsts) - days[firsts]
-    whole = distinct[spans >= spans.max() / 4]
+    whole = distinct[spans >= _STUB * spans.max()]
     if len(whole) < _FEWEST_YEARS or np.ptp(days) < _FEWEST_DAYS:
         folds = year_folds(np.asarray(times), min(most, _MOST_STRETCHES))
         return folds, f"each of {folds.max() + 1} stretches of the record"
@@ -40,7 +46,7 @@ def record_folds(times: Any, years: np.ndarray, most: int, *, length: int = 1) -
 
 
 def independent_blocks(times: Any, years: np.ndarray) -> np.ndarray:
-    """The units that resampling may treat as independent: years, or months where there are too few of those."""
+    """Each case's block for a standard error or a bootstrap: its year, or its month where the years are too few."""
     return years if len(np.unique(years)) >= _FEWEST_INDEPENDENT_YEARS else as_days(times).astype("datetime64[M]")
 
 

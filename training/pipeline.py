@@ -21,8 +21,8 @@ def train(spec: Spec, context: Context) -> Draft:
     """Fit and verify. Nothing is stored, so a failure leaves the store as it was."""
     trained = find_trainer(spec.kind).train(spec, context)
     if trained.evidence.cases:
-        # Jeffreys' estimate of the chance of something that none of the scored cases showed.
-        # The leads of one day are one outcome.
+        # No answer gives a probability below Jeffreys' estimate, 0.5 / (n + 1), for an event that none of the n scored
+        # cases showed. The leads of one day count as one case.
         cases = trained.evidence.details.get("same_day", {}).get("cases", trained.evidence.cases)
         trained.state.settings["least_chance"] = 0.5 / (cases + 1)
     model = find_kind(spec.kind).model(spec, trained.state, context.device)
@@ -34,6 +34,7 @@ def train(spec: Spec, context: Context) -> Draft:
 
 
 def hindcast(spec: Spec, context: Context, years: Years | None = None) -> Hindcast:
+    """Forecast each of `years`, or of all, by a model that was trained without it."""
     run = find_trainer(spec.kind).hindcast
     if run is None:
         raise InputError(f"a model of kind {spec.kind} makes no forecasts to hindcast; its report holds its evidence")
@@ -51,6 +52,7 @@ def verify(
 
 
 def stress(model: Model[Any], scenarios: Scenarios, context: Context) -> Surface:
+    """The model's response to changed flows, temperatures or demands, on a grid of `scenarios`."""
     run = find_trainer(model.spec.kind).stress
     if run is None:
         raise InputError(f"{model.spec.name} is of kind {model.spec.kind}; stress tests are for quality and system")

@@ -37,7 +37,7 @@ def each_in_turn(
     forecast: Callable[[np.ndarray, Context], Arrays],
     context: Context,
 ) -> Iterator[Arrays]:
-    """The same, fold by fold."""
+    """Yields the forecasts of each fold: from its file in `context.resume` if there is one, or else from `forecast`."""
     # Everything that could change a fold's forecasts is in its file's name.
     key = json.dumps([__version__, spec.as_json(), [summary.sha256 for summary in records]]).encode()
     for place, (name, held) in enumerate(folds):
@@ -54,7 +54,7 @@ def each_in_turn(
 
 
 def span_of(years: np.ndarray) -> str:
-    """The name of a fold."""
+    """The name of a fold of `years`, such as 2004 or 2004-2007."""
     first, last = years.min(), years.max()
     return f"{first}-{last}" if last > first else str(first)
 

@@ -2,6 +2,8 @@
 
 The challenger has learned from every record, so it cannot be scored itself. Its spec is: trained on the records up to a
 day and scored on those that follow, for a few days in turn. That is evaluation on a rolling origin.
+
+The limits here are judgements about what a user should accept.
 """
 
 from __future__ import annotations
@@ -40,6 +42,10 @@ _ENOUGH_DAYS, _OLDER_SHARE = 180, 0.25
 # Production's interval holds under this share of the newer outcomes, at over so many times its usual loss: the records
 # have changed more than weather does, and a model that has learned the change must not be promoted unseen.
 _COLLAPSED_COVERAGE, _COLLAPSED_LOSS, _FEWEST_TO_COLLAPSE = 0.3, 3.0, 10
+# A flood or a drought defeats the simple baselines even more than it does the model, whose skill then stays above this.
+# A change of unit or sensor defeats all alike.
+_SKILL_IN_WEATHER = 0.5
+# With fewer months than this, weeks are the independent blocks.
 _FEWEST_MONTHS = 6
 
 
@@ -61,7 +67,11 @@ def challenge(draft: Draft, store: ModelStore, context: Context) -> list[Check]:
 
 
 def compare(candidate: Hindcast, incumbent: Hindcast, label: str, cases: str = "newer cases") -> Check:
-    """On the cases that both hold. Months are the independent units, or weeks where there are few months."""
+    """Whether the candidate's mean pinball loss is not clearly above the incumbent's, on the cases that both hold.
+
+    It may be higher by the margin of error of a two-sided paired t test, held within 2% and 50% of the incumbent's
+    loss. Months are the independent blocks, or weeks where there are few months.
+    """
     shared = SharedCases({"the new model": candidate, label: incumbent})
     new, old = shared.losses.T
     blocks = shared.times.astype("datetime64[M]")
@@ -78,6 +88,11 @@ def compare(candidate: Hindcast, incumbent: Hindcast, label: str, cases: str = "
 
 
 def _challenged(draft: Draft, current: Manifest, incumbent: Model[Any], context: Context) -> Check:
+    """Score the new spec beside production from each origin to the next, and compare them on all those cases.
+
+    `seen_to` is the last day that production learned from, and the origins cut the time since into equal parts. If the
+    spec has changed and that time is short, both specs are also trained again and scored on the older records.
+    """
     spec = draft.spec
     if draft.evidence.period is None:
         return Check(name=_NAME, passed=True, decided=False, detail="it has no records to be scored on")
@@ -117,13 +132,13 @@ def _challenged(draft: Draft, current: Manifest, incumbent: Model[Any], context:
 
 
 def _collapse(newer: Hindcast, current: Manifest) -> Check | None:
+    """A failed check if production does so badly on the `newer` records that they must be of another thing."""
     found, usual = newer.evidence, current.evidence.score
     if not (usual and found.score and found.coverage) or len(np.unique(_days(newer))) < _FEWEST_TO_COLLAPSE:
         return None
     if found.coverage.observed >= _COLLAPSED_COVERAGE or found.score <= _COLLAPSED_LOSS * usual:
         return None
-    # A flood or a drought defeats the simple baselines even more. A change of unit or sensor defeats all alike.
-    if (found.skill or 0) > 0.5:
+    if (found.skill or 0) > _SKILL_IN_WEATHER:
         return None
     detail = (
         f"the records after {current.records_end} are unlike those before: the interval of {current.label} holds "
@@ -134,6 +149,7 @@ def _collapse(newer: Hindcast, current: Manifest) -> Check | None:
 
 
 def _scored(model: Model[Any], files: list[Source], after: date | None, until: date | None) -> Hindcast | None:
+    """The model's forecasts of the cases after `after`, or None if the files hold none."""
     verify = find_trainer(model.spec.kind).verify
     assert verify
     try:

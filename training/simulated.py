@@ -1,4 +1,7 @@
-"""A simulated catchment, from which sample records are made. Nothing here was measured."""
+"""A simulated catchment, from which sample records are made.
+
+Nothing here was measured, and the coefficients are fitted to nothing: they only make plausible records.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +14,14 @@ from scipy.signal import lfilter
 from forebay.core.years import season_angle, water_year
 
 
-def persistent_noise(rng: np.random.Generator, length: int, memory: float) -> np.ndarray:
-    """Standard normal values whose correlation from one to the next is `memory`."""
+def persistent_noise(rng: np.random.Generator, length: int, correlation: float) -> np.ndarray:
+    """A standard normal first-order autoregression (length,), whose lag-1 `correlation` is r.
+
+    x[t] = r x[t - 1] + sqrt(1 - r^2) e[t],  e standard normal
+    """
     shocks = rng.standard_normal(length)
-    shocks[1:] *= np.sqrt(1 - memory**2)
-    return np.asarray(lfilter([1.0], [1.0, -memory], shocks))
+    shocks[1:] *= np.sqrt(1 - correlation**2)
+    return np.asarray(lfilter([1.0], [1.0, -correlation], shocks))
 
 
 def river(seed: int, first_year: int, last_year: int, storms: Mapping[str, float] = {}) -> pd.DataFrame:
@@ -37,6 +43,7 @@ def river(seed: int, first_year: int, last_year: int, storms: Mapping[str, float
         place = days.get_loc(day)
         rain[place], temperature[place] = fall, max(temperature[place], 4)
     snow, runoff = _snow_and_runoff(rain, temperature)
+    # Two linear reservoirs, in mm a day. One mm a day from 86.4 km2 is 1 m3/s.
     quick = lfilter([0.18, 0.22], [1, -0.6], 0.55 * runoff)
     slow = lfilter([0.02], [1, -0.98], 0.45 * runoff)
     flow = (quick + slow + 0.04) * 400 / 86.4
@@ -55,7 +62,10 @@ def river(seed: int, first_year: int, last_year: int, storms: Mapping[str, float
 
 
 def _snow_and_runoff(rain: np.ndarray, temperature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A degree-day snowpack over a soil that sheds more water the fuller it is. Millimetres."""
+    """The snowpack (mm) and runoff (mm a day) from daily precipitation (mm) and air temperature (degC).
+
+    A degree-day snowpack lies over a soil that sheds more water the fuller it is.
+    """
     pack, soil = 0.0, 80.0
     packs, runoff = [], []
     for fall, degrees in zip(rain.tolist(), temperature.tolist(), strict=True):

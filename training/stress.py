@@ -27,8 +27,11 @@ class Scenarios:
 
 @dataclass(frozen=True)
 class Surface:
-    """A row for each scenario. `x`, `y` and `value` (a probability) name columns; one called `extrapolated` holds
-    the share of a scenario's cases that lie outside the training range."""
+    """A response surface: `table` has a row for each scenario, and `x`, `y` and `value` name its columns.
+
+    `value` is a probability. A column called `extrapolated` holds the share of a scenario's cases that lie outside the
+    training range.
+    """
 
     title: str
     table: pd.DataFrame

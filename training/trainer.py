@@ -31,6 +31,8 @@ def silent(doing: str, done: float) -> None:
 
 @dataclass(frozen=True)
 class Context:
+    """Where a job runs, and whom it tells of its progress."""
+
     device: torch.device = HOST
     # Called with what is being done, and the share of the whole job that is finished.
     progress: Callable[[str, float], None] = silent
@@ -50,6 +52,8 @@ class Context:
 
 @dataclass(frozen=True)
 class Trained:
+    """What a kind's training returns: the fitted state, its evidence, and summaries of the records that it read."""
+
     state: State
     evidence: Evidence
     records: list[Summary] = field(default_factory=list)
@@ -90,6 +94,8 @@ class Sample:
 
 @dataclass(frozen=True, kw_only=True)
 class Trainer:
+    """The jobs of one kind. Those that it cannot do are None."""
+
     # (spec, context)
     train: Callable[[Any, Context], Trained]
     # `forebay init` writes the first, and the demo serves all.
@@ -103,6 +109,7 @@ class Trainer:
 
 
 def find_trainer(kind: str) -> Trainer:
+    """Import the kind's training folder, and return its `TRAINER`. An unknown kind is an error."""
     find_kind(kind)
     trainer: Trainer = import_module(f".{kind}", __package__).TRAINER
     return trainer

@@ -15,11 +15,14 @@ class Columns:
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
+        """The cases of all `parts`, in order."""
         return cls(**joined([vars(part) for part in parts]))
 
     def take(self, chosen: Any) -> Self:
+        """The `chosen` cases: a mask, their places or a slice."""
         return type(self)(**{name: column[chosen] for name, column in vars(self).items()})
 
 
 def joined(parts: Sequence[Arrays]) -> Arrays:
+    """Each array of the `parts`, concatenated along its first axis."""
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -1,4 +1,4 @@
-"""Whether forecasts keep their promises."""
+"""Calibration: whether outcomes happen as often as forecasts say that they will."""
 
 from __future__ import annotations
 
@@ -10,18 +10,25 @@ from scipy.special import ndtr
 from forebay.core import curves as quantile_curves
 from forebay.core.specs import UNBOUNDED
 
+# Bootstrap samples behind a reliability diagram's intervals. The number is a judgement.
+_RESAMPLES = 500
+
 
 def coverage(observed: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> float:
-    """The share of observations inside their interval, ends included."""
+    """The share of observations inside their interval, ends included. All arrays are (cases,)."""
     return float(((observed >= lower) & (observed <= upper)).mean())
 
 
 def pit(
     observed: np.ndarray, curves: np.ndarray, rng: np.random.Generator, bounds: tuple[float, float] = UNBOUNDED
 ) -> np.ndarray:
-    """Probability integral transform F(y), which is uniform for calibrated forecasts.
+    """The probability integral transform F(y) of each observation, which is uniform for calibrated forecasts.
 
-    Where the forecast has a point mass at y (at a bound, say), a level within the mass is drawn evenly.
+    Where the forecast has a point mass at y, as at a bound, the result is drawn evenly from within the mass:
+
+        F(y-) + U * (F(y) - F(y-)),  U uniform on 0 to 1
+
+    Shapes: (cases,), (cases, knots) -> (cases,).
     """
     values = np.stack([np.nextafter(observed, -np.inf), observed], axis=1)
     below, through = ndtr(quantile_curves.scores_of(curves, values)).T
@@ -32,7 +39,12 @@ def pit(
 
 @dataclass(frozen=True)
 class Reliability:
-    """For each bin that holds a case: its mean forecast chance, the observed frequency and a 95% interval for it."""
+    """The points of a reliability diagram. Each array has a value for each bin that holds a case.
+
+    `forecast` is the bin's mean forecast probability, `observed` the frequency of the event in it, `lower` and `upper`
+    a 95% interval for that frequency, and `count` its cases. `brier` is the Brier score of all cases, the mean of
+    (probability - outcome)^2.
+    """
 
     forecast: np.ndarray
     observed: np.ndarray
@@ -45,9 +57,10 @@ class Reliability:
 def reliability(
     happened: np.ndarray, chance: np.ndarray, blocks: np.ndarray, rng: np.random.Generator, *, bins: int = 10
 ) -> Reliability:
-    """How often an event happened, by the chance that it was given.
+    """How often an event happened, in equal bins of the probability that it was given.
 
-    Neighbouring days share their errors, so the interval resamples whole `blocks` (a label for each case).
+    `happened` (true or false), `chance` (0 to 1) and `blocks` (a label, such as the year) are (cases,). Neighbouring
+    days share their errors, so the interval comes from a block bootstrap, which resamples whole blocks.
     """
     bin_of = np.minimum((chance * bins).astype(int), bins - 1)
     block_of = np.unique(blocks, return_inverse=True)[1]
@@ -55,7 +68,7 @@ def reliability(
     np.add.at(cases, (block_of, bin_of), 1)
     np.add.at(events, (block_of, bin_of), happened)
     used = cases.sum(0) > 0
-    draws = rng.multinomial(len(cases), np.full(len(cases), 1 / len(cases)), size=500)
+    draws = rng.multinomial(len(cases), np.full(len(cases), 1 / len(cases)), size=_RESAMPLES)
     with np.errstate(invalid="ignore"):
         lower, upper = np.nanquantile((draws @ events[:, used]) / (draws @ cases[:, used]), [0.025, 0.975], axis=0)
     count = cases.sum(0)[used]

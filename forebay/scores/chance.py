@@ -1,4 +1,7 @@
-"""How far chance alone moves a mean, when neighbouring cases share their errors."""
+"""Sampling error of a mean, when neighbouring cases share their errors.
+
+`blocks` labels each case with the unit that is taken as independent of the others, such as its year.
+"""
 
 from __future__ import annotations
 
@@ -7,15 +10,16 @@ from math import inf
 import numpy as np
 from scipy.special import betainc, stdtrit
 
-# A result is put down to chance if chance gives one like it at least this often.
+# The significance level: a result is put down to chance if chance gives one like it at least this often.
 CHANCE = 0.05
 
 
 def standard_error(values: np.ndarray, blocks: np.ndarray) -> float:
-    """Of the mean of `values` (cases,), with the `blocks` (cases,) as independent units. Infinite for a single block.
+    """The cluster-robust standard error of the mean of `values` (cases,). It is infinite for a single block.
 
-    With n cases in k blocks, and s_b the sum of (value - mean) over block b, it is sqrt(k / (k - 1) * sum(s_b^2)) / n:
-    the cluster-robust standard error.
+    With n cases in k blocks, and s_b the sum of (value - mean) over block b:
+
+        sqrt(k / (k - 1) * sum(s_b^2)) / n
     """
     totals = np.bincount(np.unique(blocks, return_inverse=True)[1], values - values.mean())
     count = len(totals)
@@ -23,7 +27,11 @@ def standard_error(values: np.ndarray, blocks: np.ndarray) -> float:
 
 
 def margin_of_error(values: np.ndarray, blocks: np.ndarray, *, sides: int = 1) -> float:
-    """How far chance moves the mean of `values` 19 times in 20: its standard error times Student's t on k - 1."""
+    """How far chance moves the mean of `values` (cases,), 19 times in 20. It is infinite for a single block.
+
+    It is `standard_error` times the quantile of Student's t at 1 - 0.05 / `sides`, with k - 1 degrees of freedom for k
+    blocks.
+    """
     count = len(np.unique(blocks))
     return float(stdtrit(count - 1, 1 - CHANCE / sides) * standard_error(values, blocks)) if count > 1 else inf
 
@@ -31,20 +39,28 @@ def margin_of_error(values: np.ndarray, blocks: np.ndarray, *, sides: int = 1) -
 def effective_size(values: np.ndarray, blocks: np.ndarray) -> float:
     """How many independent cases would give the mean of `values` (cases,), in order of time, its precision.
 
-    It is the smaller of variance / standard_error^2 and, since few blocks give a poor standard error, the figure for a
-    first-order autoregression, n (1 - r) / (1 + r) with r the correlation of neighbours. It lies between k and n.
+    It is the smaller of two estimates, since few blocks give a poor standard error:
+
+        variance / standard_error^2
+        n (1 - r) / (1 + r)            for a first-order autoregression with lag-1 correlation r >= 0
+
+    It is at least the number of blocks, and at most the number of cases, n.
     """
     count, anomalies = len(np.unique(blocks)), values - values.mean()
     if not (variance := float(anomalies.var())) > 0:
         return count
-    persistence = max(float((anomalies[1:] * anomalies[:-1]).sum()) / (len(values) * variance), 0.0)
-    size = len(values) * (1 - persistence) / (1 + persistence)
+    lag_one = max(float((anomalies[1:] * anomalies[:-1]).sum()) / (len(values) * variance), 0.0)
+    size = len(values) * (1 - lag_one) / (1 + lag_one)
     if 0 < (error := standard_error(values, blocks)) < inf:
         size = min(size, variance / error**2)
     return max(size, count)
 
 
 def at_most(share: float, probability: float, size: float) -> float:
-    """P(X <= share * size) for X binomial(size, probability), as I_{1-p}(n - x, x + 1), which takes any real n."""
+    """The binomial probability of at most x = `share` * n successes in n = `size` trials.
+
+    It is the regularised incomplete beta function I_(1-p)(n - x, x + 1), so n may be an effective size that is no whole
+    number.
+    """
     count = share * size
     return float(betainc(size - count, count + 1, 1 - probability)) if count < size else 1.0

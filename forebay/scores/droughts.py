@@ -1,5 +1,8 @@
 """The 22 statistics by which Ochoa-Rivera, Garcia-Bartual and Andreu (2002) judge synthetic streamflow.
 
+The paper names them without defining them, so the definitions are ours. There are four of the calendar months, seven of
+monthly and seven of annual droughts, and two each of monthly and annual storage.
+
 Flows have shape (..., years, 12): whole calendar years, with NaN for a missing month. A gap ends a drought.
 """
 
@@ -7,7 +10,9 @@ from __future__ import annotations
 
 import numpy as np
 
+# A drought is a run of flows below each of these shares of the record's mean: severe, moderate and any shortfall.
 THRESHOLDS = (0.7, 0.85, 1.0)
+# Of the correlogram, in months.
 _LAGS = range(1, 13)
 _OF_DROUGHTS = (
     "frequency",
@@ -21,23 +26,12 @@ _OF_DROUGHTS = (
 
 
 def statistics(flows: np.ndarray, record: np.ndarray) -> dict[str, np.ndarray]:
-    """Each statistic, of shape (..., values): one value for each calendar month, lag or threshold, or a single one.
+    """The 22 statistics by name, each (..., values): one for each calendar month, lag or threshold, or a single one.
 
-    `record` sets the thresholds of droughts, and broadcasts against `flows`.
+    The thresholds of droughts are shares of the mean of `record`, which broadcasts against `flows`: its calendar
+    month's mean for monthly droughts, and its mean annual total for annual ones.
     """
-    mean = _mean(flows, -2)
-    departures = flows - mean[..., None, :]
-    variance = _mean(departures**2, -2)
-    # A month that never varies has neither skew nor correlation, whatever rounding leaves of its variance.
-    scale = np.where(variance > (1e-9 * mean) ** 2, np.sqrt(variance), np.inf)
-    standard = departures / scale[..., None, :]
-    count = np.isfinite(flows).sum(-2)
-    found = {
-        "mean": mean,
-        "standard deviation": np.sqrt(variance * count / np.maximum(count - 1, 1)),
-        "skew": _mean(standard * standard * standard, -2),
-        "correlogram": _correlogram(_in_a_row(standard)),
-    }
+    found = _monthly_moments(flows)
     periods = {
         "monthly": (_in_a_row(flows), np.tile(_mean(record, -2), flows.shape[-2])),
         "annual": (flows.sum(-1), _mean(record.sum(-1), -1)[..., None]),
@@ -52,10 +46,11 @@ def statistics(flows: np.ndarray, record: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def droughts(series: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
-    """Runs below `threshold`, along the last axis. Returns (7, ...), all zero for a series without a drought.
+    """Statistics of the runs below `threshold`, along the last axis of `series`. Returns (7, ...).
 
-    The rows are droughts per time step, then the mean and then the greatest of: length, intensity (deficit / length)
-    and magnitude (deficit).
+    A run's length is in time steps, its magnitude is the sum of (threshold - flow), and its intensity is magnitude /
+    length. The rows are the runs per known time step, then the mean length, intensity and magnitude, and then the
+    greatest of each. All are zero for a series without a drought.
     """
     steps = series.shape[-1]
     # A wet step after each series keeps runs apart when all are laid end to end.
@@ -75,9 +70,15 @@ def droughts(series: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
 
 
 def storage(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """R, the range of cumulative departures from the mean, and Hurst's K = ln(R / s) / ln(n / 2), along the last axis.
+    """The reservoir capacity R and Hurst's coefficient K of series along the last axis. Each is (...,).
 
-    s is the standard deviation of the n values. K is NaN for fewer than three values, or for equal ones.
+    R is the range of the cumulative departures from the mean: the storage that could release the mean flow throughout,
+    without spilling or running dry. With s the standard deviation of the n values:
+
+        K = ln(R / s) / ln(n / 2)
+
+    K is about 0.5 for independent values, and higher where wet and dry spells persist. It is NaN for fewer than three
+    values, or for equal ones.
     """
     mean = _mean(series, -1)
     departures = series - mean[..., None]
@@ -90,26 +91,47 @@ def storage(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where(varies, capacity, 0.0), hurst
 
 
-def rrmse(recorded: dict[str, np.ndarray], made: dict[str, np.ndarray]) -> dict[str, float]:
-    """|mean over traces - record| / |record| for each statistic, in Euclidean norms, averaged over sites.
+def rrmse(recorded: dict[str, np.ndarray], generated: dict[str, np.ndarray]) -> dict[str, float]:
+    """The relative root mean square error of each statistic, averaged over sites.
 
-    `recorded` holds (sites, values) and `made` (traces, sites, values). A site where the record's statistic is zero
-    or undefined has no relative error and is left out; NaN means that none was left.
+        RRMSE = |mean over traces - record| / |record|
+
+    The norms are Euclidean, over the statistic's months, lags or thresholds. `recorded` holds (sites, values) and
+    `generated` (traces, sites, values). A site where the record's statistic is zero or undefined has no relative error
+    and is left out; NaN means that none was left.
     """
     errors = {}
     for name, truth in recorded.items():
         size = np.linalg.norm(truth, axis=-1)
-        miss = np.linalg.norm(_mean(made[name], 0) - truth, axis=-1)
+        miss = np.linalg.norm(_mean(generated[name], 0) - truth, axis=-1)
         errors[name] = float(_mean(miss / np.where(size > 0, size, np.nan), 0))
     return errors
 
 
 def mean_rrmse(record: np.ndarray, traces: np.ndarray) -> float:
-    """The mean of the 22 errors. Shapes: (sites, years, 12) and (traces, sites, years, 12)."""
+    """The mean of the 22 errors of `rrmse`. Shapes: (sites, years, 12) and (traces, sites, years, 12)."""
     return float(np.nanmean(list(rrmse(statistics(record, record), statistics(traces, record)).values())))
 
 
+def _monthly_moments(flows: np.ndarray) -> dict[str, np.ndarray]:
+    """The mean, sample standard deviation and skew of each calendar month, and the correlogram. Each is (..., 12)."""
+    mean = _mean(flows, -2)
+    departures = flows - mean[..., None, :]
+    variance = _mean(departures**2, -2)
+    # A month that never varies has neither skew nor correlation, whatever rounding leaves of its variance.
+    scale = np.where(variance > (1e-9 * mean) ** 2, np.sqrt(variance), np.inf)
+    standard = departures / scale[..., None, :]
+    count = np.isfinite(flows).sum(-2)
+    return {
+        "mean": mean,
+        "standard deviation": np.sqrt(variance * count / np.maximum(count - 1, 1)),
+        "skew": _mean(standard * standard * standard, -2),
+        "correlogram": _correlogram(_in_a_row(standard)),
+    }
+
+
 def _correlogram(standard: np.ndarray) -> np.ndarray:
+    """The autocorrelation at each lag of standardised flows (..., months), over the pairs that are known."""
     known, values = np.isfinite(standard), np.nan_to_num(standard)
     power = _mean(standard**2, -1)
     lags = []
@@ -121,6 +143,7 @@ def _correlogram(standard: np.ndarray) -> np.ndarray:
 
 
 def _in_a_row(flows: np.ndarray) -> np.ndarray:
+    """(..., years, 12) -> (..., months)."""
     return flows.reshape(*flows.shape[:-2], -1)
 
 
