@@ -22,10 +22,16 @@ from .bootstrap import replicates
 from .records import hazen_positions, read_maxima
 from .report import sections
 
+# These are judgements. With fewer years than this, a note says to read the intervals.
 _ENOUGH_YEARS = 20
+# Bootstrap replicates: at full effort, 120 lie beyond each end of a 90% interval.
+_REPLICATES, _QUICK_REPLICATES = 2400, 600
+# A fit fails if it gives the record's own peak a return period of more than this many times the record's span.
+_RAREST_PEAK = 1000
 
 
 def train(spec: ExtremesSpec, context: Context) -> Trained:
+    """Fit every distribution to the annual maxima, keep the named or the nearest one, and bootstrap it."""
     record = read_maxima(spec)
     used = record.years[record.years["weight"] > 0]
     maxima, weights = (used.sort_values("maximum", kind="stable")[name].to_numpy() for name in ("maximum", "weight"))
@@ -35,7 +41,8 @@ def train(spec: ExtremesSpec, context: Context) -> Trained:
     chosen = str(table.index[0]) if spec.method == "auto" else spec.method
     if chosen not in fits:
         raise RecordsError(f'no {chosen} distribution has the L-moments of these maxima; use method = "auto"')
-    drawn = replicates(spec.method, maxima, 600 if spec.quick else 2400, np.random.default_rng(spec.seed), weights)
+    count = _QUICK_REPLICATES if spec.quick else _REPLICATES
+    drawn = replicates(spec.method, maxima, count, np.random.default_rng(spec.seed), weights)
     best = fits[chosen]
     arrays = {"maxima": maxima, "weights": weights, "fit": np.array([best.location, best.scale, best.shape])}
     state = State({"distribution": chosen}, arrays | {f"replicates.{name}": found for name, found in drawn.items()})
@@ -49,7 +56,7 @@ def train(spec: ExtremesSpec, context: Context) -> Trained:
         period=period_of(record.screened.series.index),
         checks=[
             *_checks(best, maxima, weights),
-            *_ceiling_checks(used["maximum"], record.readings, spec.water_year_start_month),
+            *_ceiling_checks(_peaks_at_ceiling(used["maximum"], record.readings, spec.water_year_start_month)),
         ],
         notes=record.notes,
         details={"distribution": chosen, "incomplete_years": record.incomplete},
@@ -61,7 +68,11 @@ def train(spec: ExtremesSpec, context: Context) -> Trained:
 
 
 def compare(fits: dict[str, Fit], maxima: np.ndarray, weights: np.ndarray | None = None) -> pd.DataFrame:
-    """The fits, nearest on the L-moment ratio diagram first. One that calls the record's peak impossible is last."""
+    """A row for each of `fits`, the nearest to the rising `maxima` on the L-moment ratio diagram first.
+
+    The distance is Euclidean, in L-skewness and L-kurtosis. A fit that calls the record's peak impossible comes after
+    all that allow it. The error at Hazen positions is the standard deviation of fitted less recorded maxima.
+    """
     _, _, skewness, kurtosis = l_moments(maxima, weights)
     rows = {}
     for name, found in fits.items():
@@ -78,6 +89,11 @@ def compare(fits: dict[str, Fit], maxima: np.ndarray, weights: np.ndarray | None
 
 
 def _checks(best: Fit, maxima: np.ndarray, weights: np.ndarray) -> list[Check]:
+    """Whether the fit passes a Kolmogorov-Smirnov test at 5%, and whether it makes the record's peak credible.
+
+    The distance is the largest gap between the fitted distribution function and the weighted empirical one. Its limit
+    is that of a distribution known in advance, so the test is lenient to one that was fitted to the same maxima.
+    """
     count, span = len(maxima), round(weights.sum())
     chance = float(best.exceedance(maxima[-1]))
     gap = float((np.abs(1 - best.exceedance(maxima) - hazen_positions(count, weights)) + weights / 2 / span).max())
@@ -91,25 +107,32 @@ def _checks(best: Fit, maxima: np.ndarray, weights: np.ndarray) -> list[Check]:
         ),
         Check(
             name="allows the record's peak",
-            passed=chance * span >= 0.001,
-            detail=f"it gives the peak, {maxima[-1]:.4g}, {rarity}; up to {1000 * span:,} years passes",
+            passed=chance * span >= 1 / _RAREST_PEAK,
+            detail=f"it gives the peak, {maxima[-1]:.4g}, {rarity}; up to {_RAREST_PEAK * span:,} years passes",
         ),
     ]
 
 
-def _ceiling_checks(maxima: pd.Series, readings: pd.Series, start_month: int) -> list[Check]:
-    """A failed check if the peaks were cut off at a ceiling, and otherwise none. `maxima` is by year."""
+def _peaks_at_ceiling(maxima: pd.Series, readings: pd.Series, start_month: int) -> pd.Series:
+    """The annual `maxima` that were cut off at a ceiling, by year. It is empty if there is no sign of one."""
     found = maxima[at_ceiling(maxima.to_numpy())]
-    if found.empty:
-        # Two years are too few to tell by their maxima, but not by their equal days.
-        top = readings[at_ceiling(readings.to_numpy(), flicker=0)]
-        top = top.groupby(water_year(as_days(top.index), start_month)).max()
-        found = top if len(top) > 1 else found
-    for value, years in maxima.groupby(maxima).groups.items() if found.empty else ():
-        # A sensor that was later replaced had a ceiling only in its own years.
+    if not found.empty:
+        return found
+    # Two years are too few to tell by their maxima, but not by their equal days.
+    top = readings[at_ceiling(readings.to_numpy(), flicker=0)]
+    top = top.groupby(water_year(as_days(top.index), start_month)).max()
+    if len(top) > 1:
+        return top
+    # A sensor that was later replaced had a ceiling only in its own years.
+    for value, years in maxima.groupby(maxima).groups.items():
         for own in (maxima.loc[: years.max()], maxima.loc[years.min() :]):
             if len(years) > 1 and own.max() == value and at_ceiling(own.to_numpy()).any():
                 found = maxima[years]
+    return found
+
+
+def _ceiling_checks(found: pd.Series) -> list[Check]:
+    """A failed check if any peaks were `found` at a ceiling, and otherwise none."""
     if found.empty:
         return []
     detail = (

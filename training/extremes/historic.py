@@ -15,14 +15,15 @@ from forebay.core.wording import listing, show_number
 from forebay.errors import RecordsError
 from forebay.kinds.extremes.spec import ExtremesSpec
 from forebay.records import read_table
+from forebay.scores.chance import CHANCE
 
 # The column of codes in the USGS's files of peaks, and its mark of a historic one.
 _CODES, _HISTORIC = "peak_cd", r"(?:^|,)\s*7\s*(?:,|$)"
-# A peak with no code is historic if it lies this many years off the gauged ones, and passes this share of their peaks.
+# These are judgements. A peak with no code is historic if it lies this many years off the gauged ones, and passes this
+# share of their peaks.
 _APART_YEARS, _LARGE = 5, 0.8
 # Gauged years come in runs: this many peaks within five years.
 _RUN = 3
-_CHANCE = 0.05
 
 
 def historic_years(spec: ExtremesSpec, peaks: pd.Series) -> pd.Index:
@@ -38,9 +39,11 @@ def historic_years(spec: ExtremesSpec, peaks: pd.Series) -> pd.Index:
 
 
 def weighted(peaks: pd.Series, historic: pd.Index) -> tuple[pd.Series, list[str]]:
-    """The years that each peak stands for, which is 0 for one that is set aside, and notes.
+    """The years that each of `peaks` stands for, which is 0 for one that is set aside, and notes. Both are by year.
 
-    A historic flood is set aside if the gauged years passed it too often for it to be among the largest of all years.
+    A historic flood is set aside if the gauged years passed it too often for it to be among the largest of all years:
+    half of them or more did, or a hypergeometric test at 5% finds too many of the span's large floods in them. The
+    least historic flood is tried first, and then the next.
     """
     gauged, floods = peaks.drop(historic), peaks[historic].sort_values()
     weights, notes = pd.Series(1.0, peaks.index), []
@@ -49,7 +52,7 @@ def weighted(peaks: pd.Series, historic: pd.Index) -> tuple[pd.Series, list[str]
         smaller = gauged.index[gauged < floods.iloc[0]]
         passed = len(gauged) - len(smaller)
         largest = passed + len(floods)
-        if passed < len(smaller) and hypergeom.sf(passed - 1, span, largest, len(gauged)) >= _CHANCE:
+        if passed < len(smaller) and hypergeom.sf(passed - 1, span, largest, len(gauged)) >= CHANCE:
             weights[smaller] = (span - largest) / len(smaller)
             notes.append(
                 f"Historic floods were weighted, and not counted as ordinary years: {_listed(floods)}. Floods of "

@@ -18,15 +18,18 @@ from forebay.records import Summary, read_series
 
 from .historic import historic_years, weighted
 
+# These are judgements. The L-kurtosis takes four values, and a record must have more.
 _FEWEST_YEARS = 5
 # A series with no more readings a year than this is a list of peaks, though two may fall in one year.
 _LISTED_A_YEAR = 1.5
-# The season of peaks is their dates, each blurred by so many days.
-_SEASON_BLUR = 15
+# The season of peaks is a kernel density of their days of the year, with this standard deviation in days.
+_SEASON_BANDWIDTH = 15
 
 
 @dataclass(frozen=True)
 class Maxima:
+    """A record's annual maxima, and what was learned while reading it."""
+
     # The table of `annual_maxima`, with each year's `weight`: how many years it stands for, and 0 if it is left out.
     years: pd.DataFrame
     # The years that were not watched well enough.
@@ -39,6 +42,7 @@ class Maxima:
 
 
 def read_maxima(spec: ExtremesSpec) -> Maxima:
+    """Read the daily maxima of the target, screen them for faults, and weight each year."""
     # Sensors fail in floods, and the peak of half a day is still a peak.
     options = spec.records.model_copy(update={"min_coverage": spec.records.min_coverage or 0.0})
     records = read_series(
@@ -49,19 +53,7 @@ def read_maxima(spec: ExtremesSpec) -> Maxima:
         raise RecordsError(f"the column {spec.target!r} holds no readings{' within bounds' if spec.bounds else ''}")
     series = screened.series
     if _is_a_list(series.dropna()):
-        month, notes = _year_of_a_list(series.dropna(), spec.water_year_start_month)
-        years = annual_maxima(series, month)
-        peaks = years["maximum"].dropna()
-        historic = historic_years(spec, peaks)
-        weights, about_historic = weighted(peaks, historic)
-        years["weight"] = weights.reindex(years.index, fill_value=0.0)
-        gauged = peaks.index.difference(historic)
-        incomplete = [year for year in years.index.difference(peaks.index) if gauged.min() < year < gauged.max()]
-        notes += about_historic
-        if incomplete:
-            notes.append(
-                f"Incomplete years were left out: no peak is listed for {listing(list(map(str, incomplete)))}."
-            )
+        years, incomplete, notes = _from_list(series, spec)
     else:
         years = annual_maxima(series, spec.water_year_start_month)
         used, notes = _complete(years, series.dropna(), spec)
@@ -80,7 +72,7 @@ def annual_maxima(series: pd.Series, start_month: int) -> pd.DataFrame:
     table = pd.DataFrame({"maximum": by_year.max(), "date": by_year.idxmax()}).reindex(years)
     if _is_a_list(readings):
         return table.assign(watched=table["maximum"].notna().astype(float))
-    days = pd.Series(water_year(_watched_days(readings), start_month)).value_counts().reindex(years, fill_value=0)
+    days = pd.Series(water_year(_covered_days(readings), start_month)).value_counts().reindex(years, fill_value=0)
     return table.assign(watched=days / water_year_length(years, start_month) * table["maximum"].notna())
 
 
@@ -92,6 +84,22 @@ def hazen_positions(count: int, weights: np.ndarray | None = None) -> np.ndarray
 
 def _is_a_list(readings: pd.Series) -> bool:
     return len(readings) <= _LISTED_A_YEAR * pd.DatetimeIndex(readings.index).year.nunique()
+
+
+def _from_list(series: pd.Series, spec: ExtremesSpec) -> tuple[pd.DataFrame, list[int], list[str]]:
+    """For a list of peaks: `Maxima.years`, with historic floods weighted; the gauged years with no peak; and notes."""
+    month, notes = _year_of_a_list(series.dropna(), spec.water_year_start_month)
+    years = annual_maxima(series, month)
+    peaks = years["maximum"].dropna()
+    historic = historic_years(spec, peaks)
+    weights, about_historic = weighted(peaks, historic)
+    years["weight"] = weights.reindex(years.index, fill_value=0.0)
+    gauged = peaks.index.difference(historic)
+    incomplete = [year for year in years.index.difference(peaks.index) if gauged.min() < year < gauged.max()]
+    notes += about_historic
+    if incomplete:
+        notes.append(f"Incomplete years were left out: no peak is listed for {listing(list(map(str, incomplete)))}.")
+    return years, incomplete, notes
 
 
 def _year_of_a_list(peaks: pd.Series, start_month: int) -> tuple[int, list[str]]:
@@ -107,8 +115,11 @@ def _year_of_a_list(peaks: pd.Series, start_month: int) -> tuple[int, list[str]]
     return start_month, [f"{said}. Only the greatest of each year was used."]
 
 
-def _watched_days(readings: pd.Series) -> np.ndarray:
-    """A reading watches the days until the next is due, at the usual spacing: weekly samples can cover a year."""
+def _covered_days(readings: pd.Series) -> np.ndarray:
+    """The days that the readings cover, so that weekly samples can cover a year.
+
+    A reading covers the days until the next one, up to one and a half times their median spacing.
+    """
     days = as_days(readings.index)
     gaps = np.diff(days).astype(int)
     usual = int(np.median(gaps))
@@ -124,10 +135,7 @@ def _complete(years: pd.DataFrame, readings: pd.Series, spec: ExtremesSpec) -> t
         return enough, notes
     if listed := [f"{year} ({share:.0%} watched)" for year, share in years.loc[~enough, "watched"].items()]:
         notes.append(f"Incomplete years were left out: {', '.join(listed)}.")
-    peak_days = np.bincount(pd.DatetimeIndex(years.loc[enough, "date"]).day_of_year - 1, minlength=366)
-    season = gaussian_filter1d(peak_days / peak_days.sum(), _SEASON_BLUR, mode="wrap")
-    days = pd.DatetimeIndex(_watched_days(readings))
-    seen = pd.Series(season[days.day_of_year - 1]).groupby(water_year(days, spec.water_year_start_month)).sum()
+    seen = _share_of_peak_season(years.loc[enough, "date"], readings, spec.water_year_start_month)
     seen = seen.reindex(years.index, fill_value=0.0)
     # A gap weighs more in a short season, so the limit is looser. A year with a large peak has not missed it.
     missed = enough & (seen < spec.min_coverage**2) & (years["maximum"] < years.loc[enough, "maximum"].median())
@@ -139,6 +147,14 @@ def _complete(years: pd.DataFrame, readings: pd.Series, spec: ExtremesSpec) -> t
             f"The incomplete year {year} reached {show_number(peak)}, above every year used: the tail may be too light."
         )
     return used, notes
+
+
+def _share_of_peak_season(peak_dates: pd.Series, readings: pd.Series, start_month: int) -> pd.Series:
+    """By water year, the probability that a peak falls on a day that the readings cover, going by `peak_dates`."""
+    peak_days = np.bincount(pd.DatetimeIndex(peak_dates).day_of_year - 1, minlength=366)
+    season = gaussian_filter1d(peak_days / peak_days.sum(), _SEASON_BANDWIDTH, mode="wrap")
+    days = pd.DatetimeIndex(_covered_days(readings))
+    return pd.Series(season[days.day_of_year - 1]).groupby(water_year(days, start_month)).sum()
 
 
 def _check_record(spec: ExtremesSpec, maxima: np.ndarray, years: int) -> None:

@@ -1,3 +1,5 @@
+"""The report's sections: return levels, the choice of distribution, and the annual maxima."""
+
 from __future__ import annotations
 
 import numpy as np
@@ -15,6 +17,7 @@ _PERIODS = np.array([2.0, 5, 10, 25, 50, 100])
 
 
 def sections(model: ExtremesModel, years: pd.DataFrame, fits: dict[str, Fit], table: pd.DataFrame) -> list[Section]:
+    """`years` is `Maxima.years`, and `table` is what `compare` made of the `fits`."""
     return [_levels(model), _choice(model, fits, table), _years(model, years)]
 
 

@@ -1,3 +1,5 @@
+"""A stored frequency analysis: return levels and return periods, with their bootstrap intervals."""
+
 from __future__ import annotations
 
 import numpy as np
@@ -30,14 +32,20 @@ class ExtremesModel(Model[ExtremesSpec]):
         ]
 
     def return_levels(self, periods: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
-        """The value of each period, (n,), and its interval, (n, 2)."""
+        """The return level of each of `periods` (n,), in years, and its interval (n, 2).
+
+        The level of T years is the quantile of the annual maximum at 1 - 1 / T, held within the quantity's bounds.
+        """
         best, *others = (
             np.clip(fit.quantile(1 - 1 / periods), *self._bounds) for fit in [self._fit, *self._replicates]
         )
         return best, _interval(best, np.concatenate(others), confidence)
 
     def return_periods(self, values: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
-        """The period of each value, (n,), and its interval, (n, 2)."""
+        """The return period in years of each of `values` (n,), and its interval (n, 2).
+
+        It is 1 / P(a year's maximum passes the value), and at most `LONGEST_PERIOD`.
+        """
 
         def periods(fit: Fit) -> np.ndarray:
             chance = np.where(
@@ -59,5 +67,6 @@ class ExtremesModel(Model[ExtremesSpec]):
 
 
 def _interval(best: np.ndarray, replicates: np.ndarray, confidence: float) -> np.ndarray:
+    """The central interval (n, 2) of `replicates` (replicates, n), widened where needed to hold the estimate `best`."""
     low, high = np.quantile(replicates, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0)
     return np.stack([np.minimum(low, best), np.maximum(high, best)], axis=1)
