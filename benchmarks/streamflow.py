@@ -21,7 +21,7 @@ from forebay.kinds.streamflow.spec import StreamflowSpec
 from forebay.scores import coverage, droughts, mean_pinball
 from training.assessment import SCORED_LEVELS
 from training.folds import year_folds
-from training.streamflow.likeness import nearest_years
+from training.streamflow.diagnostics import nearest_years
 from training.streamflow.methods import METHODS, fit
 from training.streamflow.records import Record, read_record
 from training.streamflow.verification import cross_validate

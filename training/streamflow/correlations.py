@@ -4,12 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+# A judgement: a correlation is measured only on this many shared months, and otherwise inferred.
 _FEWEST_SHARED = 12
+# Just above zero, so that a repaired matrix has a Cholesky factor.
 _LEAST_EIGENVALUE = 1e-6
+# A judgement. This ridge keeps sites that nearly coincide from turning their small differences into large ones.
+_RIDGE = 0.05
 
 
 def pairwise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Correlations about zero of `values` (cases, sites), each over the cases that its pair shares, and their count."""
+    """Correlations of `values` (cases, sites), each over the cases that its pair shares, and the number of those.
+
+    The values are taken to have mean zero: r = sum(x y) / sqrt(sum(x^2) sum(y^2)). Both results are (sites, sites).
+    """
     known = np.isfinite(values).astype(float)
     filled = np.nan_to_num(values)
     power = (filled**2).T @ known
@@ -19,7 +26,10 @@ def pairwise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def between_sites(values: np.ndarray) -> np.ndarray:
-    """As `pairwise`. Two gauges that hardly overlap are linked through the gauges that overlap with both."""
+    """The correlations of `pairwise`, with those of gauges that hardly overlap inferred.
+
+    Such a pair gets the strongest product of correlations along any chain of gauges that links them.
+    """
     correlations, shared = pairwise(values)
     measured = (shared >= _FEWEST_SHARED) | np.eye(len(shared), dtype=bool)
     linked = np.where(measured, correlations, 0)
@@ -30,23 +40,29 @@ def between_sites(values: np.ndarray) -> np.ndarray:
 
 
 def repair(correlations: np.ndarray) -> tuple[np.ndarray, float]:
-    """A positive definite correlation matrix near the given one, and the largest change of any entry."""
+    """A positive definite correlation matrix near the given one, and the largest change of any entry.
+
+    Correlations from different periods can contradict each other. Eigenvalues that are too small are raised, and the
+    diagonal is scaled back to 1.
+    """
     values, vectors = np.linalg.eigh(correlations)
     if values[0] >= _LEAST_EIGENVALUE:
         return correlations, 0.0
-    mended = vectors * np.maximum(values, _LEAST_EIGENVALUE) @ vectors.T
-    mended /= np.sqrt(np.outer(mended.diagonal(), mended.diagonal()))
-    return mended, float(np.abs(mended - correlations).max())
+    repaired = vectors * np.maximum(values, _LEAST_EIGENVALUE) @ vectors.T
+    repaired /= np.sqrt(np.outer(repaired.diagonal(), repaired.diagonal()))
+    return repaired, float(np.abs(repaired - correlations).max())
 
 
 def fill(scores: np.ndarray, correlations: np.ndarray) -> np.ndarray:
-    """Scores (months, sites) with each gap set to what the same month's other sites suggest; zero if none is known."""
+    """`scores` (months, sites), with each gap set to its regression on the same month's known sites.
+
+    A month with no known site gets zeros, the mean.
+    """
     filled = np.nan_to_num(scores)
     patterns, which = np.unique(np.isfinite(scores), axis=0, return_inverse=True)
     for place, known in enumerate(patterns):
         if known.any() and not known.all():
-            # The ridge keeps sites that nearly coincide from turning their small differences into large ones.
-            given = correlations[np.ix_(known, known)] + 0.05 * np.eye(known.sum())
+            given = correlations[np.ix_(known, known)] + _RIDGE * np.eye(known.sum())
             slopes = np.linalg.solve(given, correlations[np.ix_(known, ~known)])
             filled[np.ix_(which == place, ~known)] = scores[np.ix_(which == place, known)] @ slopes
     return np.asarray(filled)

@@ -13,12 +13,17 @@ from ..ceilings import at_ceiling
 from .correlations import pairwise
 from .records import Record
 
-# Two gauges are taken to be on one river if they share this many months and their departures correlate this well.
+# A judgement: two gauges are taken to be on one river if they share this many months and their departures correlate
+# this well.
 _FEWEST_SHARED, _LEAST_CORRELATION = 60, 0.8
 
 
 def ceilings(flows: np.ndarray) -> np.ndarray:
-    """By calendar month and site, (12, sites), and infinite for most. A volume's ceiling follows its month's length."""
+    """The greatest possible flow of each calendar month and site, (12, sites). It is infinite at most sites.
+
+    At a site whose flows pile up at a ceiling, a month that has a pile of its own gets that, since a volume's ceiling
+    follows its month's length. The other months get the site's greatest flow.
+    """
     found = np.full(flows.shape[1:], np.inf)
     for site in range(flows.shape[2]):
         if at_ceiling(flows[..., site].ravel()).any():
@@ -47,6 +52,7 @@ def standardised(flows: np.ndarray) -> np.ndarray:
 
 
 def limit_notes(record: Record) -> list[str]:
+    """Notes for the evidence that name the ceilings and tributaries which were found."""
     notes, most = [], ceilings(record.flows).max(0)
     if capped := [f"{record.sites[site]} at {show_number(most[site])}" for site in np.flatnonzero(np.isfinite(most))]:
         notes.append(

@@ -14,6 +14,7 @@ from forebay.errors import RecordsError
 from forebay.kinds.streamflow.spec import MOST_SITES, StreamflowSpec
 from forebay.records import Summary, read_series
 
+# A judgement: each calendar month of each site needs so many values for a distribution of its own.
 FEWEST_YEARS = 5
 
 
@@ -29,6 +30,7 @@ class Record:
 
     @classmethod
     def of(cls, frame: pd.DataFrame, bounds: tuple[float, float]) -> Record:
+        """From a table with a row for each month and a column for each site. Flows are held within `bounds`."""
         frame = frame.dropna(how="all")
         times = pd.DatetimeIndex(frame.index)
         flows = np.full((times.year.max() - times.year.min() + 1, 12, frame.shape[1]), np.nan)
@@ -38,7 +40,7 @@ class Record:
 
     @property
     def series(self) -> np.ndarray:
-        """(months, sites)"""
+        """The flows in order of time: (months, sites)."""
         return self.flows.reshape(-1, len(self.sites))
 
     @property
@@ -54,6 +56,7 @@ class Record:
         return Record(np.array(self.sites)[kept].tolist(), self.first_year, self.flows[..., kept])
 
     def without(self, years: np.ndarray) -> Record:
+        """The record with `years` turned into gaps."""
         return replace(self, flows=np.where(np.isin(self.years, years)[:, None, None], np.nan, self.flows))
 
 

@@ -1,3 +1,5 @@
+"""The report's sections: the record among the traces, the 22 statistics, novelty, and month-ahead skill."""
+
 from __future__ import annotations
 
 import numpy as np
@@ -11,7 +13,7 @@ from forebay.scores import coverage, mean_pinball
 
 from ..assessment import SCORED_LEVELS
 from ..report.parts import bands, baselines_section, calibration_section, grid
-from .likeness import Likeness
+from .diagnostics import TraceDiagnostics
 from .records import Record
 from .scoring import MonthAheadHindcasts, by_site
 
@@ -21,11 +23,12 @@ _SITES_DRAWN = 2
 def sections(
     spec: StreamflowSpec,
     record: Record,
-    likenesses: dict[str, Likeness],
+    diagnostics_by_method: dict[str, TraceDiagnostics],
     forecasts: MonthAheadHindcasts,
     evidence: Evidence,
     normality: dict[str, pd.DataFrame],
 ) -> list[Section]:
+    """`normality` holds the tests of the residuals, for each method that assumes them normal."""
     rng = np.random.default_rng(spec.seed)
     residuals = Section(
         title="Normality of residuals",
@@ -33,9 +36,9 @@ def sections(
         tables=[grid(table, method) for method, table in normality.items()],
     )
     return [
-        _among_traces(spec, record, likenesses[spec.method]),
-        _statistics(likenesses),
-        _novelty(spec, likenesses, forecasts),
+        _among_traces(spec, record, diagnostics_by_method[spec.method]),
+        _statistics(diagnostics_by_method),
+        _novelty(spec, diagnostics_by_method, forecasts),
         baselines_section(evidence, [by_site(forecasts, spec.method)]),
         calibration_section(
             forecasts.observed, forecasts.curves[spec.method], forecasts.years, rng, bounds=spec.bounds
@@ -44,11 +47,11 @@ def sections(
     ]
 
 
-def _among_traces(spec: StreamflowSpec, record: Record, likeness: Likeness) -> Section:
+def _among_traces(spec: StreamflowSpec, record: Record, diagnostics: TraceDiagnostics) -> Section:
     charts = []
-    for site in np.argsort(-likeness.recorded["mean"].sum(1))[:_SITES_DRAWN]:
+    for site in np.argsort(-diagnostics.recorded["mean"].sum(1))[:_SITES_DRAWN]:
         name = record.sites[site]
-        totals = [Trace(style="faint", name="traces", x=record.years, y=y) for y in likeness.traces[:, site].sum(-1)]
+        totals = [Trace(style="faint", name="traces", x=record.years, y=y) for y in diagnostics.traces[:, site].sum(-1)]
         totals.append(Trace(style="line", name="record", x=record.years, y=record.flows[..., site].sum(1)))
         charts.append(Chart(title=f"{name}: annual totals", y_label=spec.unit, traces=totals))
         for statistic, x, x_label, y_label in (
@@ -56,28 +59,32 @@ def _among_traces(spec: StreamflowSpec, record: Record, likeness: Likeness) -> S
             ("standard deviation", MONTHS, "", spec.unit),
             ("correlogram", tuple(range(1, 13)), "lag, months", "correlation"),
         ):
-            drawn = bands(x, np.quantile(likeness.made[statistic][:, site], USUAL_LEVELS, axis=0).T, USUAL_LEVELS)
-            drawn.append(Trace(style="points", name="record", x=x, y=likeness.recorded[statistic][site]))
+            drawn = bands(
+                x, np.quantile(diagnostics.generated[statistic][:, site], USUAL_LEVELS, axis=0).T, USUAL_LEVELS
+            )
+            drawn.append(Trace(style="points", name="record", x=x, y=diagnostics.recorded[statistic][site]))
             charts.append(Chart(title=f"{name}: {statistic}", x_label=x_label, y_label=y_label, traces=drawn))
     text = f"The largest rivers, with traces by {spec.method} that are as long as the record."
     return Section(title="The record among the traces", text=text, charts=charts)
 
 
-def _statistics(likenesses: dict[str, Likeness]) -> Section:
-    names = list(next(iter(likenesses.values())).errors)
-    rows = [[name, *(round(found.errors[name], 3) for found in likenesses.values())] for name in names]
-    rows.append(["mean of all", *(round(found.mean_error, 3) for found in likenesses.values())])
+def _statistics(diagnostics_by_method: dict[str, TraceDiagnostics]) -> Section:
+    names = list(next(iter(diagnostics_by_method.values())).errors)
+    rows = [[name, *(round(found.errors[name], 3) for found in diagnostics_by_method.values())] for name in names]
+    rows.append(["mean of all", *(round(found.mean_error, 3) for found in diagnostics_by_method.values())])
     return Section(
         title="The 22 statistics",
         text="The relative error (RRMSE) of the mean over traces, averaged over sites. These are in-sample by design, "
         "and a jittered replay of the record would win them: read them with the next section.",
-        tables=[ReportTable(columns=["statistic", *likenesses], rows=rows)],
+        tables=[ReportTable(columns=["statistic", *diagnostics_by_method], rows=rows)],
     )
 
 
-def _novelty(spec: StreamflowSpec, likenesses: dict[str, Likeness], forecasts: MonthAheadHindcasts) -> Section:
+def _novelty(
+    spec: StreamflowSpec, diagnostics_by_method: dict[str, TraceDiagnostics], forecasts: MonthAheadHindcasts
+) -> Section:
     rows = []
-    for method, found in likenesses.items():
+    for method, found in diagnostics_by_method.items():
         quantiles = forecasts.quantiles(method)
         loss = mean_pinball(forecasts.observed, quantiles, SCORED_LEVELS)
         held = coverage(forecasts.observed, quantiles[:, 0], quantiles[:, -1])
@@ -93,7 +100,9 @@ def _novelty(spec: StreamflowSpec, likenesses: dict[str, Likeness], forecasts: M
     levels = np.linspace(0.01, 0.99, 50)
     lines = [
         Trace(style="line", name=name, x=np.quantile(distances, levels), y=levels)
-        for name, distances in zip(("made years", "recorded years"), likenesses[spec.method].distances, strict=True)
+        for name, distances in zip(
+            ("made years", "recorded years"), diagnostics_by_method[spec.method].distances, strict=True
+        )
         if len(distances)
     ]
     chart = Chart(

@@ -18,12 +18,17 @@ from ..report.parts import scores_by
 from ..trainer import Hindcast
 
 _BASELINES = ("climatology", "persistence")
+# A judgement: a loss within this share of the better baseline's passes, whatever its standard error.
 _TOLERATED = 0.03
 
 
 @dataclass(frozen=True)
 class MonthAheadHindcasts:
-    """Cases (`time`, `site`, `observed`), and the curves that each method and each baseline gave them."""
+    """Out-of-sample forecasts of a month at a site, with what followed.
+
+    `cases` has the columns `time`, `site` and `observed`. `curves` holds the quantile curves (cases, knots) of each
+    method and each baseline, by name.
+    """
 
     cases: pd.DataFrame
     curves: dict[str, np.ndarray]
@@ -37,10 +42,12 @@ class MonthAheadHindcasts:
         return np.asarray(pd.DatetimeIndex(self.cases["time"]).year)
 
     def quantiles(self, name: str) -> np.ndarray:
+        """Those of a method or a baseline at `SCORED_LEVELS`: (cases, levels)."""
         return curves.at_levels(self.curves[name], SCORED_LEVELS)
 
 
 def evidence_of(forecasts: MonthAheadHindcasts, method: str, validation: str) -> Evidence:
+    """The evidence of `method`. It is as `assess` gives it, but the method need only be no worse than its baseline."""
     quantiles = forecasts.quantiles(method)
     others = {name: forecasts.quantiles(name) for name in forecasts.curves if name != method}
     evidence = assess(
@@ -67,11 +74,13 @@ def evidence_of(forecasts: MonthAheadHindcasts, method: str, validation: str) ->
 
 
 def by_site(forecasts: MonthAheadHindcasts, method: str) -> ReportTable:
+    """The method's scores at each site, beside those of the baselines and the other methods."""
     baselines = {name: forecasts.quantiles(name) for name in forecasts.curves if name != method}
     sites = forecasts.cases["site"].to_numpy(dtype=str)
     return scores_by("site", sites, forecasts.observed, forecasts.quantiles(method), SCORED_LEVELS, baselines=baselines)
 
 
 def as_hindcast(forecasts: MonthAheadHindcasts, method: str, validation: str) -> Hindcast:
+    """The method's forecasts as a table with a row for each month and site, with their evidence."""
     table = forecasts.cases.assign(**quantile_columns(SCORED_LEVELS, forecasts.quantiles(method)))
     return Hindcast(table, evidence_of(forecasts, method, validation), ("site",), [by_site(forecasts, method)])

@@ -1,4 +1,7 @@
-"""A simulated basin of several rivers, by monthly water balance. Nothing here was measured."""
+"""A simulated basin of several rivers, by monthly water balance.
+
+Nothing here was measured, and the coefficients are fitted to nothing: they only make plausible records.
+"""
 
 from __future__ import annotations
 

@@ -25,7 +25,11 @@ from .methods import fit
 from .records import Record, read_record
 from .scoring import MonthAheadHindcasts, as_hindcast
 
+# A gauge sits a fold out unless the other years leave it so many values of every calendar month.
 _FEWEST_LEFT = 3
+# Runs of years. A quick training takes fewer, but only from so many years up: a short record cannot spare a quarter of
+# itself, and costs little to fit.
+_FOLDS, _QUICK_FOLDS, _YEARS_FOR_QUICK = 10, 4, 30
 
 
 def cross_validate(
@@ -33,14 +37,12 @@ def cross_validate(
 ) -> MonthAheadHindcasts:
     """Each run of years is forecast by generators that were fitted, from the marginals on, without it."""
     scored = years_to_hold_out(record.years[np.isfinite(record.flows).any((1, 2))], years)
-    # A short record cannot spare a quarter of itself, and costs little to fit.
-    folds = year_folds(record.years, 4 if spec.quick and len(record.years) >= 30 else 10)
+    folds = year_folds(record.years, _QUICK_FOLDS if spec.quick and len(record.years) >= _YEARS_FOR_QUICK else _FOLDS)
 
     def fits(masks: list[np.ndarray]) -> Iterator[dict[str, Generator] | None]:
         for place, mask in enumerate(masks):
             context.progress("forecasting held-out years", place / len(masks))
             rest = record.without(record.years[~mask])
-            # A gauge that ran in few other years sits this fold out.
             rest = rest.at(np.isfinite(rest.flows).sum(0).min(0) >= _FEWEST_LEFT)
             yield {name: fit(name, rest, spec, context.device).generator for name in methods} if rest.sites else None
 
@@ -61,6 +63,7 @@ CROSS_VALIDATED = "Each month was forecast from the months before it, by a gener
 
 
 def hindcast(spec: StreamflowSpec, context: Context, years: Years | None) -> Hindcast:
+    """Month-ahead forecasts of `years`, or of all, by the spec's method alone."""
     forecasts = cross_validate([spec.method], read_record(spec)[0], spec, context, years)
     return as_hindcast(forecasts, spec.method, CROSS_VALIDATED)
 
@@ -122,19 +125,20 @@ def _forecast(generators: dict[str, Generator], record: Record, wanted: np.ndarr
 
 
 def _baselines(generator: Generator, record: Record, months: np.ndarray, sites: np.ndarray) -> Arrays:
-    """The curves of climatology, and of persistence: a month is as wet for its season as the last one was.
+    """The curves (cases, knots) of climatology and of persistence, for the cases at `months` and `sites`.
 
-    In normal scores, persistence errs by the change from one month to the next. Its deviation is sqrt(2 (1 - r)), where
-    r is the fit's correlation between the two months.
+    Persistence says that a month is as wet for its season as the last one was: its normal score is the last one's. It
+    errs by the change from one month to the next, whose standard deviation is sqrt(2 (1 - r)), where r is the fit's
+    correlation between the two months.
     """
     arrays, dynamics, count = generator.state.arrays, generator.dynamics, len(record.sites)
-    spreads = np.maximum(dynamics.spreads(), 1e-9)
-    together = (dynamics.settled @ dynamics.weights)[:, :count].diagonal(axis1=1, axis2=2)
-    change = np.sqrt(2 * np.maximum(1 - together / (spreads * np.roll(spreads, 1, 0)), 0))
+    deviations = np.maximum(dynamics.standard_deviations(), 1e-9)
+    covariances = (dynamics.stationary_covariances @ dynamics.weights)[:, :count].diagonal(axis1=1, axis2=2)
+    change = np.sqrt(2 * np.maximum(1 - covariances / (deviations * np.roll(deviations, 1, 0)), 0))
     last = np.clip(to_scores(arrays["tables"], record.series, 0)[0][months - 1, sites], *curves.SCORES[[0, -1]])
-    usual = arrays["climatology"][months % 12, sites]
-    persisting = curves.at_scores(usual, last[:, None] + change[months % 12, sites, None] * curves.SCORES)
-    return {"climatology": usual, "persistence": np.clip(persisting, *generator.bounds)}
+    climatology = arrays["climatology"][months % 12, sites]
+    persisting = curves.at_scores(climatology, last[:, None] + change[months % 12, sites, None] * curves.SCORES)
+    return {"climatology": climatology, "persistence": np.clip(persisting, *generator.bounds)}
 
 
 def _as_forecasts(found: Arrays) -> MonthAheadHindcasts:

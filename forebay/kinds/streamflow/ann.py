@@ -1,4 +1,4 @@
-"""The paper's perceptron: one hidden layer, and the bipolar sigmoid on both layers."""
+"""The network of Ochoa-Rivera, Garcia-Bartual and Andreu (2002): a perceptron with one hidden layer."""
 
 from __future__ import annotations
 
@@ -13,9 +13,10 @@ def bipolar_sigmoid(x: torch.Tensor) -> torch.Tensor:
 
 
 def predict(network: Mapping[str, torch.Tensor], lagged: torch.Tensor) -> torch.Tensor:
-    """The next month's scores, (..., cases, sites), from the last months', (cases, lags * sites).
+    """The next month's scores (..., cases, sites), from the last months' (cases, lags * sites): the paper's equation 1.
 
-    `scale` is the score that stands at 1 inside the network. Weights may have a leading axis of rival networks.
+    Both layers end in the bipolar sigmoid. Scores are divided by `scale` on the way in, and multiplied by it on the way
+    out. Weights may have a leading axis, for several networks at once.
     """
     hidden = bipolar_sigmoid(lagged / network["scale"] @ network["hidden"] + network["hidden_bias"])
     return bipolar_sigmoid(hidden @ network["output"] + network["output_bias"]) * network["scale"]

@@ -1,3 +1,5 @@
+"""The answer to `POST /v1/streamflow/generate`."""
+
 from __future__ import annotations
 
 import numpy as np
@@ -8,16 +10,20 @@ from forebay.checks.units import column_unit
 from forebay.core.questions import seed_or_new
 from forebay.core.stopping import checkpoint
 from forebay.errors import InputError
+from forebay.kinds.streamflow.generator import Generator
 from forebay.kinds.streamflow.model import StreamflowModel
 from forebay.kinds.streamflow.questions import GenerateQuestion, Traces
 from forebay.kinds.streamflow.requests import in_own_unit, month_labels, read_outset, unit_fields, unseen_flows
 
 # Each month of a trace is a list, which takes as much memory as two more flows.
 _MOST_VALUES = 10_000_000
+# Flows are rounded to about this many digits of a site's high flows. Further digits are noise, and would double the
+# size of the answer.
 _DIGITS = 7
 
 
 def generate(model: StreamflowModel, question: GenerateQuestion) -> Traces:
+    """Check the request's recent flows, in the version's unit, and make traces that go on from them."""
     generator = model.generator
     most = _MOST_VALUES // (question.months * (len(generator.sites) + 2))
     if question.traces > most:
@@ -34,14 +40,7 @@ def generate(model: StreamflowModel, question: GenerateQuestion) -> Traces:
     outset = model.checks.check(review, outset, question.start)
     extrapolated, warnings = unseen_flows(generator, outset, review.issues)
     seed = seed_or_new(question.seed)
-    made = generator.traces(outset, question.months, question.traces, seed).cpu().numpy()
-    # Further digits are noise, and would double the size of the answer.
-    size = np.abs(generator.state.arrays["most"]).mean(0)
-    unit = 10.0 ** np.clip(_DIGITS - np.floor(np.log10(np.where(size > 0, size, 1))), 0, 22)
-    flows = []
-    for some in np.array_split(made, 1 + made.size // 200_000):
-        checkpoint()
-        flows += np.clip(np.rint(some * unit) / unit, *generator.bounds).tolist()
+    flows = _rounded(generator, generator.traces(outset, question.months, question.traces, seed).cpu().numpy())
     # Tables are finite, so checking a million numbers again would only cost time.
     return Traces.model_construct(
         **model.heading(warnings, review.issues),
@@ -51,6 +50,17 @@ def generate(model: StreamflowModel, question: GenerateQuestion) -> Traces:
         flows=flows,
         extrapolated=extrapolated,
     )
+
+
+def _rounded(generator: Generator, traces: np.ndarray) -> list[list[list[float]]]:
+    """`traces` (traces, months, sites) as lists, made in pieces so that a request can be stopped between them."""
+    size = np.abs(generator.state.arrays["most"]).mean(0)
+    factor = 10.0 ** np.clip(_DIGITS - np.floor(np.log10(np.where(size > 0, size, 1))), 0, 22)
+    flows = []
+    for some in np.array_split(traces, 1 + traces.size // 200_000):
+        checkpoint()
+        flows += np.clip(np.rint(some * factor) / factor, *generator.bounds).tolist()
+    return flows
 
 
 def as_table(answer: Traces) -> pd.DataFrame:

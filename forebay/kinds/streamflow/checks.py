@@ -19,7 +19,10 @@ _RECENT_MONTHS = 12
 def learn_habits(
     sites: Sequence[str], months: np.ndarray, flows: np.ndarray, lowest: Mapping[str, float]
 ) -> dict[str, Habits | None]:
-    """From `flows` of shape (months, sites), and each site's `lowest` flow before they were held within bounds."""
+    """What is usual at each site, which a request's flows are checked against.
+
+    `flows` is (months, sites), and `lowest` is each site's lowest flow before they were held within bounds.
+    """
     habits = {site: learn(own, months.astype("M8[D]") + 14, "flow") for site, own in zip(sites, flows.T, strict=True)}
     for site, low in lowest.items():
         if low < 0 and (own := habits[site]):
@@ -29,6 +32,8 @@ def learn_habits(
 
 
 class RecentChecks:
+    """Holds each site's recent flows against its stored habits, or against its range in a version that has none."""
+
     def __init__(self, generator: Generator) -> None:
         state, self._fields = generator.state, [f"recent.{site}" for site in generator.sites]
         learned, habits = stored_habits(state.settings), {}

@@ -1,7 +1,8 @@
-"""How normal scores move from month to month: a periodic linear model, in state-space form.
+"""How the normal scores of flows move from month to month: a periodic vector autoregression, in state-space form.
 
-The state is a row of blocks, each with a value for every site: the scores of the last `lags` months, newest first,
-then their exponential averages over each of `spans` months. Months count from 0, which is January.
+The state is a row of blocks, each with a value for every site: the scores of the last `lags` months, newest first, then
+their exponential averages over each of `spans` months. States and scores are row vectors, so matrices multiply from the
+right. Months count from 0, which is January.
 """
 
 from __future__ import annotations
@@ -14,17 +15,27 @@ import numpy as np
 
 from forebay.core.stopping import checkpoint
 
-# Without a little doubt about each reading, two sites that nearly coincide and yet disagree would wrench the state.
+# The error variance of an observed score, by judgement. Without any, two sites that nearly coincide and yet disagree
+# would wrench the state.
 _LEAST_VARIANCE = 1e-3
-# Fits are held to this, so the 64 years over which `settled` sums are as good as for ever.
-MOST_PERSISTENCE = 0.9
+# The stationary covariance is summed over 2^6 = 64 years.
+_DOUBLINGS = 6
+# Fits are held to this. Variance then decays as 0.81^years, so that 64 years leave out about a millionth of it.
+LARGEST_SPECTRAL_RADIUS = 0.9
 
 
-class Memory:
-    """The next state is `state @ carry + scores @ intake`."""
+class StateLayout:
+    """The bookkeeping of the state: how a month's scores (sites,) enter it.
+
+        next state = state @ carry + scores @ intake
+
+    `carry` (state, state) shifts the lags back a month and decays the averages. `intake` (sites, state) puts the scores
+    in the first lag, and adds them to each average at the rate 2 / (span + 1). `size` is the state's length.
+    """
 
     def __init__(self, sites: int, lags: int, spans: Sequence[float]) -> None:
         self.sites, self.lags, self.spans = sites, lags, list(spans)
+        self.size = sites * (lags + len(spans))
         rates = [2 / (span + 1) for span in spans]
         carry = np.diag([0.0] * lags + [1 - rate for rate in rates])
         carry[range(lags - 1), range(1, lags)] = 1
@@ -32,59 +43,74 @@ class Memory:
         self.intake = np.kron([[1.0] + [0.0] * (lags - 1) + rates], np.eye(sites))
 
     def states(self, scores: np.ndarray) -> np.ndarray:
-        """The state before each month of complete scores, (months, sites). It starts from zero."""
-        states = np.zeros((len(scores), len(self.carry)))
+        """The state before each month of `scores`, which has no gaps, from zero: (months, sites) -> (months, state)."""
+        states = np.zeros((len(scores), self.size))
         for month, taken in enumerate(scores[:-1] @ self.intake):
             states[month + 1] = states[month] @ self.carry + taken
         return states
 
 
 class Dynamics:
-    """Month m's scores are `state @ weights[m] + standard normal noise @ noise[m]`.
+    """The linear model of calendar month m, with e a row of independent standard normal values:
 
-    Shapes: weights (12, state, sites), noise (12, sites, sites).
+        scores     = state @ weights[m]     + e @ noise[m]
+        next state = state @ transitions[m] + e @ shocks[m]
+
+    The second line follows from the first and the layout. Shapes: weights (12, state, sites), noise (12, sites, sites),
+    transitions (12, state, state), shocks (12, sites, state).
     """
 
-    def __init__(self, memory: Memory, weights: np.ndarray, noise: np.ndarray) -> None:
-        self.memory, self.weights, self.noise = memory, weights, noise
-        self.steps = memory.carry + weights @ memory.intake
-        self.shocks = noise @ memory.intake
+    def __init__(self, layout: StateLayout, weights: np.ndarray, noise: np.ndarray) -> None:
+        self.layout, self.weights, self.noise = layout, weights, noise
+        self.transitions = layout.carry + weights @ layout.intake
+        self.shocks = noise @ layout.intake
 
     def advance(self, covariance: np.ndarray, month: int) -> np.ndarray:
-        """The state's covariance after `month`, from the one before it."""
-        step, shock = self.steps[month], self.shocks[month]
-        return np.asarray(step.T @ covariance @ step + shock.T @ shock)
+        """The state's covariance after `month`, from P before it: T' P T + S' S, for its transition and shocks."""
+        transition, shock = self.transitions[month], self.shocks[month]
+        return np.asarray(transition.T @ covariance @ transition + shock.T @ shock)
 
-    def persistence(self) -> float:
-        """The share of the longest-lived disturbance that is left after a year. From 1 up, traces explode."""
-        return float(np.abs(np.linalg.eigvals(np.linalg.multi_dot(list(self.steps)))).max())
+    def spectral_radius(self) -> float:
+        """The largest modulus among the eigenvalues of a whole year's transition.
+
+        It is the share of the longest-lived disturbance that is left after a year. From 1 up, traces explode.
+        """
+        return float(np.abs(np.linalg.eigvals(np.linalg.multi_dot(list(self.transitions)))).max())
 
     @cached_property
-    def settled(self) -> np.ndarray:
-        """The covariance of the state before each calendar month, in the long run: (12, state, state)."""
-        covariance, span = np.zeros_like(self.memory.carry), np.linalg.multi_dot(list(self.steps))
+    def stationary_covariances(self) -> np.ndarray:
+        """The long-run covariance of the state before each calendar month: (12, state, state).
+
+        January's solves the discrete Lyapunov equation P = A' P A + Q, where A is a year's transition and Q the
+        covariance that a year's shocks leave. It is summed by doubling, and carried on through the other months.
+        """
+        covariance, transition = np.zeros_like(self.layout.carry), np.linalg.multi_dot(list(self.transitions))
         for month in range(12):
             covariance = self.advance(covariance, month)
-        for _ in range(6):  # Each turn doubles the years that have passed.
-            covariance, span = covariance + span.T @ covariance @ span, span @ span
+        for _ in range(_DOUBLINGS):
+            covariance, transition = covariance + transition.T @ covariance @ transition, transition @ transition
         return np.array(list(accumulate(range(11), self.advance, initial=covariance)))
 
-    def spreads(self) -> np.ndarray:
+    def standard_deviations(self) -> np.ndarray:
         """The standard deviation of each month's scores in the long run, (12, sites)."""
-        return np.sqrt(np.roll(self.settled.diagonal(axis1=1, axis2=2)[:, : self.memory.sites], -1, axis=0))
+        # A month's scores are the first block of the state before the next month.
+        variances = self.stationary_covariances.diagonal(axis1=1, axis2=2)[:, : self.layout.sites]
+        return np.sqrt(np.roll(variances, -1, axis=0))
 
-    def follow(
+    def kalman_filter(
         self, scores: np.ndarray, variances: np.ndarray, first_month: int
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The mean and covariance of the state before each month of `scores`, and after the last (a Kalman filter).
+        """Yields the mean (state,) and covariance (state, state) before each month of `scores`, and after the last.
 
-        What is not given, be it a gap or the years before `first_month`, is inferred from what is.
+        `scores` (months, sites) are observed with the error `variances`, and are NaN in a gap. The filter starts from
+        the stationary distribution of `first_month`. So what is not given, be it a gap or the years before, is inferred
+        from what is.
         """
-        mean, covariance = np.zeros(len(self.memory.carry)), self.settled[first_month]
+        mean, covariance = np.zeros(self.layout.size), self.stationary_covariances[first_month]
         for month, (given, variance) in enumerate(zip(scores, variances, strict=True), first_month):
             checkpoint()
             yield mean, covariance
-            mean, covariance = mean @ self.steps[month % 12], self.advance(covariance, month % 12)
+            mean, covariance = mean @ self.transitions[month % 12], self.advance(covariance, month % 12)
             known = np.flatnonzero(np.isfinite(given))
             if len(known):
                 seen = covariance[known]

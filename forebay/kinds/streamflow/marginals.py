@@ -1,7 +1,7 @@
-"""Between flows and standard normal scores, by a table for each calendar month and site.
+"""The normal quantile transform: between flows and standard normal scores, for each calendar month and site.
 
-Tables have shape (12, sites, len(GRID)) and never fall along the last axis. A flat stretch is a point mass, such as
-the dry Augusts of a desert river.
+A table holds the flow at each score of `GRID`. Tables have shape (12, sites, len(GRID)) and never fall along the last
+axis. A flat stretch is a point mass, such as the dry Augusts of a desert river.
 """
 
 from __future__ import annotations
@@ -10,13 +10,20 @@ import numpy as np
 import torch
 from scipy.special import ndtr
 
+# Scores run from -6 to 6, in steps of 1 / 32.
 _WIDEST, _STEPS = 6, 32
 # Stored versions hold tables along this grid, so it is part of the store's format.
 GRID = np.linspace(-_WIDEST, _WIDEST, 2 * _WIDEST * _STEPS + 1)
+# A score with more variance than this is as uncertain as an unknown one. Its month never varied: it was always dry,
+# say.
+UNINFORMATIVE_VARIANCE = 0.99
 
 
 def to_flows(tables: torch.Tensor, scores: torch.Tensor, first_month: int) -> torch.Tensor:
-    """Flows for scores of shape (months, traces, sites), whose first month is `first_month` (0 is January)."""
+    """Flows for `scores` (months, traces, sites), by linear interpolation in the tables.
+
+    `first_month` is the first one's calendar month, 0 for January. A score beyond the grid gets the flow at its end.
+    """
     months, _, sites = scores.shape
     calendar = (torch.arange(months, device=scores.device) + first_month) % 12
     rows = (calendar[:, None, None] * sites + torch.arange(sites, device=scores.device)) * len(GRID)
@@ -28,9 +35,10 @@ def to_flows(tables: torch.Tensor, scores: torch.Tensor, first_month: int) -> to
 
 
 def to_scores(tables: np.ndarray, flows: np.ndarray, first_month: int) -> tuple[np.ndarray, np.ndarray]:
-    """Scores for flows of shape (months, sites), and their variances. NaN stays NaN.
+    """The normal scores of `flows` (months, sites), and their variances, in the same shape. NaN stays NaN.
 
-    A flow on a point mass says only that its score lies in a range, so it gets that range's mean and variance.
+    Most flows have one score, of variance 0. A flow on a point mass says only that its score lies in a range, so it
+    gets the mean and variance of the normal distribution truncated to that range.
     """
     first, last = np.full(flows.shape, np.nan), np.full(flows.shape, np.nan)
     for offset in range(min(12, len(flows))):
@@ -39,11 +47,18 @@ def to_scores(tables: np.ndarray, flows: np.ndarray, first_month: int) -> tuple[
             first[offset::12, site] = -np.interp(-values, -table[::-1], -GRID[::-1])
             last[offset::12, site] = np.interp(values, table, GRID)
     wide = last - first > 0.5 / _STEPS
-    low, high = first[wide], last[wide]
+    scores, variances = (first + last) / 2, np.zeros(flows.shape)
+    scores[wide], variances[wide] = _truncated_normal(first[wide], last[wide])
+    return np.where(np.isnan(flows), np.nan, scores), variances
+
+
+def _truncated_normal(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of a standard normal variable, of density f, that lies from a = `low` to b = `high`.
+
+    With Z the probability of that range, the mean is (f(a) - f(b)) / Z and the variance is
+    1 + (a f(a) - b f(b)) / Z - mean^2.
+    """
     density = np.exp(-(np.stack([low, high]) ** 2) / 2) / np.sqrt(2 * np.pi)
     mass = ndtr(high) - ndtr(low)
     mean = (density[0] - density[1]) / mass
-    scores, variances = (first + last) / 2, np.zeros(flows.shape)
-    scores[wide] = mean
-    variances[wide] = np.maximum(1 + (low * density[0] - high * density[1]) / mass - mean**2, 0)
-    return np.where(np.isnan(flows), np.nan, scores), variances
+    return mean, np.maximum(1 + (low * density[0] - high * density[1]) / mass - mean**2, 0)

@@ -1,3 +1,5 @@
+"""A stored streamflow generator, with the checks of its requests."""
+
 from __future__ import annotations
 
 import torch

@@ -20,6 +20,7 @@ _FAR, _FAR_IF_OLD = 3, 100
 
 
 def month_labels(start: str, months: int) -> list[str]:
+    """The `months` from `start` on, as YYYY-MM."""
     labels: list[str] = (np.datetime64(start) + np.arange(months)).astype(str).tolist()
     return labels
 
@@ -42,7 +43,10 @@ def unit_fields(generator: Generator) -> list[str]:
 
 
 def in_own_unit(generator: Generator, outset: Outset, start: str, units: StatedUnits, own: str) -> Outset:
-    """Where the version's unit is a volume, a flow is converted by the length of its month."""
+    """The outset with its flows converted from the stated `units` to the version's `own`.
+
+    Between a rate and a volume, a flow is converted by the length of its month.
+    """
     days = np.diff((np.datetime64(start) + np.arange(-len(outset.recent), 1)).astype("M8[D]")).astype(int)
     flows = outset.recent.copy()
     for place, site in enumerate(generator.sites):
@@ -78,6 +82,7 @@ def unseen_flows(generator: Generator, outset: Outset, issues: Sequence[DataIssu
 
 
 def recent_inputs(generator: Generator, unit: str) -> list[Input]:
+    """The version's inputs, as the API lists them: each site's recent flows, with the range of its record."""
     least, most = generator.state.arrays["least"].min(0), generator.state.arrays["most"].max(0)
     about = "Monthly flows up to the month before the start, oldest first"
     return [

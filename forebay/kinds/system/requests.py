@@ -23,7 +23,7 @@ def most_at_once(model: SystemModel) -> int:
 
 
 def _parts(model: SystemModel) -> int:
-    return len(model.spec.nodes) + len(model.spec.links) + len(model.generator.dynamics.memory.carry)
+    return len(model.spec.nodes) + len(model.spec.links) + model.generator.dynamics.layout.size
 
 
 def check_size(model: SystemModel, question: RiskQuestion, runs: int) -> None:

@@ -5,12 +5,12 @@ from scipy.linalg import solve_discrete_lyapunov
 from scipy.stats import truncnorm
 
 from forebay.kinds.streamflow import ann
-from forebay.kinds.streamflow.dynamics import Dynamics, Memory
+from forebay.kinds.streamflow.dynamics import Dynamics, StateLayout
 from forebay.kinds.streamflow.marginals import GRID, to_flows, to_scores
 
 
-def all_year(memory, weights, noise):
-    return Dynamics(memory, np.tile(weights, (12, 1, 1)), np.tile(noise, (12, 1, 1)))
+def all_year(layout, weights, noise):
+    return Dynamics(layout, np.tile(weights, (12, 1, 1)), np.tile(noise, (12, 1, 1)))
 
 
 def test_tables_are_read_by_calendar_month_and_site_in_both_directions():
@@ -31,22 +31,22 @@ def test_a_dry_month_has_the_moments_of_the_scores_that_are_dry():
 
 
 def test_memory_holds_lags_and_exponential_averages():
-    states = Memory(1, 2, [3]).states(np.array([[4.0], [8], [0], [0]]))
+    states = StateLayout(1, 2, [3]).states(np.array([[4.0], [8], [0], [0]]))
     np.testing.assert_allclose(states, [[0, 0, 0], [4, 0, 2], [8, 4, 5], [0, 8, 2.5]])
 
 
 def test_settled_covariance_solves_the_lyapunov_equation():
     rng = np.random.default_rng(1)
-    dynamics = all_year(Memory(2, 2, [12]), rng.uniform(0, 0.2, (6, 2)), rng.standard_normal((2, 2)))
-    expected = solve_discrete_lyapunov(dynamics.steps[0].T, dynamics.shocks[0].T @ dynamics.shocks[0])
-    np.testing.assert_allclose(dynamics.settled[5], expected, rtol=1e-6)
+    dynamics = all_year(StateLayout(2, 2, [12]), rng.uniform(0, 0.2, (6, 2)), rng.standard_normal((2, 2)))
+    expected = solve_discrete_lyapunov(dynamics.transitions[0].T, dynamics.shocks[0].T @ dynamics.shocks[0])
+    np.testing.assert_allclose(dynamics.stationary_covariances[5], expected, rtol=1e-6)
 
 
 def test_a_gap_and_a_silent_site_are_inferred():
     """Two AR(1) sites of unit variance, correlated 0.6. Only the first is known, and only two months ago."""
     noise = np.linalg.cholesky(0.36 * np.array([[1, 0.6], [0.6, 1]])).T
-    dynamics = all_year(Memory(2, 1, []), 0.8 * np.eye(2), noise)
-    *_, (mean, covariance) = dynamics.follow(np.array([[-2, np.nan], [np.nan, np.nan]]), np.zeros((2, 2)), 4)
+    dynamics = all_year(StateLayout(2, 1, []), 0.8 * np.eye(2), noise)
+    *_, (mean, covariance) = dynamics.kalman_filter(np.array([[-2, np.nan], [np.nan, np.nan]]), np.zeros((2, 2)), 4)
     np.testing.assert_allclose(mean, [-2 * 0.8, -2 * 0.6 * 0.8], atol=0.005)
     np.testing.assert_allclose(covariance.diagonal(), [0.36, 1 - 0.48**2], atol=0.005)
 

@@ -12,7 +12,7 @@ from tests.support import one_device
 from training.simulated import persistent_noise
 from training.streamflow import auto, published
 from training.streamflow.correlations import between_sites, repair
-from training.streamflow.likeness import compare, nearest_years
+from training.streamflow.diagnostics import compare, nearest_years
 from training.streamflow.methods import METHODS, fit
 from training.streamflow.records import Record, read_record
 from training.streamflow.simulated import basin
