@@ -10,6 +10,7 @@ import typer
 
 import forebay
 from forebay.core.names import PRODUCTION, Reference
+from forebay.core.wording import counted
 from forebay.errors import DamagedVersionError, InputError, StoreError, UnknownModelError
 from forebay_cli.opening import JsonOption, ModelArgument, open_store
 from forebay_cli.printing import note, say, say_evidence, say_table
@@ -128,7 +129,7 @@ def check(names: NamesArgument = None) -> None:
             say(f"ok       {label}" if fault is None else f"DAMAGED  {fault}")
             faults += fault is not None
     if faults:
-        raise DamagedVersionError(f"{faults} versions or aliases cannot be used")
+        raise DamagedVersionError(f"{counted(faults, 'version or alias', 'versions or aliases')} cannot be used")
 
 
 @app.command()
@@ -146,7 +147,7 @@ def copy(
     failed = []
     for name in _bare(names) or store.names():
         try:
-            say(f"{name}: {upkeep.copy(store, other, name)} new records")
+            say(f"{name}: {counted(upkeep.copy(store, other, name), 'new record')}")
         except (*UNUSABLE, UnknownModelError) as error:
             note(f"{name}: {error}")
             failed.append(name)

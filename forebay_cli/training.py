@@ -16,6 +16,7 @@ import typer
 
 import forebay
 from forebay.api.writing import check_output, write_file
+from forebay.core.wording import counted
 from forebay.errors import InputError, PromotionError
 from forebay.kinds import KINDS, load_spec
 from forebay_cli.opening import JsonOption, open_store
@@ -155,7 +156,7 @@ def hindcast(
     write_file(out, found.reset_index())
     shutil.rmtree(resume, ignore_errors=True)
     say_scored(found, as_json)
-    note(f"Wrote {len(found):,} forecasts to {out}.")
+    note(f"Wrote {counted(len(found), 'forecast')} to {out}.")
 
 
 def compare(

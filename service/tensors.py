@@ -11,6 +11,7 @@ import orjson
 from pydantic import BaseModel, Field
 
 from forebay.core.routes import parse_json
+from forebay.core.wording import counted
 from forebay.errors import InputError
 from service.exchange import Reply
 
@@ -60,7 +61,9 @@ def decode(body: bytes, header_length: bytes | None) -> tuple[InferenceRequest, 
             values = _ensembles(values, tensor.shape[1])
         elif len(values) != math.prod(tensor.shape) or sum(side > 1 for side in tensor.shape) > 1:
             shape = "[n, members]" if tensor.name == "members" else "[n] or [n, 1]"
-            raise InputError(f"it has {len(values)} values and shape {tensor.shape}; send {shape}", tensor.name)
+            raise InputError(
+                f"it has {counted(len(values), 'value')} and shape {tensor.shape}; send {shape}", tensor.name
+            )
         if any(isinstance(value, float) and math.isinf(value) for value in values):
             raise InputError("it holds a number that is not finite", tensor.name)
         # Raw bytes have no null, so NaN is their word for a missing value.

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.core.evidence import Check, Coverage
-from forebay.core.wording import show_number
+from forebay.core.wording import counted, show_number
 from forebay.scores.chance import CHANCE, at_most, effective_size, margin_of_error
 
 # Gains are shares of the baseline's loss. A smooth model beats a baseline's own sampling noise by about this much.
@@ -78,7 +78,7 @@ def coverage_check(coverage: Coverage, observed: np.ndarray, quantiles: np.ndarr
     decided = bool(confirmed or not passed)
     detail = f"the {promised:.0%} interval held {held:.1%} of outcomes; {least:.0%} to {most:.0%} passes"
     if not decided:
-        detail += f". The record is worth about {size:,.0f} independent cases, too few to tell"
+        detail += f". The record is worth about {counted(round(size), 'independent case')}, too few to tell"
     return Check(name="coverage near its promise", passed=bool(passed), decided=decided, detail=detail)
 
 

@@ -14,7 +14,7 @@ from plotly.subplots import make_subplots
 from forebay.core.evidence import Chart, Trace
 from forebay.core.figures import figure
 from forebay.core.tables import quantiles_in
-from forebay.core.wording import with_unit
+from forebay.core.wording import counted, with_unit
 from forebay.errors import ArgumentError
 
 if TYPE_CHECKING:
@@ -179,7 +179,7 @@ def _comparison(table: pd.DataFrame, answer: dict[str, Any]) -> list[Chart]:
 def _compliance(table: pd.DataFrame, answer: dict[str, Any]) -> list[Chart]:
     chance = float(table["breach_probability"].iloc[0])
     bars = Trace(style="bars", name="chance", x=["the rule is kept", "the rule is breached"], y=[1 - chance, chance])
-    return [_chart(f"Runs above {answer['threshold']:g} in {answer['days']:,} days", "chance", [bars])]
+    return [_chart(f"Runs above {answer['threshold']:g} in {counted(answer['days'], 'day')}", "chance", [bars])]
 
 
 def _return_levels(table: pd.DataFrame, answer: dict[str, Any]) -> list[Chart]:

@@ -10,6 +10,7 @@ import pandas as pd
 from forebay.checks.steps import step_notes
 from forebay.core.evidence import Chart, ReportTable, Section, Trace
 from forebay.core.specs import UNBOUNDED
+from forebay.core.wording import counted
 
 _SPIKE_RATIO = 10.0
 _SHORTEST_STUCK = 7
@@ -44,7 +45,8 @@ def screen(
     series, notes = series.mask(series.index.isin(impossible.index)), []
     if len(impossible):
         listed = ", ".join(f"{day:%Y-%m-%d} ({value:.6g})" for day, value in impossible.head(_LISTED).items())
-        notes.append(f"{len(impossible)} readings of {series.name} outside `bounds` were left out, such as {listed}.")
+        were = "was left out:" if len(impossible) == 1 else "were left out, such as"
+        notes.append(f"{counted(len(impossible), 'reading')} of {series.name} outside `bounds` {were} {listed}.")
     readings = series.dropna()
     notes += step_notes([(series.name, readings)])
     faults = sorted([*_spikes(readings, flow), *_stuck(readings)], key=lambda fault: fault.first)
@@ -58,7 +60,7 @@ def screen(
     worst += [fault for fault in faults if fault.what == "stuck" and fault not in worst][:_LISTED]
     fate = "They were left out" if drop else "They were kept; drop_faults = true leaves them out"
     note = (
-        f"{series.name} has {len(faults)} likely sensor faults ({suspect.sum()} readings): "
+        f"{series.name} has {counted(len(faults), 'likely sensor fault')} ({counted(suspect.sum(), 'reading')}): "
         f"{'; '.join(map(str, worst))}{'; the report lists the rest' if len(worst) < len(faults) else ''}. {fate}."
     )
     return Screened(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from forebay.core.questions import DataIssue, IssueCode
+from forebay.core.wording import counted
 
 # The model does not get values with these issues, unless the request accepts them.
 MADE_MISSING = ("missing_code", "impossible", "dropout", "stuck")
@@ -76,7 +77,12 @@ class Review:
     @property
     def issues(self) -> list[DataIssue]:
         unlisted = [
-            DataIssue(code=code, field=field, time=None, detail=f"{field} has {more:,} more issues of the kind {code}")
+            DataIssue(
+                code=code,
+                field=field,
+                time=None,
+                detail=f"{field} has {counted(more, 'more issue')} of the kind {code}",
+            )
             for (code, field), count in self._counts.items()
             if (more := count - _MOST_OF_A_KIND) > 0
         ]

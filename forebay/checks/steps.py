@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forebay.core.wording import rounded, show_number
+from forebay.core.wording import counted, rounded, show_number
 
 # Feet for metres, at 3.28, is the smallest change of unit that stands out from wet and dry years.
 _SMALLEST_STEP = np.log(2.9)
@@ -35,7 +35,9 @@ def step_notes(named: Iterable[tuple[Any, pd.Series]]) -> list[str]:
                 "the model takes both levels for real."
             )
     more = len(notes) - _MOST_NOTES
-    return notes[:_MOST_NOTES] + ([f"{more:,} more series have such a step."] if more > 0 else [])
+    return notes[:_MOST_NOTES] + (
+        [f"{counted(more, 'more series has', 'more series have')} such a step."] if more > 0 else []
+    )
 
 
 def find_step(series: pd.Series) -> tuple[pd.Timestamp, float] | None:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from forebay.core.specs import Finite
+from forebay.core.wording import counted
 from forebay.errors import RecordsError
 from forebay.records import Source, column_names, read_table
 
@@ -28,7 +29,7 @@ def _from_file(given: Any, info: ValidationInfo) -> Any:
     try:
         names = column_names(given)
         if len(names) != 2:
-            raise ValueError(f"{given.name} has {len(names)} columns, and needs two: level, then volume")
+            raise ValueError(f"{given.name} has {counted(len(names), 'column')}, and needs two: level, then volume")
         # Swapped columns rise together too, and would give wrong volumes that look sound.
         if _VOLUME.search(names[0]) and not _VOLUME.search(names[1]):
             raise ValueError(f"{given.name} starts with {names[0]!r}; put the level first, then the volume")

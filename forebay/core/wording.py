@@ -21,6 +21,11 @@ def listing(names: Sequence[str]) -> str:
     return ", ".join(names[:_MOST_LISTED]) + (f" and {more:,} more" if more > 0 else "")
 
 
+def counted(count: float, one: str, several: str = "") -> str:
+    """`1 day` and `1,200 days`. Give `several` where an s will not do, as for "day falls" and "days fall"."""
+    return f"{count:,.12g} {one if count == 1 else several or f'{one}s'}"
+
+
 def with_unit(quantity: str, unit: str) -> str:
     """The label of an axis or a column."""
     return f"{quantity}, {unit}" if unit else quantity

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from forebay.core.wording import counted
+
 _MOST_SERIES_NOTED = 20
 _MOST_COLUMNS_NOTED = 5
 
@@ -50,7 +52,7 @@ class SeriesSummary(BaseModel):
 
     def note(self) -> str:
         parts = [
-            f"{self.values:,} values, {self.missing:,} missing",
+            f"{counted(self.values, 'value')}, {self.missing:,} missing",
             f"{self.start} to {self.end}" if self.start else "",
             f"step {self.step}" if self.step else "",
             f"{self.gaps:,} gap(s), the longest {self.longest_gap}" if self.gaps else "",
@@ -80,7 +82,7 @@ class Summary(BaseModel):
         shown = self.series[:_MOST_SERIES_NOTED]
         more = self.series_count - len(shown)
         return [
-            f"Read {self.rows:,} rows from {', '.join(self.files)}{period}{step}.",
+            f"Read {counted(self.rows, 'row')} from {', '.join(self.files)}{period}{step}.",
             *(series.note() for series in shown),
             *([f"And {more:,} more series."] if more > 0 else []),
             *self.remarks,

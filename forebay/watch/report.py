@@ -15,10 +15,10 @@ from forebay.archive.board import Board
 from forebay.archive.periods import Period
 from forebay.core.evidence import ReportTable
 from forebay.core.pages import chart_html, document, list_html, table_html
+from forebay.core.wording import counted
 from forebay.errors import NotFoundError
 from forebay.records.options import parse_zone
 from forebay.watch import report_parts as parts
-from forebay.watch.report_parts import counted
 from forebay.watch.schedules import due_times
 from forebay.watch.wording import day_name, plainly, time_name
 
@@ -124,7 +124,10 @@ def _anchor(site: _Site) -> str:
 def _replay_notice(sites: list[_Site]) -> str:
     warned = [f"{site.title}: {text}" for site in sites for text in site.warnings]
     if len(warned) > _MOST_UNFOLDED:
-        warned[_MOST_UNFOLDED:] = [f"{len(warned) - _MOST_UNFOLDED:,} more warnings stand with their sites."]
+        more = len(warned) - _MOST_UNFOLDED
+        warned[_MOST_UNFOLDED:] = [
+            counted(more, "more warning stands with its site.", "more warnings stand with their sites.")
+        ]
     return (
         '<section class="verdict failed"><p><strong>This is a replay.</strong> None of these forecasts was issued at '
         "the time, and nobody was told anything.</p><p>Each was made afterwards from the readings up to its own time, "

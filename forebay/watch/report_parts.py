@@ -13,7 +13,7 @@ from forebay.archive import views
 from forebay.archive.scoring import LeadScore
 from forebay.archive.series import seconds
 from forebay.core.evidence import Chart, ReportTable, Trace
-from forebay.core.wording import with_unit
+from forebay.core.wording import counted, with_unit
 from forebay.records.options import parse_zone
 from forebay.watch.intake import on_the_clock
 from forebay.watch.wording import length_name, limit_name, percent, plainly, time_name
@@ -32,10 +32,6 @@ _MOST_LEADS, _MOST_ALERTS, _MOST_SERIES = 8, 50, 12
 _FEW_OUTCOMES = 20
 # A limit this many times a chart's own range away would flatten it, and is left out.
 _FAR = 3
-
-
-def counted(count: float, noun: str) -> str:
-    return f"{count:,.12g} {noun}{'' if count == 1 else 's'}"
 
 
 def about(site: views.SiteDetails) -> str:

@@ -19,6 +19,7 @@ from forebay.archive.board import Board
 from forebay.archive.database import Archive
 from forebay.archive.periods import Period
 from forebay.client.arguments import DayLike, as_day
+from forebay.core.wording import counted
 from forebay.errors import ArgumentError, ForebayWarning, InputError, NotFoundError
 from forebay.records.options import parse_zone
 from forebay.watch import probes, trials
@@ -133,7 +134,7 @@ class Watch:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<forebay.Watch {self._path}, {len(self._live.config.site)} sites>"
+        return f"<forebay.Watch {self._path}, {counted(len(self._live.config.site), 'site')}>"
 
     def _moment(self, at: datetime | str | None) -> datetime | None:
         try:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from datetime import date, datetime, timedelta, tzinfo
 
-from forebay.core.wording import MONTHS, rounded, show_number
+from forebay.core.wording import MONTHS, counted, rounded, show_number
 
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _BASELINES = {
@@ -37,7 +37,7 @@ def length_name(length: timedelta) -> str:
     for size, name in ((86_400, "days"), (3600, "hours"), (60, "minutes")):
         if seconds >= 2 * size:
             return f"{seconds / size:,.0f} {name}"
-    return f"{seconds:,.0f} seconds"
+    return counted(round(seconds), "second")
 
 
 def percent(chance: float) -> str:

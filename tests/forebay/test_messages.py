@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from forebay.core.wording import listing, rounded
+from forebay.core.wording import counted, listing, rounded
 from forebay.errors import InputError
 from forebay.kinds import all_routes
 
@@ -33,3 +33,14 @@ def test_long_lists_and_numbers_are_cut_short():
         "a, b, c, d, e, f and 2 more",
     ]
     assert [rounded(132.111, 2), rounded(-0.0012345, 3)] == [130, -0.00123]
+
+
+def test_a_count_agrees_with_its_noun():
+    assert [counted(count, "day") for count in (0, 1, 1.0, 1.5, 1200)] == [
+        "0 days",
+        "1 day",
+        "1 day",
+        "1.5 days",
+        "1,200 days",
+    ]
+    assert [counted(count, "day falls", "days fall") for count in (1, 2)] == ["1 day falls", "2 days fall"]

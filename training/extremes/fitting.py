@@ -8,7 +8,7 @@ from scipy.stats import kstwo
 
 from forebay.core.evidence import Check, Evidence
 from forebay.core.models import State
-from forebay.core.wording import listing, show_number
+from forebay.core.wording import counted, listing, show_number
 from forebay.core.years import as_days, water_year
 from forebay.errors import RecordsError
 from forebay.kinds.extremes.distributions import FAMILY_OF, Fit, fit, l_kurtosis, l_moments
@@ -98,7 +98,7 @@ def _checks(best: Fit, maxima: np.ndarray, weights: np.ndarray) -> list[Check]:
     chance = float(best.exceedance(maxima[-1]))
     gap = float((np.abs(1 - best.exceedance(maxima) - hazen_positions(count, weights)) + weights / 2 / span).max())
     limit = float(kstwo.ppf(0.95, count))
-    rarity = f"a return period of {1 / chance:,.0f} years" if chance > 0 else "no chance"
+    rarity = f"a return period of {counted(round(1 / chance), 'year')}" if chance > 0 else "no chance"
     return [
         Check(
             name="fits the maxima",

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from forebay.checks.records import Screened, screen
 from forebay.core.specs import UNBOUNDED
-from forebay.core.wording import MONTHS, listing, show_number
+from forebay.core.wording import MONTHS, counted, listing, show_number
 from forebay.core.years import as_days, water_year, water_year_length
 from forebay.errors import RecordsError
 from forebay.kinds.extremes.spec import ExtremesSpec
@@ -160,8 +160,9 @@ def _share_of_peak_season(peak_dates: pd.Series, readings: pd.Series, start_mont
 def _check_record(spec: ExtremesSpec, maxima: np.ndarray, years: int) -> None:
     if len(maxima) < _FEWEST_YEARS:
         raise RecordsError(
-            f"the record of {spec.target!r} is too short: {len(maxima)} of its {years} water years are at least "
-            f"{spec.min_coverage:.0%} complete, and {_FEWEST_YEARS} are needed. Add records, or lower min_coverage"
+            f"the record of {spec.target!r} is too short: {len(maxima)} of its {counted(years, 'water year')} are at "
+            f"least {spec.min_coverage:.0%} complete, and {_FEWEST_YEARS} are needed. Add records, or lower "
+            f"min_coverage"
         )
     if len(np.unique(maxima)) < 3:
         raise RecordsError(

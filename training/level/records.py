@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from forebay.core.specs import UNBOUNDED
+from forebay.core.wording import counted
 from forebay.core.years import as_days, water_year
 from forebay.errors import RecordsError
 from forebay.kinds.level.ensembles import SUMMARY
@@ -74,9 +75,10 @@ def training_pairs(spec: LevelSpec) -> Pairs:
     issues, forecast = table["issue_time"].nunique(), "an ensemble" if spec.members else "a forecast"
     if len(table) < _FEWEST_PAIRS or issues < _FEWEST_ISSUES:
         raise RecordsError(
-            f"the record is too short: it has {len(table)} pairs of {forecast} and an observation from {issues} issue "
-            f"times{f' that are valid by {spec.until}' if spec.until else ''}, and {_FEWEST_PAIRS} pairs from "
-            f"{_FEWEST_ISSUES} are needed. Add past forecasts{', or move `until` later' if spec.until else ''}"
+            f"the record is too short: it has {counted(len(table), 'pair')} of {forecast} and an observation from "
+            f"{counted(issues, 'issue time')}{f' that are valid by {spec.until}' if spec.until else ''}, and "
+            f"{_FEWEST_PAIRS} pairs from {_FEWEST_ISSUES} are needed. Add past "
+            f"forecasts{', or move `until` later' if spec.until else ''}"
         )
     if table["observed"].nunique() == 1:
         raise RecordsError(f"the column 'observed' is {table['observed'].iloc[0]:g} throughout; is the gauge stuck?")
@@ -105,8 +107,9 @@ def folds_of(table: pd.DataFrame, most: int) -> tuple[Folds, str]:
         if (left := folds.without(fold).sum()) < FEWEST_TO_FIT:
             first, last = table["issue_time"][labels == fold].min(), table["valid_time"][labels == fold].max()
             raise RecordsError(
-                f"the record is too short for its leads: with {first:%Y-%m-%d} to {last:%Y-%m-%d} held out, {left} "
-                "pairs are left to learn from. Add past forecasts, or leave out the longest leads"
+                f"the record is too short for its leads: with {first:%Y-%m-%d} to {last:%Y-%m-%d} held out, "
+                f"{counted(left, 'pair is', 'pairs are')} left to learn from. Add past forecasts, or leave out the "
+                f"longest leads"
             )
     return folds, held_out
 
@@ -135,7 +138,7 @@ def _distinct(table: pd.DataFrame) -> pd.DataFrame:
         for (time, lead), rows in disputed:
             files = rows.index.get_level_values(0)
             lines = (f"{name}, lines {', '.join(map(str, rows.loc[name].index[:8]))}" for name in files.unique())
-            said.append(f"{' and '.join(lines)} (issued {time:%Y-%m-%d %H:%M}, lead {lead:g} hours)")
+            said.append(f"{' and '.join(lines)} (issued {time:%Y-%m-%d %H:%M}, lead {counted(lead, 'hour')})")
             if len(said) == 5:
                 break
         more = f"; and {disputed.ngroups - len(said):,} more" if disputed.ngroups > len(said) else ""

@@ -8,7 +8,7 @@ import pandas as pd
 from forebay import scores
 from forebay.core import curves
 from forebay.core.evidence import Chart, Evidence, ReportTable, Section, Trace
-from forebay.core.wording import with_unit
+from forebay.core.wording import counted, with_unit
 from forebay.kinds.level.cases import RawForecasts
 
 from ..assessment import SCORED_LEVELS
@@ -50,7 +50,7 @@ def _forecasts(scored: Scored, lead: float, threshold: float) -> Section:
     series.x_label = "issue time"
     seasons = np.unique(scored.seasons[own]).tolist()
     return Section(
-        title=f"Forecasts {lead:g} hours ahead",
+        title=f"Forecasts {counted(lead, 'hour')} ahead",
         text="Over time, the forecasts are out of sample. In the scatter, the bands are the final model's, averaged "
         "over the season's dates and given no initial value or members.",
         charts=[series, *(_scatter(scored, own & (scored.seasons == name), name, lead, threshold) for name in seasons)],

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from forebay.core.models import Arrays
+from forebay.core.wording import counted
 from forebay.core.years import water_year
 from forebay.errors import NoCasesError
 from forebay.kinds.level.cases import RawForecasts
@@ -61,7 +62,7 @@ def verify(model: LevelModel, files: list[Source], after: date | None, until: da
     scored = Scored(model, table, model.curves(cases), others, water_year(table["issue_time"]))
     issued = table["issue_time"]
     validation = (
-        f"The stored version made {len(table):,} forecasts from {issued.nunique():,} issue times, "
+        f"The stored version made {counted(len(table), 'forecast')} from {counted(issued.nunique(), 'issue time')}, "
         f"{issued.min():%Y-%m-%d} to {issued.max():%Y-%m-%d}."
     )
     result = scored.hindcast(validation, state.settings["example"]["thresholds"][0])

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from forebay.core.wording import counted
 from forebay.core.years import month_places, water_year
 from forebay.errors import RecordsError
 from forebay.kinds.quality.features import LONGEST_GAP, READING_AGE, Derived, Features
@@ -138,8 +139,8 @@ def training_cases(features: Features, history: History) -> tuple[TrainingDays, 
     if len(cases) < _FEWEST_CASES or span < _FEWEST_DAYS:
         memory = spec.method != "auto" and (spec.flow or spec.precipitation)
         raise RecordsError(
-            f"the record is too short: {len(cases)} readings of {spec.target!r}, over {span} days, have every input"
-            f"{', which take a whole previous water year' if memory else ''}; "
+            f"the record is too short: {counted(len(cases), 'reading')} of {spec.target!r}, over "
+            f"{counted(span, 'day')}, have every input{', which take a whole previous water year' if memory else ''}; "
             f"{_FEWEST_CASES} readings over {_FEWEST_DAYS} days are needed"
         )
     if cases.censored.all():

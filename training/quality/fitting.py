@@ -10,6 +10,7 @@ import pandas as pd
 from forebay.checks import with_habits
 from forebay.checks.steps import step_notes
 from forebay.core.curves import at_levels
+from forebay.core.wording import counted
 from forebay.kinds.quality.checks import learn_habits
 from forebay.kinds.quality.questions import LEVELS
 from forebay.kinds.quality.spec import QualitySpec
@@ -40,7 +41,7 @@ def train(spec: QualitySpec, context: Context) -> Trained:
         blocks=fitted.folds,
         validation=f"{_validation(fitted.folds)} "
         + (
-            f"Predictions use what was known {spec.lead_days} days before."
+            f"Predictions use what was known {counted(spec.lead_days, 'day')} before."
             if spec.lead_days
             else "Predictions use the same day's drivers: they are forecasts only when those drivers are."
         ),

@@ -9,7 +9,7 @@ import numpy as np
 
 from forebay.core.curves import MEDIAN, exceedance
 from forebay.core.models import Input, State
-from forebay.core.wording import rounded
+from forebay.core.wording import counted, rounded
 from forebay.core.years import month_places, water_year, water_year_start
 from forebay.kinds.quality.features import READING_AGE
 from forebay.kinds.quality.history import History, as_lists
@@ -107,7 +107,7 @@ def _example_day(model: QualityModel, history: History) -> str:
 
 def _inputs(spec: QualitySpec, cases: TrainingDays, seen: np.ndarray) -> list[Input]:
     units = spec.units | {spec.target: spec.unit}
-    earlier = f", as known {spec.lead_days} days before the day predicted" if spec.lead_days else ""
+    earlier = f", as known {counted(spec.lead_days, 'day')} before the day predicted" if spec.lead_days else ""
     return [
         Input(
             name=one.name,

@@ -5,7 +5,7 @@ import pandas as pd
 
 from forebay.core.curves import at_levels, exceedance
 from forebay.core.evidence import Chart, Evidence, ReportTable, Section, Trace
-from forebay.core.wording import with_unit
+from forebay.core.wording import counted, with_unit
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.questions import LEVELS
 
@@ -103,7 +103,7 @@ def _importance(importance: dict[str, float], garson: dict[str, float], fitted: 
         parts.weights_table(chosen, name.capitalize()) for name, chosen in fitted.choices.items() if "weights" in name
     ]
     if tried := fitted.choices.get("loss by neurons"):
-        title = f"The network has {fitted.choices['neurons']} neurons"
+        title = f"The network has {counted(fitted.choices['neurons'], 'neuron')}"
         tables.append(ReportTable(title=title, columns=["neurons", "loss on the folds"], rows=list(tried.items())))
     return Section(
         title="Importance",

@@ -9,6 +9,7 @@ from forebay.core.curves import at_levels
 from forebay.core.evidence import Evidence
 from forebay.core.models import Arrays
 from forebay.core.tables import quantile_columns
+from forebay.core.wording import counted
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.questions import LEVELS
 from forebay.scores import crps
@@ -55,6 +56,6 @@ def note_censoring(evidence: Evidence, censored: np.ndarray) -> None:
     if censored.any():
         evidence.details["censored_share"] = float(censored.mean())
         evidence.notes.append(
-            f"{censored.sum():,} readings were below a detection limit. Forecasts and readings are both raised to the "
-            "limit before they are scored, and quantiles below it are extrapolated."
+            f"{counted(censored.sum(), 'reading was', 'readings were')} below a detection limit. Forecasts and "
+            f"readings are both raised to the limit before they are scored, and quantiles below it are extrapolated."
         )

@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 
 from forebay.core.models import Arrays
+from forebay.core.wording import counted
 from forebay.core.years import water_year
 from forebay.errors import NoCasesError, RecordsError
 from forebay.kinds.quality.history import History
@@ -72,7 +73,7 @@ def verify(model: QualityModel, files: list[Source], after: date | None, until: 
             f"{reasons or f'the records end on {history.days[-1]}'}. "
             "Give records that cover those days and start a year or two before them"
         )
-    scored = f"{len(cases):,} of the {asked.sum():,} days from {history.days[asked][0]} to {history.days[-1]}"
+    scored = f"{len(cases):,} of the {counted(asked.sum(), 'day')} from {history.days[asked][0]} to {history.days[-1]}"
     found = as_hindcast(forecast(model, cases), f"The stored version predicted {scored}.")
     if reasons:
         found.evidence.notes.insert(0, f"Not scored: {reasons}.")

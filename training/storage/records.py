@@ -8,6 +8,7 @@ import pandas as pd
 
 from forebay.checks.steps import step_notes
 from forebay.core.evidence import Check
+from forebay.core.wording import counted
 from forebay.errors import RecordsError
 from forebay.kinds.storage.records import read_daily, weekly_balance
 from forebay.kinds.storage.spec import StorageSpec
@@ -51,9 +52,10 @@ def _checked(spec: StorageSpec, records: Records) -> Record:
     with_inflow, balanced = weeks["inflow"].count() // 7, len(weeks.dropna()) // 7
     if with_inflow < _FEWEST_INFLOW_WEEKS or balanced < _FEWEST_BALANCE_WEEKS:
         raise RecordsError(
-            f"the record is too short: it has {with_inflow} weeks of inflow and {balanced} with a whole balance, and "
-            f"{_FEWEST_INFLOW_WEEKS} and {_FEWEST_BALANCE_WEEKS} are needed. A week needs storage at both ends and "
-            f"each flow on four days{'' if spec.spill else ', and with no spill column it must stay below capacity'}"
+            f"the record is too short: it has {counted(with_inflow, 'week')} of inflow and {balanced} with a whole "
+            f"balance, and {_FEWEST_INFLOW_WEEKS} and {_FEWEST_BALANCE_WEEKS} are needed. A week needs storage at both "
+            f"ends and each flow on four "
+            f"days{'' if spec.spill else ', and with no spill column it must stay below capacity'}"
         )
     checks, notes = check_signs(spec, weeks)
     if not (weeks["inflow"] > 0).any():

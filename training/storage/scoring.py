@@ -9,6 +9,7 @@ import pandas as pd
 
 from forebay.core.evidence import Evidence, ReportTable
 from forebay.core.tables import quantile_columns
+from forebay.core.wording import counted
 from forebay.core.years import water_year
 from forebay.kinds.storage.questions import SHORT_WEEKS
 from forebay.kinds.storage.spec import StorageSpec
@@ -53,10 +54,11 @@ def verified_weeks(found: PastOutlooks) -> tuple[int, str]:
     for week in range(SHORT_WEEKS, found.observed.shape[1]):
         scored = np.isfinite(found.observed[:, week])
         if scored.sum() < _FEWEST_CASES:
-            return week, f"Outlooks are verified to {week} weeks: too few longer ones can be scored."
+            return week, f"Outlooks are verified to {counted(week, 'week')}: too few longer ones can be scored."
         held = coverage(found.observed[scored, week], *found.quantiles[scored, week][:, [0, -1]].T)
         if held < _LEAST_HELD:
-            return week, f"Outlooks are verified to {week} weeks: a week later, the 90% interval held only {held:.0%}."
+            later = f"a week later, the 90% interval held only {held:.0%}"
+            return week, f"Outlooks are verified to {counted(week, 'week')}: {later}."
     if (weeks := found.observed.shape[1]) == SHORT_WEEKS:
         return weeks, f"Outlooks are verified to {weeks} weeks: a whole season needs five years of records."
     return weeks, f"Outlooks are verified to {weeks} weeks, where the 90% interval held {held:.0%}."

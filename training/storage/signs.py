@@ -9,6 +9,7 @@ from __future__ import annotations
 import pandas as pd
 
 from forebay.core.evidence import Check
+from forebay.core.wording import counted
 from forebay.errors import RecordsError
 from forebay.kinds.storage.records import OUTFLOWS, turn_the_sign
 from forebay.kinds.storage.spec import StorageSpec
@@ -33,7 +34,10 @@ def check_signs(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[list[Check], li
         if negative.sum() < _FEWEST_ROWS:
             continue
         days = whole.index[negative]
-        when = f"{name!r} is negative in {len(days) // 7} weeks between {days[0]:%Y-%m-%d} and {days[-1]:%Y-%m-%d}"
+        when = (
+            f"{name!r} is negative in {counted(len(days) // 7, 'week')} between {days[0]:%Y-%m-%d} and "
+            f"{days[-1]:%Y-%m-%d}"
+        )
         if spec.inflow and _closes_when_turned(whole, role, negative):
             detail = f"{when}, where the balance closes only with the other sign. Correct those, or leave them out"
             checks.append(Check(name=f"the {role} keeps its sign", passed=False, detail=detail))

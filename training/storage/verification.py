@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from forebay.core.models import Arrays
-from forebay.core.wording import listing
+from forebay.core.wording import counted, listing
 from forebay.core.years import as_days, water_year
 from forebay.errors import InputError, NoCasesError, RecordsError
 from forebay.kinds.storage.catchment import Catchment
@@ -67,8 +67,8 @@ def verify(model: StorageModel, files: list[Source], after: date | None, until: 
         forecast(model.catchment, model.limits, past, weeks, places, _paths(spec), spec.seed, SEASON_WEEKS)
     )
     validation = (
-        f"The stored version made {len(places):,} {'daily' if step == 1 else 'weekly'} outlooks, which start from "
-        f"{found.days[0]} to {found.days[-1]}."
+        f"The stored version made {counted(len(places), 'daily outlook' if step == 1 else 'weekly outlook')}, which "
+        f"start from {found.days[0]} to {found.days[-1]}."
     )
     scored = as_hindcast(spec, found, validation, period_of(found.days), lead)
     scored.evidence.notes[:0] = _left_out(days, first, places, lead, step)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from forebay.checks.steps import step_notes
 from forebay.core.questions import LARGEST
+from forebay.core.wording import counted
 from forebay.errors import RecordsError
 from forebay.kinds.streamflow.spec import MOST_SITES, StreamflowSpec
 from forebay.records import Summary, read_series
@@ -70,7 +71,7 @@ def read_record(spec: StreamflowSpec) -> tuple[Record, Summary, list[str]]:
         counts = np.bincount(pd.DatetimeIndex(series.dropna().index).month - 1, minlength=12)
         if counts.min() < FEWEST_YEARS:
             raise RecordsError(
-                f"the record of {site!r} is too short: it has {counts.min()} values for "
+                f"the record of {site!r} is too short: it has {counted(counts.min(), 'value')} for "
                 f"{calendar.month_name[int(counts.argmin()) + 1]}, and each calendar month needs {FEWEST_YEARS}. "
                 "Add records, or list the other series in `sites`"
             )
@@ -87,7 +88,8 @@ def read_record(spec: StreamflowSpec) -> tuple[Record, Summary, list[str]]:
     notes = step_notes(frame.items())
     if outside := int(((frame < spec.bounds[0]) | (frame > spec.bounds[1])).to_numpy().sum()):
         notes.append(
-            f"{outside} monthly flows outside the bounds {list(spec.bounds)} were set to the nearer bound. "
-            "For net inflows, which may be negative, set bounds = [-inf, inf]."
+            f"{counted(outside, 'monthly flow')} outside the bounds {list(spec.bounds)} "
+            f"{'was' if outside == 1 else 'were'} set to the nearer bound. For net inflows, which may be negative, set "
+            f"bounds = [-inf, inf]."
         )
     return Record.of(frame, spec.bounds), records.summary, notes

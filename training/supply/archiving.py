@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.core.models import Arrays, State
+from forebay.core.wording import counted
 from forebay.errors import RecordsError
 from forebay.kinds.supply.archive import FEWEST_YEARS, Archive
 from forebay.kinds.supply.dates import PER_MONTH
@@ -29,8 +30,8 @@ def served_sites(spec: SupplySpec, panel: Panel) -> np.ndarray:
     if not served.any():
         longest = (~np.isnan(panel.volumes[is_primary(spec, panel.sites)])).sum(1).max()
         raise RecordsError(
-            f"the record is too short: no site to forecast has more than {longest} years of {spec.target} to learn "
-            f"from, and {FEWEST_YEARS} are needed. Add years to {spec.targets.name}"
+            f"the record is too short: no site to forecast has more than {counted(longest, 'year')} of {spec.target} "
+            f"to learn from, and {FEWEST_YEARS} are needed. Add years to {spec.targets.name}"
         )
     return served
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forebay.core.specs import UNBOUNDED
-from forebay.core.wording import listing
+from forebay.core.wording import counted, listing
 from forebay.core.years import as_days, month_places, water_year
 from forebay.errors import RecordsError, SpecError, nearest_names
 from forebay.kinds.supply.archive import Archive, ForecastInputs
@@ -198,4 +198,7 @@ def _by_until(spec: SupplySpec, next_days: np.ndarray) -> np.ndarray:
 def _strangers(path: Source, sites: pd.Series) -> list[str]:
     if sites.empty:
         return []
-    return [f"{path.name} has {len(sites):,} rows at unlisted sites, such as {sites.iloc[0]!r}; they were left out."]
+    return [
+        f"{path.name} has {counted(len(sites), 'row')} at unlisted sites, such as {sites.iloc[0]!r}; they were left "
+        f"out."
+    ]

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from forebay.core.models import Arrays
-from forebay.core.wording import listing
+from forebay.core.wording import counted, listing
 from forebay.errors import NoCasesError, RecordsError
 from forebay.kinds.supply.archive import FEWEST_YEARS, Archive
 from forebay.kinds.supply.dates import slot_days
@@ -81,8 +81,8 @@ def _what_was_scored(scored: Scored, sites: list[str]) -> list[str]:
     forecasts = scored.forecasts
     years, seasons = np.unique(forecasts.year).tolist(), set(zip(forecasts.site, forecasts.year.tolist(), strict=True))
     notes = [
-        f"Scored: {len(forecasts.year):,} forecasts, issued from {scored.days.min()} to {scored.days.max()}, of "
-        f"{len(seasons):,} seasonal volumes (water years: {listing(list(map(str, years)))})."
+        f"Scored: {counted(len(forecasts.year), 'forecast')}, issued from {scored.days.min()} to {scored.days.max()}, "
+        f"of {counted(len(seasons), 'seasonal volume')} (water years: {listing(list(map(str, years)))})."
     ]
     every = product(sites, range(years[0], years[-1] + 1))
     if absent := [f"{site} in {year}" for site, year in every if (site, year) not in seasons]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from forebay.core.wording import counted
 from forebay.errors import InputError
 from forebay.kinds.offline import read_request
 from forebay.kinds.system import KIND
@@ -53,7 +54,7 @@ def stress(model: SystemModel, scenarios: Scenarios, context: Context) -> Surfac
             "this starts from the model's example, a dry state; give a risk request to start from today's",
             *warnings,
         ]
-    value, period = "failure_probability", f"{len(answer.months)} months of {question.start}"
+    value, period = "failure_probability", f"{counted(len(answer.months), 'month')} of {question.start}"
     title = f"{model.spec.name}: chance that a demand fails within {period}"
     if len(answer.months) >= LONG_MONTHS:
         value, title = f"annual_{value}", f"{model.spec.name}: share of years in which a demand fails, within {period}"

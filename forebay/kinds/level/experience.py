@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.core.models import State
-from forebay.core.wording import listing
+from forebay.core.wording import counted, listing
 from forebay.kinds.level.cases import RawForecasts, between, season_names, seasons_of_days
 from forebay.kinds.level.ensembles import SPREAD
 
@@ -24,7 +24,7 @@ class Experience:
         near = f"{state.settings['familiar_days']} days" if "familiar_days" in state.settings else "a month"
         self._causes = (
             "the forecast is outside those of training at its lead, so the errors at their edge are carried along",
-            f"the lead is outside the trained {self._leads[0]:g} to {self._leads[-1]:g} hours",
+            f"the lead is outside the trained {self._leads[0]:g} to {counted(self._leads[-1], 'hour')}",
             "the change from initial is outside those of training at its lead",
             f"training saw no forecast issued within {near} of this time of year",
             "the members' spread is wider than any of training at its lead",
@@ -49,7 +49,7 @@ class Experience:
     def warnings(self, cases: RawForecasts, review: np.ndarray) -> list[str]:
         counts = review.sum(0).tolist()
         said = [
-            f"{count:,} of {len(review):,} forecasts extrapolated: {cause}"
+            f"{count:,} of {counted(len(review), 'forecast')} extrapolated: {cause}"
             for count, cause in zip(counts, self._causes, strict=False)
             if count
         ]
@@ -64,7 +64,7 @@ class Experience:
         return [f"There are too few pairs for {self._listed(cells)}: a pooled model answers there."] if cells else []
 
     def _listed(self, cells: list[tuple[float, int]]) -> str:
-        return listing([f"{lead:g} hours in {self._names[season]}" for lead, season in cells])
+        return listing([f"{counted(lead, 'hour')} in {self._names[season]}" for lead, season in cells])
 
 
 def _outside(values: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from forebay.core.questions import USUAL_LEVELS, Answer, Levels, Number, Part, Question, Thresholds
+from forebay.core.wording import counted
 from forebay.kinds.level.ensembles import FEWEST_MEMBERS, MOST_MEMBERS
 
 LONGEST_LEAD = 24 * 366 * 5
@@ -97,8 +98,8 @@ class LevelAnswer(Answer):
         latest = max(self.windows, key=lambda window: in_utc(window.issue_time))
         leads = [found.lead_hours for found, window in zip(self.predictions, each, strict=True) if window is latest]
         return [
-            f"Issued {latest.issue_time}, at any lead from {min(leads):g} to {max(leads):g} hours: the chance of being "
-            f"above {threshold:.12g} is {_percent(above)}, and of being below it {_percent(below)}."
+            f"Issued {latest.issue_time}, at any lead from {min(leads):g} to {counted(max(leads), 'hour')}: the chance "
+            f"of being above {threshold:.12g} is {_percent(above)}, and of being below it {_percent(below)}."
             for threshold, above, below in zip(self.thresholds, latest.any_exceedance, latest.any_below, strict=True)
             if min(leads) < max(leads)
         ]

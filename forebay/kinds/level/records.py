@@ -12,6 +12,7 @@ import pandas as pd
 from forebay.checks.review import period
 from forebay.core.questions import LARGEST
 from forebay.core.routes import only_file
+from forebay.core.wording import counted
 from forebay.errors import RecordsError
 from forebay.kinds.level.ensembles import FEWEST_MEMBERS, SUMMARY, summarise
 from forebay.kinds.level.model import LevelModel
@@ -52,7 +53,7 @@ def read_forecasts(path: Source, spec: LevelSpec, *, observed: bool, training: b
     } | {f"{name} is too large to be a reading": given[name].abs() > LARGEST for name in given.select_dtypes(float)}
     for fault, found in faults.items():
         if found.any():
-            others = f", here and on {found.sum() - 1:,} more lines" if found.sum() > 1 else ""
+            others = f", here and on {counted(found.sum() - 1, 'more line')}" if found.sum() > 1 else ""
             raise RecordsError(f"{path.name}, line {found.idxmax()}: {fault}{others}. Correct or remove the row")
     return Records(table, records.summary)
 
@@ -154,4 +155,4 @@ def ask_records(model: LevelModel, paths: list[Source], start: date | None) -> d
 def started_from(body: dict[str, Any]) -> str:
     times = [row["issue_time"] for row in body["forecasts"]]
     read = sum("initial" in row for row in body["forecasts"])
-    return f"{len(times):,} forecasts issued {period(min(times), max(times))}, {read:,} of them with `initial`"
+    return f"{counted(len(times), 'forecast')} issued {period(min(times), max(times))}, {read:,} of them with `initial`"

@@ -13,7 +13,7 @@ from forebay.checks import Habits, Review, SeriesChecker, check_age, check_value
 from forebay.checks.bounds import bounds_remedy
 from forebay.checks.habits import Role, role_of, stormy
 from forebay.checks.series import far_above, unremarkable_range
-from forebay.core.wording import show_number
+from forebay.core.wording import counted, show_number
 from forebay.kinds.quality.features import LAST_READING, LONGEST_GAP, READING_AGE, Derived, Features
 from forebay.kinds.quality.history import History
 from forebay.kinds.quality.spec import QualitySpec
@@ -121,7 +121,7 @@ class QualityChecks:
         check_values(review, one.name, values, None, habits, required=True, remedy=self._remedies.get(one.source, ""))
         least, most = float(np.fmin.reduce(sound)), float(np.fmax.reduce(sound))
         if one.name == READING_AGE and most > self._limits_of(one)[1]:
-            review.report("stale", one.name, None, f"the last reading is {show_number(most)} days old")
+            review.report("stale", one.name, None, f"the last reading is {counted(round(most, 1), 'day')} old")
         # The excess over an average is zero whenever the river falls.
         elif habits.perennial and least <= 0 and "_pulse_" not in one.name:
             finding = f"{one.name} is {show_number(least)}, far below its record"

@@ -15,6 +15,7 @@ from forebay.core.curves import exceedance
 from forebay.core.devices import make_generator
 from forebay.core.questions import seed_or_new
 from forebay.core.stopping import checkpoint
+from forebay.core.wording import counted
 from forebay.errors import InputError
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.paths import persistent_errors
@@ -41,8 +42,8 @@ def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
         raise InputError(f"{count:,} days allow at most {_MOST_VALUES // count:,} simulations", "simulations")
     if count < question.window_days:
         warnings.append(
-            f"the rule's window is {question.window_days} days (`window_days`), "
-            f"and only events in these {count} are counted"
+            f"the rule's window is {counted(question.window_days, 'day')} (`window_days`), "
+            f"and only events in the {counted(count, 'day')} asked for are counted"
         )
     outside = model.outside(days.inputs)
     if outside.any():

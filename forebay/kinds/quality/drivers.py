@@ -9,7 +9,7 @@ import numpy as np
 from forebay.checks import Habits, Review, check_values
 from forebay.checks.levels import check_level
 from forebay.checks.series import check_dropouts, far_above
-from forebay.core.wording import listing, show_number
+from forebay.core.wording import counted, listing, show_number
 from forebay.errors import InputError, nearest_names
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.questions import DriverColumns, ForecastQuestion
@@ -35,7 +35,9 @@ def read_drivers(
         field = f"drivers.{number}" if isinstance(given, list) else "drivers"
         unused |= _place(member, field, names, days, table[number])
     if unused:
-        finding = f"drivers has values for {len(unused)} days outside {days[0]} to {days[-1]}, which were not used"
+        finding = (
+            f"drivers has values for {counted(len(unused), 'day')} outside {days[0]} to {days[-1]}, which were not used"
+        )
         review.report("surplus", "drivers", days[0] + max(unused), finding)
     for place, name in enumerate(names):
         if name in model.names and np.isfinite(table[:, :, place]).any():
@@ -66,7 +68,9 @@ def _place(member: DriverColumns, field: str, names: list[str], days: np.ndarray
             cause = f"it is not one of this model's drivers ({listing(names) or 'none'})"
             raise InputError(f"{cause}.{nearest_names(name[:80], names)}", f"{field}.{name[:80]}")
         if len(values) != len(places):
-            raise InputError(f"it has {len(values)} values for {len(places)} dates", f"{field}.{name}")
+            raise InputError(
+                f"it has {counted(len(values), 'value')} for {counted(len(places), 'date')}", f"{field}.{name}"
+            )
         table[[places[row] for row in inside], names.index(name)] = [values[row] for row in inside]
     return {place for place in places if not 0 <= place < len(days)}
 

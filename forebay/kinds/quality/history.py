@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from forebay.core.wording import counted
 from forebay.core.years import as_days
 from forebay.errors import InputError
 from forebay.kinds.quality.questions import MOST_DAYS, HistoryColumns
@@ -39,7 +40,8 @@ class History:
             if name not in lists:
                 raise InputError(f"required, but missing. This model needs {', '.join(needed)}", f"history.{name}")
             if len(lists[name]) != count:
-                raise InputError(f"it has {len(lists[name])} values for {count} dates", f"history.{name}")
+                fault = f"it has {counted(len(lists[name]), 'value')} for {counted(count, 'date')}"
+                raise InputError(fault, f"history.{name}")
             columns[name] = np.full(len(days), np.nan)
             columns[name][places] = _numbers(lists[name], f"history.{name}")
         if unused := [name[:60] for name in lists if name not in needed]:

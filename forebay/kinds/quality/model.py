@@ -11,7 +11,7 @@ import torch
 
 from forebay.core.models import Example, Input, Model, State
 from forebay.core.questions import DataIssue
-from forebay.core.wording import listing
+from forebay.core.wording import counted, listing
 from forebay.core.years import month_places
 from forebay.errors import InputError
 from forebay.kinds.quality.checks import QualityChecks
@@ -99,7 +99,9 @@ class QualityModel(Model[QualitySpec]):
         if not far.any():
             return []
         listed = listing(list(dict.fromkeys(names[place] for place in np.flatnonzero(far.any(0)))))
-        return [f"{far.any(1).sum()} of {len(far)} predictions have inputs outside the training range: {listed}"]
+        count = far.any(1).sum()
+        have = "has" if count == 1 else "have"
+        return [f"{count} of {counted(len(far), 'prediction')} {have} inputs outside the training range: {listed}"]
 
     def all_days(
         self, history: History, features: Features | None = None, since: int = 0
@@ -131,8 +133,8 @@ class QualityModel(Model[QualitySpec]):
         doubtful = estimated[skipped:]
         if doubtful.any():
             warnings.append(
-                f"on {doubtful.sum()} days a driver had been missing for over {LONGEST_GAP} days, so its usual "
-                "value for the month stood in; those intervals are too narrow"
+                f"on {counted(doubtful.sum(), 'day')} a driver had been missing for over {LONGEST_GAP} days, so its "
+                f"usual value for the month stood in; those intervals are too narrow"
             )
         elif (remembered := estimated[:skipped][-_LEAST_MEMORY_DAYS:]).any():
             warnings.append(f"usual values stood in for long gaps on {remembered.sum()} of the days before the start")
@@ -142,12 +144,16 @@ class QualityModel(Model[QualitySpec]):
                 warnings.append(f"{name} is missing on {missing} of the days that the predictions rest on")
         if self.spec.method == "auto" and self.spec.drivers and skipped < _FULL_MEMORY_DAYS:
             warnings.append(
-                f"only {skipped} days precede the start; the slow averages need a year, and lean on usual values"
+                f"only {counted(skipped, 'day precedes', 'days precede')} the start; the slow averages need a year, "
+                f"and lean on usual values"
             )
             doubtful = doubtful | (np.arange(skipped, len(history.days)) < _LEAST_MEMORY_DAYS)
         unseen = self.unseen(history.days[skipped:])
         if unseen.any():
-            warnings.append(f"{unseen.sum()} days fall in months of the year that had no reading in training")
+            warnings.append(
+                f"{counted(unseen.sum(), 'day falls', 'days fall')} in months of the year that had no reading in "
+                f"training"
+            )
             doubtful = doubtful | unseen
         return Days(history.days[skipped:], inputs, doubtful, warnings)
 

@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 
 from forebay.checks import Review
-from forebay.core.wording import show_number
+from forebay.core.wording import counted, show_number
 from forebay.errors import InputError
 from forebay.kinds.storage.inflow import MEMORY
 from forebay.kinds.storage.model import StorageModel
@@ -132,11 +132,13 @@ def _so_far(volume: SeasonalVolume, by_day: np.ndarray, days: int, name: str, no
     if len(read) < (1 - _MOST_MISSING) * days:
         raise InputError(
             f"the season of `seasonal_volume` began on {volume.start}, and inflow is given for {len(read)} of its "
-            f"{days} days so far. Give the others, or a forecast of the volume that is still to come",
+            f"{counted(days, 'day')} so far. Give the others, or a forecast of the volume that is still to come",
             name,
         )
     if len(read) < days:
-        notes.append(f"{name} lacks {days - len(read)} of the season's {days} days so far; they were interpolated")
+        notes.append(
+            f"{name} lacks {days - len(read)} of the season's {counted(days, 'day')} so far; they were interpolated"
+        )
     return float(np.interp(np.arange(days), read, past[read]).sum())
 
 

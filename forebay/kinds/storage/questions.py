@@ -18,6 +18,7 @@ from forebay.core.questions import (
     Seed,
     Thresholds,
 )
+from forebay.core.wording import counted
 from forebay.kinds.storage.limits import Limits, Pair
 
 # Training verifies outlooks of a season where the record allows, and else of so few weeks.
@@ -64,7 +65,9 @@ class SeasonalVolume(Part):
         if self.end < self.start:
             raise ValueError(f"it ends on {self.end}, before it starts on {self.start}")
         if len(self.levels) != len(self.quantiles):
-            raise ValueError(f"it has {len(self.quantiles)} quantiles for {len(self.levels)} levels")
+            raise ValueError(
+                f"it has {counted(len(self.quantiles), 'quantile')} for {counted(len(self.levels), 'level')}"
+            )
         if len(self.levels) < 2:
             raise ValueError("one quantile says nothing of the forecast's error; give two or more")
         ordered = [total for _, total in sorted(zip(self.levels, self.quantiles, strict=True))]

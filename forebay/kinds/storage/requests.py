@@ -10,7 +10,7 @@ import numpy as np
 
 from forebay.checks import Review
 from forebay.core.questions import DataIssue, seed_or_new
-from forebay.core.wording import show_number
+from forebay.core.wording import counted, show_number
 from forebay.errors import InputError
 from forebay.kinds.storage.catchment import Scenario
 from forebay.kinds.storage.draws import BANDS, Odds
@@ -79,7 +79,7 @@ def prepare(model: StorageModel, question: Situation) -> Run:
     )
     if question.simulations * scenario.span > MOST_PATH_WEEKS:
         most = MOST_PATH_WEEKS // scenario.span
-        raise InputError(f"the limit for {scenario.span} weeks is {most:,} paths", "simulations")
+        raise InputError(f"the limit for {counted(scenario.span, 'week')} is {most:,} paths", "simulations")
     if isinstance(release, ReleaseRule):
         weekly, outside = [0.0] * question.weeks, above_record(model, "release", max(release.rate, release.otherwise))
     else:
@@ -92,7 +92,8 @@ def prepare(model: StorageModel, question: Situation) -> Run:
     notes = []
     if question.weeks > model.verified_weeks:
         notes.append(
-            f"outlooks are verified to {model.verified_weeks} weeks at most, and this one has {question.weeks}"
+            f"outlooks are verified to {counted(model.verified_weeks, 'week')} at most, and this one has "
+            f"{question.weeks}"
         )
     notes += flows.notes
     if flows.season and question.inflow_odds:
@@ -106,7 +107,7 @@ def by_week(given: float | list[float], weeks: int, field: str) -> list[float]:
         return [given] * weeks
     if len(given) != weeks:
         advice = "give one a week" if field == "pattern" else "give one number, or one a week"
-        raise InputError(f"it has {len(given)} values for {weeks} weeks; {advice}", field)
+        raise InputError(f"it has {counted(len(given), 'value')} for {counted(weeks, 'week')}; {advice}", field)
     return given
 
 

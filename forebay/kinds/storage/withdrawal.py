@@ -11,6 +11,7 @@ import torch
 
 from forebay.core.level_table import level_at
 from forebay.core.stopping import checkpoint
+from forebay.core.wording import counted
 from forebay.kinds.storage.answers import sampling_error, summarise
 from forebay.kinds.storage.balance import critical_withdrawal, route, scale_of
 from forebay.kinds.storage.model import StorageModel
@@ -74,10 +75,14 @@ def safe_withdrawal(model: StorageModel, question: SafeWithdrawalQuestion) -> Sa
             f"above the limit of {question.max_risk:g} (`max_risk`)"
         )
     elif traces is not None and question.max_risk * len(traces) < 1:
-        warnings.append(f"{len(traces):,} inflow_traces are too few to measure a risk of {question.max_risk:g}")
+        warnings.append(
+            f"{counted(len(traces), 'inflow trace is', 'inflow_traces are')} too few to measure a risk of "
+            f"{question.max_risk:g}"
+        )
     elif question.max_risk * paths < _FEWEST_FAILURES:
         warnings.append(
-            f"{paths:,} paths are too few to measure a risk of {question.max_risk:g}; raise `simulations` or `max_risk`"
+            f"{counted(paths, 'path is', 'paths are')} too few to measure a risk of {question.max_risk:g}; raise "
+            f"`simulations` or `max_risk`"
         )
     return SafeWithdrawal(
         model=outlook.model,

@@ -9,6 +9,7 @@ from forebay.checks import Review, StatedUnits
 from forebay.checks.units import column_unit
 from forebay.core.questions import seed_or_new
 from forebay.core.stopping import checkpoint
+from forebay.core.wording import counted
 from forebay.errors import InputError
 from forebay.kinds.streamflow.generator import Generator
 from forebay.kinds.streamflow.model import StreamflowModel
@@ -29,7 +30,8 @@ def generate(model: StreamflowModel, question: GenerateQuestion) -> Traces:
     if question.traces > most:
         remedy = "ask for the others with another seed"
         raise InputError(
-            f"one answer holds at most {most:,} traces of this length; {remedy}", "traces" if most else "months"
+            f"one answer holds at most {counted(most, 'trace')} of this length; {remedy}",
+            "traces" if most else "months",
         )
     outset, review = read_outset(generator, question.start, question.recent), Review(question.accept)
     if question.units:

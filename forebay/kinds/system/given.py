@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.checks import StatedUnits
-from forebay.core.wording import listing
+from forebay.core.wording import counted, listing
 from forebay.errors import InputError, nearest_names
 from forebay.kinds.streamflow.requests import month_labels
 from forebay.kinds.system.model import SystemModel
@@ -24,7 +24,7 @@ def read_flows(model: SystemModel, question: RiskQuestion, units: StatedUnits) -
     traces, length = next(iter(given.values())).shape
     months = question.months if "months" in question.model_fields_set else length
     if months > length:
-        raise InputError(f"`flows` holds only {length:,} months; leave `months` out to run them all", "months")
+        raise InputError(f"`flows` holds only {counted(length, 'month')}; leave `months` out to run them all", "months")
     days = np.diff((np.datetime64(question.start) + np.arange(months + 1)).astype("M8[D]")).astype(int)
     flows = np.zeros((months, traces, len(sites)))
     for site, values in given.items():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 
 from forebay.checks import StatedUnits
+from forebay.core.wording import counted
 from forebay.errors import InputError, nearest_names
 from forebay.kinds.streamflow.requests import unit_fields
 from forebay.kinds.system.model import SystemModel
@@ -31,7 +32,10 @@ def check_size(model: SystemModel, question: RiskQuestion, runs: int) -> None:
     most = min(most_at_once(model), _MOST_IN_ALL // (_parts(model) * question.months * runs))
     if question.traces > most:
         field = "traces" if question.flows is None else "flows"
-        raise InputError(f"this network can be run with at most {most:,} traces of {question.months} months", field)
+        raise InputError(
+            f"this network can be run with at most {counted(most, 'trace')} of {counted(question.months, 'month')}",
+            field,
+        )
     if question.months * len(spec.reservoirs) * len(question.levels) > _MOST_QUANTILES:
         raise InputError(f"the answer would hold over {_MOST_QUANTILES:,} quantiles; ask for fewer", "levels")
 

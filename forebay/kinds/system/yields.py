@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from forebay.core.wording import listing
+from forebay.core.wording import counted, listing
 from forebay.errors import InputError
 from forebay.kinds.system.answers import risk_of
 from forebay.kinds.system.model import SystemModel
@@ -105,9 +105,12 @@ def search_doubts(risk: Risk, limit: float, multiple: float, *, synthetic: bool)
         doubts.append(f"the search ends at {LARGEST_FACTOR} times the demands, and the yield may be greater")
     if synthetic and years * limit < _FEW_FAILED_YEARS:
         remedy = "ask for more traces" if limit else "with a limit of 0, more traces give a lower one"
-        doubts.append(f"the yield rests on the few driest of {years:,} years; {remedy}")
+        doubts.append(f"the yield rests on the few driest of {counted(years, 'year')}; {remedy}")
     if part := len(risk.months) % 12:
-        doubts.append(f"the last {part} of the {len(risk.months)} months count as a whole year")
+        doubts.append(
+            f"the last {counted(part, 'month')} of {len(risk.months)} {'counts' if part == 1 else 'count'} as a whole "
+            f"year"
+        )
     return doubts
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from forebay.core.wording import counted
 from forebay.records.log import Log, shown
 from forebay.records.options import Step
 from forebay.records.series.joining import period_numbers, spelled
@@ -42,7 +43,7 @@ def describe_series(
         summary.gaps += int(np.count_nonzero(gaps > usual + usual // 2))
         if gaps.max(initial=0) > max(longest, usual + usual // 2):
             longest, ends = int(gaps.max()), part[gaps.argmax() :][:2]
-            length = f"{np.ptp(period_numbers(ends, step))} months" if step == "month" else _span(longest)
+            length = f"{counted(np.ptp(period_numbers(ends, step)), 'month')}" if step == "month" else _span(longest)
             summary.longest_gap = f"{length} from {spelled(ends[0])} to {spelled(ends[1])}"
     return summary
 
@@ -98,7 +99,7 @@ def _span(length: int) -> str:
             return f"1 {name}"
     name, size = next((span for span in _SPANS if length >= span[1]), _SPANS[-1])
     count = round(length / size, 1 if length >= SECOND else 6)
-    return f"{count:,g} {name}{'' if count == 1 else 's'}"
+    return counted(count, name)
 
 
 def narrowed(table: Records, kept: np.ndarray) -> Records:

@@ -9,6 +9,7 @@ from datetime import date, tzinfo
 
 import numpy as np
 
+from forebay.core.wording import counted
 from forebay.errors import nearest_names
 from forebay.records.formats.cells import Cells
 from forebay.records.layouts.grids import Grid
@@ -337,7 +338,7 @@ def _account_for(grid: Grid, undated: np.ndarray, places: list[int], wall: np.nd
             raise grid.log.error(not_a_time(text), rest.rows.lines[row], grid.names[places[0]])
     orphans = np.flatnonzero((numbers > 0) & (when == CellType.EMPTY))
     if len(orphans) > max(3, len(wall) / 5):
-        message = f"{len(orphans):,} rows have values but no date. Fill the date in on every row."
+        message = f"{counted(len(orphans), 'row has', 'rows have')} values but no date. Fill the date in on every row."
         raise grid.log.error(message, rest.rows.lines[orphans[0]], grid.names[places[0]])
     rows = np.flatnonzero(~blank)
     grid.log.add("row(s) without a time skipped", rest.rows.lines[rows], examples=map(rest.rows.line_text, rows[:3]))

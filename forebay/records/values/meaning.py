@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forebay.core.wording import counted
 from forebay.errors import RecordsError
 from forebay.records.layouts.grids import Grid
 from forebay.records.log import setting, shown
@@ -193,8 +194,8 @@ def _words(grid: Grid, place: int, name: str, numbers: Numbers, named: list[str]
     if (len(unread) and not count) or len(rows["garbled"]) > max(2, count / 20):
         row = unread[0] if not count else rows["garbled"][0]
         message = (
-            f"{shown(cells.text(row))!r} is not a number, like {len(unread):,} of the column's {len(cells):,} cells. "
-            f"Correct them, or list what means no value with {setting('missing')}."
+            f"{shown(cells.text(row))!r} is not a number, like {len(unread):,} of the column's "
+            f"{counted(len(cells), 'cell')}. Correct them, or list what means no value with {setting('missing')}."
         )
         if count > len(unread):
             grid.log.remark(f"{name!r} was left out: on {grid.log.place} {lines[row]}, {message}")

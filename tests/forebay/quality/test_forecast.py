@@ -126,7 +126,7 @@ def test_drivers_in_another_unit_are_named_or_converted_and_surplus_days_are_lis
     [
         (coming(flow=1), r"drivers.flow: it is not one of this model's drivers .*flow_m3_s"),
         (coming(turbidity_ntu=1), "drivers.turbidity_ntu: it is not one"),
-        ([coming(flow_m3_s=1), coming() | {"flow_m3_s": [1]}], "drivers.1.flow_m3_s: it has 1 values for 7 dates"),
+        ([coming(flow_m3_s=1), coming() | {"flow_m3_s": [1]}], "drivers.1.flow_m3_s: it has 1 value for 7 dates"),
         ({"date": ["2026-02-11"] * 2, "flow_m3_s": [1, 2]}, "drivers.date: 2026-02-11 is repeated"),
         ({"date": ["2025-02-11"], "flow_m3_s": [1]}, "none lies in 2026-02-11 to 2026-02-17"),
         (coming(), "it has only dates"),

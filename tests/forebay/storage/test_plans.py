@@ -80,7 +80,7 @@ def test_levels_stand_for_their_volumes(samples):
         ("upland-reservoir", {"pattern": [1, 2]}, "pattern: it has 2 values for 26 weeks"),
         ("upland-reservoir", {"pattern": [0] * 26}, "some week needs a weight"),
         ("upland-reservoir", {"floor": [1] * 25 + [70_000]}, "floor: 70000 is above the capacity"),
-        ("upland-reservoir", {"floor_level": [200]}, "floor_level: it has 1 values"),
+        ("upland-reservoir", {"floor_level": [200]}, "floor_level: it has 1 value "),
         ("upland-reservoir", {"water_level": 200}, "give one of the two"),
         ("upland-reservoir", {"storage": None}, "storage: it is required, or else `water_level`"),
         ("upland-reservoir", {"storage": None, "water_level": 0}, "water_level: 0 is outside the level table"),

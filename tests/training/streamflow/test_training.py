@@ -52,7 +52,7 @@ def test_a_version_is_verified_on_newer_months_only(tmp_path):
     keys = 'method = "ann"\nlags = 3\nuntil = 2022-12-31\nsites = ["west", "north"]'
     model, draft = trained(write_spec(tmp_path, flows, keys))
     assert draft.evidence.period == (date(1992, 1, 1), date(2022, 12, 1))
-    assert "1 monthly flows outside the bounds" in draft.evidence.notes[0]
+    assert "1 monthly flow outside the bounds" in draft.evidence.notes[0]
     table = verify(model, [tmp_path / "flows.csv"], date(2022, 12, 1)).table
     np.testing.assert_allclose(table["observed"], flows[-36:, [2, 0]].ravel())
     with pytest.raises(RecordsError, match="no month after 2025-12-01"):

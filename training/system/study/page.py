@@ -10,7 +10,7 @@ import pandas as pd
 
 from forebay.core.evidence import Chart, ReportTable, Section, Trace
 from forebay.core.pages import chart_html, document, list_html, section_html, table_html
-from forebay.core.wording import MONTHS, listing, rounded, with_unit
+from forebay.core.wording import MONTHS, counted, listing, rounded, with_unit
 from forebay.kinds.system.yields import search_doubts
 from model_store import Manifest
 
@@ -99,9 +99,7 @@ def _on_the_record(findings: Findings) -> list[str]:
         return []
     failed = as_table(findings)["drought_failed_months"]
     safe = [one for one in findings.options[1:] if not failed[one.option.name]]
-    said = (
-        f"runs short in {failed.iloc[0]} month{'s' * (int(failed.iloc[0]) > 1)}" if failed.iloc[0] else "gets through"
-    )
+    said = f"runs short in {counted(int(failed.iloc[0]), 'month')}" if failed.iloc[0] else "gets through"
     said = f"In the worst drought on record, {_drought_years(findings)}, the system as it stands {said}."
     if failed.iloc[0] and len(failed) > 1:
         said += f" {_names(safe) if safe else 'No option'} {'get' if len(safe) > 1 else 'gets'} through it."
@@ -237,7 +235,7 @@ def _basis(findings: Findings, manifest: Manifest) -> list[str]:
     source = f"given in {listing([file.name for file in plan.flows])}" if plan.flows else f"synthetic, seed {risk.seed}"
     notes = [f"The model is {manifest.label}. {manifest.spec['description']}"]
     traces = f"{risk.traces:,} traces" if risk.traces > 1 else "one trace"
-    notes.append(f"Each option meets {traces} of {len(risk.months):,} months ({source}).")
+    notes.append(f"Each option meets {traces} of {counted(len(risk.months), 'month')} ({source}).")
     if risk.traces > 1:
         notes.append(
             f"With other traces, a share of years could differ by up to about "
