@@ -1,3 +1,5 @@
+"""The spec and simulated records that `forebay init extremes` writes."""
+
 from __future__ import annotations
 
 from ..simulated import river

@@ -1,3 +1,5 @@
+"""Training of the kind `streamflow`: synthetic streamflow."""
+
 from ..trainer import Trainer
 from .fitting import train
 from .samples import SAMPLES

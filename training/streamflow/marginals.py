@@ -26,8 +26,7 @@ _POWER_STEPS, _POWER_RANGE, _POWER_DAMPING = 6, (0.8, 1.25), 0.6
 
 
 def logarithmic(flows: np.ndarray) -> np.ndarray:
-    """For `ann` and `ar`: a lognormal distribution of (flow + shift), fitted to each calendar month by its logs'
-    moments.
+    """For `ann` and `ar`: in each calendar month, log(flow + shift) is normal, with the record's moments.
 
     The shift is a tenth of the site's mean, so that dry months have a logarithm. At a site with negative flows, flows
     and their mean count from the lowest one.

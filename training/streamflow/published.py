@@ -48,8 +48,7 @@ def patterns(scores: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def autoregression(lagged: np.ndarray, targets: np.ndarray) -> tuple[Dynamics, float, np.ndarray]:
-    """The multivariate autoregression of `targets` on `lagged`, as `patterns` gives them, by least squares for each
-    site.
+    """The multivariate autoregression on the cases of `patterns`, by least squares for each site.
 
     Also returns the largest repair of a correlation, and the residuals (cases, sites).
     """

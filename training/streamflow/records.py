@@ -46,10 +46,12 @@ class Record:
 
     @property
     def years(self) -> np.ndarray:
+        """The calendar year of each row of `flows`."""
         return self.first_year + np.arange(len(self.flows))
 
     @property
     def months(self) -> np.ndarray:
+        """The month of each row of `series`."""
         return np.datetime64(f"{self.first_year:04}-01") + np.arange(12 * len(self.flows))
 
     def at(self, kept: np.ndarray) -> Record:

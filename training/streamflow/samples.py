@@ -1,3 +1,5 @@
+"""The spec and simulated records that `forebay init streamflow` writes."""
+
 from __future__ import annotations
 
 import pandas as pd

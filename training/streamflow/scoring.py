@@ -35,10 +35,12 @@ class MonthAheadHindcasts:
 
     @property
     def observed(self) -> np.ndarray:
+        """The flow that came, (cases,)."""
         return self.cases["observed"].to_numpy()
 
     @property
     def years(self) -> np.ndarray:
+        """Each case's calendar year: the blocks that are taken as independent."""
         return np.asarray(pd.DatetimeIndex(self.cases["time"]).year)
 
     def quantiles(self, name: str) -> np.ndarray:

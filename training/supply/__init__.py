@@ -1,3 +1,5 @@
+"""Training of the kind `supply`: seasonal water supply."""
+
 from ..trainer import Trainer
 from .fitting import train
 from .samples import SAMPLES

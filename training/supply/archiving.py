@@ -13,19 +13,28 @@ from forebay.kinds.supply.spec import SupplySpec
 
 from .records import Panel
 
-# Older years add little, and come from another climate.
+# These are judgements. Older years than so many add little, and come from another climate.
 KEPT_YEARS = 50
+# The weight of a site that only lends its data, beside a primary one with the same record.
+_LENDING_WEIGHT = 0.5
+# Monthly flows add up to the volumes if they miss them by no more than this share.
+_TOLERANCE = 0.02
+# Where some month is never recorded, the others must hold at least this much of the share that their number suggests.
+_LEAST_OF_SHARE = 0.6
 
 
 def long_enough(panel: Panel) -> np.ndarray:
+    """The mask (sites,) of those with enough volumes to learn from."""
     return np.asarray((~np.isnan(panel.volumes)).sum(1) >= FEWEST_YEARS)
 
 
 def is_primary(spec: SupplySpec, sites: list[str]) -> np.ndarray:
+    """The mask of the `sites` that the spec wants forecast."""
     return np.isin(sites, spec.primary_sites or sites)
 
 
 def served_sites(spec: SupplySpec, panel: Panel) -> np.ndarray:
+    """The mask (sites,) of those that the version will forecast. It is an error if there is none."""
     served = long_enough(panel) & is_primary(spec, panel.sites)
     if not served.any():
         longest = (~np.isnan(panel.volumes[is_primary(spec, panel.sites)])).sum(1).max()
@@ -37,13 +46,13 @@ def served_sites(spec: SupplySpec, panel: Panel) -> np.ndarray:
 
 
 def site_weights(spec: SupplySpec, archive: Archive) -> np.ndarray:
-    """How much a year at each site counts in what sites share.
+    """How much a year at each site counts in what sites share, (sites,), with the greatest at 1.
 
-    Sites in one region have the same wet and dry years, so many short records say less than their number suggests.
-    Long records with many stations lead, and sites that only lend their data count least.
+    It is years^2 * (1 + stations), and half of that at a site that only lends its data. Sites in one region have the
+    same wet and dry years, so many short records say less than their number suggests.
     """
     years, stations = (archive.arrays["years"] > 0).sum(1), (archive.links >= 0).sum(1)
-    weights = years**2 * (1 + stations) * np.where(is_primary(spec, archive.sites), 1.0, 0.5)
+    weights = years**2 * (1 + stations) * np.where(is_primary(spec, archive.sites), 1.0, _LENDING_WEIGHT)
     return np.asarray(weights / weights.max())
 
 
@@ -74,7 +83,10 @@ def hiding(spec: SupplySpec, archive: Archive, years: np.ndarray) -> Archive:
 
 
 def _flow_accounts(spec: SupplySpec, arrays: Arrays) -> Arrays:
-    """Which months' flows are part of the volume, which can be subtracted from it, and the least that can follow."""
+    """The archive's `summed`, `counted` and `least_to_come`.
+
+    The last is twice the most negative month, or rest of a season, on record, and 0 where there is none.
+    """
     volumes, recorded = arrays["volumes"], arrays["monthly"][..., 0].astype(float)
     flows = np.where(np.isnan(volumes)[..., None], np.nan, recorded)
     in_season = season_months(arrays["season"], flows.shape[2])
@@ -92,7 +104,11 @@ def season_months(season: np.ndarray, months: int) -> np.ndarray:
 
 
 def _adds_up(flows: np.ndarray, volumes: np.ndarray, in_season: np.ndarray) -> np.ndarray:
-    """Whether each site's monthly flows are parts of its volume, and not a rate, another unit or another gauge."""
+    """Whether each site's monthly flows are parts of its volume, and not a rate, another unit or another gauge.
+
+    A month counts as recorded if a quarter of the years have it. Shapes: `flows` (sites, years, months), `volumes`
+    (sites, years), `in_season` (sites, months) -> (sites,).
+    """
     found = []
     for own, volume, months in zip(flows, volumes, in_season, strict=True):
         recorded = months & ((~np.isnan(own)).sum(0) >= max(1, (~np.isnan(volume)).sum() / 4))
@@ -101,12 +117,14 @@ def _adds_up(flows: np.ndarray, volumes: np.ndarray, in_season: np.ndarray) -> n
         if not recorded.any() or not whole.any():
             found.append(False)
         elif (recorded == months).all():
-            found.append(np.abs(parts - volume[whole]).sum() <= 0.02 * total)
+            found.append(np.abs(parts - volume[whole]).sum() <= _TOLERANCE * total)
         else:
             # The record never has some month, so the rest can only be checked for a plausible size.
             share = recorded.sum() / months.sum()
             same_sign = parts @ volume[whole] >= 0
-            found.append(same_sign and 0.6 * share * total <= np.abs(parts).sum() <= 1.02 * total)
+            found.append(
+                same_sign and _LEAST_OF_SHARE * share * total <= np.abs(parts).sum() <= (1 + _TOLERANCE) * total
+            )
     return np.array(found)
 
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from forebay.checks import with_habits
 from forebay.checks.steps import step_notes
+from forebay.core.models import State
 from forebay.core.wording import listing
 from forebay.kinds.supply.archive import FEWEST_YEARS, Archive
 from forebay.kinds.supply.auto import MEMBERS
@@ -24,8 +27,12 @@ from .records import Panel, read_panel
 from .report import sections
 from .scoring import Scored, simple_forecasts
 
+# A judgement: a note warns of the intervals of a site with fewer years than this.
+_ENOUGH_YEARS = 15
+
 
 def train(spec: SupplySpec, context: Context) -> Trained:
+    """Fit the method to all years, and score it by cross-validation."""
     context.progress("reading the records", 0.0)
     panel = read_panel(spec)
     state, learned_from = fit(spec, panel, context.stage(0.1, 0.3))
@@ -38,29 +45,39 @@ def train(spec: SupplySpec, context: Context) -> Trained:
         f"The water years were dealt into {FOLDS[spec.method]} folds. Each was left out at all sites together, and the "
         f"whole method, with any blend and calibration, was fitted without it. Forecasts were issued {often}."
     )
-    site, year = np.nonzero(~np.isnan(panel.volumes))
-    start = spec.water_year_start_month
-    ends = months_of(panel.years[year], panel.season[site, 1] + 1, start).astype("datetime64[D]") - 1
-    first = months_of(archive.arrays["years"][archive.arrays["years"] > 0].min(), 0, start)
-    evidence.period = period_of(np.append(first, ends))
+    evidence.period = _period(spec, panel, archive)
     off = years_off(spec, panel)
     evidence.checks += label_checks(spec, panel, off)
     evidence.notes = [*panel.notes, *label_notes(spec, panel, off), *_notes(spec, panel, archive, off)]
     evidence.notes += step_notes(_series(spec, panel))
-    evidence.details = {"sites": len(archive.sites), "stations": len(archive.stations)}
-    evidence.details["stations_by_site"] = {
-        site: [archive.stations[link] for link in links if link >= 0]
-        for site, links in zip(archive.sites, archive.links.tolist(), strict=True)
-    }
-    method = state.part("method")
-    if spec.method == "auto":
-        evidence.details["weights"] = dict(zip(MEMBERS, method.arrays["weights"].round(3).tolist(), strict=True))
-    elif spec.method == "attention":
-        evidence.details |= {"parameters": sum(weight.size for weight in method.arrays.values()), **method.settings}
+    evidence.details = _details(spec, archive, state.part("method"))
     linked = {panel.stations[station] for station in np.setdiff1d(panel.links[is_primary(spec, panel.sites)], -1)}
     state.settings["unused_stations"] = sorted(linked - set(archive.stations))
     # The archive holds all that the checks need, so the setting only says that this version has them.
     return Trained(with_habits(state, {}), evidence, panel.summaries, sections(scored, evidence, archive))
+
+
+def _period(spec: SupplySpec, panel: Panel, archive: Archive) -> tuple[date, date]:
+    """From the start of the archive's first water year to the end of the last season that has a volume."""
+    site, year = np.nonzero(~np.isnan(panel.volumes))
+    start = spec.water_year_start_month
+    ends = months_of(panel.years[year], panel.season[site, 1] + 1, start).astype("datetime64[D]") - 1
+    first = months_of(archive.arrays["years"][archive.arrays["years"] > 0].min(), 0, start)
+    return period_of(np.append(first, ends))
+
+
+def _details(spec: SupplySpec, archive: Archive, method: State) -> dict[str, Any]:
+    """The evidence's details: each site's stations, and the blend's weights or the network's size."""
+    details: dict[str, Any] = {"sites": len(archive.sites), "stations": len(archive.stations)}
+    details["stations_by_site"] = {
+        site: [archive.stations[link] for link in links if link >= 0]
+        for site, links in zip(archive.sites, archive.links.tolist(), strict=True)
+    }
+    if spec.method == "auto":
+        details["weights"] = dict(zip(MEMBERS, method.arrays["weights"].round(3).tolist(), strict=True))
+    elif spec.method == "attention":
+        details |= {"parameters": sum(weight.size for weight in method.arrays.values()), **method.settings}
+    return details
 
 
 def _series(spec: SupplySpec, panel: Panel) -> Iterator[tuple[str, pd.Series]]:
@@ -79,6 +96,7 @@ def _series(spec: SupplySpec, panel: Panel) -> Iterator[tuple[str, pd.Series]]:
 
 
 def _notes(spec: SupplySpec, panel: Panel, archive: Archive, off: np.ndarray) -> list[str]:
+    """Notes on sites that are short of years, on flows that do not add up to the volume, and on the stations used."""
     names, arrays = np.array(archive.sites), archive.arrays
     short = np.array(panel.sites)[~long_enough(panel) & is_primary(spec, panel.sites)]
     has_flow = ~np.isnan(arrays["monthly"][..., 0]).all((1, 2)) & (spec.flow is not None)
@@ -94,7 +112,9 @@ def _notes(spec: SupplySpec, panel: Panel, archive: Archive, off: np.ndarray) ->
         "Sites with so few years that a fold leaves too few for a regression were scored without their inputs": names[
             (arrays["years"] > 0).sum(1) == FEWEST_YEARS
         ],
-        "Sites with under 15 years have uncertain intervals": names[(arrays["years"] > 0).sum(1) < 15],
+        f"Sites with under {_ENOUGH_YEARS} years have uncertain intervals": names[
+            (arrays["years"] > 0).sum(1) < _ENOUGH_YEARS
+        ],
     }
     notes = [f"{text}: {listing(sites.tolist())}." for text, sites in about.items() if len(sites)]
     if panel.stations:

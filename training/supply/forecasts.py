@@ -13,7 +13,7 @@ from forebay.core.curves import KNOTS
 from forebay.core.specs import UNBOUNDED
 from forebay.kinds.supply.archive import Archive
 from forebay.kinds.supply.dates import issue_slots
-from forebay.kinds.supply.design import Design, lay_out, to_volumes
+from forebay.kinds.supply.design import Design, build_design, to_volumes
 from forebay.kinds.supply.forecaster import Forecaster, least_volumes
 from forebay.kinds.supply.spec import SupplySpec
 
@@ -27,11 +27,13 @@ _MANY_SITES = 5
 
 @dataclass(frozen=True)
 class SeasonHindcasts(Columns):
+    """Out-of-sample forecasts of seasonal volumes, with a row for each site, water year and issue date."""
+
     site: np.ndarray  # names
     year: np.ndarray
     slot: np.ndarray
     observed: np.ndarray
-    curves: np.ndarray
+    curves: np.ndarray  # (cases, knots)
 
 
 def forecast_years(forecaster: Forecaster, panel: Panel, years: list[int]) -> SeasonHindcasts:
@@ -49,7 +51,7 @@ def past_designs(
     done = 0
     for chosen, batch in archive.batches(archive.blank(site, np.concatenate(slots), 0.0)) if len(site) else ():
         done += len(chosen)
-        yield site[chosen], lay_out(batch, spec.flow is not None), done / len(site)
+        yield site[chosen], build_design(batch, spec.flow is not None), done / len(site)
 
 
 def hidden_rows(

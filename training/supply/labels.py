@@ -51,6 +51,7 @@ def label_checks(spec: SupplySpec, panel: Panel, off: np.ndarray) -> list[Check]
 
 
 def label_notes(spec: SupplySpec, panel: Panel, off: np.ndarray) -> list[str]:
+    """For each direction in which some labels are `off`, a note that names the sites and the remedy."""
     notes, year = [], int(panel.years[-1])
     first, last = months_of(year, np.array([0, 11]), spec.water_year_start_month)
     for shift, other, remedy in ((1, "following", "add 1 to"), (-1, "previous", "subtract 1 from")):

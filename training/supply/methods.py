@@ -15,14 +15,14 @@ from forebay.errors import RecordsError
 from forebay.kinds.supply.archive import FEWEST_YEARS, Archive
 from forebay.kinds.supply.dates import PER_MONTH
 from forebay.kinds.supply.forecaster import Forecaster
-from forebay.kinds.supply.pcr import Components
+from forebay.kinds.supply.pcr import PrincipalComponents
 from forebay.kinds.supply.spec import SupplySpec
 
 from ..crossvalidation import CASE, CrossValidation, Folds
 from ..trainer import Context
 from .archiving import archive_state, hiding, is_primary, long_enough, served_sites
 from .attention import fit_network
-from .auto import Pool
+from .auto import PooledFit
 from .forecasts import SeasonHindcasts, forecast_years, hidden_rows, past_designs, scored_slots
 from .records import Panel
 
@@ -39,7 +39,9 @@ def fit(spec: SupplySpec, panel: Panel, context: Context) -> tuple[State, Archiv
     archive = Archive(kept if alone else archive_state(spec, panel, lending), context.device)
     method = State()
     if spec.method == "auto":
-        method = Pool(spec, archive, [np.arange((end + 1) * PER_MONTH) for _, end in archive.season], context).state()
+        method = PooledFit(
+            spec, archive, [np.arange((end + 1) * PER_MONTH) for _, end in archive.season], context
+        ).state()
     elif spec.method == "attention":
         method = fit_network(spec, archive, context)
     unserved = {
@@ -86,6 +88,7 @@ def held_out(
 
 
 def _without(years: np.ndarray, spec: SupplySpec, panel: Panel, archive: Archive, context: Context) -> SeasonHindcasts:
+    """The forecasts of `years` by a fit to the others. The regressions only need those years' volumes hidden."""
     if spec.method == "attention":
         rest = panel.without(years.tolist())
         if not (long_enough(rest) & is_primary(spec, panel.sites)).any():
@@ -94,9 +97,11 @@ def _without(years: np.ndarray, spec: SupplySpec, panel: Panel, archive: Archive
     archive = hiding(spec, archive, years)
     slots = scored_slots(archive)
     if spec.method == "auto":
-        return Pool(spec, archive, slots, context).hidden_years()
+        return PooledFit(spec, archive, slots, context).hidden_years()
     found, errors = [], torch.tensor(SCORES, device=archive.device)
     for sites, design, done in past_designs(spec, archive, slots):
         context.progress("forecasting held-out years", done)
-        found.append(hidden_rows(spec, archive, sites, design, Components.predict(design, len(spec.columns)), errors))
+        found.append(
+            hidden_rows(spec, archive, sites, design, PrincipalComponents.predict(design, len(spec.columns)), errors)
+        )
     return SeasonHindcasts.join(found)

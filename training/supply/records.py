@@ -25,7 +25,10 @@ _NUMBER = r"\s*[<>]?[-+]?[.,]?\d[\d.,\s]*([eE][-+]?\d+)?(\D+\d?)?"
 
 @dataclass(frozen=True)
 class Panel:
-    """NaN is missing. `years` are consecutive, and `season` and `links` are as in `Archive`."""
+    """The records of all sites, in their own units. NaN is missing.
+
+    `years` are consecutive water years, and `season` and `links` are as in `Archive`.
+    """
 
     sites: list[str]
     stations: list[str]
@@ -60,6 +63,7 @@ class Panel:
 
 
 def read_panel(spec: SupplySpec) -> Panel:
+    """Read the spec's files. Stations are read only for a method that uses them."""
     sites = read_keyed(spec.sites, {"site": "text"}, _SEASON, spec)
     names: list[str] = sites.frame["site"].tolist()
     for name in spec.primary_sites or []:
@@ -88,7 +92,7 @@ def read_panel(spec: SupplySpec) -> Panel:
 
 
 def with_volumes(spec: SupplySpec, sites: list[str], season: np.ndarray, path: Source) -> Panel:
-    """A panel that has no inputs yet."""
+    """A new panel from the file of seasonal volumes, with no inputs yet."""
     records = read_keyed(path, {"site": "text", "water_year": "number"}, [spec.target], spec)
     records = narrowed(records, records.frame.notna().all(axis=1).to_numpy())
     frame = records.frame
@@ -118,6 +122,7 @@ def with_volumes(spec: SupplySpec, sites: list[str], season: np.ndarray, path: S
 
 
 def with_monthly(spec: SupplySpec, panel: Panel, path: Source, *, strict: bool) -> Panel:
+    """The panel with the monthly file read in. Unless `strict`, a column that the file lacks is missing data."""
     records, start = read_monthly(path, spec, strict=strict), spec.water_year_start_month
     records = narrowed(records, _by_until(spec, records.frame["month"].to_numpy().astype("datetime64[M]") + 1))
     frame = records.frame
@@ -134,7 +139,10 @@ def with_monthly(spec: SupplySpec, panel: Panel, path: Source, *, strict: bool) 
 
 
 def with_readings(spec: SupplySpec, panel: Panel, path: Source, columns: list[str], *, strict: bool) -> Panel:
-    """A slot gets each station's latest reading since the slot before, so that none is used before its date."""
+    """The panel with the stations' `columns` read in. Unless `strict`, a column that the file lacks is missing data.
+
+    A slot gets each station's latest reading since the slot before, so that none is used before its date.
+    """
     start = spec.water_year_start_month
     keys = read_keyed(
         path, {"station": "text", "issue_date": "time"}, columns, spec, optional=() if strict else columns
@@ -142,8 +150,8 @@ def with_readings(spec: SupplySpec, panel: Panel, path: Source, columns: list[st
     keys = narrowed(keys, _by_until(spec, as_days(keys.frame["issue_date"]) + 1))
     frame = keys.frame.sort_values("issue_date")
     days = as_days(frame["issue_date"])
-    slot, onward = slots_of(days, start)
-    slot = slot + (onward > 0)
+    slot, toward_next = slots_of(days, start)
+    slot = slot + (toward_next > 0)
     station, year = pd.Index(panel.stations).get_indexer(frame["station"]), water_year(days, start)
     kept = (station >= 0) & (slot < SLOTS) & np.isin(year, panel.years)
     shape = (len(panel.stations), len(panel.years), SLOTS)
@@ -152,14 +160,21 @@ def with_readings(spec: SupplySpec, panel: Panel, path: Source, columns: list[st
     readings = np.full((np.prod(shape), len(columns)), np.nan, np.float32)
     readings[latest.index] = latest
     readings = readings.reshape(*shape, len(columns))
-    # Where snow is surveyed once a month, a survey stands until the next.
+    _carry_forward(readings)
+    return replace(panel, columns=columns, readings=readings, summaries=[*panel.summaries, keys.summary])
+
+
+def _carry_forward(readings: np.ndarray) -> None:
+    """Where snow is surveyed once a month, a survey stands until the next: fill the slots in which no station reports.
+
+    `readings` (stations, years, slots, columns) changes in place, by up to three slots after each survey.
+    """
     surveyed = np.asarray(~np.isnan(readings).all((0, 3)))
     for year_place, last in np.argwhere(surveyed):
         for later in range(last + 1, min(last + PER_MONTH, SLOTS)):
             if surveyed[year_place, later]:
                 break
             readings[:, year_place, later] = readings[:, year_place, last]
-    return replace(panel, columns=columns, readings=readings, summaries=[*panel.summaries, keys.summary])
 
 
 def _reading_columns(spec: SupplySpec, path: Source) -> list[str]:

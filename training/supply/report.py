@@ -1,3 +1,5 @@
+"""The report's sections: skill beside the baselines and through the season, past forecasts, and calibration."""
+
 from __future__ import annotations
 
 import numpy as np
@@ -15,6 +17,7 @@ _SITES_DRAWN, _MOST_CALIBRATION_CASES = 3, 30_000
 
 
 def sections(scored: Scored, evidence: Evidence, archive: Archive) -> list[Section]:
+    """The sections in order. The calibration charts take a seeded sample of the cases, where those are very many."""
     by_year, by_site, by_date = scored.tables()
     forecasts, rng = scored.forecasts, np.random.default_rng(scored.spec.seed)
     some = forecasts.take(rng.permutation(len(forecasts.year))[:_MOST_CALIBRATION_CASES])

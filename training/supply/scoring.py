@@ -48,10 +48,13 @@ def simple_forecasts(archive: Archive, panel: Panel, forecasts: SeasonHindcasts)
 
 
 def _before_each_month(flows: np.ndarray) -> np.ndarray:
+    """The sum of `flows` (..., months) over the months before each."""
     return np.concatenate([np.zeros_like(flows[..., :1]), flows[..., :-1].cumsum(-1)], -1)
 
 
 class Scored:
+    """Hindcasts with their `quantiles` (cases, 3) and issue `days`, beside the baselines of `simple_forecasts`."""
+
     def __init__(self, spec: SupplySpec, forecasts: SeasonHindcasts, baselines: dict[str, np.ndarray]) -> None:
         self.spec, self.forecasts = spec, forecasts
         self.quantiles = curves.at_levels(forecasts.curves, LEVELS)
@@ -59,6 +62,7 @@ class Scored:
         self._baselines = baselines
 
     def evidence(self, validation: str) -> Evidence:
+        """The score, coverage and checks. Water years are the independent blocks, since sites share their weather."""
         # The loss is proportional to the volumes, so doubling them gives the contest's scale.
         evidence = assess(
             2 * self.forecasts.observed,
@@ -95,6 +99,7 @@ class Scored:
         return found
 
     def hindcast(self, validation: str) -> Hindcast:
+        """The forecasts as a table in order of site and date, with their evidence and scores."""
         forecasts = self.forecasts
         # `time` is what every kind's hindcast has, and `issue_date` is what this kind's own files call it.
         keys = {"time": self.days, "site": forecasts.site, "issue_date": self.days, "water_year": forecasts.year}

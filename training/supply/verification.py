@@ -30,6 +30,7 @@ from .scoring import Scored, simple_forecasts
 
 
 def hindcast(spec: SupplySpec, context: Context, years: Years | None) -> Hindcast:
+    """Forecast each of `years`, or of the latest 50, by a whole training without its run of `fold_years`."""
     context.progress("reading the records", 0.0)
     panel = read_panel(spec)
     scorable = panel.years[~np.isnan(panel.volumes[served_sites(spec, panel)]).all(0)]
@@ -53,6 +54,7 @@ def hindcast(spec: SupplySpec, context: Context, years: Years | None) -> Hindcas
 
 
 def verify(model: SupplyModel, files: list[Source], after: date | None, until: date | None = None) -> Hindcast:
+    """Score a stored version's forecasts that are issued after `after`, on the records up to `until`."""
     spec, archive = model.spec.model_copy(update={"until": until}), model.archive
     roles = _roles(spec, files)
     panel = with_volumes(spec, archive.sites, archive.season, roles["targets"])

@@ -1,3 +1,5 @@
+"""The request and answer of `POST /v1/extremes/estimate`."""
+
 from __future__ import annotations
 
 from typing import Annotated, Self

@@ -31,6 +31,7 @@ def as_outset(monthly: pd.DataFrame, start: date | None) -> dict[str, Any]:
 
 
 def started_from(body: dict[str, Any]) -> str:
+    """What `forebay predict` says that its traces go on from."""
     start, latest = pd.Period(body["start"], "M"), []
     for site, flows in body["recent"].items():
         back = next((back for back in range(1, len(flows) + 1) if flows[-back] is not None), 0)

@@ -1,3 +1,5 @@
+"""The answer to `POST /v1/supply/predict`."""
+
 from __future__ import annotations
 
 import numpy as np
@@ -14,11 +16,12 @@ from forebay.kinds.supply.model import SupplyModel
 from forebay.kinds.supply.questions import Importance, SupplyAnswer, SupplyPrediction
 from forebay.kinds.supply.requests import Prepared
 
-# Some station is nearly always silent, so only a larger loss of inputs is worth a warning.
-_NOTABLY_LACKING = 0.1
+# Some station is nearly always silent, so a warning takes this share of the usual inputs. It is a judgement.
+_NOTABLY_MISSING = 0.1
 
 
 def answer_all(model: SupplyModel, batch: list[Prepared]) -> list[SupplyAnswer]:
+    """Forecast the cases of all requests in one pass, and give each request its own answer."""
     found = model.forecaster.forecast(ForecastInputs.join([prepared.cases for prepared in batch]))
     ends = np.cumsum([len(prepared.years) for prepared in batch])[:-1]
     shares = zip(batch, *(np.split(part, ends) for part in found), strict=True)
@@ -26,6 +29,7 @@ def answer_all(model: SupplyModel, batch: list[Prepared]) -> list[SupplyAnswer]:
 
 
 def as_table(answer: SupplyAnswer) -> pd.DataFrame:
+    """A row for each prediction, with its quantiles also as percentages of the median."""
     table = prediction_table(answer)
     for place, level in enumerate(answer.levels):
         percents = (prediction.percent_of_median for prediction in answer.predictions)
@@ -36,7 +40,7 @@ def as_table(answer: SupplyAnswer) -> pd.DataFrame:
 
 
 def _answer(
-    model: SupplyModel, prepared: Prepared, found: np.ndarray, least: np.ndarray, lacking: np.ndarray
+    model: SupplyModel, prepared: Prepared, found: np.ndarray, least: np.ndarray, missing_share: np.ndarray
 ) -> SupplyAnswer:
     question, cases = prepared.question, prepared.cases
     bounds = model.spec.bounds or UNBOUNDED
@@ -68,6 +72,17 @@ def _answer(
         )
         for place, forecast in enumerate(question.forecasts)
     ]
+    return SupplyAnswer(
+        **model.heading(_warnings(model, prepared, outside, missing_share), prepared.issues),
+        levels=question.levels,
+        thresholds=question.thresholds,
+        predictions=predictions,
+    )
+
+
+def _warnings(model: SupplyModel, prepared: Prepared, outside: np.ndarray, missing_share: np.ndarray) -> list[str]:
+    """The request's own warnings, then those on missing inputs and on far ones that no data issue explains."""
+    question, cases = prepared.question, prepared.cases
     warnings = list(prepared.warnings)
     explained = {issue.field for issue in prepared.issues}
     far = (
@@ -76,21 +91,17 @@ def _answer(
         else {}
     )
     for flagged, reason in (
-        (lacking >= _NOTABLY_LACKING, "some of the usual inputs are missing, so the interval is wider"),
+        (missing_share >= _NOTABLY_MISSING, "some of the usual inputs are missing, so the interval is wider"),
         *((found, f"{name} lies far outside the training range") for name, found in far.items()),
     ):
         if flagged.any():
             named = [question.forecasts[place] for place in np.flatnonzero(flagged)]
             warnings.append(f"{reason}: {listing([f'{one.site} on {one.issue_date}' for one in named])}")
-    return SupplyAnswer(
-        **model.heading(warnings, prepared.issues),
-        levels=question.levels,
-        thresholds=question.thresholds,
-        predictions=predictions,
-    )
+    return warnings
 
 
 def _importance(model: SupplyModel, prepared: Prepared) -> list[list[Importance]]:
+    """For each forecast, the inputs that it was given, the largest effect first."""
     cases, archive, columns = prepared.cases, model.archive, model.spec.columns
     of_months, of_stations = model.forecaster.effects(cases)
     months = months_of(prepared.years[:, None], np.arange(archive.months), model.spec.water_year_start_month)

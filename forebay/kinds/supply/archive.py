@@ -18,35 +18,37 @@ from forebay.core.devices import HOST
 from forebay.core.models import State
 from forebay.kinds.supply.dates import PER_MONTH, SLOTS
 
-# A site, a month or a station with fewer years than this has no usable mean and spread.
+# A judgement: a site, a month or a station with fewer years than this has no usable mean and spread.
 FEWEST_YEARS = 5
-# An input that is absent from this many of a site's latest years is no longer expected.
+# A judgement: an input that is absent from this many of a site's latest years is no longer expected.
 _RECENT_YEARS = 3
+# About so many numbers make a batch, which bounds the memory.
 _CHUNK_VALUES = 600_000
 
 
 @dataclass(frozen=True)
 class ForecastInputs(Columns):
-    """Forecasts to make. NaN is missing."""
+    """What is known for each forecast to be made, in the records' units. NaN is missing."""
 
-    site: np.ndarray
-    slot: np.ndarray
-    # How far the issue date lies toward the next slot.
-    onward: np.ndarray
+    site: np.ndarray  # its place in the archive
+    slot: np.ndarray  # the last on or before the issue date: see `dates`
+    # How far the issue date lies toward the next slot, from 0 to 1.
+    toward_next: np.ndarray
     monthly: np.ndarray  # (cases, months, columns)
     readings: np.ndarray  # (cases, the site's stations, readings)
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Row 0 is the year to forecast, and the rest are its site's past years, newest first. NaN is missing.
+    """Forecasts with their sites' past years beside them, on a device. NaN is missing.
 
-    Only what is known at the issue date is present, in any row.
+    Row 0 is the year to forecast, and the rest are its site's past years, newest first. Only what is known at the issue
+    date is present, in any row.
     """
 
     slot: Tensor  # (cases,)
     # How many months of the year are over, up to the season's end.
-    over: Tensor  # (cases,)
+    months_ended: Tensor  # (cases,)
     years: Tensor  # (cases, rows); 0 in row 0 and in padding
     volumes: Tensor  # (cases, rows)
     monthly: Tensor  # (cases, rows, months, columns)
@@ -55,7 +57,7 @@ class Batch:
     summed: Tensor  # (cases, months)
     counted: Tensor  # (cases, months)
 
-    def asking(self, monthly: Tensor, readings: Tensor) -> Batch:
+    def with_inputs(self, monthly: Tensor, readings: Tensor) -> Batch:
         """The same past, with other inputs in row 0."""
         return replace(
             self,
@@ -63,8 +65,11 @@ class Batch:
             readings=torch.cat([readings[:, None], self.readings[:, 1:]], 1),
         )
 
-    def lacking(self) -> Tensor:
-        """The share of the site's usual inputs that row 0 lacks, with each column counting alike. Returns (cases,)."""
+    def missing_share(self) -> Tensor:
+        """The share (cases,) of the site's usual inputs that row 0 lacks, with each column counting alike.
+
+        An input is usual if enough past years have it, and one of the latest does.
+        """
         usual, absent = [], []
         for values in (self.monthly, self.readings):
             present = ~values.isnan()
@@ -76,11 +81,16 @@ class Batch:
 
 
 class Archive:
-    """Settings: the names of `sites`, `stations` and `readings`. Arrays, with NaN for missing:
+    """The past years of a version's sites. NaN is missing.
 
-    - by site and kept year, newest first: `years` (0 pads), `volumes`, `monthly` (sites, years, months, columns);
-    - by site: `season` (its first and last month), `summed` and `counted` (see `Batch`), `links` (its stations, -1
-      pads), `median`, `ever_negative` (its volume), and `least_to_come`, which is 0 unless its flow can be negative;
+    Stored settings: the names of `sites`, `stations` and `readings`. Stored arrays:
+
+    - `years` (0 pads) and `volumes`, both (sites, years), and `monthly` (sites, years, months, columns), newest first.
+      If the spec has a flow, it is column 0.
+    - `season` (sites, 2): its first and last month. `summed` and `counted` (sites, months): see `Batch`.
+    - `links` (sites, stations): the places of a site's stations, and -1 to pad.
+    - By site: its `median` volume; whether a volume was `ever_negative`; and `least_to_come`, the lower bound on the
+      rest of a season's flow, which is 0 unless flow can be negative.
     - `readings` (stations, years, slots, readings), along `reading_years` and `reading_slots`.
     """
 
@@ -131,19 +141,20 @@ class Archive:
 
         held, site = self._tensors, put(cases.site)
         depth, width = self._depth[cases.site].max(), self._width[cases.site].max()
-        over = put(np.minimum(cases.slot // PER_MONTH, self.season[cases.site, 1] + 1))
-        ended = torch.arange(self.months, device=self.device) < over[:, None]
+        months_ended = put(np.minimum(cases.slot // PER_MONTH, self.season[cases.site, 1] + 1))
+        ended = torch.arange(self.months, device=self.device) < months_ended[:, None]
         monthly = below(put(cases.monthly), held["monthly"][site, :depth])
 
         station, year = held["links"][site, None, :width], held["year_place"][site, :depth, None]
         past = held["readings"][station, year, put(self._slot_place[cases.slot])[:, None, None]]
-        if cases.onward.any():
+        if cases.toward_next.any():
+            # Between two slots, past readings are interpolated to the issue date.
             after = held["readings"][station, year, put(self._slot_place[cases.slot + 1])[:, None, None]]
-            past = past + put(cases.onward)[:, None, None, None] * (after - past).nan_to_num()
+            past = past + put(cases.toward_next)[:, None, None, None] * (after - past).nan_to_num()
         years, volumes = held["years"][site, :depth], held["volumes"][site, :depth]
         return Batch(
             slot=put(cases.slot),
-            over=over,
+            months_ended=months_ended,
             years=torch.nn.functional.pad(years, (1, 0)),
             volumes=torch.nn.functional.pad(volumes, (1, 0), value=torch.nan),
             monthly=monthly.masked_fill(~ended[:, None, :, None], torch.nan),

@@ -1,4 +1,9 @@
-"""`attention`: the network of Miron's write-up for the Water Supply Forecast Rodeo."""
+"""`attention`: the network of Miron's write-up for the Water Supply Forecast Rodeo.
+
+Its input is a matrix of months by channels. Blocks of self-attention, feed-forward and convolution rescale each cell,
+and a dense top turns the result into three quantiles. The write-up gives that outline and the number of parameters. Its
+figure is lost, so the sizes and limits here are our judgements.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +20,14 @@ from forebay.core.models import State, Weights
 from forebay.kinds.supply.archive import FEWEST_YEARS, Batch
 
 LEVELS = (0.1, 0.5, 0.9)
+# The standard normal quantile at 0.9.
 _SCORE_OF_90 = 1.2815515655446004
-_BLOCKS, _HEADS, _WIDTH, _INNER, _LAST, _PARAMETERS = 2, 2, 32, 64, 112, 94_000
+# Blocks, attention heads in each, the width of a month's embedding, and that of the feed-forward layer.
+_BLOCKS, _HEADS, _WIDTH, _INNER = 2, 2, 32, 64
+# The width of the top's last hidden layer. The one before it takes up the rest of the write-up's parameters.
+_LAST, _PARAMETERS = 112, 94_000
+# Inputs are held within this many standard deviations of normal.
+_LARGEST_SCORE = 6
 # The site's mean and standard deviation follow the spec's columns.
 SITE_CHANNELS = 2
 
@@ -26,14 +37,14 @@ class Matrices:
     """The network's input for each row of a batch, scaled by the site's other years."""
 
     values: Tensor  # (cases, rows, months, channels); 0 where absent
-    present: Tensor
-    # Of the seasonal volume.
+    present: Tensor  # (cases, rows, months, channels)
+    # The mean and standard deviation of the seasonal volume in the other years.
     mean: Tensor  # (cases, rows)
     deviation: Tensor
 
 
 def matrices(batch: Batch, rows: int | None = None) -> Matrices:
-    """Of the first `rows`, or of all."""
+    """The input of the batch's first `rows`, or of all: the columns' standard scores, then the site's channels."""
     monthly = batch.monthly[:, :rows]
     mean, deviation, _ = _without_each(batch.volumes, rows)
     deviation = torch.maximum(deviation, 1e-6 * mean.abs()).clamp(min=1e-30)
@@ -42,15 +53,21 @@ def matrices(batch: Batch, rows: int | None = None) -> Matrices:
     in_season = functional.pad(batch.summed[..., None], (0, batch.monthly.shape[3] - 1))[:, None]
     usual = torch.where(in_season, deviation[..., None, None] / 2, usual)
     present = ~monthly.isnan() & (count >= FEWEST_YEARS - 1) & (usual > 1e-6 * normal.abs())
-    values = ((monthly.nan_to_num() - normal) / usual.clamp(min=1e-30)).clamp(-6, 6) * present
+    values = ((monthly.nan_to_num() - normal) / usual.clamp(min=1e-30)).clamp(-_LARGEST_SCORE, _LARGEST_SCORE) * present
 
-    ended = torch.arange(values.shape[2], device=values.device) < batch.over[:, None]
+    ended = torch.arange(values.shape[2], device=values.device) < batch.months_ended[:, None]
     ended = ended[:, None, :, None].expand(*values.shape[:3], SITE_CHANNELS)
-    # The same in every year of a site: figures that left out each year in turn would give that year's volume away.
-    size = mean[:, :1].abs().clamp(min=1e-30)
-    site = torch.stack([1 + size.log10().clamp(-10, 15) / 10, (deviation[:, :1] / size).clamp(max=3)], 2)
-    site = site[:, :, None] * ended
+    site = _site_channels(mean[:, :1], deviation[:, :1])[:, :, None] * ended
     return Matrices(torch.cat([values, site], 3).float(), torch.cat([present, ended], 3), mean, deviation)
+
+
+def _site_channels(mean: Tensor, deviation: Tensor) -> Tensor:
+    """The site's size, as a logarithm near 1, and its coefficient of variation: two of (cases, 1) -> (cases, 1, 2).
+
+    They are the same in every year of a site: figures that left out each year in turn would give its volume away.
+    """
+    size = mean.abs().clamp(min=1e-30)
+    return torch.stack([1 + size.log10().clamp(-10, 15) / 10, (deviation / size).clamp(max=3)], 2)
 
 
 def new_weights(months: int, channels: int, seed: int) -> Weights:
@@ -80,7 +97,12 @@ def new_weights(months: int, channels: int, seed: int) -> Weights:
 
 
 def attend(weights: Weights, values: Tensor, present: Tensor) -> Tensor:
-    """The blocks. Each amplifies or diminishes every cell, so (cases, months, channels) keeps its shape and meaning."""
+    """The blocks: `values` (cases, months, channels), with every cell multiplied by a gain from 0 to 2 in each block.
+
+    A block embeds each month's values and `present` mask, lets the months attend to each other, and applies a
+    feed-forward layer. A convolution over three neighbouring months then gives the gains. So the matrix keeps its shape
+    and meaning.
+    """
     for block in range(_BLOCKS):
 
         def layer(name: str, inputs: Tensor, block: int = block) -> Tensor:
@@ -98,7 +120,10 @@ def attend(weights: Weights, values: Tensor, present: Tensor) -> Tensor:
 
 
 def top(weights: Weights, attended: Tensor, present: Tensor) -> Tensor:
-    """Quantiles at `LEVELS`, in deviations from the site's mean. They are a median and two gaps, so cannot cross."""
+    """The dense top: quantiles (cases, 3) at `LEVELS`, in standard deviations from the site's mean volume.
+
+    They are a median and two positive gaps, so they cannot cross.
+    """
     hidden = torch.cat([attended, 0.5 * present], 2).flatten(1)
     for name in ("top.0", "top.1"):
         hidden = functional.silu(_dense(weights[name], hidden))
@@ -107,22 +132,26 @@ def top(weights: Weights, attended: Tensor, present: Tensor) -> Tensor:
 
 
 class Attention:
-    """Arrays: the weights of `new_weights`."""
+    """A trained network. Its stored arrays are the weights that `new_weights` names."""
 
     def __init__(self, state: State, device: torch.device) -> None:
         # Double precision, so that an answer does not depend on who else is in the batch.
         self._weights = {name: weight.double() for name, weight in state.tensors(device).items()}
-        self._reach = torch.tensor(SCORES / _SCORE_OF_90, device=device)
+        self._multiples = torch.tensor(SCORES / _SCORE_OF_90, device=device)
 
     def curves(self, batch: Batch) -> Tensor:
-        """Normal on each side of the median, through the network's three quantiles."""
+        """The curves (cases, knots) of row 0's volume: on each side of the median, half a normal distribution."""
         found, attended, present = self._attended(batch)
         low, median, high = top(self._weights, attended, present).T[..., None]
-        scores = median + self._reach * torch.where(self._reach < 0, median - low, high - median)
+        scores = median + self._multiples * torch.where(self._multiples < 0, median - low, high - median)
         return found.mean[:, :1] + found.deviation[:, :1] * scores
 
     def effects(self, batch: Batch) -> Tensor:
-        """What the blocks let through of each cell, times the median's response to it. (cases, months, columns)."""
+        """Each cell's effect on the median, in the volume's unit: (cases, months, columns).
+
+        It is what the blocks let through of the cell, times the median's gradient halfway from a normal year to this
+        one.
+        """
         found, attended, present = self._attended(batch)
         halfway = (attended / 2).requires_grad_()
         (slope,) = torch.autograd.grad(top(self._weights, halfway, present)[:, 1].sum(), halfway)

@@ -1,7 +1,7 @@
 """The data issues of a supply request.
 
-A version keeps its past years, so they are its habits: each input is held against the same month at the same site, or
-the same week at the same station.
+A version keeps its past years, so they say what is usual: each input is held against the same month at the same site,
+or the same week at the same station. The limits here are judgements.
 """
 
 from __future__ import annotations
@@ -31,6 +31,12 @@ _FAR_ABOVE = 4
 _YEARS_TO_TELL, _NEVER_BELOW = 10, 0.3
 # And the other values must come to this share of the usual ones.
 _NO_DROUGHT = 0.8
+# A river is perennial, so that a zero in any month is a dropout, if it has so many months that never came below this
+# share of its highest.
+_MONTHS_TO_TELL, _PERENNIAL = 50, 0.01
+# Scales of temperature differ by 32 degrees at freezing, and a season by a few. A mean shift of this many gets a closer
+# look.
+_SUSPECT_SHIFT = 8
 
 
 class _Past:
@@ -50,7 +56,7 @@ class _Past:
         self.never_zero = (years >= _YEARS_TO_TELL) & (lowest > _NEVER_BELOW * self.usual) & self.amounts
         if flow:
             self.never_zero[..., 0] |= (
-                (years[..., 0].sum(1) >= 5 * _YEARS_TO_TELL) & (self.low[:, 0] > 0.01 * self.high[:, 0])
+                (years[..., 0].sum(1) >= _MONTHS_TO_TELL) & (self.low[:, 0] > _PERENNIAL * self.high[:, 0])
             )[:, None]
         self.least = np.where(self.amounts & (self.low >= 0), 0.0, -np.inf)
         # A dry site's highest value says little, so the other sites have a say, unless the column is the site's flow.
@@ -69,8 +75,7 @@ class _Past:
         both = np.isfinite(values + usual)
         total, expected = values.sum(1, where=both), usual.sum(1, where=both)
         far = (total * _SMALLEST_FACTOR < expected) | (total > _SMALLEST_FACTOR * expected)
-        # The scales of temperature differ by 32 degrees or more, and a season by a few.
-        shifted = np.abs(total - expected) > 8 * both.sum(1)
+        shifted = np.abs(total - expected) > _SUSPECT_SHIFT * both.sum(1)
         return np.asarray(strange.any(1) | np.where(self.amounts, far, shifted))
 
 
@@ -139,6 +144,7 @@ class SupplyChecks:
             values[:] = self._checked(review, _Inputs(self._readings, column, values, links[case], *at, subject))
 
     def _checked(self, review: Review, inputs: _Inputs) -> np.ndarray:
+        """The column's values, with what cannot be true made missing. Other doubts are only reported."""
         past, column, times = inputs.past, inputs.column, inputs.times
         owners = inputs.owners[np.isfinite(inputs.values)]
         if not len(owners):

@@ -1,4 +1,8 @@
-"""Places in the water year. Months count from 0, and a slot is the 1st, 8th, 15th or 22nd of a month."""
+"""Places in the water year. Its months count from 0, and so do its 48 slots.
+
+A slot is an issue date of the Water Supply Forecast Rodeo: the 1st, 8th, 15th or 22nd of a month. `start_month` is the
+calendar month, from 1 to 12, in which the water year begins.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +22,7 @@ def months_of(years: Any, places: Any, start_month: int) -> np.ndarray:
 
 
 def slot_days(years: Any, slots: Any, start_month: int) -> np.ndarray:
+    """The date of each slot of each water year. `years` and `slots` broadcast."""
     months, weeks = np.divmod(slots, PER_MONTH)
     return np.asarray(months_of(years, months, start_month).astype("datetime64[D]") + 7 * weeks)
 
@@ -33,5 +38,8 @@ def slots_of(days: Any, start_month: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def issue_slots(season: np.ndarray) -> np.ndarray:
-    """The scored slots: from the year's fourth month, or the season's start if earlier, to the season's end."""
+    """The scored slots of a site whose `season` is its first and last month.
+
+    They run from the water year's fourth month, or the season's start if that is earlier, to the season's end.
+    """
     return np.arange(min(3, season[0]) * PER_MONTH, (season[1] + 1) * PER_MONTH)

@@ -1,3 +1,5 @@
+"""A stored supply model: its forecaster, its checks, and the range of inputs that it has seen."""
+
 from __future__ import annotations
 
 from typing import Any
@@ -13,13 +15,16 @@ from forebay.kinds.supply.dates import PER_MONTH, months_of, slot_days
 from forebay.kinds.supply.forecaster import Forecaster
 from forebay.kinds.supply.spec import SupplySpec
 
-# Each station breaks its own record now and then. Only a value this share of its range beyond it is flagged.
+# Both are judgements. Each station breaks its own record now and then. Only a value this share of its range beyond it
+# is flagged.
 _MARGIN = 0.1
 # A forecast has about a hundred inputs, so even that is common. A warning takes this share.
 _NOTABLE = 0.5
 
 
 class SupplyModel(Model[SupplySpec]):
+    """Its state is a `Forecaster`'s."""
+
     def __init__(self, spec: SupplySpec, state: State, device: torch.device, version: int = 0) -> None:
         super().__init__(spec, state, device, version)
         self.forecaster = Forecaster(spec, state, device)

@@ -1,3 +1,5 @@
+"""The request and answer of `POST /v1/supply/predict`."""
+
 from __future__ import annotations
 
 from datetime import date

@@ -97,6 +97,7 @@ def ask_records(model: SupplyModel, paths: list[Source], start: date | None) -> 
 
 
 def started_from(body: dict[str, Any]) -> str:
+    """What `forebay predict` says that its forecasts rest on."""
     latest = {forecast["site"]: forecast["monthly"][-1]["month"] for forecast in body["forecasts"]}
     return (
         f"the months up to {listing([f'{month} at {site}' for site, month in latest.items()])}, and no station readings"

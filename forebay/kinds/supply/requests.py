@@ -27,6 +27,8 @@ _Ignored = defaultdict[str, dict[str, None]]
 
 @dataclass(frozen=True)
 class Prepared:
+    """A checked request: its inputs as arrays, the water year of each forecast, and what the caller is to be told."""
+
     question: SupplyQuestion
     cases: ForecastInputs
     years: np.ndarray
@@ -35,13 +37,14 @@ class Prepared:
 
 
 def prepare(model: SupplyModel, question: SupplyQuestion) -> Prepared:
+    """Read the request's rows into arrays in the version's units, and check them against the past years."""
     forecasts, start = question.forecasts, model.spec.water_year_start_month
     check_size(len(forecasts), question)
     days = np.array([forecast.issue_date for forecast in forecasts], dtype="datetime64[D]")
-    slots, onward = slots_of(days, start)
+    slots, toward_next = slots_of(days, start)
     years = water_year(days, start)
     sites = np.array([_site(model, forecast.site, place) for place, forecast in enumerate(forecasts)])
-    cases = replace(model.archive.blank(sites, slots), onward=onward)
+    cases = replace(model.archive.blank(sites, slots), toward_next=toward_next)
     first_months = months_of(years, 0, start)
     month_numbers = first_months.astype(np.int64).tolist()
     ignored: _Ignored = defaultdict(dict)
@@ -92,7 +95,7 @@ def _read_months(
     model: SupplyModel, forecast: SupplyForecast, place: int, first: int, cases: ForecastInputs, ignored: _Ignored
 ) -> None:
     columns = model.spec.columns
-    over, last = int(cases.slot[place]) // PER_MONTH, int(model.archive.season[cases.site[place], 1])
+    months_ended, last = int(cases.slot[place]) // PER_MONTH, int(model.archive.season[cases.site[place], 1])
     seen = set()
     for number, row in enumerate(forecast.monthly):
         field = f"forecasts.{place}.monthly.{number}"
@@ -101,7 +104,7 @@ def _read_months(
             raise InputError(f"{row.month} is given twice", f"{field}.month")
         seen.add(row.month)
         month = (int(row.month[:4]) - 1970) * 12 + int(row.month[5:]) - 1 - first
-        if month >= over:
+        if month >= months_ended:
             ignored["months that are not over at the issue date were ignored"][row.month] = None
         elif month < 0:
             ignored["months before the issue date's water year were ignored"][row.month] = None

@@ -10,9 +10,9 @@ from sklearn.decomposition import PCA
 from sklearn.linear_model import Ridge
 
 from forebay.kinds.supply.archive import Batch
-from forebay.kinds.supply.auto import fill, leave_one_out
-from forebay.kinds.supply.design import lay_out
-from forebay.kinds.supply.pcr import Components, regress
+from forebay.kinds.supply.auto import impute, leave_one_out
+from forebay.kinds.supply.design import build_design
+from forebay.kinds.supply.pcr import PrincipalComponents, regress
 from tests.support import one_device
 
 
@@ -53,7 +53,7 @@ def test_components_equal_pca_with_sequential_t_tests(seed):
 def test_an_absent_feature_is_its_regression_on_the_others():
     features = torch.tensor([[[2.0, 0], [0, -1], [1, 3], [0, 0]]], dtype=torch.float64)
     design = SimpleNamespace(features=features, present=features != 0, slot=torch.tensor([0]))
-    filled = fill(design, torch.tensor([[[1, 0.84], [0.84, 1]]], dtype=torch.float64))
+    filled = impute(design, torch.tensor([[[1, 0.84], [0.84, 1]]], dtype=torch.float64))
     # The slope is 0.84 / (1 + 0.05).
     np.testing.assert_allclose(filled[0], [[2, 1.6], [-0.8, -1], [1, 3], [0, 0]])
 
@@ -70,18 +70,18 @@ def batch(device="cpu"):
 
 def test_the_target_leads_back_to_the_volumes_with_the_seasons_flow_known():
     given = batch()
-    design = lay_out(given, True)
+    design = build_design(given, True)
     np.testing.assert_allclose(design.known, given.monthly[:, :, 6:8, 0].sum(2))
     np.testing.assert_allclose(design.volumes(design.target[..., None])[0, 1:, 0], given.volumes[0, 1:])
 
 
 def test_the_station_index_follows_the_station_that_predicts():
-    design = lay_out(batch(), True)
+    design = build_design(batch(), True)
     weighted, even = (np.corrcoef(design.features[0, :, place], design.stations[0, :, 0])[0, 1] for place in (-2, -1))
     assert weighted > 0.95 > 0.8 > even
 
 
 def test_kernels_stay_on_their_inputs_device():
     with one_device():
-        assert Components(torch.device("meta"), True).curves(batch("meta")).shape == (1, 37)
+        assert PrincipalComponents(torch.device("meta"), True).curves(batch("meta")).shape == (1, 37)
         assert leave_one_out(torch.ones(2, 5, 5, device="meta"), torch.ones(2, 5, device="meta")).is_meta
