@@ -23,30 +23,38 @@ from .network import GROUPS
 from .pooling import FEWEST
 from .regression import SIMPLE
 
+# The knots at which the blend is scored. The outer two bound the 90% interval.
 _AT_LEVELS = np.searchsorted(KNOTS, SCORED_LEVELS)
 # Past this count, weighing the components on more pairs costs much and tells little.
 _MOST_WEIGHED = 4000
-# How much of the measured correction each knot takes. The components are fitted to their quantiles, so what held-out
-# years show about the middle is mostly those years' luck; what they show about the tails is overfitting. Stopping
-# short of all keeps outcomes that are all alike from closing a curve to a point.
-_TRUST = np.interp(np.abs(SCORES), [0, 1.645], [0.3, 0.99])
+# How much of the recalibration each knot takes: 0.3 at the median, up to 0.99 from the 5% and 95% quantiles out.
+# The components are fitted to their quantiles, so what held-out years show about the middle is mostly those years'
+# luck; what they show about the tails is overfitting. Stopping short of all keeps outcomes that are all alike from
+# closing a curve to a point.
+_CALIBRATION_SHARE = np.interp(np.abs(SCORES), [0, 1.645], [0.3, 0.99])
 # A record of this many years is trusted half way: for the weights, and for the calibration. Fits to parts of a short
 # record err far more than the fit to all of it will.
 _YEARS_FOR_WEIGHTS, _YEARS_FOR_CALIBRATION = 6.0, 2.0
 # Until the record tells them apart, each simple component counts three times as much as a group of networks.
 _PRIOR = np.array([3.0] * len(SIMPLE) + [1.0] * len(GROUPS))
 _SEASONAL = np.array([False] * len(SIMPLE) + [seasonal for _, seasonal in GROUPS.values()])
-_SEASONS_REPEAT = 640  # days
+# In days. Where no season comes twice, no fold can show that what the seasonal networks learned of one is wrong, so
+# under this length of record they get no weight.
+_SEASONS_REPEAT = 640
 # A block whose loss is over this multiple of the usual block's is an odd spell, such as a gauge in backwater.
 _ODD = 2.0
 
 
 @dataclass(frozen=True)
 class HeldOut(Columns):
-    """Pairs with the components' curves of their error: `errors` is (pairs, `RawForecasts.given`, components, knots).
+    """Pairs with their components' forecasts, from fits that never saw them.
 
-    `outcome` is the error that happened, `given` the inputs that the pair has, and `block` labels the stretches of
-    time whose errors may be taken as independent.
+    Attributes:
+        errors: Curves of the error, (pairs, 2, components, knots): as forecast without `initial`, and with it.
+        outcome: The error that happened.
+        lead: In hours.
+        given: 1 if the pair has `initial`, and otherwise 0.
+        block: Labels the years or months, whose errors are taken as independent of one another.
     """
 
     errors: np.ndarray
@@ -57,9 +65,12 @@ class HeldOut(Columns):
 
 
 def learn_blend(found: HeldOut, leads: np.ndarray, dates: np.ndarray) -> Blend:
-    """One blend for requests without `initial`, and one for those with it. `dates` are the record's, in days."""
+    """The weights and the recalibration: one set for requests without `initial`, and one for those with it.
+
+    `leads` holds the trained leads, in hours. `dates` holds the issue days of the record, counted from 1970. The
+    shorter the record, the less of what its pairs suggest is used.
+    """
     years = len(np.unique(dates // 30)) / 12
-    # Where no season comes twice, no fold can show that what the seasonal networks learned of one is wrong.
     prior = _PRIOR * (~_SEASONAL | (np.ptp(dates) >= _SEASONS_REPEAT))
     without = _learn(found, 0, leads, years, prior)
     known = found.given == 1
@@ -78,31 +89,44 @@ def plain_blend(leads: np.ndarray) -> Blend:
 def _learn(
     found: HeldOut, given: int, leads: np.ndarray, years: float, prior: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The weights (components,) and recalibrated normal scores (leads, knots), without (0) or with (1) `initial`."""
     errors, lead = found.errors[:, given].swapaxes(0, 1), nearest_lead(leads, found.lead)
-    quantiles = errors[:, :, _AT_LEVELS]
+    quantiles, block = errors[:, :, _AT_LEVELS], np.unique(found.block, return_inverse=True)[1]
+    size, usual = _error_sizes(quantiles, lead)
+    block_weight = _block_weights(_losses(quantiles, found.outcome).mean(0) / size, block)
+
+    # In the quantity's own unit one flood would decide, and over the forecasts' widths the quiet days would. Losses are
+    # divided by the root of the width, which is between the two. Scaling a pair's values scales its pinball loss.
+    sample_weight = block_weight / np.sqrt(size * size.mean())
+    weights, allowed = np.zeros(len(prior)), prior > 0
+    weights[allowed] = _weights(
+        quantiles[allowed] * sample_weight[:, None], found.outcome * sample_weight, block, years, prior[allowed]
+    )
+
+    blended = np.maximum.accumulate(np.tensordot(weights.astype("f4"), errors, 1), axis=1)
+    # Stretching a wide interval costs more than stretching a narrow one, so wide ones have somewhat more say.
+    scores = _calibration(blended, found.outcome, block_weight**2 * np.sqrt(size / usual), block, lead, len(leads))
+    share = _CALIBRATION_SHARE * years / (years + _YEARS_FOR_CALIBRATION)
+    return weights, np.sort(SCORES + share * (scores - SCORES), axis=1)
+
+
+def _error_sizes(quantiles: np.ndarray, lead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How large an error each pair is expected to have, and the usual width of its lead. Both are (pairs,).
+
+    A pair's width is the components' median 90% interval. Its size is that plus the usual width, so it is never near 0.
+    """
     width = np.median(quantiles[:, :, -1] - quantiles[:, :, 0], axis=0)
     usual = pd.Series(width).groupby(lead).transform("median").to_numpy() + 1e-3 * (width.mean() or 1.0)
-    unit, block = width + usual, np.unique(found.block, return_inverse=True)[1]
-    ordinary = _ordinariness(_losses(quantiles, found.outcome).mean(0) / unit, block)
-    # In the quantity's own unit one flood would decide, and over the forecasts' widths the quiet days would. Losses are
-    # divided by the root of the width, which is between the two.
-    weights, allowed, share = np.zeros(len(prior)), prior > 0, ordinary / np.sqrt(unit * unit.mean())
-    weights[allowed] = _weights(
-        quantiles[allowed] * share[:, None], found.outcome * share, block, years, prior[allowed]
-    )
-    mixed = np.maximum.accumulate(np.tensordot(weights.astype("f4"), errors, 1), axis=1)
-    # Stretching a wide interval costs more than stretching a narrow one, so wide ones have somewhat more say.
-    scores = _calibration(mixed, found.outcome, ordinary**2 * np.sqrt(unit / usual), block, lead, len(leads))
-    return weights, np.sort(SCORES + _TRUST * years / (years + _YEARS_FOR_CALIBRATION) * (scores - SCORES), axis=1)
+    return width + usual, usual
 
 
 def _losses(quantiles: np.ndarray, outcome: np.ndarray) -> np.ndarray:
-    """(components, pairs, levels) -> (components, pairs)."""
+    """The mean pinball loss (components, pairs) of `quantiles` (components, pairs, levels)."""
     return np.array([pinball(outcome, own, SCORED_LEVELS).mean(1) for own in quantiles])
 
 
-def _ordinariness(losses: np.ndarray, block: np.ndarray) -> np.ndarray:
-    """For each pair, 1; or in an odd block, the factor that would bring its loss down to `_ODD` times the usual."""
+def _block_weights(losses: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """A weight (pairs,) that discounts odd spells: min(1, `_ODD` * the median block's loss / its own block's)."""
     by_block = np.bincount(block, losses) / np.bincount(block) + 1e-3
     return np.asarray(np.minimum(_ODD * np.median(by_block) / by_block, 1)[block])
 
@@ -110,7 +134,9 @@ def _ordinariness(losses: np.ndarray, block: np.ndarray) -> np.ndarray:
 def _weights(
     quantiles: np.ndarray, outcome: np.ndarray, block: np.ndarray, years: float, prior: np.ndarray
 ) -> np.ndarray:
-    """The weights with the least loss, drawn toward a prior: the further, the shorter the record.
+    """The weights (components,) with the least pinball loss, drawn toward a prior: further, the shorter the record.
+
+        weights = trust * best weights + (1 - trust) * prior,    trust = years / (years + _YEARS_FOR_WEIGHTS)
 
     A component's share of the prior falls with the evidence against it, as Phi(-t). Here t is its excess loss over the
     best component's in standard errors, with blocks as the independent units.
@@ -119,7 +145,7 @@ def _weights(
     excess = losses - losses[losses.sum(1).argmin()]
     error = np.array([standard_error(own, block) for own in excess])
     prior = prior * ndtr(-excess.mean(1) / (error + 1e-12))
-    used = some(len(outcome), _MOST_WEIGHED)
+    used = subsample(len(outcome), _MOST_WEIGHED)
     return blend_weights(
         quantiles[:, used],
         partial(mean_pinball, outcome[used], levels=SCORED_LEVELS),
@@ -131,7 +157,11 @@ def _weights(
 def _calibration(
     errors: np.ndarray, outcome: np.ndarray, sample_weight: np.ndarray, block: np.ndarray, lead: np.ndarray, leads: int
 ) -> np.ndarray:
-    """The normal scores (leads, knots) at which to read the curves `errors`, for them to keep their promises."""
+    """The normal scores (leads, knots) at which to read the curves `errors` (pairs, knots).
+
+    Read there, each knot's quantile is passed by the `outcome` as often as it promises. `lead` (pairs,) holds indices,
+    and `leads` is their number.
+    """
     overall = _recalibrated(errors, outcome, sample_weight, block)
     scores = np.tile(overall, (leads, 1))
     for place in np.flatnonzero(np.bincount(lead) >= FEWEST):
@@ -142,10 +172,11 @@ def _calibration(
 
 
 def _recalibrated(errors: np.ndarray, outcome: np.ndarray, sample_weight: np.ndarray, block: np.ndarray) -> np.ndarray:
-    """The recalibration (knots,), less the part of it that the luck of a few years explains.
+    """Recalibrated normal scores (knots,), less the part of the correction that the luck of a few years explains.
 
-    At each scored level the correction d is shrunk by min(1, (s / d)^2) of itself, as by James and Stein. Its standard
-    error s is that of the share of outcomes below the quantile, over blocks, divided by the normal density there.
+    At each scored probability, with normal score z, the correction d becomes d * max(0, 1 - (s / d)^2), in the manner
+    of James and Stein. Its standard error s is that of the share of outcomes below the quantile, over blocks, divided
+    by the normal density at z. What is taken off is interpolated between those probabilities.
     """
     scores, at = recalibration(errors, outcome, sample_weight), SCORES[_AT_LEVELS]
     below, weight = outcome[:, None] < errors[:, _AT_LEVELS], sample_weight / sample_weight.mean()
@@ -155,6 +186,9 @@ def _recalibrated(errors: np.ndarray, outcome: np.ndarray, sample_weight: np.nda
     return np.asarray(scores - np.interp(SCORES, at, luck))
 
 
-def some(count: int, most: int) -> np.ndarray:
-    """At most `most` rising positions. A regular stride could fall in step with the leads, and miss some altogether."""
+def subsample(count: int, most: int) -> np.ndarray:
+    """At most `most` of the indices below `count`: a random sample, the same each time, in rising order.
+
+    A regular stride could fall in step with the leads, and miss some altogether.
+    """
     return np.sort(np.random.default_rng(0).permutation(count)[:most])

@@ -18,7 +18,7 @@ from .regression import scale_of
 
 RAW, CLIMATOLOGY, PERSISTENCE = "the raw forecast", "climatology", "persistence"
 ENSEMBLE = "the raw ensemble"
-# Rivals, which are shown and need not be beaten. The second reads the i-th of m members at the level i / (m + 1).
+# Rivals, which are shown and need not be beaten. The second reads the i-th of m members at the probability i / (m + 1).
 LINEAR, RANKED = "linear quantile regression", "the members at their plotting positions"
 # Climatology is tabulated twice a month, from outcomes weighted by their distance in the year. These are the standard
 # deviations of that weight, in days. The last is the whole year alike.
@@ -26,10 +26,14 @@ _PLACES, _WINDOWS = 24, np.array([10.0, 20, 45, 1e4])
 
 
 def fit_baselines(spec: LevelSpec, table: pd.DataFrame) -> State:
-    """For each lead: `climatology` (windows, places in the year, levels) and `persistence` (2, levels).
+    """The state from which `baseline_forecasts` forecasts. Quantiles are at `SCORED_LEVELS`.
 
-    Persistence is the last observation, dressed with the quantiles of past changes from it: as they are, and on the
-    scale g(x) = asinh((x - origin) / width), whose two numbers are in `scale`.
+    Arrays:
+        climatology: Quantiles of the observations, (leads, windows, places in the year, levels).
+        persistence: Quantiles of the change from `initial` to the observation, (leads, 2, levels): in the
+            quantity's unit, and on the scale g(x) = asinh((x - origin) / width).
+        scale: The origin and the width, (leads, 2).
+        leads: In hours.
     """
     found = pools(table, [1])[0]
     climatology, persistence, scales = [], [], []
@@ -46,7 +50,11 @@ def fit_baselines(spec: LevelSpec, table: pd.DataFrame) -> State:
 
 
 def baseline_forecasts(state: State, cases: RawForecasts) -> Arrays:
-    """Each baseline's quantiles in all its forms, (cases, forms, levels). Persistence is NaN without `initial`."""
+    """Each baseline's quantiles in all its forms, (cases, forms, levels).
+
+    Climatology has a form for each width of window, and persistence one for each scale. Persistence is NaN without
+    `initial`.
+    """
     arrays, lead = state.arrays, nearest_lead(state.arrays["leads"], cases.lead)
     before, share = np.divmod(cases.day * _PLACES / 366, 1)
     early, late = (arrays["climatology"][lead, :, (before.astype(int) + step) % _PLACES] for step in (0, 1))
@@ -82,6 +90,10 @@ def at_their_best(forecasts: Arrays, observed: np.ndarray, bounds: tuple[float, 
 
 
 def _by_season(observed: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """Weighted quantiles of the observations, (windows, places in the year, levels).
+
+    An observation whose `day` of the year is d days from the place has the weight exp(-(d / window)^2 / 2).
+    """
     order = np.argsort(observed)
     apart = np.abs((np.arange(_PLACES)[:, None] * 366 / _PLACES - np.arange(366) + 183) % 366 - 183)
     # The floor gives a time of year that the record lacks the whole record's quantiles.

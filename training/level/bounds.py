@@ -15,13 +15,20 @@ from .pooling import FEWEST
 
 # Fewer outcomes on a bound than these are left to the ordinary quantiles, as is a record with too few others.
 _LEAST_SHARE, _FEWEST_ON_IT, _FEWEST_OFF_IT = 0.01, 5, 15
-# A weak normal prior on each slope, which keeps it finite where a forecast never misses a dry day.
-_PRIOR_PRECISION = 0.25
+# The precision (1 / variance) of a weak normal prior on each slope, which keeps it finite where a forecast never misses
+# a dry day; and that of a still weaker one on the intercept.
+_SLOPE_PRECISION, _INTERCEPT_PRECISION = 0.25, 0.01
 _NEWTON_STEPS = 25
+# This quantile of the other outcomes' distances from the bound stands for the least that the gauge can show.
+_NEAREST_LEVEL = 0.02
 
 
 def fit_masses(spec: LevelSpec, table: pd.DataFrame) -> dict[str, State]:
-    """A logistic regression for each bound that outcomes rest on, as `chances_at_bounds` reads it."""
+    """A logistic regression for each bound that outcomes rest on, as `chances_at_bounds` reads it.
+
+    The upper bound is fitted first, and the lower to the pairs that are left. Each has `coefficients` (2, 11) on
+    `mass_terms`: without `initial`, and with it.
+    """
     masses = {}
     bounds = spec.bounds_for(table["observed"].min())
     for (side, sign), bound in reversed(list(zip(SIDES.items(), bounds, strict=True))):
@@ -33,7 +40,7 @@ def fit_masses(spec: LevelSpec, table: pd.DataFrame) -> dict[str, State]:
         settings = {
             "sign": sign,
             "bound": bound,
-            "nearest": float(np.quantile(distance[~on_it], 0.02)),
+            "nearest": float(np.quantile(distance[~on_it], _NEAREST_LEVEL)),
             "farthest": float(distance.max()),
             "shortest": float(cases.lead.min()),
             "longest": float(cases.lead.max()),
@@ -53,12 +60,13 @@ def fit_masses(spec: LevelSpec, table: pd.DataFrame) -> dict[str, State]:
 
 
 def off_bounds(observed: pd.Series, masses: dict[str, State]) -> np.ndarray:
-    """Which outcomes the components are to learn from."""
+    """The mask of the outcomes that rest on none of the bounds in `masses`. The components learn from these alone."""
     return np.asarray(~observed.isin([mass.settings["bound"] for mass in masses.values()]))
 
 
 def _logistic(terms: np.ndarray, event: np.ndarray) -> np.ndarray:
-    precision = np.diag([0.01] + [_PRIOR_PRECISION] * (terms.shape[1] - 1))
+    """The posterior mode of w in P(event) = 1 / (1 + exp(-terms @ w)), by Newton's method. `terms` is (pairs, 11)."""
+    precision = np.diag([_INTERCEPT_PRECISION] + [_SLOPE_PRECISION] * (terms.shape[1] - 1))
     weights = np.zeros(terms.shape[1])
     for _ in range(_NEWTON_STEPS):
         chance = expit(terms @ weights)

@@ -1,4 +1,11 @@
-"""Find a trend or steps in a forecast's bias. The components then learn from forecasts that are corrected for it."""
+"""Find a trend or steps in a forecast's bias. The components then learn from forecasts that are corrected for it.
+
+1. Each lead's errors are put on one scale, less what the forecast and the season explain (`_residuals`).
+2. They are reduced to a median for each block of two months (`_block_medians`).
+3. A straight line and a set of steps are each tested against a constant, by a likelihood ratio (`_course`).
+4. Each lead gets its own multiple of the winner (`_multiple`).
+5. A step that came with unusually dry or wet years is not followed (`_in_unusual_years`).
+"""
 
 from __future__ import annotations
 
@@ -31,6 +38,10 @@ _SCALES = ((0.0, 1.0), (0.2, 0.1), (0.6, 0.1))
 # A stretch is unusually dry when, in most months, under a share of earlier years' values is below its median. Longer
 # stretches vary less by chance, so these are two lengths in days, and the share for each.
 _UNUSUAL = ((365, 730), (0.1, 0.25))
+# Floods would decide a least-squares fit, so errors are first drawn in to their quantiles at these probabilities.
+_WINSORISED = (0.02, 0.98)
+# The cap on the blocks' autocorrelation, which leaves them worth at least a nineteenth of their number.
+_MOST_AUTOCORRELATION = 0.9
 
 
 def step_dates(drift: Drift) -> np.ndarray:
@@ -45,6 +56,7 @@ def find_drift(table: pd.DataFrame) -> Drift | None:
 
 
 def drift_notes(table: pd.DataFrame) -> list[str]:
+    """For the version's evidence: a sentence on any change of bias, whether or not it is followed."""
     if (drift := _change(table)) is None:
         return []
     if not (steps := [str(np.datetime64(int(day), "D")) for day in step_dates(drift)]):
@@ -59,7 +71,7 @@ def drift_notes(table: pd.DataFrame) -> list[str]:
 
 
 def _change(table: pd.DataFrame) -> Drift | None:
-    """A straight line or steps, whichever explains the blocks' median errors better; or None if neither is clear."""
+    """The trend or the steps in the bias, or None if there is none that is both clear and large enough to matter."""
     days = _days(table)
     if np.ptp(days) < _FEWEST_DAYS:
         return None
@@ -69,32 +81,45 @@ def _change(table: pd.DataFrame) -> Drift | None:
     scales, residual = np.zeros((len(leads), 3)), np.zeros(len(table))
     for place in range(len(leads)):
         scales[place], residual[lead == place] = _residuals(table[lead == place], power)
-    blocks = pd.DataFrame({"day": days, "residual": residual}).groupby((days - days.max() - 1) // _BLOCK_DAYS)
-    medians = blocks.median()[blocks["day"].nunique() >= _FEWEST_IN_BLOCK]
-    if len(medians) < 3 * _FEWEST_BLOCKS:
+    if (best := _course(days, residual)) is None:
         return None
-    at, bias = medians.to_numpy().T
-    starts = _steps(bias)
-    levels = [np.median(part) for part in np.split(bias, starts)]
-    stepped = np.repeat(levels, np.diff([0, *starts, len(bias)]))
-    line = np.polynomial.Polynomial.fit(at, bias, 1)
-    flat = bias - np.median(bias)
-    gains = _gain(flat, bias - line(at)) - _LINE_GAIN, _gain(flat, bias - stepped) - _STEP_GAIN * max(len(starts), 1)
-    if max(gains) <= 0:
+    dates, shape = best
+    course = np.interp(days, dates, shape)
+    if np.ptp(shape) < _LEAST_SIZE * np.abs(residual - course).mean():
         return None
-    if gains[0] >= gains[1]:
-        knots = np.array([days.min(), days.max() + _CARRIED_ON * np.ptp(days)])
-        shape = line(knots)
-    else:
-        around = [(at[start - 1], at[start]) for start in starts]
-        steps = [_step_day(days, residual, *given) for given in zip(around, pairwise(levels), strict=True)]
-        knots, shape = np.add.outer(steps, [-0.5, 0]).ravel(), np.repeat(levels, 2)[1:-1]
-    if np.ptp(shape) < _LEAST_SIZE * np.abs(residual - np.interp(days, knots, shape)).mean():
-        return None
-    course = np.interp(days, knots, shape)
     for place in range(len(leads)):
         scales[place, 0] *= _multiple(course[lead == place], residual[lead == place], days[lead == place])
-    return Drift(knots, shape - np.interp(days.max(), knots, shape), leads, scales)
+    return Drift(dates, shape - np.interp(days.max(), dates, shape), leads, scales)
+
+
+def _block_medians(days: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """The median day and the median residual of each block, (2, blocks). Blocks are counted back from the last day."""
+    blocks = pd.DataFrame({"day": days, "residual": residual}).groupby((days - days.max() - 1) // _BLOCK_DAYS)
+    return np.asarray(blocks.median()[blocks["day"].nunique() >= _FEWEST_IN_BLOCK].to_numpy().T)
+
+
+def _course(days: np.ndarray, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """The corners (dates, bias) of a straight line or of steps, whichever explains the blocks' medians better.
+
+    Each must gain more on a constant bias than its threshold. If neither does, the result is None.
+    """
+    at, bias = _block_medians(days, residual)
+    if len(bias) < 3 * _FEWEST_BLOCKS:
+        return None
+    starts = _steps(bias)
+    plateaus = [np.median(part) for part in np.split(bias, starts)]
+    stepped = np.repeat(plateaus, np.diff([0, *starts, len(bias)]))
+    line, flat = np.polynomial.Polynomial.fit(at, bias, 1), bias - np.median(bias)
+    by_line = _gain(flat, bias - line(at)) - _LINE_GAIN
+    by_steps = _gain(flat, bias - stepped) - _STEP_GAIN * max(len(starts), 1)
+    if max(by_line, by_steps) <= 0:
+        return None
+    if by_line >= by_steps:
+        ends = np.array([days.min(), days.max() + _CARRIED_ON * np.ptp(days)])
+        return ends, line(ends)
+    around = [(at[start - 1], at[start]) for start in starts]
+    steps = [_step_day(days, residual, *given) for given in zip(around, pairwise(plateaus), strict=True)]
+    return np.add.outer(steps, [-0.5, 0]).ravel(), np.repeat(plateaus, 2)[1:-1]
 
 
 def _in_unusual_years(table: pd.DataFrame, drift: Drift) -> bool:
@@ -122,7 +147,11 @@ def _days(table: pd.DataFrame) -> np.ndarray:
 
 
 def _evenest_scale(forecast: np.ndarray, observed: np.ndarray, size_power: float) -> tuple[float, float]:
-    """The origin and width at which errors are likeliest as Laplace errors of one size, and a bias is one number."""
+    """The origin and width of g(x) = asinh((x - origin) / width) on which errors are most nearly of one size.
+
+    On that scale a bias is one number. The cost is the observations' negative log likelihood for Laplace errors in g,
+    with the Jacobian 1 / (width * cosh(g)).
+    """
 
     def cost(scale: tuple[float, float]) -> float:
         before, after = (np.arcsinh((values - scale[0]) / scale[1]) for values in (forecast, observed))
@@ -134,30 +163,43 @@ def _evenest_scale(forecast: np.ndarray, observed: np.ndarray, size_power: float
 
 
 def _residuals(pairs: pd.DataFrame, size_power: float) -> tuple[list[float], np.ndarray]:
-    """One lead's usual error and scale, and its errors in that unit, less what the forecast and the season explain."""
+    """One lead's [usual error, origin, width], and its residuals (pairs,) in units of that usual error.
+
+    The step g(observed) - g(forecast) is regressed on the season and on the pair's magnitude, which is the mean of the
+    two on the scale g. The usual error is the mean absolute residual.
+    """
     forecast, observed = pairs["forecast"].to_numpy(), pairs["observed"].to_numpy()
     origin, width = _evenest_scale(forecast, observed, size_power)
-    level = np.arcsinh((forecast - origin) / width)
-    step = np.arcsinh((observed - origin) / width) - level
-    level += step / 2
-    level, angle = (level - level.mean()) / (level.std() or 1.0), season_angle(pd.DatetimeIndex(pairs["issue_time"]))
-    terms = np.column_stack([np.ones(len(level)), level, np.abs(level), np.sin(angle), np.cos(angle)])
-    # Floods would decide a least-squares fit, so the most extreme errors are drawn in first.
-    residual = step - terms @ np.linalg.lstsq(terms, np.clip(step, *np.quantile(step, [0.02, 0.98])))[0]
+    transformed = np.arcsinh((forecast - origin) / width)
+    step = np.arcsinh((observed - origin) / width) - transformed
+    magnitude = transformed + step / 2
+    magnitude = (magnitude - magnitude.mean()) / (magnitude.std() or 1.0)
+    angle = season_angle(pd.DatetimeIndex(pairs["issue_time"]))
+    terms = np.column_stack([np.ones(len(step)), magnitude, np.abs(magnitude), np.sin(angle), np.cos(angle)])
+    residual = step - terms @ np.linalg.lstsq(terms, np.clip(step, *np.quantile(step, _WINSORISED)))[0]
     usual = float(np.abs(residual).mean()) + 1e-9 * float(np.abs(step).mean() or 1.0)
     return [usual, origin, width], residual / usual
 
 
 def _gain(before: np.ndarray, after: np.ndarray) -> float:
-    """Twice the gain in Laplace log likelihood, with blocks counted less the more each repeats the one before."""
+    """Twice the gain in Laplace log likelihood, from the blocks' residuals `before` a change of model to `after`.
+
+        gain = 2 n' log(mean |before| / mean |after|),    n' = n (1 - r) / (1 + r)
+
+    n' is the effective number of the n blocks. Their lag-one autocorrelation r is taken from signs alone, as sin(pi / 2
+    * the mean product of neighbours' signs), so that one flood cannot set it.
+    """
     signs = np.sign(after)
-    repeats = float(np.clip(np.sin(np.pi / 2 * (signs[1:] * signs[:-1]).mean()), 0, 0.9))
-    independent = len(after) * (1 - repeats) / (1 + repeats)
+    autocorrelation = float(np.clip(np.sin(np.pi / 2 * (signs[1:] * signs[:-1]).mean()), 0, _MOST_AUTOCORRELATION))
+    independent = len(after) * (1 - autocorrelation) / (1 + autocorrelation)
     return float(2 * independent * np.log((np.abs(before).mean() + 1e-3) / (np.abs(after).mean() + 1e-3)))
 
 
 def _steps(bias: np.ndarray) -> list[int]:
-    """The first block after each step, by binary segmentation."""
+    """The index of the first block after each step, by binary segmentation.
+
+    The step that most lowers the absolute residuals is added, again and again, while it gains `_STEP_GAIN`.
+    """
 
     def left(starts: list[int]) -> np.ndarray:
         return np.concatenate([part - np.median(part) for part in np.split(bias, starts)])
@@ -173,10 +215,13 @@ def _steps(bias: np.ndarray) -> list[int]:
         starts = best
 
 
-def _step_day(days: np.ndarray, residual: np.ndarray, around: tuple[float, float], levels: tuple[float, float]) -> int:
-    """The first day of the new level, between the middles of the blocks on either side."""
+def _step_day(days: np.ndarray, residual: np.ndarray, around: tuple[float, float], biases: tuple[float, float]) -> int:
+    """The first day of the new bias: the split between the days `around` that leaves the least absolute error.
+
+    `biases` are those before and after the step.
+    """
     near = (days >= around[0]) & (days <= around[1])
-    old, new = (np.abs(residual[near] - level) for level in levels)
+    old, new = (np.abs(residual[near] - bias) for bias in biases)
     return int(days[near][np.argmin(np.cumsum(old - new) - (old - new))])
 
 

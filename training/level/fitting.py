@@ -19,9 +19,9 @@ from forebay.kinds.level.spec import LevelSpec
 from ..crossvalidation import CASE
 from ..trainer import Context, Trained
 from .baselines import fit_baselines
+from .correlation import fit_lead_correlation
 from .drift import drift_notes
 from .methods import Fitting, component_weights, with_single
-from .persistence import fit_persistence
 from .records import scored_pairs, training_pairs
 from .report import sections
 from .scoring import Scored, threshold_of
@@ -30,6 +30,7 @@ _MOST_EXAMPLE_ROWS = 32
 
 
 def train(spec: LevelSpec, context: Context) -> Trained:
+    """A model of all the pairs, with the scores of forecasts that were made without each fold, and its report."""
     pairs = training_pairs(spec)
     table = scored_pairs(spec, pairs.table)
     fitting = Fitting(spec, table, context.stage(0, 0.7))
@@ -39,8 +40,8 @@ def train(spec: LevelSpec, context: Context) -> Trained:
     whole = fitting.whole()
     state = with_single(spec, pairs.table, whole, context.stage(0.75, 0.95))
     threshold = threshold_of(spec, pairs.table)
-    persistence = fit_persistence(table.iloc[rows], held_out["curves"], whole.arrays["leads"])
-    settings = {"example": _example(table, state, threshold), "persistence": persistence._asdict()}
+    correlation = fit_lead_correlation(table.iloc[rows], held_out["curves"], whole.arrays["leads"])
+    settings = {"example": _example(table, state, threshold), "persistence": correlation._asdict()}
     state = State(state.settings | settings, state.arrays).with_part("baselines", fit_baselines(spec, pairs.table))
     model = LevelModel(spec, state, context.device)
 
@@ -50,7 +51,7 @@ def train(spec: LevelSpec, context: Context) -> Trained:
     if spec.method == "auto":
         validation += " The blend's weights and calibration came from folds within that rest."
     evidence = scored.evidence(validation, pairs.table)
-    evidence.notes += [*pairs.notes, *model.single.experience.notes(), *_notes(model, pairs.table)]
+    evidence.notes += [*pairs.notes, *model.single.training_range.notes(), *_notes(model, pairs.table)]
     evidence.details |= {"weights": component_weights(whole), "fits": state.settings.get("copula", {}).get("fits", [])}
     state = with_learned_habits(state, pairs.table)
     return Trained(state, evidence, pairs.summaries, sections(scored, evidence, threshold))

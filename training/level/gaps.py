@@ -15,6 +15,7 @@ _HIGH, _FEWEST_LOST, _LARGER_SHARE = 0.9, 10, 0.25
 
 
 def thin_months(pairs: pd.DataFrame) -> list[str]:
+    """A note on the months in which few or none of the `pairs` were issued."""
     counts = np.bincount(pairs["issue_time"].dt.month - 1, minlength=12)
     thin = [MONTHS[month] for month in np.flatnonzero(counts <= _THIN * np.quantile(counts, 0.9))]
     said = f"The record has few or no pairs issued in {', '.join(thin)}, so its scores say nothing of that season."
@@ -22,7 +23,7 @@ def thin_months(pairs: pd.DataFrame) -> list[str]:
 
 
 def uneven_gaps(rows: pd.DataFrame) -> list[str]:
-    """`rows` are those of the files, with or without an observation."""
+    """A note if observations are missing mostly in floods. `rows` are those of the files, with or without one."""
     rows = rows.dropna(subset="forecast")
     high = (rows.groupby("lead_hours")["forecast"].rank(pct=True) > _HIGH).to_numpy()
     lost = rows["observed"].isna().to_numpy()

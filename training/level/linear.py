@@ -10,8 +10,10 @@ from ..assessment import SCORED_LEVELS
 from ..calibration import empirical_curve
 
 _FITTED = np.searchsorted(KNOTS, SCORED_LEVELS)
-# The corner of the pinball loss is rounded by this much of the mean outcome, less at each step.
+# The corner of the pinball loss is rounded by this much of the mean absolute outcome, less at each step.
 _SMOOTHING = np.geomspace(0.1, 1e-4, 40)
+# The rival's lines are tabulated at every twentieth of the forecasts' ranks.
+_NODES = 21
 
 
 def quantile_regression(
@@ -19,7 +21,13 @@ def quantile_regression(
 ) -> np.ndarray:
     """The coefficients (terms, levels) with the least pinball loss, by majorisation (Hunter and Lange, 2000).
 
-    The first of `terms` (cases, terms) is all ones. Any other that never varies gets a coefficient of zero.
+    That is iteratively reweighted least squares. For the probability p, with residuals r from the step before, each
+    step solves
+
+        X' W X b = X' W y + (2 p - 1) X' w,    W = diag(w / (|r| + smoothing))
+
+    where X is `terms` (cases, terms), y is `outcome` (cases,) and w is `weights` (cases,). The first term must be all
+    ones. Any other that never varies gets a coefficient of zero.
     """
     weights = np.ones(len(outcome)) if weights is None else weights / weights.mean()
     centre, deviation = terms.mean(0), terms.std(0)
@@ -43,10 +51,13 @@ def quantile_regression(
 
 
 def tabulate_lines(forecast: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes over the range of the forecasts, and the curve of the error at each."""
+    """The rival: linear quantile regression of `error` on `forecast`, both (pairs,), as a table for `Tabulated`.
+
+    Returns nodes (nodes,) over the range of the forecasts, and the curve of the error at each, (nodes, knots).
+    """
     terms = np.column_stack([np.ones(len(forecast)), forecast])
     intercepts, slopes = quantile_regression(terms, error, np.array(SCORED_LEVELS))
-    nodes = np.unique(np.quantile(forecast, np.linspace(0, 1, 21)))
+    nodes = np.unique(np.quantile(forecast, np.linspace(0, 1, _NODES)))
     fitted = np.sort(intercepts + slopes * nodes[:, None], axis=1)
     found = np.array([np.interp(SCORES, SCORES[_FITTED], row) for row in fitted])
     # Too few pairs lie in the tails for lines of their own: they take the shape that all the errors have there.

@@ -24,7 +24,7 @@ from ..assessment import SCORED_LEVELS
 from ..crossvalidation import CASE, CrossValidation
 from ..folds import independent_blocks
 from ..trainer import Context
-from .auto import HeldOut, learn_blend, plain_blend, some
+from .auto import HeldOut, learn_blend, plain_blend, subsample
 from .baselines import LINEAR, baseline_forecasts, fit_baselines
 from .bounds import off_bounds
 from .components import BLENDED, fit_components, parts_of
@@ -37,17 +37,23 @@ _COPULA_FOLDS, _AUTO_FOLDS, _QUICK_FOLDS = 8, 5, 4
 _MOST_SCORED, _MOST_CALIBRATED, _MOST_CALIBRATED_QUICKLY = 80_000, 24_000, 6000
 # Networks train faster side by side, until their activations outgrow the processor's cache.
 _FITS_AT_ONCE, _QUICK_FITS_AT_ONCE = 4, 11
+# A fit without a fold that holds more than this share of the pairs between two steps has too few left to find them.
+_MOST_OF_ERA = 0.75
 
 
 class Fitting:
-    """The fits to one table of pairs, with and without its folds. Each is made once, when it is first needed."""
+    """The fits to one table of pairs, with and without its folds. Each is made once, when it is first needed.
+
+    For `auto`, the served blend is learned from each fold's forecast by the components that were fitted without it. The
+    evidence nests that: to score a fold, the blend is learned again among the other folds alone.
+    """
 
     def __init__(self, spec: LevelSpec, table: pd.DataFrame, context: Context) -> None:
         self._spec, self._table, self._context, self._cases = spec, table, context, RawForecasts.of(table)
         most = _COPULA_FOLDS if spec.method == "copula" else _QUICK_FOLDS if spec.quick else _AUTO_FOLDS
         self.folds, self.fold_description = folds_of(table, most)
-        self._scored = some(len(table), _MOST_SCORED)
-        self._calibrated = some(len(table), _MOST_CALIBRATED_QUICKLY if spec.quick else _MOST_CALIBRATED)
+        self._scored = subsample(len(table), _MOST_SCORED)
+        self._calibrated = subsample(len(table), _MOST_CALIBRATED_QUICKLY if spec.quick else _MOST_CALIBRATED)
         self._blocks = independent_blocks(table["issue_time"], water_year(table["issue_time"]))
         forecast = self._finished if spec.method == "copula" else self._components_errors
         self._folded = CrossValidation(self.folds, self._fit, forecast)
@@ -81,6 +87,7 @@ class Fitting:
         return self._blended([], self._folded.held_out())
 
     def _fit(self, masks: list[np.ndarray]) -> Iterator[State | None]:
+        """The components for each mask of training pairs, or None where it leaves too few."""
         step = 1 if self._spec.method == "copula" else _QUICK_FITS_AT_ONCE if self._spec.quick else _FITS_AT_ONCE
         for start in range(0, len(masks), step):
             self._context.progress(f"fit {start + 1} of {len(masks)}", start / len(masks))
@@ -90,6 +97,7 @@ class Fitting:
             yield from (next(states) if mask.sum() >= FEWEST_TO_FIT else None for mask in group)
 
     def _finished(self, state: State, rows: np.ndarray) -> Arrays:
+        """The curves of the observation, as they would be served, for those of `rows` that are scored."""
         rows = np.intersect1d(rows, self._scored)
         return {
             CASE: rows,
@@ -119,12 +127,12 @@ class Fitting:
         (state,) = self._folded.fitted(without)
         assert state is not None
         leads, blend = state.arrays["leads"], plain_blend(state.arrays["leads"])
-        if held_out and (used := self._telling(state, held_out[CASE])).any():
+        if held_out and (used := self._representative(state, held_out[CASE])).any():
             found = HeldOut(**{name: values[used] for name, values in held_out.items() if name != CASE})
             blend = learn_blend(found, leads, self._cases.date[self.folds.without(*without)])
         return state.with_part("blend", State({}, blend._asdict()))
 
-    def _telling(self, state: State, rows: np.ndarray) -> np.ndarray:
+    def _representative(self, state: State, rows: np.ndarray) -> np.ndarray:
         """Which held-out pairs show how the components of `state` will do.
 
         Outcomes on a bound are not theirs to forecast. Nor does a fold count whose own fit could not know of a step
@@ -136,7 +144,7 @@ class Fitting:
         folds = self.folds.labels[rows]
         era = np.searchsorted(step_dates(Drift(**state.part("drift").arrays)), self._cases.date[rows], side="right")
         counts = pd.crosstab(folds, era)
-        blind = counts.index[((counts > 0).sum(axis=1) > 1) | (counts > 0.75 * counts.sum()).any(axis=1)]
+        blind = counts.index[((counts > 0).sum(axis=1) > 1) | (counts > _MOST_OF_ERA * counts.sum()).any(axis=1)]
         sighted = used & ~np.isin(folds, blind)
         return sighted if sighted.any() else used
 

@@ -11,15 +11,23 @@ import torch
 
 from forebay.kinds.level.cases import RawForecasts, Rows, nearest_lead, seasons_of_days
 
+# The fewest pairs for a model of their own. Three of them then lie beyond each end of the 90% interval.
 FEWEST = 60
+# More distinct leads than this are gathered, which bounds the cost of training and the size of a version.
 _MOST_LEADS = 32
+# Errors are expected to grow as a random walk's do, with the root of the lead. That prior has this weight, on the scale
+# of pairs times squared log lead, and the power that is fitted may not pass the last number.
+_RANDOM_WALK_POWER, _PRIOR_WEIGHT, _MOST_POWER = 0.5, 10, 1.5
 # In hours. A lead of zero has errors too, which a power of the lead would deny.
 _SHORTEST = 1.0
 
 
 @dataclass(frozen=True)
 class Pool:
-    """The pairs of one trained lead. Those that come from another have their errors scaled to this one."""
+    """The pairs that one trained `lead`, in hours, learns from. `error` and the index `season` are (pairs,).
+
+    A pair from another lead has its error multiplied by (this lead / its lead) ** power.
+    """
 
     lead: float
     cases: RawForecasts
@@ -34,7 +42,11 @@ class Pool:
 
 
 def pools(table: pd.DataFrame, start_months: Sequence[int], only: np.ndarray | None = None) -> tuple[list[Pool], float]:
-    """A pool for each trained lead, and the power of the lead with which errors grow. `only` marks the pairs to use."""
+    """A pool for each trained lead, and the power of the lead with which errors grow.
+
+    Each pair goes to its nearest trained lead. A lead with under `FEWEST` pairs borrows the nearest others. `only`
+    (pairs,) marks the pairs that may enter a pool.
+    """
     only = np.full(len(table), True) if only is None else only
     cases = RawForecasts.of(table)
     error = table["observed"].to_numpy() - cases.forecast
@@ -63,12 +75,16 @@ def rows_of(found: Sequence[Pool], device: torch.device) -> Rows:
 
 
 def _lead_power(leads: np.ndarray, nearest: np.ndarray, error: np.ndarray) -> float:
-    """The slope of the log of the mean error on the log of the lead, drawn to a random walk's 0.5 when unclear."""
+    """The power b in mean |error| = a * lead ** b, by weighted least squares on logarithms, shrunk toward 0.5.
+
+    `nearest` (pairs,) is the index of each pair's lead among `leads`.
+    """
     counts = np.bincount(nearest)
     sizes = np.bincount(nearest, np.abs(error)) / counts
     used = (sizes > 0) & (leads >= _SHORTEST)
     if used.sum() < 2:
-        return 0.5
+        return _RANDOM_WALK_POWER
     x, y, weights = np.log(leads[used]), np.log(sizes[used]), counts[used]
     x -= np.average(x, weights=weights)
-    return float(np.clip(((weights * x) @ y + 10 * 0.5) / ((weights * x) @ x + 10), 0, 1.5))
+    slope = ((weights * x) @ y + _PRIOR_WEIGHT * _RANDOM_WALK_POWER) / ((weights * x) @ x + _PRIOR_WEIGHT)
+    return float(np.clip(slope, 0, _MOST_POWER))

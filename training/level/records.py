@@ -24,6 +24,7 @@ from ..folds import record_folds
 from .gaps import thin_months, uneven_gaps
 
 _VALUES = ["forecast", "observed", "initial", *SUMMARY]
+# The fewest pairs and issue times that train at all, and the fewest pairs that must be left when a fold is held out.
 _FEWEST_PAIRS, _FEWEST_ISSUES, FEWEST_TO_FIT = 30, 10, 10
 
 
@@ -65,6 +66,7 @@ def read_pairs(
 
 
 def training_pairs(spec: LevelSpec) -> Pairs:
+    """The pairs of the spec's files. Raises a `RecordsError` if they are too few, or hold nothing to learn."""
     pairs = read_pairs(spec, spec.data, spec.until, training=True)
     table, notes = scored_pairs(spec, pairs.table), pairs.notes
     if lacking := len(pairs.table) - len(table):
@@ -93,6 +95,7 @@ def scored_pairs(spec: LevelSpec, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def without_members(table: pd.DataFrame) -> pd.DataFrame:
+    """The pairs as single forecasts."""
     return table.drop(columns=["members", *SUMMARY], errors="ignore")
 
 

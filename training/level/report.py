@@ -1,3 +1,5 @@
+"""The charts and tables of a level version's report."""
+
 from __future__ import annotations
 
 from dataclasses import replace
@@ -30,6 +32,7 @@ _MOST_POINTS = 1500
 
 
 def sections(scored: Scored, evidence: Evidence, threshold: float) -> list[Section]:
+    """The report after its verdict: the baselines, the forecasts, skill, calibration, and the fitted model."""
     leads, counts = np.unique(scored.leads, return_counts=True)
     # The longest lead has the most to show, unless it has only a few pairs.
     lead = float(leads[counts >= counts.max() / 2][-1])
@@ -58,6 +61,7 @@ def _forecasts(scored: Scored, lead: float, threshold: float) -> Section:
 
 
 def _scatter(scored: Scored, own: np.ndarray, season: str, lead: float, threshold: float) -> Chart:
+    """Observations against forecasts, with the model's bands, as in the paper's Figure 3."""
     model, cases = scored.model, RawForecasts.of(scored.table[own])
     x = np.linspace(cases.forecast.min(), cases.forecast.max(), 120)
     days = np.quantile(cases.day, np.linspace(0.05, 0.95, 6), method="nearest")

@@ -1,3 +1,5 @@
+"""A simulated lake that often spills, for the demo, `forebay init` and the tests."""
+
 from __future__ import annotations
 
 import numpy as np
@@ -34,42 +36,45 @@ def lake(seed: int, first_year: int, last_year: int, members: int = 0) -> pd.Dat
     """A hydropower lake on the simulated river, and a model of it whose inflows are too low and blur with the lead.
 
     With `members`, the model is also run as an ensemble. Like most real ones it is too narrow, though it is wider when
-    the weather is hard to foresee.
+    the weather is hard to foresee. The numbers here are made up to look plausible, and describe no real lake.
     """
     rng = np.random.default_rng(seed)
     flow = river(seed, first_year, last_year)["flow_m3_s"]
     # In metres of level a day.
     inflow = 0.5 * flow.to_numpy() / flow.mean()
     target = SPILLWAY - 3.5 - 1.5 * np.cos(season_angle(flow.index))
-    whims = 0.06 * persistent_noise(rng, len(flow), 0.7)
-    levels = np.full(len(flow), SPILLWAY - 3)
+    release_noise = 0.06 * persistent_noise(rng, len(flow), 0.7)
+    stages = np.full(len(flow), SPILLWAY - 3)
     for day in range(len(flow) - 1):
-        levels[day + 1] = _next_level(levels[day], inflow[day] + whims[day], target[day])
-    levels = (levels + rng.normal(0, 0.005, len(flow))).round(2)
+        stages[day + 1] = _next_stage(stages[day], inflow[day] + release_noise[day], target[day])
+    stages = (stages + rng.normal(0, 0.005, len(flow))).round(2)
     issued = np.arange(1, len(flow) - max(_LEAD_DAYS))
-    forecast, miss, tables = levels[issued], np.zeros(len(issued)), []
+    forecast, miss, tables = stages[issued], np.zeros(len(issued)), []
     # The ensemble has a generator of its own, so that the rest of the record is the same without it.
     ensemble_rng = np.random.default_rng([seed, 1])
-    doubt = np.exp(0.6 * persistent_noise(ensemble_rng, len(issued), 0.5))
+    volatility = np.exp(0.6 * persistent_noise(ensemble_rng, len(issued), 0.5))
     ensemble, misses = np.tile(forecast, (members, 1)), np.zeros((1 + members, len(issued)))
     for ahead in range(max(_LEAD_DAYS)):
         miss = 0.8 * miss + 0.2 * rng.standard_normal(len(issued))
         foreseen = 0.85 ** (ahead + 1)
         expected = foreseen * inflow[issued + ahead] + (1 - foreseen) * inflow[issued - 1]
-        forecast = _next_level(forecast, 0.9 * expected * np.exp(miss), target[issued + ahead])
+        forecast = _next_stage(forecast, 0.9 * expected * np.exp(miss), target[issued + ahead])
         # The first of the misses is one that all members share.
-        misses = 0.8 * misses + 0.12 * doubt * ensemble_rng.standard_normal(misses.shape)
-        ensemble = _next_level(ensemble, 0.9 * expected * np.exp(misses[0] + misses[1:]), target[issued + ahead])
+        misses = 0.8 * misses + 0.12 * volatility * ensemble_rng.standard_normal(misses.shape)
+        ensemble = _next_stage(ensemble, 0.9 * expected * np.exp(misses[0] + misses[1:]), target[issued + ahead])
         if ahead + 1 in _LEAD_DAYS:
             columns = {"issue_time": flow.index[issued], "lead_hours": 24 * (ahead + 1), "forecast": forecast.round(2)}
-            columns |= {"observed": levels[issued + ahead + 1], "initial": levels[issued]}
+            columns |= {"observed": stages[issued + ahead + 1], "initial": stages[issued]}
             tables.append(pd.DataFrame(columns | {f"m{1 + k:02}": run.round(2) for k, run in enumerate(ensemble)}))
     return pd.concat(tables).sort_values(["issue_time", "lead_hours"], ignore_index=True)
 
 
-def _next_level(level: np.ndarray, inflow: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """The turbines draw harder the further the lake is above its target, and most of any excess spills in a day."""
-    filled = level + inflow - np.clip(0.3 + 0.08 * (level - target), 0.02, 0.55)
+def _next_stage(stage: np.ndarray, inflow: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The water level a day later, in metres.
+
+    The turbines draw harder the further the lake is above its `target`, and most of any excess spills in a day.
+    """
+    filled = stage + inflow - np.clip(0.3 + 0.08 * (stage - target), 0.02, 0.55)
     return np.asarray(filled - 0.8 * np.maximum(filled - SPILLWAY, 0))
 
 

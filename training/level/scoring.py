@@ -26,7 +26,7 @@ from .baselines import ENSEMBLE, LINEAR, RANKED, RAW, at_their_best, ensemble_qu
 
 
 def threshold_of(spec: LevelSpec, table: pd.DataFrame) -> float:
-    """The spec's, or else an observation that one in five passes."""
+    """The spec's threshold, or else the observation that one in five passes."""
     return float(table["observed"].quantile(0.8, interpolation="nearest")) if spec.threshold is None else spec.threshold
 
 
@@ -108,7 +108,11 @@ class Scored:
         return found
 
     def accuracy(self, own: np.ndarray) -> dict[str, float | None]:
-        """Percent bias, 100 (mean observation - mean forecast) / mean observation, and RMSE / the raw forecast's."""
+        """The paper's two scores of the forecast's mean (section 6), over the pairs in the mask `own`.
+
+        percent bias = 100 (mean observation - mean forecast) / mean observation
+        RMSE ratio   = RMSE / the raw forecast's RMSE
+        """
         observed, raw = self.observed[own], self.table["forecast"].to_numpy()[own]
         ours, theirs = scores.point_errors(observed, self.means[own]), scores.point_errors(observed, raw)
         return {
@@ -118,6 +122,7 @@ class Scored:
         }
 
     def by(self, name: str, groups: np.ndarray) -> ReportTable:
+        """A table of scores for each value of `groups` (pairs,). Skill is 1 - pinball loss / the raw forecast's."""
         rows = []
         for group in np.unique(groups).tolist():
             own = groups == group
@@ -131,6 +136,7 @@ class Scored:
         return ReportTable(title=f"Scores by {name}", columns=columns, rows=rows)
 
     def tables(self) -> list[ReportTable]:
+        """Scores by lead, season and period, and for ensembles by the members' spread within each lead."""
         found = [self.by("lead, hours", self.leads), self.by("season", self.seasons), self.by("period", self.periods)]
         if self.has_members and self.table["members"].notna().all():
             rank = self.table["ensemble_spread"].groupby(self.leads).rank(method="first", pct=True).to_numpy()
@@ -138,6 +144,7 @@ class Scored:
         return found
 
     def hindcast(self, validation: str, threshold: float) -> Hindcast:
+        """A row for each pair, with the evidence and the tables. `validation` says how the forecasts were made."""
         rng, bounds = np.random.default_rng(self.model.spec.seed), self.model.bounds
         pit = scores.pit(self.observed, self.curves, rng, bounds)
         chance = curves.exceedance(self.curves, [threshold], bounds)[:, 0]

@@ -45,7 +45,7 @@ def hindcast(spec: LevelSpec, context: Context, years: Years | None) -> Hindcast
     scored = Scored(whole, table[asked], found.pop("curves"), found, labels[asked])
     validation = f"Forecasts of {held_out} in turn, by a model that was trained on the rest alone."
     result = scored.hindcast(validation, threshold_of(spec, table))
-    result.evidence.notes += [*pairs.notes, *whole.single.experience.notes()]
+    result.evidence.notes += [*pairs.notes, *whole.single.training_range.notes()]
     return result
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from forebay.core.curves import SCORES, joining
+from forebay.core.curves import SCORES, interpolation_matrix
 from forebay.core.devices import HOST
 from forebay.core.models import Arrays, State, Weights
 from forebay.kinds.quality import auto
@@ -221,14 +221,14 @@ class _Stages:
         steps, seed = self.effort.spread_steps, self.spec.seed
         fit |= spread.fit_shaped(features, errors, sample_weight, steps, seed, self.context.device)
         quantiles = auto.error_quantiles(_tensors(fit), torch.from_numpy(features)).numpy()
-        curves = quantiles @ joining(spread.LEVELS)
+        curves = quantiles @ interpolation_matrix(spread.LEVELS)
         pooled = recalibration(curves, errors)
         if leads is None:
-            return fit | {"joining": joining(spread.LEVELS, pooled)}
+            return fit | {"joining": interpolation_matrix(spread.LEVELS, pooled)}
         by_lead = []
         for own in (leads == lead for lead in range(1, (self.spec.horizon_days or 0) + 1)):
             scores = recalibration(curves[own], errors[own]) if own.any() else pooled
-            by_lead.append(joining(spread.LEVELS, pooled + _trust(own.sum()) * (scores - pooled)))
+            by_lead.append(interpolation_matrix(spread.LEVELS, pooled + _trust(own.sum()) * (scores - pooled)))
         return fit | {"joining": np.array(by_lead)}
 
 

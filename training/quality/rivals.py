@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from scipy.optimize import linprog
 
-from forebay.core.curves import joining
+from forebay.core.curves import interpolation_matrix
 from forebay.core.models import Arrays
 from forebay.errors import RecordsError
 from forebay.kinds.quality.published import nearest_average
@@ -34,7 +34,7 @@ def fit_qr(inputs: np.ndarray, targets: np.ndarray, bags: np.ndarray) -> Arrays:
         rows, counts = np.unique(bag, return_counts=True)
         lines.append([quantile_line(inputs[rows], targets[rows], counts, level) for level in LEVELS])
     mean = np.mean(lines, axis=0).T
-    return {"slopes": mean[:-1], "intercept": mean[-1], "joining": joining(LEVELS)}
+    return {"slopes": mean[:-1], "intercept": mean[-1], "joining": interpolation_matrix(LEVELS)}
 
 
 def fit_linear(inputs: np.ndarray, targets: np.ndarray, bags: np.ndarray) -> Arrays:

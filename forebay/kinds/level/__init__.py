@@ -1,4 +1,11 @@
-"""How high will the lake really be, given a model's one number, or its ensemble?"""
+"""How high will the lake really be, given a model's one number, or its ensemble?
+
+This kind is a post-processor: it adds a distribution of the *error*, the observation less the forecast, to another
+model's forecast. `postprocessor.py` lists the stages, and docs/methods/level.md gives the method.
+
+In this folder and in training/level, `levels` and `LEVELS` are always the probabilities of quantiles. A lake's height
+is a forecast, an observation or a "water level". Values are in the spec's unit, and leads in hours.
+"""
 
 from forebay.core.routes import BatchedRoute, Kind
 from forebay.core.tables import prediction_table

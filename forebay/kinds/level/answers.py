@@ -1,3 +1,5 @@
+"""Answer a batch of level requests in one pass."""
+
 from __future__ import annotations
 
 from dataclasses import replace
@@ -16,6 +18,7 @@ from forebay.kinds.level.windows import affordable_paths, window_chances
 
 
 def answer_all(model: LevelModel, batch: list[Prepared]) -> list[LevelAnswer]:
+    """An answer for each request of `batch`, in its order. All their forecasts go through the model together."""
     questions, sizes = [prepared.question for prepared in batch], [len(prepared.rows) for prepared in batch]
     parts = [slice(end - size, end) for size, end in zip(sizes, accumulate(sizes), strict=True)]
     cases, window = _checked_cases(model, batch, parts)

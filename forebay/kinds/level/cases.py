@@ -23,8 +23,15 @@ FIRST_DAY = np.searchsorted(MONTH_OF_DAY, np.arange(13))
 
 @dataclass(frozen=True)
 class RawForecasts(Columns):
-    """`day` is the issue time's day of the year, and `date` its days since 1970. `initial` is NaN where absent, and so
-    is `ensemble` (cases, 10), the summary of the members.
+    """Forecasts to be post-processed. Every field has a row for each case.
+
+    Attributes:
+        day: The issue time's day of the year, from 0 to 365.
+        lead: Hours from the issue time to the valid time.
+        forecast: The single forecast for the valid time.
+        initial: The observation at the issue time, or NaN.
+        date: The issue time's day, counted from 1970.
+        ensemble: The members' summary (cases, 10), from `ensembles.summarise`, or NaN.
     """
 
     day: np.ndarray
@@ -36,6 +43,7 @@ class RawForecasts(Columns):
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> RawForecasts:
+        """From a table of `issue_time`, `lead_hours`, `forecast`, `initial` and, if it has them, `SUMMARY`."""
         times = pd.DatetimeIndex(table["issue_time"])
         day = FIRST_DAY[times.month] + times.day.to_numpy() - 1
         lead, forecast, initial = (table[name].to_numpy(dtype=float) for name in ("lead_hours", "forecast", "initial"))
@@ -52,16 +60,19 @@ class RawForecasts(Columns):
         return np.asarray(np.isfinite(self.ensemble[:, SPREAD]))
 
     def given(self) -> np.ndarray:
-        """Which optional inputs each case has: 1 with `initial`, and otherwise 0. Errors differ with them."""
+        """1 for a case with `initial`, and otherwise 0. Errors differ between the two, so this indexes their fits."""
         return np.isfinite(self.initial).astype(np.int64)
 
     def with_only(self, given: int) -> RawForecasts:
-        """The same cases, with the optional inputs hidden that `given` does not name."""
+        """The same cases: as they are if `given` is 1, and without `initial` if it is 0."""
         return self if given else replace(self, initial=np.full(len(self.day), np.nan))
 
 
 class Rows(NamedTuple):
-    """Cases on a device, each at one trained lead. `lead` and `season` are positions, not hours or months."""
+    """Cases as tensors, each at one trained lead. `lead` and `season` are indices, not hours or months.
+
+    `spread` (cases,) is the members' standard deviation, and `shape` (cases, 7) their quantiles less their median.
+    """
 
     lead: torch.Tensor
     season: torch.Tensor
@@ -73,6 +84,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def of(cls, cases: RawForecasts, lead: np.ndarray, season: np.ndarray, device: torch.device) -> Rows:
+        """`lead` and `season` (cases,) are each case's indices among the trained leads and the seasons."""
         columns = (
             lead,
             season,
@@ -90,22 +102,26 @@ class Rows(NamedTuple):
 
 
 def seasons_of_days(start_months: Sequence[int]) -> np.ndarray:
-    """The season of each of the 366 days. The last season runs over the new year."""
+    """The index of the season of each of the 366 days. The last season runs over the new year."""
     return np.asarray((np.searchsorted(start_months, MONTH_OF_DAY, side="right") - 1) % len(start_months))
 
 
 def season_names(start_months: Sequence[int]) -> list[str]:
+    """Each season's first and last month, such as "Apr-Sep"."""
     ends = [(month - 2) % 12 + 1 for month in [*start_months[1:], start_months[0]]]
     return [f"{MONTHS[first - 1]}-{MONTHS[last - 1]}" for first, last in zip(start_months, ends, strict=True)]
 
 
 def between(leads: np.ndarray, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each of `hours`, the trained lead at or before it, and its share of the way to the next."""
+    """For each of `hours`, the index of the trained lead at or before it, and its share of the way to the next.
+
+    Hours outside the rising `leads` count as the first or the last.
+    """
     place = np.interp(hours, leads, np.arange(len(leads)))
     before = place.astype(np.int64)
     return before, place - before
 
 
 def nearest_lead(leads: np.ndarray, hours: np.ndarray) -> np.ndarray:
-    """For each of `hours`, the place of the nearest of the rising `leads`."""
+    """For each of `hours`, the index of the nearest of the rising `leads`."""
     return np.asarray(np.searchsorted((leads[1:] + leads[:-1]) / 2, hours))

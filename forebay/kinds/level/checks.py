@@ -56,6 +56,12 @@ def _gaps(table: pd.DataFrame, leads: np.ndarray, initial: Habits | None) -> dic
 
 
 class LevelChecks:
+    """Compares a request with how forecasts and `initial` behaved in training.
+
+    `doubted` is a quick screen of a whole batch. Only the requests that it doubts, or that `may_hold` a stuck value, go
+    through `check`.
+    """
+
     def __init__(self, spec: LevelSpec, state: State, bounds: tuple[float, float]) -> None:
         settings, seen = state.settings, state.arrays["forecast_range"]
         habits, known = stored_habits(settings), Habits.of_range(float(seen.min()), float(seen.max()), "other")

@@ -19,9 +19,10 @@ from forebay.kinds.level.regression import Regressions
 
 
 class Tabulated:
-    """A model whose error depends on the forecast alone, within a season and a lead. `cells` is (leads, seasons).
+    """A model whose error depends on the forecast alone, within a season and a lead: the copula, or a straight line.
 
-    Past the fitted forecasts the error keeps the edge's distribution, which so moves along with the forecast.
+    Training tabulates the error's curve over the forecast. The array `cells` (leads, seasons) says which table to read.
+    A forecast beyond the table gets the errors of its nearer end.
     """
 
     def __init__(self, state: State, device: torch.device) -> None:
@@ -42,11 +43,19 @@ _READERS: dict[str, Callable[[State, torch.device], Callable[[Rows], torch.Tenso
 
 
 class Components:
-    """Settings: `parts` (the models, each a part of the state), `season_start_months`, `uses_initial`, and how errors
-    grow: `lead_power` with the lead, `size_power` with the forecast's height above `origin`.
+    """The models of the error that a version holds: one for `copula`, and four for `auto` to blend.
 
-    Arrays: `leads` (hours, rising) and `forecast_range` (leads, seasons, 2). A part `drift` is optional. With the
-    setting `ensemble_size`, the components take the members' median for the forecast, and their spread too.
+    Settings:
+        parts: The names of the models, each of which is a part of the state.
+        season_start_months, uses_initial: As in training.
+        lead_power, size_power, origin: How errors grow beyond the record. See `curves`.
+        ensemble_size: Only for models of ensembles, which take the members' median for the forecast.
+
+    Arrays:
+        leads: The trained leads, in hours, rising.
+        forecast_range: The least and greatest forecast of training, (leads, seasons, 2).
+
+    The part `drift` is optional.
     """
 
     def __init__(self, state: State, device: torch.device) -> None:
@@ -66,7 +75,7 @@ class Components:
         return self._drift.corrected(cases) if self._drift else cases
 
     def errors(self, cases: RawForecasts) -> np.ndarray:
-        """Each component's curve of the observation less the forecast, (components, cases, knots)."""
+        """Each component's curve of the error, (components, cases, knots). It is linear between two trained leads."""
         before, share = between(self.leads, cases.lead)
         # A case between two trained leads is asked at both; the second askings go after all the first.
         split = np.flatnonzero(share)
@@ -79,7 +88,12 @@ class Components:
         return errors
 
     def curves(self, cases: RawForecasts, errors: np.ndarray) -> np.ndarray:
-        """Curves of the observation from curves of the error, (cases, knots), widened beyond the record."""
+        """Curves of the observation (cases, knots): the forecast plus the curves `errors`, widened beyond the record.
+
+        Past the longest lead, or above the highest forecast of training, a curve is stretched about its median by
+
+            max(lead / longest, 1) ** lead_power * max((forecast - origin) / (highest - origin), 1) ** size_power
+        """
         stretch = np.maximum(cases.lead / max(self.leads[-1], 1.0), 1) ** self._settings["lead_power"]
         if power := self._settings["size_power"]:
             origin = self._settings["origin"]

@@ -11,10 +11,15 @@ from forebay.kinds.level.cases import RawForecasts
 
 
 class Drift(NamedTuple):
-    """The bias over time less that at the record's end, on the scale g(x) = asinh((x - origin) / width).
+    """How the forecast's bias has changed over time, relative to its bias at the record's end.
 
-    `shape` is its course at `dates` (days since 1970), with straight lines between and no change beyond. `by_lead`
-    (leads, 3) holds, for each of `leads`, its multiple of that course, its origin and its width.
+    The bias is of the observation less the forecast, on the scale g(x) = asinh((x - origin) / width).
+
+    Attributes:
+        dates: Days since 1970, rising. A step is two dates half a day apart.
+        shape: The bias at `dates`, in units of the usual error. It is linear between them, and constant beyond.
+        leads: The trained leads, in hours.
+        by_lead: (leads, 3). Each lead's `size`, which takes `shape` to the scale g, and its origin and width.
     """
 
     dates: np.ndarray
@@ -23,9 +28,12 @@ class Drift(NamedTuple):
     by_lead: np.ndarray
 
     def corrected(self, cases: RawForecasts) -> RawForecasts:
-        """The cases with the forecasts that would have been issued with the bias of the record's end."""
+        """The cases with the forecasts that would have been issued with the bias of the record's end.
+
+        g(corrected) = g(forecast) + size * shape(date)
+        """
         size, origin, width = (np.interp(cases.lead, self.leads, column) for column in self.by_lead.T)
-        level = np.arcsinh((cases.forecast - origin) / width)
-        moved = origin + width * np.sinh(level + size * np.interp(cases.date, self.dates, self.shape))
+        transformed = np.arcsinh((cases.forecast - origin) / width)
+        moved = origin + width * np.sinh(transformed + size * np.interp(cases.date, self.dates, self.shape))
         # A forecast of no flow says that the river is dry, whatever the bias.
         return replace(cases, forecast=np.where(cases.forecast == 0, 0.0, moved))

@@ -9,22 +9,25 @@ import numpy as np
 
 from forebay.core.curves import KNOTS, MEDIAN, SCORES
 
-# The levels at which members are read. They are part of the store's format, and the inner ones of the networks'.
+# The probabilities of the members' quantiles. They are part of the store's format, and are the inner seven of the
+# networks' `LEVELS`.
 MEMBER_LEVELS = np.array([0.05, 0.125, 0.25, 0.5, 0.75, 0.875, 0.95])
 # The columns of a summary: the members' median, their standard deviation, how many they are, and then their quantiles
 # less their median, which hold the ensemble's shape.
 SUMMARY = ["ensemble_median", "ensemble_spread", "ensemble_size", *(f"ensemble_{level}" for level in MEMBER_LEVELS)]
 CENTRE, SPREAD, SIZE, SHAPE = 0, 1, 2, slice(3, None)
 FEWEST_MEMBERS, MOST_MEMBERS = 2, 10_000
-# A spread with this many degrees of freedom says as much as what the record shows of forecasts like this one.
+# A spread with this many degrees of freedom counts as much as the record's errors for such a forecast. A judgement.
 _PRIOR_DEGREES = 2.0
 _LOW, _HIGH = np.searchsorted(KNOTS, [0.05, 0.95])
 
 
 def summarise(ensembles: Sequence[Sequence[float] | None]) -> np.ndarray:
-    """(cases, 10). The i-th of m members stands at the level (i - 1/2) / m. A single member has no spread.
+    """The columns `SUMMARY` of each ensemble, (cases, 10).
 
-    A case without members is all NaN.
+    Quantiles are interpolated between the sorted members, with the i-th of m at the probability (i - 1/2) / m (Hazen's
+    plotting position). The spread is the sample standard deviation, and NaN for a single member. A case without members
+    is all NaN.
     """
     sizes = np.array([len(members or ()) for members in ensembles], dtype=np.int64)
     found = np.full((len(sizes), len(SUMMARY)), np.nan)
@@ -43,11 +46,16 @@ def summarise(ensembles: Sequence[Sequence[float] | None]) -> np.ndarray:
 
 
 def with_few_members(informed: np.ndarray, plain: np.ndarray, summary: np.ndarray, trained: float) -> np.ndarray:
-    """Curves (cases, knots) for ensembles of m members, fewer than the M that were `trained` on.
+    """Curves (cases, knots) for ensembles of m members, fewer than the M that the model was `trained` on.
 
-    Two or three members can agree by chance. So the curve that their spread has `informed` counts by w(m) / w(M), with
-    w(m) = (m - 1) / (m - 1 + 2), and the `plain` curve of their median by the rest. Their median is less sure too, by a
-    variance of pi / 2 spread^2 (1 / m - 1 / M), and the curve is stretched to hold that.
+    Two or three members can agree by chance. So the curves `informed` by their spread are mixed with the `plain` curves
+    for their median alone, quantile by quantile:
+
+        q = plain + w(m) / w(M) * (informed - plain),    w(m) = (m - 1) / (m - 1 + _PRIOR_DEGREES)
+
+    Their median is less sure too. The median of m normal values has a variance of about (pi / 2) spread^2 / m, so the
+    curve is stretched about its median to add (pi / 2) spread^2 (1 / m - 1 / M) to its variance. Its own variance is
+    taken from the width of its 90% interval. `summary` (cases, 10) comes from `summarise`.
     """
     size, spread = summary[:, SIZE, None], summary[:, SPREAD, None]
     share, whole = ((count - 1) / (count - 1 + _PRIOR_DEGREES) for count in (size, trained))

@@ -11,7 +11,7 @@ from forebay.core.models import State
 
 
 def lookup_state(functions: Sequence[tuple[np.ndarray, np.ndarray]]) -> State:
-    """Each function is its rising nodes, (nodes,), and its values there, (nodes, columns)."""
+    """The state that `Lookup` reads. Each function is its rising nodes (nodes,) and its values (nodes, columns)."""
     low = np.array([nodes[0] for nodes, _ in functions])
     span = np.array([nodes[-1] - nodes[0] or 1.0 for nodes, _ in functions])
     keys, values = [], []
@@ -26,12 +26,17 @@ def lookup_state(functions: Sequence[tuple[np.ndarray, np.ndarray]]) -> State:
 
 
 class Lookup:
+    """Linear interpolation in the tables of `lookup_state`, where each case may read a different table."""
+
     def __init__(self, state: State, device: torch.device) -> None:
         tensors = state.tensors(device)
         self._low, self._span, self._keys, self._values = (tensors[name] for name in ("low", "span", "keys", "values"))
 
     def __call__(self, function: torch.Tensor, at: torch.Tensor) -> torch.Tensor:
-        """(cases,), (cases,) -> (cases, columns). Past its nodes a function keeps its outermost value."""
+        """The values (cases, columns) of the functions numbered `function` (cases,), at the points `at` (cases,).
+
+        Past its nodes a function keeps its outermost value.
+        """
         key = 2 * function + ((at - self._low[function]) / self._span[function]).clamp(0, 1)
         right = torch.searchsorted(self._keys, key, right=True)
         left = right - 1

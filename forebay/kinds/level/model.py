@@ -1,3 +1,5 @@
+"""A fitted level model: a post-processor of single forecasts, and perhaps a second one of ensembles."""
+
 from __future__ import annotations
 
 from collections.abc import Callable
@@ -13,14 +15,14 @@ from forebay.kinds.level.checks import LevelChecks
 from forebay.kinds.level.ensembles import CENTRE, SIZE, with_few_members
 from forebay.kinds.level.postprocessor import PostProcessor
 from forebay.kinds.level.spec import LevelSpec
-from forebay.kinds.level.windows import Persistence, Windows
+from forebay.kinds.level.windows import LeadCorrelation, Windows
 
 
 class LevelModel(Model[LevelSpec]):
     """The state is that of the `PostProcessor` of single forecasts, with the settings `lowest_observed` and `example`.
 
     Optional are a part `ensemble`, the post-processor of ensembles; a part `baselines`, for `verify`; and the setting
-    `persistence`.
+    `persistence`, which holds the fields of `LeadCorrelation`.
     """
 
     def __init__(self, spec: LevelSpec, state: State, device: torch.device, version: int = 0) -> None:
@@ -32,14 +34,14 @@ class LevelModel(Model[LevelSpec]):
 
     @cached_property
     def windows(self) -> Windows:
-        return Windows(Persistence(**self.state.settings.get("persistence", {})), self.leads, self.device)
+        return Windows(LeadCorrelation(**self.state.settings.get("persistence", {})), self.leads, self.device)
 
     @cached_property
     def checks(self) -> LevelChecks:
         return LevelChecks(self.spec, self.state, self.bounds)
 
     def curves(self, cases: RawForecasts) -> np.ndarray:
-        """The distribution of each case's observation, (cases, knots)."""
+        """The quantile curve of each case's observation, (cases, knots), before it is held to the bounds."""
         if self.ensemble is None or not cases.has_members().any():
             return self.single.curves(cases)
         found = self._by_route(cases, PostProcessor.curves)
@@ -51,12 +53,12 @@ class LevelModel(Model[LevelSpec]):
         return found
 
     def review(self, cases: RawForecasts) -> np.ndarray:
-        """As `Experience.review`."""
+        """As `TrainingRange.review`."""
         return self._by_route(cases, PostProcessor.review)
 
     def warnings(self, cases: RawForecasts, review: np.ndarray) -> list[str]:
         answering = self.ensemble if self.ensemble and cases.has_members().all() else self.single
-        return answering.experience.warnings(cases, review)
+        return answering.training_range.warnings(cases, review)
 
     def _by_route(self, cases: RawForecasts, ask: Callable[[PostProcessor, RawForecasts], np.ndarray]) -> np.ndarray:
         """Cases with members go to the post-processor of ensembles, if there is one, and the rest to the other."""

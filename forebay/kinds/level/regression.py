@@ -1,4 +1,11 @@
-"""The two simple components of `auto`. Both work on a transformed scale, on which errors are of about one size."""
+"""The two simple components of `auto`: the dressed forecast, and linear quantile regression.
+
+Both give quantiles of the *step* g(observed) - g(forecast), on a scale where errors are of about one size:
+
+    g(x) = asinh((x - origin) / width)
+
+For an inflow this is a logarithm at high values. For a lake, `width` is made so large that it is a straight line.
+"""
 
 from __future__ import annotations
 
@@ -7,15 +14,14 @@ import torch
 from forebay.core.models import State
 from forebay.kinds.level.cases import Rows
 
-# The places among the terms.
+# The columns of `Terms` that hold the change from `initial`, and the members' quantiles.
 CHANGE, MEMBERS = 2, slice(3, None)
 
 
 class Terms:
-    """What the regression is given.
+    """The regression's predictors, and the way back from the scale g.
 
-    The scale is g(x) = asinh((x - origin) / width): a logarithm for an inflow, and a straight line for a lake, whose
-    `width` is made very large. `scale` (leads, 4) holds each lead's origin, width, and least and greatest forecast.
+    The array `scale` (leads, 4) holds each lead's origin, width, and least and greatest forecast of training.
     """
 
     def __init__(self, state: State, device: torch.device) -> None:
@@ -23,30 +29,33 @@ class Terms:
         self._of_ensembles: bool = state.settings.get("of_ensembles", False)
 
     def __call__(self, rows: Rows) -> torch.Tensor:
-        """(cases, 3): one, g(forecast), and its change from g(initial), which is zero without `initial`.
+        """The predictors (cases, 3): one, g(forecast), and g(forecast) - g(initial), which is zero without `initial`.
 
         Ensembles have seven more: g of the members' quantiles, less g of their median, which is their forecast.
         """
         origin, width, _, _ = self._scale[rows.lead].unbind(1)
-        level, start = (((values - origin) / width).asinh() for values in (rows.forecast, rows.initial))
-        terms = torch.stack([torch.ones_like(level), level, (level - start).nan_to_num(0.0)], 1)
+        transformed, start = (((values - origin) / width).asinh() for values in (rows.forecast, rows.initial))
+        terms = torch.stack([torch.ones_like(transformed), transformed, (transformed - start).nan_to_num(0.0)], 1)
         if not self._of_ensembles:
             return terms
         quantiles = (rows.shape + (rows.forecast - origin)[:, None]) / width[:, None]
-        return torch.cat([terms, quantiles.asinh() - level[:, None]], 1)
+        return torch.cat([terms, quantiles.asinh() - transformed[:, None]], 1)
 
     def errors(self, rows: Rows, steps: torch.Tensor) -> torch.Tensor:
-        """Errors in the quantity's own unit, from rising quantiles (..., cases, levels) of g(observed) - g(forecast).
+        """Errors in the quantity's own unit, from the rising quantiles `steps` (..., cases, levels). The shape is kept.
 
-        Above the record the median keeps its ratio to the forecast. The spread stays the edge's, as every component's
-        does, and `Components.curves` widens it.
+            error = g^-1(g(forecast) + step) - forecast
+
+        Above the highest forecast of training only the median follows this. The spread about it stays that of the
+        highest, as every component's does, and `Components.curves` widens it. Below the lowest, the errors are those of
+        the lowest.
         """
         origin, width, least, greatest = self._scale[rows.lead, :, None].unbind(1)
         forecast = torch.maximum(rows.forecast[:, None], least)
 
         def moved(start: torch.Tensor, by: torch.Tensor) -> torch.Tensor:
-            level = ((start - origin) / width).asinh()
-            return width * ((level + by).sinh() - level.sinh())
+            transformed = ((start - origin) / width).asinh()
+            return width * ((transformed + by).sinh() - transformed.sinh())
 
         middle = slice(steps.shape[-1] // 2, steps.shape[-1] // 2 + 1)
         at_edge = moved(torch.minimum(forecast, greatest), steps)
@@ -54,12 +63,17 @@ class Terms:
 
 
 class Regressions:
-    """The dressed forecast, then linear quantile regression on `Terms`.
+    """Two components. *Dressing* adds the same past steps to every forecast, and the regression is linear in `Terms`.
 
-    Arrays: `dressing` (leads, levels); `coefficients` (inputs given, leads, terms, levels); `ranges` (leads, 2, terms),
-    within which the terms are held; `tails` (leads, 2), the outermost quantiles' distance from their neighbours as a
-    multiple of those neighbours' from the median; and `to_knots`. For ensembles, the members' own quantiles are
-    added to the dressing, times `inflation` (leads).
+    Both give the seven inner quantiles of the networks' `LEVELS`. The outer two are extrapolated from those.
+
+    Arrays:
+        dressing: The quantiles of the step, (leads, 7).
+        inflation: Only for ensembles. The multiple of the members' quantiles that is added to those, (leads,).
+        coefficients: (2, leads, terms, 7), without and with `initial`.
+        ranges: The limits within which the terms are held, (leads, 2, terms).
+        tails: (leads, 2). The lower is (q(0.01) - q(0.05)) / (q(0.05) - q(0.5)), and the upper its mirror image.
+        to_knots: The matrix that interpolates the nine quantiles to a curve.
     """
 
     def __init__(self, state: State, device: torch.device) -> None:

@@ -23,6 +23,8 @@ _EPOCH = date(1970, 1, 1).toordinal()
 
 
 class Prepared(NamedTuple):
+    """One checked request, as `answer_all` takes it. A *window* is the forecasts that share an issue time."""
+
     question: LevelQuestion
     # For each forecast: the columns of `RawForecasts` before `ensemble`, and then its window. `forecast` may be NaN.
     rows: list[tuple[float, ...]]
@@ -34,6 +36,7 @@ class Prepared(NamedTuple):
 
 
 def prepare(model: LevelModel, question: LevelQuestion) -> Prepared:
+    """Convert the request's units, number its windows, and summarise its ensembles. Raises for a bad request."""
     curves.check_size(len(question.forecasts), question)
     question = _in_own_units(model, question) if question.units else question
     rows: list[tuple[float, ...]] = []

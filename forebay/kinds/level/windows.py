@@ -1,6 +1,8 @@
-"""The chance of passing a limit at any lead of an issue time. Errors persist from one lead to the next.
+"""The chance of passing a limit at any lead of an issue time. A *window* is the forecasts of one issue time.
 
-Each lead keeps its own distribution, and the normal scores of the outcomes are jointly normal: a Gaussian copula.
+Errors persist from one lead to the next, so the leads' chances cannot be combined as if they were independent. Each
+lead keeps its own distribution, and the outcomes' normal scores, Phi^-1(F(outcome)), are jointly normal: a Gaussian
+copula.
 """
 
 from __future__ import annotations
@@ -16,19 +18,30 @@ from forebay.core import curves
 from forebay.kinds.level.cases import nearest_lead
 from forebay.kinds.level.questions import LONGEST_LEAD
 
-# Paths are tabulated at the trained leads, at this many between them, and at this many over all that may be asked.
+# Paths are tabulated at the trained leads, at this many evenly between the first and the last of them, and at this many
+# in geometric steps over all that may be asked. A forecast takes the nearest.
 _WITHIN, _OVERALL = 97, 64
-# These even paths give a chance to about 0.01. A request with more limits than the budget of values allows gets fewer.
-_PATHS, _FEWEST_PATHS, _BUDGET, _AT_ONCE = 1024, 32, 52_000_000, 500_000
+# This many Sobol paths give a chance to about 0.01.
+_PATHS = 1024
+# The most that forecasts times thresholds times paths may come to. A large request gets fewer paths, down to the least.
+_BUDGET, _FEWEST_PATHS = 52_000_000, 32
+# Limits times paths in one pass, which bounds the memory.
+_AT_ONCE = 500_000
+# Stands in for an infinite normal score.
 _SURE = 40.0
 
 
-class Persistence(NamedTuple):
-    """The correlation of two leads' normal scores: share exp(-fast d^k) + (1 - share) exp(-slow d^k).
+class LeadCorrelation(NamedTuple):
+    """The correlation between the normal scores of two leads of one issue time.
 
-    Here d is their distance on the clock ((1 + lead) / (1 + longest)) ** power / power, a logarithm at a power of 0.
-    The `smoothness` k is 1 for errors that move as an autoregression does, and nearer 2 for those that move evenly.
-    The defaults are a random walk's, sqrt(earlier lead / later lead), and serve where a version has learned nothing.
+        r = share * exp(-fast * d^k) + (1 - share) * exp(-slow * d^k),    d = |t(lead 1) - t(lead 2)|
+
+    The clock t is the Box-Cox transform of (1 + lead) / (1 + longest), with the exponent `power`: a logarithm at 0, and
+    a straight line at 1. The `smoothness` k is 1 for errors that move as an autoregression does, and nearer 2 for those
+    that move evenly.
+
+    The defaults give r = sqrt((1 + earlier lead) / (1 + later lead)), as for a random walk. They serve where a version
+    has learned nothing.
     """
 
     power: float = 0.0
@@ -39,19 +52,27 @@ class Persistence(NamedTuple):
     longest: float = 1.0
 
     def correlations(self, hours: np.ndarray) -> np.ndarray:
+        """The matrix (n, n) of r between the leads `hours` (n,)."""
         clock = boxcox((1 + hours) / (1 + self.longest), self.power)
         apart = np.abs(clock[:, None] - clock) ** self.smoothness
         return np.asarray(self.share * np.exp(-self.fast * apart) + (1 - self.share) * np.exp(-self.slow * apart))
 
 
 class Windows:
-    """A lead's score is loading * common + rest, where `common` is the standardised sum of the trained leads' scores.
+    """Integrates the Gaussian copula, by quasi-Monte Carlo with one dimension done exactly.
 
-    Given a path of the rest, some limit is passed just when `common` is above the least of (limit - rest) / loading,
-    and that chance is known exactly. It is averaged over fixed Sobol paths, so an answer needs no seed.
+    Each lead's normal score is split into a part that all leads share, and an independent rest:
+
+        score[i] = loading[i] * common + rest[i]
+
+    Here `common` is the standardised sum of the trained leads' scores. Given a path of the rest,
+
+        P(any score[i] > limit[i]) = Phi(-min over i of (limit[i] - rest[i]) / loading[i])
+
+    That is averaged over fixed Sobol paths of the rest, so an answer needs no seed.
     """
 
-    def __init__(self, persistence: Persistence, leads: np.ndarray, device: torch.device) -> None:
+    def __init__(self, persistence: LeadCorrelation, leads: np.ndarray, device: torch.device) -> None:
         others = np.append(np.linspace(leads[0], leads[-1], _WITHIN), np.geomspace(1, 1 + LONGEST_LEAD, _OVERALL) - 1)
         # The first of Sobol's dimensions are the most even, so the trained leads take those.
         hours = np.append(leads, np.setdiff1d(others, leads))
@@ -68,7 +89,11 @@ class Windows:
         )
 
     def any_above(self, limits: np.ndarray, hours: np.ndarray, sizes: np.ndarray, paths: int) -> np.ndarray:
-        """The chance that any score is above its limit, for windows of `sizes` consecutive `limits` at `hours`."""
+        """The chance (windows,) that any lead's normal score is above its limit.
+
+        `limits`, which are normal scores, and `hours` are (cases,). The first `sizes[0]` cases are the first window,
+        and so on.
+        """
         device, window = self._rest.device, np.arange(len(sizes)).repeat(sizes)
         columns = limits.clip(-_SURE, _SURE).astype("f4"), nearest_lead(self._hours, hours), window
         found, ends, first = [], sizes.cumsum(), 0
@@ -83,7 +108,7 @@ class Windows:
     def chances(
         self, limit: torch.Tensor, place: torch.Tensor, window: torch.Tensor, windows: int, paths: int
     ) -> torch.Tensor:
-        """`limit`, `place` among the tabulated leads and `window` are (cases,). Returns (windows,)."""
+        """The class's formula, (windows,). `limit`, `place` among the tabulated leads and `window` are (cases,)."""
         needed = (limit[:, None] - self._rest[:, :paths][place]) / self._loading[place]
         least = needed.new_full((windows, paths), torch.inf)
         least.scatter_reduce_(0, window[:, None].expand_as(needed), needed, "amin")
@@ -103,7 +128,8 @@ def window_chances(
 ) -> np.ndarray:
     """The chances (2, windows, thresholds) of being above at any lead, and of being below.
 
-    `found` holds the curves (cases, knots), and `window` (cases,) numbers the windows from 0.
+    `found` holds the curves (cases, knots), `hours` (cases,) their leads, and `window` (cases,) numbers their windows
+    from 0. A chance stays `least_chance` away from 0 and 1, unless one of the `bounds` makes it certain.
     """
     order, sizes = np.argsort(window, kind="stable"), np.bincount(window)
     if not thresholds:
@@ -128,6 +154,6 @@ def window_chances(
 
 
 def affordable_paths(forecasts: int, thresholds: int) -> int:
-    """A power of two, since Sobol's points are even in such runs."""
+    """The number of paths for a request of this size: a power of two, since Sobol's points are even in such runs."""
     affordable = max(_BUDGET // max(forecasts * thresholds, 1), _FEWEST_PATHS)
     return min(1 << (affordable.bit_length() - 1), _PATHS)

@@ -9,7 +9,7 @@ from forebay.kinds.level.components import Tabulated
 from forebay.kinds.level.lookup import Lookup, lookup_state
 from forebay.kinds.level.network import Networks, spill
 from forebay.kinds.level.regression import Regressions
-from forebay.kinds.level.windows import Persistence, Windows
+from forebay.kinds.level.windows import LeadCorrelation, Windows
 from tests.support import one_device
 
 META = torch.device("meta")
@@ -30,7 +30,7 @@ def test_kernels_run_where_their_inputs_are(samples):
     kernels = [Tabulated(State({}, {"cells": np.zeros((1, 1), dtype=np.int64)}).with_part("curves", table), META)]
     for own in (state, state.part("ensemble")):
         kernels += [Networks(own.part("networks"), META), Regressions(own.part("regressions"), META)]
-    windows = Windows(Persistence(), np.array([24.0, 48]), META)
+    windows = Windows(LeadCorrelation(), np.array([24.0, 48]), META)
     places, values = torch.zeros(6, dtype=torch.int64, device=META), torch.zeros(6, dtype=torch.float64, device=META)
     rows = Rows(places, places, places, values, values, values, values.new_zeros(6, 7))
     with one_device():

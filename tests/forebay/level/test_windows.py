@@ -12,9 +12,9 @@ from forebay.core.devices import HOST
 from forebay.core.specs import UNBOUNDED
 from forebay.kinds.level import KIND
 from forebay.kinds.level.records import as_forecasts
-from forebay.kinds.level.windows import Persistence, Windows, window_chances
+from forebay.kinds.level.windows import LeadCorrelation, Windows, window_chances
 from tests.support import ask
-from training.level.persistence import fit_persistence
+from training.level.correlation import fit_lead_correlation
 from training.level.samples import lake
 
 LEADS = np.array([6.0, 24, 72, 120, 168])
@@ -28,7 +28,8 @@ def chances(persistence, means, hours, thresholds, bounds=UNBOUNDED, window=None
 
 
 @pytest.mark.parametrize(
-    "persistence", [Persistence(), Persistence(1.5, 0.6, 1.8, 8.0, 0.3, 168.0), Persistence(0.0, 0.8, 1.0, 100.0)]
+    "persistence",
+    [LeadCorrelation(), LeadCorrelation(1.5, 0.6, 1.8, 8.0, 0.3, 168.0), LeadCorrelation(0.0, 0.8, 1.0, 100.0)],
 )
 @pytest.mark.parametrize("hours", [LEADS, np.array([24.0, 48, 96, 100, 400])])
 def test_chances_are_those_of_scipys_multivariate_normal(persistence, hours):
@@ -40,11 +41,11 @@ def test_chances_are_those_of_scipys_multivariate_normal(persistence, hours):
 
 
 def test_the_default_is_a_random_walks():
-    assert Persistence().correlations(np.array([99.0, 399]))[0, 1] == pytest.approx(0.5)
+    assert LeadCorrelation().correlations(np.array([99.0, 399]))[0, 1] == pytest.approx(0.5)
 
 
 def test_a_quantity_that_rests_on_a_bound_is_neither_above_nor_below_it():
-    above, below = chances(Persistence(), np.array([0.5, 0.5]), [24, 168], [-1, 0, 1, 2], bounds=(0.0, 1.0))[:, 0]
+    above, below = chances(LeadCorrelation(), np.array([0.5, 0.5]), [24, 168], [-1, 0, 1, 2], bounds=(0.0, 1.0))[:, 0]
     assert (above[[0, 2, 3]].tolist(), below[[0, 1, 3]].tolist()) == ([1, 0, 0], [0, 0, 1])
     assert 0.7 < above[1] == pytest.approx(below[2])
 
@@ -52,17 +53,17 @@ def test_a_quantity_that_rests_on_a_bound_is_neither_above_nor_below_it():
 def test_many_windows_are_answered_in_pieces_as_one_is():
     means, count = np.array([0.0, 0.4, 0.5]), 900
     window = np.tile(np.arange(count), 3)
-    many = chances(Persistence(), means.repeat(count), LEADS[:3].repeat(count), [0.7], window=window)
-    np.testing.assert_allclose(many, chances(Persistence(), means, LEADS[:3], [0.7]).repeat(count, 1), atol=1e-6)
+    many = chances(LeadCorrelation(), means.repeat(count), LEADS[:3].repeat(count), [0.7], window=window)
+    np.testing.assert_allclose(many, chances(LeadCorrelation(), means, LEADS[:3], [0.7]).repeat(count, 1), atol=1e-6)
 
 
 def test_persistence_is_recovered_from_simulated_scores():
-    truth, count = Persistence(0.7, 0.5, 1.4, 6.0, 0.2, 168.0).correlations(LEADS), 3000
+    truth, count = LeadCorrelation(0.7, 0.5, 1.4, 6.0, 0.2, 168.0).correlations(LEADS), 3000
     scores = np.random.default_rng(0).multivariate_normal(np.zeros(5), truth, count).ravel()
     table = pd.DataFrame({"issue_time": np.arange(count).repeat(5), "lead_hours": np.tile(LEADS, count)})
     table, found = table.assign(observed=scores), np.tile(curves.SCORES, (len(table), 1))
-    np.testing.assert_allclose(fit_persistence(table, found, LEADS).correlations(LEADS), truth, atol=0.03)
-    assert fit_persistence(table[::5], found[::5], LEADS) == Persistence()
+    np.testing.assert_allclose(fit_lead_correlation(table, found, LEADS).correlations(LEADS), truth, atol=0.03)
+    assert fit_lead_correlation(table[::5], found[::5], LEADS) == LeadCorrelation()
 
 
 def test_on_new_years_the_chance_is_how_often_it_happened(samples):

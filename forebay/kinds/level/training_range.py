@@ -10,9 +10,15 @@ from forebay.kinds.level.cases import RawForecasts, between, season_names, seaso
 from forebay.kinds.level.ensembles import SPREAD
 
 
-class Experience:
-    """Arrays: `forecast_range` (leads, seasons, 2), `change_range` (leads, 2), `pooled` (leads, seasons), and
-    `familiar` (366), which marks the days of the year that are near a trained one. For ensembles, `widest_spread`.
+class TrainingRange:
+    """The range of the inputs that training saw.
+
+    Arrays:
+        forecast_range: The least and greatest forecast, (leads, seasons, 2).
+        change_range: The least and greatest forecast less `initial`, (leads, 2).
+        pooled: Whether there were too few pairs for a model of their own, (leads, seasons).
+        familiar: Whether each day of the year is near one of training, (366,).
+        widest_spread: Only for ensembles. The members' greatest standard deviation, (leads,).
     """
 
     def __init__(self, state: State) -> None:
@@ -31,7 +37,10 @@ class Experience:
         )
 
     def review(self, cases: RawForecasts) -> np.ndarray:
-        """(cases, 6): whether each of five causes of extrapolation holds, and whether the answer rests on a pool."""
+        """Flags (cases, 6). The first five mark extrapolation, and the last an answer from a pooled model.
+
+        The five are for the forecast, the lead, the change from `initial`, the time of year and the members' spread.
+        """
         before, share = between(self._leads, cases.lead)
         after, season = before + (share > 0), self._seasons[cases.day]
         ranges, changes, pooled = (self._arrays[name] for name in ("forecast_range", "change_range", "pooled"))
@@ -47,6 +56,7 @@ class Experience:
         return found
 
     def warnings(self, cases: RawForecasts, review: np.ndarray) -> list[str]:
+        """A sentence for each column of `review` that flags any of the cases."""
         counts = review.sum(0).tolist()
         said = [
             f"{count:,} of {counted(len(review), 'forecast')} extrapolated: {cause}"
@@ -60,6 +70,7 @@ class Experience:
         return said
 
     def notes(self) -> list[str]:
+        """For the version's evidence: the leads and seasons that a pooled model answers."""
         cells = [(self._leads[lead], season) for lead, season in np.argwhere(self._arrays["pooled"])]
         return [f"There are too few pairs for {self._listed(cells)}: a pooled model answers there."] if cells else []
 
