@@ -141,7 +141,7 @@ class Catchment(ABC):
                 if not keeps_traces:
                     inflow, fixed = inflow.add_(fixed), None
             if season:
-                rescale(inflow, shares, to_come, fixed)
+                rescale(inflow, season.weeks, shares, to_come, fixed)
             inflow = (inflow if fixed is None else inflow.add_(fixed))[: scenario.weeks]
             return self.gains_from(inflow, scenario.week_starts()[: scenario.weeks]), inflow
 

@@ -14,6 +14,9 @@ from forebay.kinds.storage.limits import Limits
 _BINS, _BARS = 4000, 40
 _MOST_LIKELY_MASS = 0.25
 
+# (a comparison such as torch.lt, values, a limit) -> how many values pass it, left on the device.
+_Count = Callable[[Callable[..., torch.Tensor], torch.Tensor, float], torch.Tensor]
+
 
 class Tally:
     def __init__(
@@ -32,51 +35,70 @@ class Tally:
         self._least, self._most = np.full(weeks, np.inf), np.zeros(weeks)
 
     def add(self, paths: Paths) -> None:
-        """Counts a chunk, and overwrites its storage."""
-        storage, limits = paths.storage, self.limits
-        marks = torch.empty_like(paths.spill)
+        """Counts a chunk, and overwrites its storage.
+
+        On a GPU each read of a tensor is a stall, so the host waits four times a chunk, however many weeks it has.
+        """
+        storage, marks = paths.storage, torch.empty_like(paths.spill)
 
         def count(test: Callable[..., torch.Tensor], values: torch.Tensor, limit: float) -> torch.Tensor:
             # Summing floats is five times as fast as summing booleans, and exact at a chunk's size.
             return test(values, limit, out=marks).sum()
 
-        lowest = paths.lowest
-        for volume, floor in zip(storage, self._floors, strict=False):
-            lowest = lowest.masked_fill(volume < floor, -1.0)
-        sums = [
-            count(torch.lt, lowest, limits.unusable),
-            count(torch.lt, storage[-1], limits.volume[0]),
-            count(torch.ge, storage[-1], limits.volume[1]),
-            count(torch.gt, paths.spill, limits.spill[0]),
-            count(torch.gt, paths.spill, limits.spill[1]),
-            storage[-1].sum(),
-            paths.spill.sum(),
-        ]
-        self._sums += torch.stack(sums).tolist()
-        if self._thresholds:
-            highest = storage.amax(0)
-            for passed, volume in zip(self._passed, self._thresholds, strict=True):
-                passed[0] += count(torch.gt, highest, volume).item()
-                passed[1] += count(torch.lt, paths.lowest, volume).item() if volume >= 0 else 0
         ends = np.array(torch.stack([end for week in storage for end in torch.aminmax(week)]).tolist()).reshape(-1, 2)
         self._least, self._most = np.minimum(self._least, ends[:, 0]), np.maximum(self._most, ends[:, 1])
         if not self.paths:
-            self._lay_out()
-        places = torch.empty_like(marks, dtype=torch.int16)
-        for week, volume in enumerate(storage):
-            origin, (least, most) = self._origin[week], ends[week]
-            # A histogram blurs the paths that are exactly empty or full, so they are counted apart.
-            if least <= 0:
-                self._empty[week] += count(torch.le, volume, 0.0).item()
-            if most >= np.float32(limits.capacity):
-                self._full[week] += count(torch.ge, volume, limits.capacity).item()
-            if origin:
-                volume.sub_(origin)
-            volume.mul_(1 / self._width[week]).clamp_(0, _BINS - 1)
-            self._counts[week] += torch.bincount(places.copy_(volume), minlength=_BINS).cpu().numpy()
+            self._lay_out_bins()
+        # A histogram blurs the paths that are exactly empty or full, so they are counted apart.
+        none, capacity = marks.new_zeros(()), self.limits.capacity
+        empty, full = ends[:, 0] <= 0, ends[:, 1] >= np.float32(capacity)
+        groups = [
+            (self._sums, self._outcomes(paths, count)),
+            (self._passed.reshape(-1), self._passings(paths, count, none)),
+            (self._empty, [count(torch.le, week, 0.0) if empty[at] else none for at, week in enumerate(storage)]),
+            (self._full, [count(torch.ge, week, capacity) if full[at] else none for at, week in enumerate(storage)]),
+        ]
+        found = iter(torch.stack([value for _, values in groups for value in values]).tolist())
+        for totals, _ in groups:
+            totals += np.fromiter(found, float, len(totals))
+        self._counts += self._bin_counts(storage).cpu().numpy()
         self.paths += len(marks)
 
-    def _lay_out(self) -> None:
+    def _outcomes(self, paths: Paths, count: _Count) -> list[torch.Tensor]:
+        """What a chunk adds to `_sums`."""
+        final, lowest, limits = paths.storage[-1], paths.lowest, self.limits
+        for volume, floor in zip(paths.storage, self._floors, strict=False):
+            lowest = lowest.masked_fill(volume < floor, -1.0)
+        return [
+            count(torch.lt, lowest, limits.unusable),
+            count(torch.lt, final, limits.volume[0]),
+            count(torch.ge, final, limits.volume[1]),
+            count(torch.gt, paths.spill, limits.spill[0]),
+            count(torch.gt, paths.spill, limits.spill[1]),
+            final.sum(),
+            paths.spill.sum(),
+        ]
+
+    def _passings(self, paths: Paths, count: _Count, none: torch.Tensor) -> list[torch.Tensor]:
+        """For each threshold in turn, the paths that end some week above it, and those that end one below it."""
+        if not self._thresholds:
+            return []
+        highest, found = paths.storage.amax(0), []
+        for volume in self._thresholds:
+            found += [count(torch.gt, highest, volume), count(torch.lt, paths.lowest, volume) if volume >= 0 else none]
+        return found
+
+    def _bin_counts(self, storage: torch.Tensor) -> torch.Tensor:
+        """The paths in each week's bins, (weeks, bins), from float32 `storage`, (weeks, paths)."""
+        # Each volume is overwritten by the number of its bin, which is faster than filling a new tensor.
+        bins = storage.view(torch.int32)
+        for week, (volume, row) in enumerate(zip(storage, bins, strict=True)):
+            if origin := self._origin[week]:
+                volume.sub_(origin)
+            row.copy_(volume.mul_(1 / self._width[week]).clamp_(0, _BINS - 1)).add_(week * _BINS)
+        return torch.bincount(bins.view(-1), minlength=self._counts.size).view(-1, _BINS)
+
+    def _lay_out_bins(self) -> None:
         """Each week's bins span the first chunk, with room for the rarer paths of later ones."""
         capacity = self.limits.capacity
         room = np.maximum(0.5 * (self._most - self._least), 1e-4 * scale_of(float(self._most.max()), capacity))

@@ -24,6 +24,12 @@ class Season:
     # (CELLS,): the inflow that is still to come in the season, at evenly spaced levels.
     to_come: np.ndarray
 
+    @property
+    def weeks(self) -> slice:
+        """Those that have a day in the season."""
+        inside = np.flatnonzero(self.shares).tolist()
+        return slice(inside[0], inside[-1] + 1)
+
 
 def totals_by_cell(levels: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
     """The whole distribution, (CELLS,), through a few quantiles at rising levels.
@@ -38,15 +44,15 @@ def totals_by_cell(levels: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
     return np.asarray(totals)
 
 
-def rescale(free: torch.Tensor, shares: torch.Tensor, to_come: torch.Tensor, fixed: torch.Tensor | None) -> None:
+def rescale(
+    free: torch.Tensor, weeks: slice, shares: torch.Tensor, to_come: torch.Tensor, fixed: torch.Tensor | None
+) -> None:
     """Scales the season's weeks of `free`, (weeks, paths), so that a path whose total has the level u gets to_come(u).
 
     `fixed` has the same shape, and is inflow that counts toward the total and stays as it is.
     """
-    inside = shares.nonzero()[:, 0].tolist()
-    weeks = slice(inside[0], inside[-1] + 1)
     shares, free = shares[weeks], free[weeks]
-    free.clamp_(min=0).add_(_TRICKLE * float(to_come[CELLS // 2] / shares.sum()) + 1e-12)
+    free.clamp_(min=0).add_(_TRICKLE * (to_come[CELLS // 2] / shares.sum()).double() + 1e-12)
     scalable = shares @ free
     settled = torch.zeros_like(scalable) if fixed is None else shares @ fixed[weeks]
     # NumPy sorts several times as fast as torch does on a CPU.

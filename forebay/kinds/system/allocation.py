@@ -77,16 +77,24 @@ class Allocator:
         claims = claims.minimum(water.sum(0))
         rows, unmet, given = ledger.unbind(), claims.clone(), torch.zeros_like(claims)
         crumbs = claims.minimum(ordinary) * _CRUMB
-        for claim, node in order:
-            need, crumb = unmet[claim], crumbs[claim]
-            while needy := _as_sets((need > crumb)[None])[0]:
+        # On a GPU each `_as_sets` is a stall. So the one that asks whether a claim is now met, as it mostly is, also
+        # brings what the next claim's first search needs.
+        needy_at_first, for_next = _as_sets(unmet > crumbs), None
+        turns = [(claim, node) for claim, node in order if needy_at_first[claim]]
+        for turn, (claim, node) in enumerate(turns, 1):
+            need, crumb, needy = unmet[claim], crumbs[claim], needy_at_first[claim]
+            usable, for_next = for_next, None
+            while needy:
                 checkpoint()
-                root = self._search(node, needy, _as_sets(ledger > crumb))
+                root = self._search(node, needy, usable or _as_sets(ledger > crumb))
                 if not root.useful:
                     break
                 came = _draw(root, need, rows)
                 need -= came
                 given[claim] += came
+                flags = [(need > crumb)[None], *(ledger > crumbs[following] for following, _ in turns[turn : turn + 1])]
+                needy, *for_next = _as_sets(torch.cat(flags))
+                usable = None
         return torch.where(unmet > crumbs, given, claims), ledger[self._sources : self._sources + self._links]
 
     def _search(self, node: int, needy: int, usable: list[int]) -> _Branch:
