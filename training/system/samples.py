@@ -22,7 +22,7 @@ links = [
     { from = "elm", to = "southmere" },
     { from = "millbrook", to = "eastwater", capacity = 4 },     # a tunnel that runs both ways is two links
     { from = "eastwater", to = "millbrook", capacity = 3 },
-    { from = "millbrook", to = "city", capacity = 12 },
+    { from = "millbrook", to = "city", capacity = 15 },
     { from = "highmoor", to = "north_transfer" },
     { from = "millbrook", to = "confluence" },
     { from = "eastwater", to = "confluence" },

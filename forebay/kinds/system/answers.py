@@ -11,6 +11,7 @@ from forebay.kinds.system.questions import LONG_MONTHS, Risk, RiskQuestion
 from forebay.kinds.system.runs import Run, prepare
 from forebay.kinds.system.tally import Tally
 
+_LEAST_CHANCE = 0.001
 _MONTHLY = ("failure_probability", "restriction_probability", "mean_shortfall", "mean_delivery")
 
 
@@ -41,9 +42,16 @@ def risk_of(run: Run, tally: Tally) -> Risk:
 def summary(answer: Risk) -> str:
     """The answer in a sentence. A long horizon leads with the annual chance."""
     period = f"{len(answer.months):,} month(s) from {answer.months[0]}"
+    if not answer.any_failure_probability:
+        return f"No demand fails in the {answer.traces:,} trace(s) of {period}. A rarer drought can still come."
     if len(answer.months) < LONG_MONTHS:
-        return f"The chance that some demand fails within the {period} is {answer.any_failure_probability:.1%}."
-    return f"Some demand fails in {answer.annual_failure_probability:.1%} of years, over the {period}."
+        return f"The chance that some demand fails within the {period} is {as_percent(answer.any_failure_probability)}."
+    return f"Some demand fails in {as_percent(answer.annual_failure_probability)} of years, over the {period}."
+
+
+def as_percent(chance: float) -> str:
+    """A chance from simulation. Traces cannot show that there is none, so the least is "<0.1%"."""
+    return "<0.1%" if chance < _LEAST_CHANCE else f"{chance:.1%}"
 
 
 def as_table(answer: Risk) -> pd.DataFrame:

@@ -24,6 +24,8 @@ _PRECISION, _LEAST_FACTOR = 0.002, 1e-6
 _CHEAP_TRIALS, _MOST_MULTIPLES = 1500, 63
 # A share of years that rests on fewer failed ones than this is uncertain by more than a third of itself.
 _FEW_FAILED_YEARS = 10
+# With restrictions, these multiples of the yield are tried too: up to 30% less and more, in steps of 1%.
+_AROUND = 1 + np.arange(-30, 31) / 100
 
 
 class _Tried(NamedTuple):
@@ -122,12 +124,34 @@ def _doubts(run: Run, risk: Risk, names: list[str], limit: float, multiple: floa
         for name, use in (risk.demands | risk.minimum_flows).items()
         if name not in names and use.annual_failure_probability > limit
     ]
+    doubts += _other_multiples(run, names, limit, multiple)
     if others:
         doubts.append(f"not held to the limit, and failing more often: {listing(others)} of years")
     last = max(risk.demands[name].failure_probability_by_year[-1] for name in names)
     if last > limit and any(question.growths(risk.demands).values()):
         doubts.append(f"demands grow, and the limit holds only on average: in the last year the chance is {last:.1%}")
     return doubts
+
+
+def _other_multiples(run: Run, names: list[str], limit: float, multiple: float) -> list[str]:
+    """Warnings if a multiple above the yield keeps to the limit as well, or one below it does not.
+
+    Only restrictions can let a greater demand fail less often. That is luck of timing, which evens out over many
+    traces, so it is looked for only where traces are few enough for the trials to be cheap.
+    """
+    traces, demands = run.question.traces, run.model.spec.demands
+    if traces * len(_AROUND) > _CHEAP_TRIALS or not multiple or not any(one.restrictions for one in demands.values()):
+        return []
+    chosen, multiples = np.array([name in names for name in demands]), multiple * _AROUND
+    demand = np.where(chosen[:, None], np.repeat(multiples, traces), 1.0)
+    counts = run.failed_years(np.tile(np.arange(traces), len(multiples)), demand)[chosen]
+    keeps = counts.reshape(len(names), len(multiples), traces).sum(-1).max(0) / (traces * run.question.years) <= limit
+    found = []
+    if len(greater := multiples[keeps & (_AROUND > 1)]):
+        found.append(f"a greater multiple, {greater[-1]:.4g}, keeps to the limit too, as restrictions start sooner")
+    if len(smaller := multiples[~keeps & (_AROUND < 1)]):
+        found.append(f"a smaller multiple, {smaller[0]:.4g}, passes the limit, as restrictions start later")
+    return found
 
 
 def yield_table(answer: Yield) -> pd.DataFrame:

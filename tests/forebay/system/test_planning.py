@@ -1,9 +1,13 @@
 """Given flows, annual measures, growth, options and the yield, against a plain loop and a bisection."""
 
+import re
+
 import numpy as np
 import pytest
 
 from forebay.errors import InputError
+from forebay.kinds.system.answers import risk, summary
+from forebay.kinds.system.questions import RiskQuestion
 from tests.forebay.system.test_risk import LAKE, lake
 from tests.support import ask
 
@@ -173,3 +177,25 @@ def test_an_option_is_the_spec_so_edited_on_the_same_traces(samples, changes, ol
 def test_bad_plans_name_the_field(samples, fields, message):
     with pytest.raises(InputError, match=message):
         ask(lake(samples), replay([5, 5]) | fields)
+
+
+def test_a_yield_names_the_multiples_that_restrictions_put_on_the_other_side_of_the_limit(samples):
+    """With no inflow, the town fails only if a month starts with too much to be cut off, and too little to serve it."""
+    cut_off = {"demands.town.restrictions.0": {"below": 15, "supply": 0}}
+    body = replay([0.0] * 12, changes=cut_off)
+    model = lake(samples)
+
+    def chance(multiple):
+        return ask(model, body | {"demand_factor": float(multiple)}, "risk")["annual_failure_probability"]
+
+    answer = ask(model, body | {"max_annual_failure": 0}, "yield")
+    named = dict(re.findall(r"a (greater|smaller) multiple, ([\d.]+),", " ".join(answer["warnings"])))
+    assert named and chance(answer["demand_factor"]) == 0
+    for side, multiple in named.items():
+        assert (float(multiple) > answer["demand_factor"]) == (side == "greater") == (chance(multiple) == 0)
+
+
+def test_a_risk_that_no_trace_met_is_not_called_zero(samples):
+    answer = risk(lake(samples), RiskQuestion.model_validate(replay([500.0] * 12) | {"model": "lake"}))
+    assert summary(answer).startswith("No demand fails in the 1 trace(s) of 12 month(s)")
+    assert summary(answer.model_copy(update={"any_failure_probability": 1e-4})).endswith("is <0.1%.")

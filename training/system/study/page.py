@@ -244,6 +244,7 @@ def _basis(findings: Findings, manifest: Manifest) -> list[str]:
         )
     shared = _settings(Option(name="all", **plan.model_dump(include=set(Option.model_fields) - {"description"})))
     notes.append(f"Reservoirs start full unless a storage is named, and new room starts empty. {shared}")
+    notes.append("A share of 0% means that none of these years ran short, and not that none can.")
     notes += [f"{option.name}. {_settings(option) or 'Nothing is changed.'}" for option in plan.option]
     for one in findings.options:
         doubts = search_doubts(one.risk, plan.max_annual_failure, one.yielded.demand_factor, synthetic=not plan.flows)
