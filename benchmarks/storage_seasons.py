@@ -59,6 +59,19 @@ def supply_forecasts(days: pd.DatetimeIndex) -> list[dict[str, Any]]:
     ]
 
 
+def print_by_year(lake: Lake, cases: np.ndarray, heard: list[dict[str, Any]], *quantiles: np.ndarray) -> None:
+    """One season decides a mean of eight, so show each: the supply forecast, the truth, and the outlooks' losses."""
+    years, observed, rows = lake.weeks.index[cases].year, lake.observed(cases, WEEKS), []
+    volumes = pd.read_csv(real_records() / "supply" / "targets.csv", index_col=["site", "water_year"])["volume_kaf"]
+    for year in np.unique(years):
+        own = np.flatnonzero(years == year)
+        forecast = ", ".join(f"{volume:.0f}" for volume in heard[own[-1]]["quantiles"])
+        losses = [f"{scores(observed[own], one[own])[0]:,.0f}" for one in quantiles]
+        rows.append([str(year), forecast, f"{volumes[_LOS_PINOS, year]:.0f}", *losses])
+    columns = ["Year", "Quantiles on 1 May, kaf", "April to July, kaf", "Loss without them, ML", "Loss with them, ML"]
+    print_table("The supply model at Vallecito, year by year", columns, rows)
+
+
 def rows_of(name: str) -> list[list[Any]]:
     capacity, until, _ = SITES[name]
     file = real_records() / "storage" / f"{name}.csv"
@@ -79,6 +92,7 @@ def rows_of(name: str) -> list[list[Any]]:
     if name == "vallecito":
         heard = supply_forecasts(pd.DatetimeIndex(lake.weeks.index[cases]))
         found["`auto` with the supply model"] = cases, outlooks(model, lake, cases, WEEKS, heard)
+        print_by_year(lake, cases, heard, found["`auto`"][1], found["`auto` with the supply model"][1])
     rows = []
     for label, (own, quantiles) in found.items():
         loss, held = scores(lake.observed(own, WEEKS), quantiles)
