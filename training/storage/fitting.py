@@ -25,6 +25,7 @@ from .coefficients import from_coefficients, limits_of
 from .forecasts import LEVELS, PastOutlooks
 from .inflow import HORIZON
 from .methods import fit
+from .operation import fit_operation
 from .records import read_record
 from .scoring import verified_weeks
 from .threshold import REGRESSION_PARAMETERS
@@ -57,6 +58,8 @@ def train(spec: StorageSpec, context: Context) -> Trained:
     # Kept so that `verify` has its baselines without the old records.
     arrays = {"past_gains": past_gains(weeks).to_numpy(dtype=np.float32)}
     state = State(method.settings | settings, method.arrays | arrays)
+    if operation := fit_operation(weeks):
+        state = state.with_part("operation", operation)
 
     catchment = catchment_of(state, context.device)
     balance = _balance(catchment, weeks)

@@ -50,14 +50,16 @@ def fit_regression(days: np.ndarray, inflow: np.ndarray) -> State | None:
     variance = anomalies[known].var() + 1e-9
     slopes = np.zeros((SEASONS, len(SHARES), terms.shape[1]))
     for reach, penalty in ((_BROAD, _TOWARD_ZERO), (_NEAR, _TOWARD_BROAD)):
-        slopes = _ridge(terms, coming, _bells(season, reach), penalty * np.diag([1, variance, variance]), slopes)
+        slopes = _ridge(
+            terms, coming, season_weights(season, reach), penalty * np.diag([1, variance, variance]), slopes
+        )
     errors = coming - np.einsum("nlp,np->nl", on_day(slopes, season), terms)
     deviation = _DEVIATION_PER_MEAN_SIZE * float(np.abs(level_of(past)).mean())
     settings = {"knee": knee, "level_deviation": deviation}
     return State(settings, {"centre": centre, "slopes": slopes, "errors": _error_curves(errors, season)})
 
 
-def _bells(season: np.ndarray, reach: float) -> np.ndarray:
+def season_weights(season: np.ndarray, reach: float) -> np.ndarray:
     """Each row's weight for each of the SEASONS, in weeks of record. Returns (SEASONS, rows)."""
     apart = (np.arange(DAYS) - np.arange(SEASONS)[:, None] * DAYS / SEASONS + DAYS / 2) % DAYS - DAYS / 2
     return np.asarray(np.exp(-0.5 * (apart / reach) ** 2)[:, season] * _STRIDE / 7)
@@ -79,7 +81,10 @@ def _ridge(
 def _error_curves(errors: np.ndarray, season: np.ndarray) -> np.ndarray:
     """Each season's mean size of error, times a shape that is pooled more widely. Returns (SEASONS, leads, knots)."""
     known = np.isfinite(errors)
-    near, wide = _bells(season, _SIZE_REACH) + 1e-6, _bells(season, _SHAPE_REACH) + _ALL_YEAR * _STRIDE / 7
+    near, wide = (
+        season_weights(season, _SIZE_REACH) + 1e-6,
+        season_weights(season, _SHAPE_REACH) + _ALL_YEAR * _STRIDE / 7,
+    )
     sizes = (near @ np.abs(np.nan_to_num(errors)) / (near @ known))[..., None] + 1e-9
     standard = errors / on_day(sizes, season)[..., 0]
     shapes = np.empty((SEASONS, errors.shape[1], len(KNOTS)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import timedelta
 
 import pandas as pd
@@ -11,8 +12,10 @@ import torch
 
 from forebay.core.level_table import level_at
 from forebay.core.tables import in_last_row, quantile_columns, threshold_columns
+from forebay.errors import InputError
 from forebay.kinds.storage.balance import route
 from forebay.kinds.storage.model import StorageModel
+from forebay.kinds.storage.operation import OPERATED
 from forebay.kinds.storage.questions import (
     Final,
     Histogram,
@@ -33,7 +36,43 @@ def outlook(model: StorageModel, question: OutlookQuestion) -> Outlook:
     question = in_own_units(model.spec, question)
     withdrawal = weekly_totals(question.withdrawal, question.weeks, "withdrawal")
     run = prepare(model, question)
-    return summarise(model, run, withdrawal, model.catchment.simulate(run.scenario, question.simulations, run.seed))
+    chunks = model.catchment.simulate(run.scenario, question.simulations, run.seed)
+    if question.unplanned:
+        return _with_unplanned(model, question, run, withdrawal, chunks)
+    return summarise(model, run, withdrawal, chunks)
+
+
+def _with_unplanned(
+    model: StorageModel, question: OutlookQuestion, run: Run, withdrawal: list[float], chunks: Iterable[torch.Tensor]
+) -> Outlook:
+    """The outlook in which the version's operating rules set the `unplanned` outflows, path by path."""
+    totals = {"withdrawal": withdrawal, "release": run.release}
+    last_week = {name: totals[name][0] for name in OPERATED if name in question.unplanned}
+    for name in last_week:
+        if not isinstance(getattr(question, name), int | float):
+            raise InputError("it is `unplanned`, so give one number: its rate in the last week", name)
+    if model.operation is None:
+        note = (
+            f"this version has not learned how its outflows vary, so last week's {' and '.join(last_week)} is taken "
+            "as certain, and the range may be far too narrow; give a plan, or train it again on records"
+        )
+        return summarise(model, replace(run, notes=[*run.notes, note]), withdrawal, chunks)
+    totals |= {name: [0.0] * question.weeks for name in last_week}
+    chunks = model.operation.less_outflows(
+        chunks,
+        start=run.scenario.start,
+        storage=run.storage,
+        capacity=run.limits.capacity,
+        planned=[sum(week) for week in zip(*totals.values(), strict=True)],
+        last_week=last_week,
+        seed=run.seed,
+    )
+    # `summarise` judges the planned withdrawal against the record, and this one is no longer among it.
+    unseen = above_record(model, "withdrawal", last_week["withdrawal"] / 7) if "withdrawal" in last_week else []
+    run = replace(
+        run, release=totals["release"], outside=run.outside + unseen, extrapolated=run.extrapolated or bool(unseen)
+    )
+    return summarise(model, run, totals["withdrawal"], chunks)
 
 
 def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: Iterable[torch.Tensor]) -> Outlook:

@@ -10,6 +10,7 @@ from forebay.kinds.storage.auto import SeasonalCatchment
 from forebay.kinds.storage.catchment import Catchment
 from forebay.kinds.storage.checks import StorageChecks
 from forebay.kinds.storage.limits import Limits
+from forebay.kinds.storage.operation import OperatingRules
 from forebay.kinds.storage.questions import SHORT_WEEKS
 from forebay.kinds.storage.spec import StorageSpec
 from forebay.kinds.storage.threshold import ThresholdCatchment
@@ -34,6 +35,7 @@ class StorageModel(Model[StorageSpec]):
         self.verified_weeks: int = state.settings.get("verified_weeks", SHORT_WEEKS)
         self.uses_recent_inflow = "seasonal" in state.settings
         self.catchment = catchment_of(state, device)
+        self.operation = OperatingRules(state.part("operation")) if "operation" in state.settings else None
         self.checks = StorageChecks(state.settings)
 
     def inputs(self) -> list[Input]:

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 import datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
@@ -166,6 +166,12 @@ class Situation(Question):
 
 class OutlookQuestion(Situation):
     withdrawal: ByWeek = Field(description="Per day: a number, or one for each week.")
+    unplanned: list[Literal["withdrawal", "release"]] = Field(
+        [],
+        max_length=2,
+        description="The outflows that have no plan. Each is given as last week's rate, and goes on as it was run in "
+        "the record: by season, storage and inflow, with the record's scatter.",
+    )
 
 
 class SafeWithdrawalQuestion(Situation):

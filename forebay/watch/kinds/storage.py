@@ -10,6 +10,7 @@ import numpy as np
 from forebay.archive.series import Key, Readings, believed
 from forebay.core.level_table import volume_at
 from forebay.errors import SpecError
+from forebay.kinds.storage.operation import OPERATED
 from forebay.kinds.storage.spec import StorageSpec
 from forebay.watch import baselines
 from forebay.watch.config import AlertConfig, SiteConfig
@@ -20,7 +21,7 @@ from forebay.watch.wording import day_name, limit_name
 
 
 class WatchedStorage(Watched):
-    """The outlook starts from the last storage. The last week's outflows go on, unless `request` sets them.
+    """The outlook starts from the last storage. An outflow that `request` does not set is unplanned.
 
     Records of levels are scored, and alerted on, as the volumes that the level table gives them.
     """
@@ -55,7 +56,9 @@ class WatchedStorage(Watched):
         }
 
     def request(self, readings: Readings, due: datetime) -> Json:
-        return self.model.request(self.route, as_source(as_table(readings, self.names, "day", self.today(due) - 1)))
+        table = as_table(readings, self.names, "day", self.today(due) - 1)
+        unplanned = [name for name in OPERATED if name in self._columns and name not in self.site.request]
+        return self.model.request(self.route, as_source(table)) | ({"unplanned": unplanned} if unplanned else {})
 
     def target_of(self, alert: AlertConfig) -> str:
         if alert.above is not None and alert.above >= self._capacity:

@@ -39,9 +39,8 @@ def test_storage(rig, samples, server):
     rig.write(**keys)
     assert rig.once(day).status == "alert" and "storage is below" in rig.hook.messages[0]["message"]
     found = rig.latest()
-    expected = model.outlook(
-        frame[day - 1100 * DAY : day - DAY], withdrawal=400, simulations=4000, thresholds=[limit], seed=0
-    )
+    asked = {"withdrawal": 400, "unplanned": ["release"], "simulations": 4000, "thresholds": [limit], "seed": 0}
+    expected = model.outlook(frame[day - 1100 * DAY : day - DAY], **asked)
     assert found.response == expected.attrs["answer"] == server.post(found.route, found.request)
     rig.write(**keys, top=f'service = "{server.url}"')
     assert rig.once(day + 15 * DAY).issued
