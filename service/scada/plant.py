@@ -19,6 +19,7 @@ from typing import Any
 
 from asyncua import Client, ua
 from asyncua.crypto import security_policies, uacrypto
+from asyncua.ua.ua_binary import nodeid_from_binary, struct_from_binary
 
 from forebay.client.backoff import Backoff
 from forebay.errors import ForebayError, SettingsError, nearest_names
@@ -37,6 +38,24 @@ _TIMEOUT_S = 4.0
 _MOST_PER_READ = 500
 _STATE = ua.NodeId(ua.ObjectIds.Server_ServerStatus_State)
 _READ_LIMIT = ua.NodeId(ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead)
+# A status of any severity can say that the value cannot move (Part 4, StatusCode): the true one may lie far beyond.
+_LIMIT_BITS = 0x0300
+_LIMITS = {
+    0x0100: "at its lower limit (LimitLow)",
+    0x0200: "at its upper limit (LimitHigh)",
+    0x0300: "held constant (Constant)",
+}
+# Good statuses of a value that is not what the instrument measures, by the start of their names.
+_NOT_MEASURED = {
+    "GoodLocalOverride": "set by hand",
+    "GoodEdited": "edited",
+    "GoodClamped": "clamped to its range",
+    "GoodSubNormal": "made from too few sound sources",
+    "GoodFaultStateActive": "in its fault state",
+    "GoodInitiateFaultState": "going to its fault state",
+    "GoodNoData": "without data",
+}
+_TRUST_HINT = "add the bridge's certificate to the plant's trust list"
 
 
 @dataclass(frozen=True)
@@ -78,7 +97,7 @@ class Plant:
     @asynccontextmanager
     async def _session(self) -> AsyncIterator[_Session]:
         # The polls watch the link. asyncua's own watchdog would drop it after one reply slower than a second.
-        client = Client(self._config.source, timeout=_TIMEOUT_S, watchdog_intervall=3600)
+        client = _Client(self._config.source, timeout=_TIMEOUT_S, watchdog_intervall=3600)
         client.name = client.description = "Forebay bridge"
         client.application_uri = client.product_uri = "urn:forebay:bridge"
         # Controllers allow few sessions, so that of a killed bridge must not linger.
@@ -127,6 +146,34 @@ class Plant:
         if self._config.source_user and not password:
             raise SettingsError("source_user needs FOREBAY_SOURCE_PASSWORD, or FOREBAY_SOURCE_PASSWORD_FILE")
         return password
+
+
+class _Client(Client):
+    async def open_secure_channel(self, renew: bool = False) -> None:
+        """This is where most servers turn away a certificate, each in its own way.
+
+        asyncua takes any reply for consent, and then fails an assertion. So the reply's status is checked first.
+        """
+        protocol: Any = self.uaclient.protocol
+        deliver = protocol._process_received_message
+
+        def checked(message: Any) -> None:
+            if isinstance(message, ua.Message) and isinstance(message.SecurityHeader(), ua.AsymmetricAlgorithmHeader):
+                body = message.body()
+                nodeid_from_binary(body)
+                struct_from_binary(ua.ResponseHeader, body).ServiceResult.check()
+            deliver(message)
+
+        protocol._process_received_message = checked
+        try:
+            await super().open_secure_channel(renew)
+        except ConnectionError:
+            # It hung up, or gave its reason unencrypted, which asyncua does not read.
+            if self.security_policy.Mode == ua.MessageSecurityMode.None_:
+                raise
+            raise SettingsError(f"it refuses the secure channel; {_TRUST_HINT}") from None
+        finally:
+            protocol._process_received_message = deliver
 
 
 class _Session:
@@ -188,10 +235,16 @@ def _value(data: ua.DataValue) -> int | None:
 def _reading(node: str, data: ua.DataValue) -> Reading:
     # The binary encoding leaves a Good status out.
     status = data.StatusCode or ua.StatusCode()
-    if status.is_good():
-        return Reading(_value(data))
-    said = f"{node} is {ua.StatusCode(status.value & 0xFFFF0000).name}"
-    return Reading(fault=said) if status.is_bad() else Reading(_value(data), doubt=said)
+    name = ua.StatusCode(status.value & 0xFFFF0000).name
+    if status.is_bad():
+        return Reading(fault=f"{node} is {name}")
+    doubts = [name if status.is_uncertain() else _not_measured(name), _LIMITS.get(status.value & _LIMIT_BITS)]
+    said = " and ".join(filter(None, doubts))
+    return Reading(_value(data), doubt=said and f"{node} is {said}")
+
+
+def _not_measured(name: str) -> str:
+    return next((f"{meaning} ({name})" for start, meaning in _NOT_MEASURED.items() if name.startswith(start)), "")
 
 
 def _explained(error: Exception, source: str) -> str:
@@ -202,7 +255,7 @@ def _explained(error: Exception, source: str) -> str:
     elif isinstance(error, ua.UaStatusCodeError):
         cause = f"it answers {ua.StatusCode(error.code).name}"
         if "Certificate" in cause or "Security" in cause:
-            cause += "; add the bridge's certificate to the plant's trust list"
+            cause += f"; {_TRUST_HINT}"
         elif "User" in cause or "Identity" in cause:
             cause += "; check source_user and its password, and that the plant trusts the bridge's certificate"
     else:

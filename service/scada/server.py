@@ -21,6 +21,7 @@ from asyncua.server.user_managers import UserManager
 import forebay
 from service import logs
 from service.scada.certificates import Credentials, TrustList
+from service.scada.subscriptions import Subscriptions
 
 _ENCRYPTED = [
     ua.SecurityPolicyType.Aes256Sha256RsaPss_SignAndEncrypt,
@@ -88,6 +89,10 @@ class _Doorkeeper(UserManager):
 
 
 class _Sessions(InternalServer):
+    def __init__(self, doorkeeper: UserManager) -> None:
+        super().__init__(doorkeeper)
+        self.subscription_service = self.isession.subscription_service = Subscriptions(self.aspace, self)
+
     def create_session(self, name: str, *arguments: Any, **options: Any) -> InternalSession:
         session = super().create_session(name, *arguments, **options)
         # asyncua numbers its tokens in order, and a connection that quotes a live token is joined to its session.

@@ -2,7 +2,8 @@
 
 It listens after a first line of standard input; each further line is `[name, value, status]`. With FOLDER it is
 encrypted, and takes only the user `reader` with a certificate in FOLDER/trusted. Its tags are writable, and it prints
-a line for any write that it receives.
+a line for any write that it receives. A status is a name or a number. The name `state` sets the server's state, and
+`refuse` the way in which it turns away secure channels.
 """
 
 import asyncio
@@ -14,6 +15,8 @@ from pathlib import Path
 from asyncua import Server, ua
 from asyncua.common.callback import CallbackType
 from asyncua.crypto.permission_rules import User, UserRole
+from asyncua.crypto.security_policies import SecurityPolicyNone
+from asyncua.server.uaprocessor import UaProcessor
 
 PASSWORD = "deep water"
 
@@ -25,6 +28,23 @@ class Users:
     def get_user(self, iserver, username=None, password=None, certificate=None):
         trusted = certificate in [path.read_bytes() for path in (self.folder / "trusted").iterdir()]
         return User(UserRole.User) if trusted and (username, password) == ("reader", PASSWORD) else None
+
+
+def refuse(way, status, opening=UaProcessor.open_secure_channel):
+    """Servers differ in how they turn away a certificate. Discovery, which needs none, goes on."""
+
+    def open_secure_channel(self, security, sequence, body):
+        if not security.SenderCertificate:
+            return opening(self, security, sequence, body)
+        if way == "hang up":
+            return self._transport.close()
+        if way == "unencrypted fault":
+            self._connection.security_policy = SecurityPolicyNone()
+        response = ua.OpenSecureChannelResponse() if way == "bad response" else ua.ServiceFault()
+        response.ResponseHeader.ServiceResult = status
+        return self.send_response(1, sequence, response, ua.MessageType.SecureOpen)
+
+    UaProcessor.open_secure_channel = open_secure_channel
 
 
 async def main(url, tags, folder=None):
@@ -53,11 +73,13 @@ async def main(url, tags, folder=None):
     async with server:
         while line := await asyncio.to_thread(sys.stdin.readline):
             name, value, status = json.loads(line)
-            data = ua.DataValue(ua.Variant(value), ua.StatusCode(getattr(ua.StatusCodes, status)))
+            code = ua.StatusCode(status if isinstance(status, int) else getattr(ua.StatusCodes, status))
             if name == "state":
                 await server.nodes.server_state.write_value(value, ua.VariantType.Int32)
+            elif name == "refuse":
+                refuse(value, code)
             else:
-                await server.write_attribute_value(ua.NodeId(name, 2), data)
+                await server.write_attribute_value(ua.NodeId(name, 2), ua.DataValue(ua.Variant(value), code))
 
 
 if __name__ == "__main__":

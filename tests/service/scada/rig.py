@@ -118,9 +118,13 @@ def node(client, name):
 class Watch:
     """Every (status, value) of a tag, by subscription, so that no short state is missed."""
 
-    def __init__(self, client, name):
+    def __init__(self, client, name, deadband=None, period=20):
         self.node, self._seen = node(client, name), []
-        client.create_subscription(20, self).subscribe_data_change(self.node, queuesize=1000)
+        self.subscription = client.create_subscription(period, self).aio_obj
+        if deadband:
+            client.tloop.post(self.subscription.deadband_monitor(self.node.aio_obj, deadband, queuesize=1000))
+        else:
+            client.tloop.post(self.subscription.subscribe_data_change(self.node.aio_obj, queuesize=1000))
         wait_for(lambda: self._seen, f"a first value of {name}")
 
     def datachange_notification(self, _node, value, data):

@@ -11,20 +11,8 @@ from tests.service.scada.rig import NERANG, Rig, Watch, connected, median_over_h
 from tests.support import Server, free_port, wait_for
 
 LAST_USABLE, EXPIRED = "UncertainLastUsableValue", "BadNoCommunication"
-OTHERS = """
-[[forecast]]
-name = "broken"
-route = "/v1/storage/outlook"
-request = { model = "no-such-model", storage = 1, withdrawal = 30, release = 3 }
-outputs = { risk = "/depletion_risk" }
-
-[[forecast]]
-name = "peak"
-route = "/v1/extremes/estimate"
-request = { model = "turbidity-peaks" }
-inputs = { "/return_periods/0" = { node = "nsu=urn:plant;s=Decades", scale = 10 } }
-outputs = { level = { pointer = "/return_levels/0", unit = "NTU" }, typo = "/return_level/0" }
-"""
+# The bits of a status that say a value is at a limit (OPC UA Part 4, StatusCode).
+LOW, HIGH, CONSTANT = 0x0500, 0x0600, 0x0700
 
 
 def test_the_minimal_configuration_through_a_stop_of_the_plant(rig, nerang):
@@ -82,29 +70,6 @@ def test_a_stop_of_a_service_that_needs_a_key(rig, nerang, samples):
     assert "-key" not in rig.log("bridge")
 
 
-@pytest.fixture(scope="module")
-def running(tmp_path_factory, nerang, samples):
-    """Its limits are too far off to be reached, so whatever turns Uncertain does so at once."""
-    samples.manifest("turbidity-peaks")
-    with Rig(tmp_path_factory.mktemp("rig")) as rig:
-        rig.start_plant({"Dam.Storage": 5800.0, "Decades": 1})
-        proxy = f"http://127.0.0.1:{free_port()}"
-        config = rig.config(nerang.url, NERANG + OTHERS, http=rig.http)
-        rig.start_bridge(config, HTTP_PROXY=proxy, http_proxy=proxy, ALL_PROXY=proxy, NO_PROXY="", no_proxy="")
-        rig.client = rig.enter_context(connected(rig.listen))
-        yield rig
-        assert "written" not in rig.log("plant")
-
-
-@pytest.fixture
-def median(running, nerang):
-    running.set("Dam.Storage", 5800.0)
-    watch = Watch(running.client, "nerang.median")
-    watch.usual = median_over_http(nerang, 5800.0)
-    watch.until("Good", watch.usual)
-    return watch
-
-
 def test_a_change_reaches_the_output_with_its_unit_and_version(running, median, nerang):
     running.set("Dam.Storage", 3100.5)
     median.until("Good", median_over_http(nerang, 3100.5))
@@ -122,12 +87,24 @@ def test_a_change_reaches_the_output_with_its_unit_and_version(running, median, 
         (float("nan"), "Good", LAST_USABLE, "not a finite number"),
         (-5.0, "Good", LAST_USABLE, "422: storage"),
         (5800.0, "UncertainSensorNotAccurate", "UncertainSubNormal", "UncertainSensorNotAccurate"),
+        (5800.0, HIGH, "UncertainSubNormal", "Dam.Storage is at its upper limit (LimitHigh)"),
+        (5800.0, LOW, "UncertainSubNormal", "Dam.Storage is at its lower limit (LimitLow)"),
+        (5800.0, CONSTANT, "UncertainSubNormal", "Dam.Storage is held constant"),
+        (5800.0, "GoodLocalOverride", "UncertainSubNormal", "Dam.Storage is set by hand (GoodLocalOverride)"),
+        (5800.0, "GoodClamped", "UncertainSubNormal", "GoodClamped"),
+        (5800.0, ua.StatusCodes.UncertainEngineeringUnitsExceeded | HIGH, "UncertainSubNormal", "Exceeded and at its"),
     ],
 )
 def test_a_poor_input_shows_at_once(running, median, value, status, expected, reason):
     running.set("Dam.Storage", value, status)
     median.until(expected, median.usual)
     assert reason in node(running.client, "nerang.median/Reason").read_value()
+
+
+def test_other_bits_of_a_good_status_leave_it_good(running, median, nerang):
+    overflow_and_new_semantics = 0x4480
+    running.set("Dam.Storage", 3100.5, overflow_and_new_semantics)
+    median.until("Good", median_over_http(nerang, 3100.5))
 
 
 def test_a_plant_that_hangs_or_is_not_running_is_a_lost_link(running, median):

@@ -65,6 +65,25 @@ def test_both_sides_are_encrypted_and_take_only_what_is_trusted(rig, nerang):
     assert PASSWORD not in rig.log("bridge")
 
 
+def test_a_plant_that_refuses_the_channel_in_any_way_gets_the_hint_about_trust_lists(rig, nerang):
+    Identity.kept_in(rig.folder / "plant", ["plant"])
+    trusted = rig.folder / "bridge-state" / "trusted" / "plants"
+    trusted.mkdir(parents=True)
+    shutil.copy(rig.folder / "plant" / "certificate.der", trusted)
+    rig.start_plant({"Dam.Storage": 5800.0}, rig.folder / "plant")
+    rig.start_bridge(rig.config(nerang.url, NERANG + "[security]\n", http=rig.http))
+    hint = "; add the bridge's certificate to the plant's trust list"
+    for way, status, said in (
+        ("fault", "BadSecurityChecksFailed", f"it answers BadSecurityChecksFailed{hint}"),
+        ("hang up", "Good", f"it refuses the secure channel{hint}"),
+        ("bad response", "BadCertificateUntrusted", f"it answers BadCertificateUntrusted{hint}"),
+        ("unencrypted fault", "BadSecurityChecksFailed", f"it refuses the secure channel{hint}"),
+        ("fault", "BadTcpServerTooBusy", "it answers BadTcpServerTooBusy"),
+    ):
+        rig.set("refuse", way, status)
+        wait_for(lambda said=said: rig.get("/tags/nerang.risk").json()["reason"].endswith(said), said, seconds=30)
+
+
 @pytest.fixture(scope="module")
 def keys():
     return [rsa.generate_private_key(65537, 2048) for _ in range(2)]
