@@ -1,4 +1,4 @@
-"""Skill and speed beside the peers. `python -m benchmarks.NAME` prints the tables of docs/NAME.md."""
+"""Skill and speed beside the peers. `python -m benchmarks.NAME` prints the tables of a page in docs/methods."""
 
 import os
 

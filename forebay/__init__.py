@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from forebay.client.remote import Client
     from forebay.watch.watching import Watch
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Client",
     "ForebayError",

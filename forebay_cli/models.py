@@ -81,7 +81,7 @@ def show(reference: ModelArgument, as_json: JsonOption = False) -> None:
 
 @app.command()
 def promote(
-    reference: Annotated[str, typer.Argument(metavar="NAME:VERSION")],
+    reference: Annotated[str, typer.Argument(metavar="NAME:VERSION", help="The version to promote.")],
     force: Annotated[bool, typer.Option("--force", help="Promote despite objections; this is recorded.")] = False,
     alias: AliasOption = PRODUCTION,
     reason: ReasonOption = "",
@@ -98,7 +98,9 @@ def promote(
 
 @app.command()
 def rollback(
-    name: Annotated[str, typer.Argument(metavar="NAME")], alias: AliasOption = PRODUCTION, reason: ReasonOption = ""
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The model.")],
+    alias: AliasOption = PRODUCTION,
+    reason: ReasonOption = "",
 ) -> None:
     """Undo the latest promotion. Repeat it to go further back."""
     if Reference.parse(name).version is not None:

@@ -1,4 +1,4 @@
-"""Every kind keeps the same jobs in files of the same names, as docs/methods/architecture.md lists them."""
+"""Every kind keeps the same jobs in files of the same names, as docs/how-to/add-a-kind.md lists them."""
 
 from importlib.util import find_spec
 

@@ -81,7 +81,9 @@ class Reader(ExitStack):
         return subprocess.Popen(command, cwd=self.folder, env=self._environment, text=True, **streams)
 
     def _run(self, script):
-        shell = self._terminal(f'{script}export -p >"{self._exports}"', stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        shell = self._terminal(
+            f'{script}export -p >"{self._exports}"', stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        )
         printed = shell.communicate()[0]
         assert shell.returncode == 0, script + printed
         return printed
