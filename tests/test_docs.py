@@ -1,4 +1,4 @@
-"""What the README, the how-to pages and the docstrings show, run as it is printed. The tutorials have their own test."""
+"""What the README, the how-to pages and the docstrings show, run as printed. The tutorials have their own test."""
 
 import doctest
 import json
@@ -67,6 +67,7 @@ def sample_folder(samples, tmp_path_factory):
     return folder
 
 
+@pytest.mark.filterwarnings("ignore::forebay.ForebayWarning")
 @pytest.mark.parametrize("name", [name for name in reference.public() if not name.startswith("Forebay")])
 def test_the_example_in_a_docstring(name, sample_folder, server, monkeypatch):
     monkeypatch.chdir(sample_folder)

@@ -82,7 +82,7 @@ def verify(
 
     Example:
         >>> spec = {"name": "older", "kind": "quality", "target": "turbidity_ntu", "flow": "flow_m3_s"}
-        >>> version = forebay.train(spec | {"method": "linear", "until": "2024-09-30"}, "simulated_river.csv")
+        >>> version = forebay.train(spec | {"effort": "quick", "until": "2024-09-30"}, "simulated_river.csv")
         >>> str(forebay.verify(version, "simulated_river.csv").index.min().date())
         '2024-10-01'
     """
