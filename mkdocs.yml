@@ -1,7 +1,7 @@
 site_name: Forebay
 site_description: Calibrated forecasts and risks for water utilities
 site_dir: build/manual
-# Pages are linked by their files' names, so the site also opens from a folder.
+# Pages are linked by their files' names, so the site also opens from a folder. Only its search needs a server.
 use_directory_urls: false
 exclude_docs: |
   *.py
@@ -15,9 +15,11 @@ theme:
   palette: { primary: blue grey }
   features: [navigation.tabs, navigation.sections, navigation.footer, content.code.copy]
 
+extra_css: [site.css]
+
 markdown_extensions:
   - toc: { permalink: true }
-  - pymdownx.highlight
+  - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.superfences
 
 validation:

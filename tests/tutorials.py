@@ -3,7 +3,7 @@
 | Block | What the reader does |
 |---|---|
 | Any whose first line is `# NAME.EXT` | Saves it as that file |
-| `sh` that "listens on port N" | Starts it in a second terminal, and leaves it running |
+| `sh` that "listens on port N" | Starts it in another terminal, and leaves it running |
 | Other `sh` | Runs it in the first terminal |
 | Other `python` | Runs it in one Python session, started from that terminal |
 | `text` | Finds each of its lines in what the last block printed, whatever the figures |

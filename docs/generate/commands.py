@@ -40,7 +40,7 @@ def blocks() -> Iterator[str]:
         arguments = [_argument(one) for one in command.params if one.param_type_name == "argument"]
         options = ["[OPTIONS]"] * (len(arguments) < len(command.params))
         yield f"## {name}"
-        yield f"```text\n{' '.join([name, *arguments, *options])}\n```"
+        yield f"```sh\n{' '.join([name, *arguments, *options])}\n```"
         yield inspect.cleandoc(command.help)
         if command.params:
             yield table(["Argument", "Default", "Meaning"], map(_row, command.params))
