@@ -14,13 +14,15 @@ from forebay.kinds.quality.spec import QualitySpec
 
 from .cases import TrainingDays
 
-SeasonalQuantiles = dict[str, list[float]]
+# Quantiles at `LEVELS`: under "climatology", and under "ratio" or "difference" for persistence.
+BaselineQuantiles = dict[str, list[float]]
 
 
-def baseline_table(cases: TrainingDays, last: np.ndarray | None = None) -> SeasonalQuantiles:
-    """Quantiles of the readings; and, with a last reading, of the change from it (as a ratio, if all are positive).
+def baseline_table(cases: TrainingDays, last: np.ndarray | None = None) -> BaselineQuantiles:
+    """Quantiles of the readings, and of their change from the last reading if the cases have one.
 
-    `last` stands in for the cases' own last readings.
+    Climatology is the whole record's distribution, whatever the season. The change is a ratio if all readings are
+    positive, and otherwise a difference. `last` (n,) stands in for the cases' own last readings.
     """
     table = {"climatology": np.quantile(cases.observed, LEVELS).tolist()}
     last = _last(cases, last)
@@ -32,8 +34,9 @@ def baseline_table(cases: TrainingDays, last: np.ndarray | None = None) -> Seaso
 
 
 def baseline_quantiles(
-    table: SeasonalQuantiles, cases: TrainingDays, last: np.ndarray | None = None
+    table: BaselineQuantiles, cases: TrainingDays, last: np.ndarray | None = None
 ) -> dict[str, np.ndarray]:
+    """The forecasts (n, levels) of climatology, and of persistence if there is a last reading."""
     found, last = {"climatology": np.tile(table["climatology"], (len(cases), 1))}, _last(cases, last)
     if last is not None and "ratio" in table:
         found["persistence"] = np.maximum(last, 0)[:, None] * table["ratio"]
@@ -46,7 +49,7 @@ def _last(cases: TrainingDays, given: np.ndarray | None) -> np.ndarray | None:
     return cases.column(LAST_READING) if given is None and LAST_READING in cases.names else given
 
 
-def baselines_by_lead(spec: QualitySpec, history: History, cases: TrainingDays) -> list[SeasonalQuantiles]:
+def baselines_by_lead(spec: QualitySpec, history: History, cases: TrainingDays) -> list[BaselineQuantiles]:
     """A table for each lead, from cases of the days ahead. Persistence is there even if the model gets no reading."""
     leads, last = cases.column(LEAD), _at_issue(spec, history, cases)
     masks = (leads == lead for lead in range(1, (spec.horizon_days or 0) + 1))
@@ -54,8 +57,9 @@ def baselines_by_lead(spec: QualitySpec, history: History, cases: TrainingDays) 
 
 
 def quantiles_by_lead(
-    tables: list[SeasonalQuantiles], spec: QualitySpec, history: History, cases: TrainingDays
+    tables: list[BaselineQuantiles], spec: QualitySpec, history: History, cases: TrainingDays
 ) -> dict[str, np.ndarray]:
+    """Both baselines' forecasts (n, levels) of cases of the days ahead, from the `tables` of `baselines_by_lead`."""
     leads, last = cases.column(LEAD), _at_issue(spec, history, cases)
     found = {name: np.empty((len(cases), len(LEVELS))) for name in ("climatology", "persistence")}
     for lead, table in enumerate(tables, 1):
@@ -72,5 +76,6 @@ def _at_issue(spec: QualitySpec, history: History, cases: TrainingDays) -> np.nd
 
 
 def held_out_baselines(cases: TrainingDays, folds: np.ndarray) -> dict[str, np.ndarray]:
+    """The baselines' forecasts (n, levels) of each fold, from the other folds. `folds` (n,) must not fall."""
     each = range(folds.max() + 1)
     return joined([baseline_quantiles(baseline_table(cases[folds != fold]), cases[folds == fold]) for fold in each])

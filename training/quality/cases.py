@@ -18,20 +18,31 @@ from .censoring import limits_in_force
 
 # The column of a training history that holds the detection limit of each reading that is below one.
 LIMITS = "<detection limit>"
+# The least that trains: a year, so that every season has passed once.
 _FEWEST_CASES, _FEWEST_DAYS = 40, 365
 # The averages start from usual values, so the first days say little about their own past.
 _WARM_UP_DAYS = 30
+# Made-up outages of daily readings: the share that are short, and the range of days of the short and the long ones.
+_SHORT_SHARE, _SHORT_DAYS, _LONG_DAYS = 0.9, (3, 12), (12, 200)
 
 
 @dataclass(frozen=True)
 class TrainingDays:
-    # What each column of `inputs` is.
+    """Cases, in order of time. Every array has a row for each.
+
+    Attributes:
+        described: What each column of `inputs` is.
+        days, years: The day that is predicted, and its water year.
+        inputs: (n, d), in their own units.
+        observed: The reading. For one below a detection limit, the reader's stand-in.
+        censored: Whether the reading was below a detection limit.
+        limits: The detection limit in force, whether or not the reading was below it, or -inf.
+    """
+
     described: list[Derived]
     days: np.ndarray
     years: np.ndarray
     inputs: np.ndarray
-    # A reading below a detection limit is `censored`, and `observed` holds its stand-in. `limits` is the limit in
-    # force, whether or not the reading was below it, and -inf where there is none.
     observed: np.ndarray
     censored: np.ndarray
     limits: np.ndarray
@@ -63,14 +74,17 @@ class TrainingDays:
         return replace(self, observed=self.as_reported(self.observed))
 
     def keeping(self, names: list[str]) -> TrainingDays:
+        """The same cases with only the inputs `names`, in that order."""
         places = [self.names.index(name) for name in names]
         return replace(self, described=[self.described[place] for place in places], inputs=self.inputs[:, places])
 
     def folds(self, most: int) -> np.ndarray:
+        """Each case's fold, (n,): at most `most` runs of water years, or of days in a short record."""
         return record_folds(self.days, self.years, most)[0]
 
 
 def features_of(spec: QualitySpec, history: History) -> Features:
+    """The spec's features, with each driver's mean by calendar month, which fills its long gaps."""
     months = month_places(history.days)
     usual = {}
     for name in (spec.target, *spec.drivers):
@@ -84,6 +98,7 @@ def features_of(spec: QualitySpec, history: History) -> Features:
 
 
 def cases_of(features: Features, history: History, visible: np.ndarray | None = None) -> TrainingDays:
+    """The days of `history` that can be learned from or scored. `visible` is as in `Features.derive`."""
     cases, estimated = _every_day(features, history, visible)
     return cases[~np.any(list(_obstacles(features.spec, cases, estimated).values()), axis=0)]
 
@@ -122,8 +137,8 @@ def days_left_out(features: Features, history: History) -> dict[str, np.ndarray]
 
 def _obstacles(spec: QualitySpec, cases: TrainingDays, estimated: np.ndarray) -> dict[str, np.ndarray]:
     warming = np.arange(len(cases)) < (_WARM_UP_DAYS if spec.method == "auto" else 0)
-    memory = spec.method != "auto" and (spec.flow or spec.precipitation)
-    past = "the whole previous water year, or an earlier reading" if memory else "earlier days, or an earlier reading"
+    yearly = spec.method != "auto" and (spec.flow or spec.precipitation)
+    past = "the whole previous water year, or an earlier reading" if yearly else "earlier days, or an earlier reading"
     return {
         f"no reading of {spec.target}": ~np.isfinite(cases.observed),
         f"within the first {_WARM_UP_DAYS} days of the records, which only start the averages": warming,
@@ -137,10 +152,10 @@ def training_cases(features: Features, history: History) -> tuple[TrainingDays, 
     spec, cases = features.spec, cases_of(features, history)
     span = int(np.ptp(cases.days).astype(int)) + 1 if len(cases) else 0
     if len(cases) < _FEWEST_CASES or span < _FEWEST_DAYS:
-        memory = spec.method != "auto" and (spec.flow or spec.precipitation)
+        yearly = spec.method != "auto" and (spec.flow or spec.precipitation)
         raise RecordsError(
             f"the record is too short: {counted(len(cases), 'reading')} of {spec.target!r}, over "
-            f"{counted(span, 'day')}, have every input{', which take a whole previous water year' if memory else ''}; "
+            f"{counted(span, 'day')}, have every input{', which take a whole previous water year' if yearly else ''}; "
             f"{_FEWEST_CASES} readings over {_FEWEST_DAYS} days are needed"
         )
     if cases.censored.all():
@@ -161,9 +176,14 @@ def training_cases(features: Features, history: History) -> tuple[TrainingDays, 
 
 
 def old_readings(spec: QualitySpec, history: History, rng: np.random.Generator) -> np.ndarray:
-    """`visible` for `Features.derive`, as if readings stopped now and then: mostly for days, sometimes for months."""
+    """For each day, the index of the latest day whose reading it may use, as if readings stopped now and then.
+
+    The record is cut into stretches of random length, and a day sees no reading from its own stretch. Sparser readings
+    get longer stretches, by the root of their spacing in days. The result is `visible` for `Features.derive`.
+    """
     count = len(history.days)
     spacing = np.median(np.diff(np.flatnonzero(np.isfinite(history.columns[spec.target]))))
-    lengths = np.where(rng.random(count) < 0.9, rng.uniform(3, 12, count), rng.uniform(12, 200, count))
+    short = rng.random(count) < _SHORT_SHARE
+    lengths = np.where(short, rng.uniform(*_SHORT_DAYS, count), rng.uniform(*_LONG_DAYS, count))
     stops = np.cumsum(np.append(0, lengths * np.sqrt(spacing))).astype(int)
     return np.asarray(stops[np.searchsorted(stops, np.arange(count), side="right") - 1] - max(spec.lead_days, 1))

@@ -1,4 +1,4 @@
-"""The report's table: its five methods on the same predictors and days, in training and out of sample."""
+"""The source report's table: its five methods on the same predictors and days, in training and out of sample."""
 
 from __future__ import annotations
 
@@ -27,6 +27,8 @@ _MOST_CASES = 5000
 
 @dataclass(frozen=True)
 class Comparison:
+    """`rows` holds each method's scores, in training and out of sample."""
+
     rows: list[dict[str, Any]] = field(default_factory=list)
     # The network's relative importance of each of the report's predictors, in percent.
     garson: dict[str, float] = field(default_factory=dict)
@@ -43,7 +45,10 @@ def compare(
     bounds: tuple[float, float],
     context: Context,
 ) -> Comparison:
-    """Empty for a quick `auto`, and for a record too short for the report's predictors."""
+    """Fit the other published methods, and score them beside `fitted` on the days that all of them can predict.
+
+    The result is empty for a quick `auto`, and for a record too short for the report's predictors.
+    """
     if spec.method == "auto" and spec.quick:
         return Comparison()
     try:

@@ -1,4 +1,8 @@
-"""Fit the report's networks: every bag, start and size is a slice of one tensor."""
+"""Fit the source report's composite quantile regression neural network (CQRNN).
+
+`forebay.kinds.quality.published.monotone_network` gives its formula. Every bag, random start and size is a slice of one
+tensor, so all are trained at once.
+"""
 
 from __future__ import annotations
 
@@ -17,15 +21,19 @@ from forebay.kinds.quality.questions import LEVELS
 
 from ..descent import descend, pinball
 
-_BATCH = 256
+# The cases in a batch, and Adam's first learning rate.
+_BATCH, _RATE = 256, 0.04
 
 
 def fit_networks(
     inputs: Tensor, targets: Tensor, samples: Tensor, used: Tensor, steps: int, generator: torch.Generator
 ) -> tuple[Weights, Tensor]:
-    """Each network learns from its row of `samples` (networks, draws), with the neurons that `used` marks.
+    """Minimise each network's pinball loss, summed over the five `LEVELS`, by `steps` steps of Adam.
 
-    Returns the weights, and each network's loss on its own sample.
+    `inputs` (n, d) and `targets` (n,) are standardised. A network learns from the cases that its row of `samples`
+    (networks, draws) lists, with the neurons that its row of `used` (networks, neurons) marks.
+
+    Returns the weights, and each network's mean loss on its own sample, (networks,).
     """
     (count, neurons), device = used.shape, inputs.device
     levels, scores = inputs.new_tensor(LEVELS), inputs.new_tensor(ndtri(LEVELS))
@@ -43,7 +51,7 @@ def fit_networks(
     def step_loss() -> Tensor:
         return losses(samples[:, torch.randint(samples.shape[1], (_BATCH,), generator=generator, device=device)]).sum()
 
-    descend(weights, step_loss, steps, rate=0.04)
+    descend(weights, step_loss, steps, rate=_RATE)
     final = torch.stack([losses(rows) for rows in samples.split(4096, dim=1)]).sum(0)
     return weights | {"used": used}, final / samples.shape[1] / len(LEVELS)
 
@@ -58,7 +66,10 @@ def fit_ensembles(
     seed: int,
     device: torch.device,
 ) -> list[dict[str, np.ndarray]]:
-    """An ensemble for each plan: its bags (bags, draws) and its number of neurons. Each bag keeps its best start."""
+    """The arrays of an ensemble for each plan, which is its bags (bags, draws) of indices and its number of neurons.
+
+    Each bag is fitted from `starts` random starts, and keeps the one with the least loss on itself.
+    """
     bags, widest = len(plans[0][0]), max(neurons for _, neurons in plans)
     samples = np.concatenate([drawn for drawn, _ in plans]).repeat(starts, axis=0)
     used = (np.arange(widest) < np.array([[neurons] for _, neurons in plans])).repeat(bags * starts, axis=0)
@@ -72,6 +83,12 @@ def fit_ensembles(
 
 
 def garson(weights: dict[str, np.ndarray]) -> np.ndarray:
-    """Relative importance, in percent: sum_j |w_ij| |v_j| over its total for all inputs i, averaged over the bags."""
+    """Garson's (1991) relative importance of each input, (d,), in percent: the report's Equation 7.
+
+        importance[i] = 100 * sum over j of |w[i, j]| |v[j]| / (the same, summed over all inputs)
+
+    Here j runs over the neurons, and v is the output weight, which is stored as its logarithm. The result is the mean
+    over the bags.
+    """
     strength = (np.abs(weights["w"]) * (np.exp(weights["v"]) * weights["used"])[:, None]).sum(2)
     return np.asarray(100 * (strength / strength.sum(1, keepdims=True)).mean(0))

@@ -13,16 +13,23 @@ from forebay.kinds.quality.predictor import Predictor
 
 @dataclass(frozen=True)
 class Fitted:
-    # For `forebay.kinds.quality.predictor.Predictor`.
+    """A fitted method, with its forecasts of the training cases. Curves are (n, knots), in the target's unit.
+
+    Attributes:
+        state: What `Predictor` reads.
+        folds: Each case's fold, (n,).
+        plain_curves: From regressions that never saw the case's fold. The blend and the calibration did see it.
+        without: If the folds were nested, the whole method as it was fitted without each fold.
+        curves: From those fits, which makes them the evidence. If the folds were not nested, the plain curves.
+        choices: What was chosen on the folds, for the report.
+        lasting_share: The share of the forecast's variance that is doubt about the drift. The errors of the plain
+            curves do not show it.
+    """
+
     state: State
-    # The fold of each case, and its curve from regressions that never saw that fold. The blend and the calibration did.
     folds: np.ndarray
     plain_curves: np.ndarray
-    # If the folds were nested: the whole method as it was fitted without each fold, and its curves of that fold, which
-    # are the evidence. If not, there are no such fits, and the curves are the plain ones.
     without: dict[int, Predictor]
     curves: np.ndarray
-    # What was chosen on the folds.
     choices: dict[str, Any] = field(default_factory=dict)
-    # The share of the forecast's variance that is doubt about the level, which the plain curves' errors do not show.
     lasting_share: float = 0.0

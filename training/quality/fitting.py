@@ -29,6 +29,10 @@ from .scoring import note_censoring
 
 
 def train(spec: QualitySpec, context: Context) -> Trained:
+    """A model of all the records, with the scores of forecasts that were made without each fold, and its report.
+
+    With a horizon, the version's score is that of the days ahead, and the same-day score goes into its details.
+    """
     history, summary, screened = read_history(spec, spec.data, until=spec.until)
     built = fit(spec, history, context.stage(0, 0.6), nested=True)
     model, cases = built.model, built.cases.reported()

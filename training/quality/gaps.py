@@ -14,13 +14,14 @@ from forebay.kinds.quality.spec import QualitySpec
 _SEASON_MONTHS = 3
 # Days are thinly read when their share with a reading is under this much of the other days' share.
 _THIN = 0.5
-_FLOOD_LEVEL = 0.95
+# Floods are the flows above their quantile at this probability.
+_FLOOD_PROBABILITY = 0.95
 # With fewer readings expected than this, half of them can be absent by chance.
 _FEWEST_EXPECTED = 15
 
 
 def gap_notes(spec: QualitySpec, history: History) -> list[str]:
-    """The seasons that matter are the three months of the highest readings, and those of the highest flow."""
+    """A note if readings are scarce in some months, in the three months of highest readings or flow, or in floods."""
     first, last = np.flatnonzero(np.isfinite(history.columns[spec.target]))[[0, -1]]
     days, readings = history.days[first : last + 1], history.columns[spec.target][first : last + 1]
     flow = history.columns[spec.flow][first : last + 1] if spec.flow else np.full(len(days), np.nan)
@@ -34,7 +35,7 @@ def gap_notes(spec: QualitySpec, history: History) -> list[str]:
             span = f"{calendar.month_name[season[0] + 1]} to {calendar.month_name[season[-1] + 1]}"
             thin[f"from {span}, when the {what} highest"] = np.isin(months, season)
     if np.isfinite(flow).any():
-        thin[f"in the highest {1 - _FLOOD_LEVEL:.0%} of flows"] = flow > np.nanquantile(flow, _FLOOD_LEVEL)
+        thin[f"in the highest {1 - _FLOOD_PROBABILITY:.0%} of flows"] = flow > np.nanquantile(flow, _FLOOD_PROBABILITY)
     found = [
         f"on {read[own].mean():.0%} of the days {when}, against {read[~own].mean():.0%} of the others"
         for when, own in thin.items()

@@ -30,6 +30,8 @@ _AGED_SHARE = 0.2
 _WHOLE_SHARE, _FIRST_DAYS_SHARE = 0.45, 0.2
 # With fewer pairs of errors from one forecast than this, as with weekly samples, they cannot show how errors persist.
 _FEWEST_PAIRS = 100
+# Forecasts are laid end to end this many days apart, so that no lag of the variogram reaches from one to another.
+_APART = 1000
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Pairs:
 
 
 def pairs_of(features: Features, names: list[str], history: History, visible: np.ndarray | None = None) -> Pairs:
-    """`visible` is as in `Features.derive`."""
+    """The `Pairs` of `history`, with the inputs `names`. `visible` is as in `Features.derive`."""
     spec = features.spec
     known = usable_inputs(features.for_day_one(), history, visible).keeping(names)
     outcomes, issued = cases_of(features, history), known.days - 1
@@ -70,6 +72,7 @@ def true_drivers(features: Features, history: History, issued: np.ndarray) -> np
 
 
 def cases_ahead(features: Features, pairs: Pairs, drivers: np.ndarray | None = None) -> TrainingDays:
+    """A case for each pair, with the inputs of its lead. `drivers` (issues, leads, drivers) are those to come."""
     known = [
         one._replace(values=column) for one, column in zip(pairs.known.described, pairs.known.inputs.T, strict=True)
     ]
@@ -100,15 +103,13 @@ def fit_horizon(
     nested: bool,
     as_of: np.datetime64 | None,
 ) -> FittedHorizon:
-    """`names` are the model's inputs on the day, and `lasting` is how its errors persist from day to day."""
+    """Fit `auto` to the days ahead: the part `ahead` from the history alone, and `driven` with the drivers to come.
+
+    `names` are the same-day model's inputs. `lasting` is how its errors persist from day to day, which stands in where
+    the pairs cannot show that. `nested` and `as_of` are as in `fit_auto`.
+    """
     spec, rng = features.spec, np.random.default_rng(features.spec.seed)
-    visible = None
-    if spec.use_last_reading:
-        aged = rng.random(len(history.days)) < _AGED_SHARE
-        visible = np.where(aged, old_readings(spec, history, rng), len(history.days))
-    pairs = pairs_of(features, names, history, visible)
-    if len(np.unique(pairs.lead)) < (spec.horizon_days or 0):
-        raise RecordsError(f"too few readings of {spec.target!r} follow a day with every input, for each of the leads")
+    pairs = _training_pairs(features, names, history, rng)
     state, settings, found = State(), dict[str, Any](), dict[str, tuple[Fitted, TrainingDays]]()
     samples = {"": np.ones(len(pairs.lead), dtype=bool)}
     if not spec.quick and pairs.lead.any() and (pairs.lead == 0).sum() >= _FEWEST_FOR_DAY_ONE:
@@ -135,8 +136,23 @@ def fit_horizon(
     return FittedHorizon(state, found["ahead"], found.get("ahead" + DAY_ONE))
 
 
+def _training_pairs(features: Features, names: list[str], history: History, rng: np.random.Generator) -> Pairs:
+    """The pairs to learn from. Some issue days get an older reading than they had, as in an outage."""
+    spec, visible = features.spec, None
+    if spec.use_last_reading:
+        aged = rng.random(len(history.days)) < _AGED_SHARE
+        visible = np.where(aged, old_readings(spec, history, rng), len(history.days))
+    pairs = pairs_of(features, names, history, visible)
+    if len(np.unique(pairs.lead)) < (spec.horizon_days or 0):
+        raise RecordsError(f"too few readings of {spec.target!r} follow a day with every input, for each of the leads")
+    return pairs
+
+
 def _partly_hidden(drivers: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The drivers as requests give them: all, all for the first days, or each for all, some or none of the days."""
+    """`drivers` (issues, leads, drivers) with NaN for what a request might not give.
+
+    An issue day gets all of them; or all for the first few days; or each one for all, some or none of the days.
+    """
     issues, leads, count = drivers.shape
     form = rng.random((issues, 1))
     each = np.choose(rng.integers(3, size=(issues, count)), [leads, 0, rng.integers(1, leads + 1, (issues, count))])
@@ -146,10 +162,9 @@ def _partly_hidden(drivers: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def _persistence(cases: TrainingDays, fitted: Fitted, tail: int) -> list[list[float]]:
-    """From lead to lead of one forecast, or nothing if the cases cannot tell."""
+    """How the errors in one `tail` persist from lead to lead of a forecast. Empty if the cases cannot tell."""
     leads = cases.column(LEAD).astype(int)
     issued = (cases.days - leads).astype(int)
     if len(issued) - len(np.unique(issued)) < _FEWEST_PAIRS:
         return []
-    # The forecasts are laid end to end, so far apart that no lag reaches from one to another.
-    return persistence(1000 * issued + leads, cases.observed, fitted.plain_curves, fitted.lasting_share, tail=tail)
+    return persistence(_APART * issued + leads, cases.observed, fitted.plain_curves, fitted.lasting_share, tail=tail)

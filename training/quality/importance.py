@@ -16,14 +16,17 @@ from forebay.scores import pinball
 from .cases import TrainingDays
 from .fitted import Fitted
 
+# Two predictors with a rank correlation of this size or more are named in a note.
 _STRONG = 0.9
+# Importance is measured on at most this many evenly spaced cases, since each input costs a pass over them.
 _MOST_CASES = 3000
 
 
 def importance(cases: TrainingDays, fitted: Fitted, rng: np.random.Generator) -> dict[str, float]:
-    """By how many percent the out-of-sample loss rises when an input is taken from another day, the largest first.
+    """Permutation importance, the largest first: 100 * (loss with an input shuffled between days / loss - 1).
 
-    `auto` holds many averages of each column, which stand in for one another, so it is asked about whole columns.
+    The loss is the out-of-sample pinball loss. `auto` holds many averages of each column, which stand in for one
+    another, so all the inputs from one column are shuffled together.
     """
     grouped = fitted.state.settings["method"] == "auto"
     labels = np.array([one.source if grouped else one.name for one in cases.described])

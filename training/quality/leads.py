@@ -38,7 +38,10 @@ _BASELINES = ("climatology", "persistence")
 
 
 def forecast_ahead(model: QualityModel, history: History, days: np.ndarray) -> Arrays:
-    """A row for each lead at which a reading on one of the `days` can be forecast, with no drivers to come."""
+    """Forecasts of the readings on `days`, at every lead that the history allows, with no drivers to come.
+
+    The arrays are those of `_rows`, and each baseline's quantiles under its name.
+    """
     assert model.horizon
     pairs = pairs_of(model.features, model.names, history)
     pairs = pairs[np.isin(pairs.outcomes.days, days)]
@@ -50,7 +53,7 @@ def forecast_ahead(model: QualityModel, history: History, days: np.ndarray) -> A
 
 
 def held_out_ahead(model: QualityModel, history: History, horizon: FittedHorizon) -> Arrays:
-    """The same for the training period, each day from the fit that never saw its fold."""
+    """As `forecast_ahead`, for the training period. Each day is forecast by the fit that never saw its fold."""
     assert model.horizon
     spec, pairs = model.spec, pairs_of(model.features, model.names, history)
     pairs = _thinned(pairs, _MOST_ISSUES[spec.effort])
@@ -75,31 +78,43 @@ def _out_of_fold(fitted: Fitted, learned: TrainingDays, cases: TrainingDays) -> 
 
 
 def _thinned(pairs: Pairs, most: int) -> Pairs:
-    """A step that is a multiple of a week would always meet weekly samples at the same lead."""
+    """The pairs of about `most` evenly spaced issue days.
+
+    The step is never a multiple of a week, which would always meet weekly samples at the same lead.
+    """
     step = 1 + len(pairs.lead) // (most * (pairs.lead.max() + 1))
     return pairs[pairs.issue % (step + (step % 7 == 0)) == 0]
 
 
 def _rows(model: QualityModel, cases: TrainingDays, curves: np.ndarray) -> Arrays:
-    assert model.horizon
+    """Arrays with a row for each case and its curve. `passed` and `chance` are about being above the model's limit."""
     limit, leads = model.state.settings["example"]["threshold"], cases.column(LEAD).astype(int)
     found = {"time": cases.days, LEAD: leads, "water_year": cases.years}
     found |= {"observed": cases.as_reported(cases.observed), "passed": cases.observed > limit}
     found |= {"quantiles": cases.as_reported(at_levels(curves, LEVELS, model.bounds))}
     found |= {"chance": exceedance(curves, [limit], model.bounds)[:, 0]}
-    # An issue day whose every lead has a reading carries, on the row of day 1, its chance and outcome for any day.
+    return found | _any_day(model, cases, curves, limit) | {"limit": np.full(len(cases), limit)}
+
+
+def _any_day(model: QualityModel, cases: TrainingDays, curves: np.ndarray, limit: float) -> Arrays:
+    """The chance of passing `limit` on any day of the horizon, and whether that happened, both (n,).
+
+    They stand on the row of day 1, for each issue day whose every lead has a reading. Other rows have a NaN chance.
+    """
+    assert model.horizon
+    leads = cases.column(LEAD).astype(int)
     issued = np.unique(cases.days - leads, return_inverse=True)[1]
     rows = np.full((issued.max(initial=0) + 1, model.horizon.days), -1)
     rows[issued, leads - 1] = np.arange(len(cases))
     rows = rows[(rows >= 0).all(1)]
-    scores = torch.tensor(scores_of(curves, np.full((len(cases), 1), limit))[rows, 0], dtype=torch.float32)
-    found |= {"any chance": np.full(len(cases), np.nan), "any passed": np.zeros(len(cases), dtype=bool)}
+    chance, passed = np.full(len(cases), np.nan), np.zeros(len(cases), dtype=bool)
     if len(rows):
-        memory, generator = model.horizon.persistence(False)["above"], make_generator(model.spec.seed, HOST)
-        chances = [any_above(memory, some[:, None], generator) for some in scores.split(_ISSUES_AT_ONCE)]
-        found["any chance"][rows[:, 0]] = torch.cat(chances).numpy()
-        found["any passed"][rows[:, 0]] = found["passed"][rows].any(1)
-    return found | {"limit": np.full(len(cases), limit)}
+        scores = torch.tensor(scores_of(curves, np.full((len(cases), 1), limit))[rows, 0], dtype=torch.float32)
+        autoregressions, generator = model.horizon.persistence(False)["above"], make_generator(model.spec.seed, HOST)
+        chances = [any_above(autoregressions, some[:, None], generator) for some in scores.split(_ISSUES_AT_ONCE)]
+        chance[rows[:, 0]] = torch.cat(chances).numpy()
+        passed[rows[:, 0]] = (cases.observed > limit)[rows].any(1)
+    return {"any chance": chance, "any passed": passed}
 
 
 def assess_ahead(found: Arrays, same_day: Evidence, validation: str, *, gets_reading: bool) -> Evidence:
@@ -156,6 +171,7 @@ def _chance_scores(happened: np.ndarray, chance: np.ndarray) -> dict[str, float 
 
 
 def section_ahead(found: Arrays, evidence: Evidence, spec: QualitySpec) -> Section:
+    """The report's section on the days ahead: scores by lead, and the reliability of the chances."""
     by_lead, limit = pd.DataFrame(evidence.details["by_lead"]), evidence.details["threshold"]
     lines = {"this model": "loss", "persistence": "persistence", "climatology": "climatology"}
     traces = [Trace(style="line", name=name, x=by_lead[LEAD], y=by_lead[column]) for name, column in lines.items()]
@@ -183,6 +199,7 @@ def section_ahead(found: Arrays, evidence: Evidence, spec: QualitySpec) -> Secti
 
 
 def as_hindcast_ahead(found: Arrays, same_day: Hindcast, spec: QualitySpec) -> Hindcast:
+    """The rows of `forecast_ahead` as a table by day and lead, with their evidence and the `same_day` hindcast."""
     gets_reading = spec.use_last_reading
     evidence = assess_ahead(found, same_day.evidence, same_day.evidence.validation, gets_reading=gets_reading)
     columns = {name: found[name] for name in ("time", LEAD, "observed")} | quantile_columns(LEVELS, found["quantiles"])

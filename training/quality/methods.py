@@ -25,11 +25,16 @@ from .horizon import FittedHorizon, fit_horizon
 from .persistence import persistence
 from .published import fit_published
 
+# The example forecast is issued within this many days of the end of the example's history.
 _EXAMPLE_DAYS = 120
+# A reading is older than usual, and goes to the second fit, beyond the ages' quantile at this probability.
+_USUAL_AGE = 0.95
 
 
 @dataclass(frozen=True)
 class Built:
+    """A model, with what its evidence is made from: its same-day cases and fit, and the fit of any days ahead."""
+
     model: QualityModel
     cases: TrainingDays
     fitted: Fitted
@@ -40,9 +45,10 @@ class Built:
 def fit(
     spec: QualitySpec, history: History, context: Context, *, nested: bool = False, as_of: np.datetime64 | None = None
 ) -> Built:
-    """The model, which is the same whether or not its folds are also `nested` to give evidence.
+    """The spec's model of `history`. It is the same whether or not its folds are also `nested` to give evidence.
 
-    `as_of` is the first day that it is for, if not after the history.
+    It has up to three parts: the same-day fit; with a last reading, a second fit for `stale` readings; and with a
+    horizon, the days ahead. `as_of` is the first day that it is for, if not after the history.
     """
     features = features_of(spec, history)
     cases, notes = training_cases(features, history)
@@ -56,18 +62,21 @@ def fit(
     fitted = fit_cases(cases, spec, context.stage(0, 0.7 if spec.use_last_reading else 1), nested)
     state = State({"usual": features.usual, "lowest": float(np.nanmin(history.columns[spec.target]))})
     state = state.with_part("predictor", fitted.state)
-    seen, unaided, errors = cases.inputs, cases, fitted
+    seen, stale_cases, stale_fit = cases.inputs, cases, fitted
     if spec.use_last_reading:
         # Daily readings teach nothing about a week-old one, which is what a forecast from forecast drivers has.
         visible = old_readings(spec, history, np.random.default_rng(spec.seed))
-        unaided = cases_of(features, history, visible).keeping(cases.names)
-        errors = fit_cases(unaided, spec.model_copy(update={"effort": "quick"}), context.stage(0.7, 1), False)
-        state = state.with_part("stale", errors.state)
-        state.settings["usual_age"] = float(np.quantile(cases.column(READING_AGE), 0.95, method="lower"))
-        seen = np.vstack([seen, unaided.inputs])
+        stale_cases = cases_of(features, history, visible).keeping(cases.names)
+        stale_fit = fit_cases(stale_cases, spec.model_copy(update={"effort": "quick"}), context.stage(0.7, 1), False)
+        state = state.with_part("stale", stale_fit.state)
+        state.settings["usual_age"] = float(np.quantile(cases.column(READING_AGE), _USUAL_AGE, method="lower"))
+        seen = np.vstack([seen, stale_cases.inputs])
+    # Simulated days have no fresh reading before them, so their errors persist as the stale fit's do, if there is one.
     state.settings.update(
         inputs=[one.model_dump() for one in _inputs(spec, cases, seen)],
-        persistence=persistence(unaided.days, unaided.observed, errors.plain_curves, errors.lasting_share),
+        persistence=persistence(
+            stale_cases.days, stale_cases.observed, stale_fit.plain_curves, stale_fit.lasting_share
+        ),
         baselines=baseline_table(cases),
         months=np.unique(month_places(cases.days) + 1).tolist(),
         example=_example(spec, history, cases, fitted),
@@ -77,13 +86,20 @@ def fit(
     horizon = fit_horizon(
         features, cases.names, history, state.settings["persistence"], later, nested=nested, as_of=as_of
     )
+    return Built(_with_horizon(spec, state, horizon, history, context), cases, fitted, notes, horizon)
+
+
+def _with_horizon(
+    spec: QualitySpec, state: State, horizon: FittedHorizon, history: History, context: Context
+) -> QualityModel:
+    """The model of the same-day `state` and the days ahead, with their baselines and the day of their example."""
     state = State(state.settings | horizon.state.settings, state.arrays | horizon.state.arrays)
     model = QualityModel(spec, state, context.device)
     state.settings["horizon"] |= {
         "baselines": baselines_by_lead(spec, history, horizon.every[1]),
         "example_day": _example_day(model, history),
     }
-    return Built(model, cases, fitted, notes, horizon)
+    return model
 
 
 def threshold_of(spec: QualitySpec, cases: TrainingDays) -> float:
@@ -106,6 +122,7 @@ def _example_day(model: QualityModel, history: History) -> str:
 
 
 def _inputs(spec: QualitySpec, cases: TrainingDays, seen: np.ndarray) -> list[Input]:
+    """The description of each input, with its range in the rows `seen` (n, d)."""
     units = spec.units | {spec.target: spec.unit}
     earlier = f", as known {counted(spec.lead_days, 'day')} before the day predicted" if spec.lead_days else ""
     return [
@@ -124,8 +141,8 @@ def _example(spec: QualitySpec, history: History, cases: TrainingDays, fitted: F
     """A recent day whose median is near a high limit, as a row; and the year up to it, with its history."""
     threshold = threshold_of(spec, cases)
     recent = (cases.days > cases.days[-1] - 365) & (cases.days >= cases.days[0] + 364)
-    lively = np.where(recent, np.abs(fitted.plain_curves[:, MEDIAN] - threshold), np.inf).argmin()
-    end = cases.days[lively]
+    chosen = np.where(recent, np.abs(fitted.plain_curves[:, MEDIAN] - threshold), np.inf).argmin()
+    end = cases.days[chosen]
     start = end - 364
     month = spec.water_year_start_month
     needed = water_year_start(water_year(start - spec.lead_days, month) - 1, month)
@@ -136,7 +153,7 @@ def _example(spec: QualitySpec, history: History, cases: TrainingDays, fitted: F
         shown[np.flatnonzero(read_by_then)[-1]] = True
     kept = History(history.days[shown], {name: history.columns[name][shown] for name in spec.history_columns})
     return {
-        "row": {name: rounded(value, 5) for name, value in zip(cases.names, cases.inputs[lively], strict=True)},
+        "row": {name: rounded(value, 5) for name, value in zip(cases.names, cases.inputs[chosen], strict=True)},
         "threshold": threshold,
         "history": as_lists(kept),
         "start": str(start),

@@ -1,4 +1,8 @@
-"""Fit and cross-validate a published method, with five bags, as the report does. Nothing here is recalibrated."""
+"""Fit and cross-validate one of the source report's five methods. Nothing here is recalibrated.
+
+The source is the University of Massachusetts Amherst report that docs/methods/quality.md describes. As there, each
+method is averaged over five *bags*: samples of the training cases, drawn with replacement.
+"""
 
 from __future__ import annotations
 
@@ -23,8 +27,13 @@ from .fitted import Fitted
 from .rivals import RIVALS
 
 METHODS = ("cqrnn", *RIVALS)
+# The report's five bags, and its five random starts of the network in each.
 BAGS = STARTS = 5
+# The steps of Adam at full effort. A quick fit takes a third of them.
 STEPS = 1500
+# The numbers of neurons that are tried, and the most folds: at full effort, and at quick.
+_NEURONS, _QUICK_NEURONS = [2, 3, 4, 6], [3]
+_FOLDS, _QUICK_FOLDS = 5, 3
 # These give one value, and take their intervals from their errors on held-out folds.
 _POINT_METHODS = ("linear", "mars", "knn")
 
@@ -32,10 +41,14 @@ _POINT_METHODS = ("linear", "mars", "knn")
 def fit_published(
     method: str, cases: TrainingDays, spec: QualitySpec, context: Context, *, nested: bool = True
 ) -> Fitted:
-    """What is learned from held-out folds is the network's size, or a point method's errors."""
-    sizes = [spec.neurons] if spec.neurons else [3] if spec.quick else [2, 3, 4, 6]
+    """Fit `method`, one of `METHODS`, to the cases.
+
+    Held-out folds give the network its size, and a point method its errors. With `nested`, each fold's curves take
+    those from the other folds alone. The fits to folds use one random start, and the final fit `STARTS`.
+    """
+    sizes = [spec.neurons] if spec.neurons else _QUICK_NEURONS if spec.quick else _NEURONS
     stages = _Stages(method, cases, spec, context, sizes if method == "cqrnn" else [0])
-    folds = Folds(cases.folds(3 if spec.quick else 5))
+    folds = Folds(cases.folds(_QUICK_FOLDS if spec.quick else _FOLDS))
     validation = CrossValidation(folds, stages.fit, stages.forecast)
     context.progress(f"{method}: fitting five bags to each fold", 0.0)
     held_out = validation.held_out()
@@ -65,6 +78,8 @@ def fit_published(
 
 @dataclass(frozen=True)
 class _Stages:
+    """The steps that `CrossValidation` repeats: fit, forecast, and learn from the forecasts."""
+
     method: str
     cases: TrainingDays
     spec: QualitySpec
@@ -103,6 +118,7 @@ class _Stages:
         return {"curves": np.stack([predictor(self.cases.inputs[places]) for predictor in predictors], 1)}
 
     def losses(self, held_out: Arrays) -> np.ndarray:
+        """The mean pinball loss of each size, (sizes,)."""
         observed, by_size = self.cases.observed[held_out[CASE]], held_out["curves"].swapaxes(0, 1)
         return np.array([pinball(observed, at_levels(curves, LEVELS), LEVELS).mean() for curves in by_size])
 
@@ -118,7 +134,7 @@ class _Stages:
 
 
 def _scales(cases: TrainingDays) -> Arrays:
-    """An input that never varied counts for nothing."""
+    """The means and standard deviations that standardise. An input that never varied gets an infinite one, so is 0."""
     sd = cases.inputs.std(0)
     scales = {
         "input_mean": cases.inputs.mean(0),

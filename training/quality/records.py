@@ -14,6 +14,10 @@ from .cases import LIMITS
 
 
 def read_history(spec: QualitySpec, files: list[Source], *, until: date | None) -> tuple[History, Summary, Screened]:
+    """The daily records up to `until`, a summary of the files, and the target's likely faults.
+
+    If the target has readings below a detection limit, the history holds those limits in the column `LIMITS`.
+    """
     records = read_daily(spec, files, [spec.target, *spec.drivers], until=until)
     frame = records.frame
     screened = screen(

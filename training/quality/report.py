@@ -1,3 +1,5 @@
+"""The charts and tables of a quality version's report, for the same-day estimate."""
+
 from __future__ import annotations
 
 import numpy as np
@@ -15,6 +17,7 @@ from .cases import TrainingDays
 from .comparison import Comparison
 from .fitted import Fitted
 
+# The table of the largest events lists this many peaks, each more than so many days from the others.
 _EVENTS, _DAYS_APART = 8, 21
 
 
@@ -26,6 +29,7 @@ def sections(
     comparison: Comparison,
     importance: dict[str, float],
 ) -> list[Section]:
+    """The report after its verdict: the forecasts, their distribution, the baselines, calibration and importance."""
     observed, quantiles = cases.observed, at_levels(fitted.curves, LEVELS, model.bounds)
     label = with_unit(model.spec.target, model.spec.unit)
     log = bool(observed.min() >= 0 and observed.max() > 10 * np.median(observed))

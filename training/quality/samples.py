@@ -1,3 +1,5 @@
+"""A spec for a simulated river's turbidity, for the demo, `forebay init` and the tests."""
+
 from __future__ import annotations
 
 from ..simulated import river

@@ -31,6 +31,7 @@ def forecast(model: QualityModel, cases: TrainingDays) -> Arrays:
 
 
 def as_hindcast(found: Arrays, validation: str) -> Hindcast:
+    """The arrays of `forecast` as a table with its evidence. `validation` says how the forecasts were made."""
     days, years, observed, quantiles = (found[name] for name in ("time", "water_year", "observed", "quantiles"))
     baselines: Arrays = {name: found[name] for name in ("climatology", "persistence") if name in found}
     evidence = assess(
@@ -53,6 +54,7 @@ def as_hindcast(found: Arrays, validation: str) -> Hindcast:
 
 
 def note_censoring(evidence: Evidence, censored: np.ndarray) -> None:
+    """Add to `evidence` the share of readings that were below a detection limit, and how those were scored."""
     if censored.any():
         evidence.details["censored_share"] = float(censored.mean())
         evidence.notes.append(

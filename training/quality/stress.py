@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date
 from itertools import product
 
 import numpy as np
@@ -16,10 +17,15 @@ from forebay.kinds.quality.records import read_daily
 from ..stress import Scenarios, Surface
 from ..trainer import Context
 
+# The default grid: factors on the flow, and degrees added to temperatures.
 _FLOWS, _SHIFTS = [0.6, 0.8, 1.0, 1.2, 1.4, 1.6], [0.0, 1.0, 2.0, 3.0, 4.0]
 
 
 def stress(model: QualityModel, scenarios: Scenarios, context: Context) -> Surface:
+    """The expected share of days above the threshold, for each factor on the flow and each shift of temperature.
+
+    That share is the mean of the days' chances of exceedance. Days that are doubtful as recorded are left out of all.
+    """
     spec, example = model.spec, model.state.settings["example"]
     warm = _temperature_columns(model, scenarios)
     _check(model, scenarios, warm)
@@ -28,15 +34,8 @@ def stress(model: QualityModel, scenarios: Scenarios, context: Context) -> Surfa
         scenarios.temperature or (_SHIFTS if warm else [0.0]),
     )
     warnings = ["the model holds past relations fixed, and only flow and temperature were changed"]
-    if scenarios.file:
-        history = History.from_frame(read_daily(spec, [scenarios.file], spec.drivers, until=None).frame)
-        start = model.first_day(history)
-    else:
-        kept = example["history"]
-        history = History(
-            np.array(kept["date"], "datetime64[D]"), {name: np.array(kept[name], float) for name in spec.drivers}
-        )
-        start = np.datetime64(example["start"]).item()
+    history, start = _replayed(model, scenarios)
+    if not scenarios.file:
         warnings.append("only a recent year of the training records was replayed; give a file of records for more")
     threshold = example["threshold"] if scenarios.threshold is None else scenarios.threshold
     recorded = model.days_from(history, start)
@@ -58,6 +57,17 @@ def stress(model: QualityModel, scenarios: Scenarios, context: Context) -> Surfa
         rows.append(row | {"extrapolated": float(model.outside(inputs).any(1).mean())})
     title = f"{spec.name}: share of days above {threshold:g} {spec.unit}"
     return Surface(title, pd.DataFrame(rows), "flow_factor", "temperature_shift", "exceedance", warnings)
+
+
+def _replayed(model: QualityModel, scenarios: Scenarios) -> tuple[History, date]:
+    """The drivers to replay, and the first day that counts: from the file, or else from the version's example."""
+    spec, example = model.spec, model.state.settings["example"]
+    if scenarios.file:
+        history = History.from_frame(read_daily(spec, [scenarios.file], spec.drivers, until=None).frame)
+        return history, model.first_day(history)
+    kept = example["history"]
+    columns = {name: np.array(kept[name], float) for name in spec.drivers}
+    return History(np.array(kept["date"], "datetime64[D]"), columns), date.fromisoformat(example["start"])
 
 
 def _temperature_columns(model: QualityModel, scenarios: Scenarios) -> list[str]:

@@ -1,7 +1,12 @@
 """`auto`, as tensors: several regressions give the centre, and models of their out-of-sample errors give the spread.
 
-All of it works on asinh(value / scale), which is a logarithm for large values and safe at zero and below. With a last
-reading, the regressions predict the change from it.
+All of it works on g(x) = asinh(x / scale), which is a logarithm for large values and safe at zero and below:
+
+    g(reading) = base + span * (sum over m of weight[m] * member[m](regressors) + drift + error)
+
+The `base` is g(last reading), or zero without one, so the *members* are regressions that predict the change from it.
+`blend_curves` is the way in. `weights` holds a version's arrays, which training/quality/auto.py fits. In shapes, n
+counts cases, d inputs and p regressors; `levels` are the probabilities at which the error is modelled.
 """
 
 from __future__ import annotations
@@ -14,13 +19,23 @@ from forebay.core.curves import MEDIAN
 from forebay.core.models import Weights
 
 MEMBERS = ("ridge", "kernel", "network", "trees", "rating curve", "constant")
-SPREADS = ("constant", "scaled", "shaped")
+# Stored trees are read to this depth, so it is part of the store's format.
 TREE_DEPTH = 4
+# The spread's features are held within this many standard deviations of their mean in training.
+LARGEST_FEATURE = 5
+# Limits on the transformed centre and quantiles, far beyond any reading, which keep their sinh finite.
+LARGEST_TRANSFORMED, _LEAST_QUANTILE = 40, -50
+# About log(2): twice the value, on the transformed scale.
 _DOUBLING = 0.7
 
 
 def design(weights: Weights, inputs: Tensor) -> tuple[Tensor, Tensor]:
-    """The standardised regressors (n, p), and the transformed value that the regressions add to (n,)."""
+    """The regressors (n, p) and the base (n,), from `inputs` (n, d) in their own units.
+
+        regressors = asinh(inputs / input_scale) @ design + design_shift
+
+    They are held to a little beyond their range in training, so far outside it the forecast stops moving.
+    """
     transformed = torch.asinh(inputs / weights["input_scale"])
     # Equal values must stay equal: the last bits differ with the size of the batch, and a tree can split on them.
     regressors = torch.addmm(weights["design_shift"], transformed, weights["design"]).round(decimals=6)
@@ -28,7 +43,7 @@ def design(weights: Weights, inputs: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def span(weights: Weights, regressors: Tensor, name: str) -> Tensor:
-    """The typical size (n,) of a `change`, or of an `error`, by how far ahead the day lies. It is 1 on the day itself.
+    """The relative size (n,) of a `change`, or of an `error`, by how far ahead the day lies. A same-day model's is 1.
 
     Everything else works in units of it, so that all leads can learn from one another.
     """
@@ -38,6 +53,7 @@ def span(weights: Weights, regressors: Tensor, name: str) -> Tensor:
 
 
 def log_linear(weights: Weights, features: Tensor, name: str) -> Tensor:
+    """exp(features @ slopes), (n,), with the exponent held between limits from training."""
     return (features @ weights[f"{name}.slopes"]).clamp(weights[f"{name}.low"], weights[f"{name}.high"]).exp()
 
 
@@ -48,10 +64,12 @@ def similarity(regressors: Tensor, centres: Tensor, rate: Tensor | float) -> Ten
 
 
 def ridge(weights: Weights, regressors: Tensor) -> Tensor:
+    """Linear regression, (n,)."""
     return regressors @ weights["ridge.slopes"] + weights["ridge.intercept"]
 
 
 def kernel(weights: Weights, regressors: Tensor, name: str = "kernel") -> Tensor:
+    """Kernel regression, (n,): a weighted sum of Gaussian bumps at stored centres, plus a linear part."""
     near = similarity(regressors, weights[f"{name}.centres"], weights[f"{name}.rate"]) @ weights[f"{name}.heights"]
     return near + regressors @ weights[f"{name}.slopes"] + weights[f"{name}.intercept"]
 
@@ -67,13 +85,16 @@ def constant(weights: Weights, regressors: Tensor) -> Tensor:
 
 
 def network(weights: Weights, regressors: Tensor) -> Tensor:
-    """Several small networks, laid side by side as one."""
+    """The mean of several small networks, laid side by side as one: silu(regressors @ w + b) @ v + c, (n,)."""
     hidden = silu(torch.addmm(weights["network.b"], regressors, weights["network.w"]))
     return hidden @ weights["network.v"] + weights["network.c"]
 
 
 def trees(weights: Weights, regressors: Tensor) -> Tensor:
-    """All trees descend a level at a time. A node's children are `left` and the next one; a leaf leads to itself."""
+    """The sum of the boosted trees, (n,).
+
+    All trees descend together, a node at a time. A node's children are `left` and the next one; a leaf leads to itself.
+    """
     node = weights["trees.roots"].expand(len(regressors), -1)
     for _ in range(TREE_DEPTH):
         above = regressors.gather(1, weights["trees.column"].take(node)) > weights["trees.threshold"].take(node)
@@ -82,13 +103,17 @@ def trees(weights: Weights, regressors: Tensor) -> Tensor:
 
 
 def members(weights: Weights, regressors: Tensor) -> Tensor:
-    """Returns (n, members). The earliest versions have only the first four."""
+    """Each regression's forecast (n, members), in the order of `MEMBERS`. Early versions have only four."""
     later = (rating_curve, constant) if "rating.columns" in weights else ()
     return torch.stack([member(weights, regressors) for member in (ridge, kernel, network, trees, *later)], 1)
 
 
 def spread_features(regressors: Tensor, changes: Tensor, change: Tensor, base: Tensor) -> Tensor:
-    """What the size of an error may depend on: the regressors, the forecast, and how far the members disagree."""
+    """What the size of an error may depend on, (n, p + 4): the regressors, the forecast, and how members differ.
+
+    `changes` (n, members) are the members' forecasts, and `change` (n,) is their blend. The four further columns are
+    base + change, the change, the root of its size, and the root of the members' mean distance from it.
+    """
     disagreement = (changes - change[:, None]).abs().mean(1)
     return torch.cat([regressors, torch.stack([base + change, change, change.abs().sqrt(), disagreement.sqrt()], 1)], 1)
 
@@ -99,7 +124,7 @@ def scaled(weights: Weights, features: Tensor) -> Tensor:
 
 
 def shaped(weights: Weights, features: Tensor) -> Tensor:
-    """A network sets each gap between the quantiles: after a spike, errors lean one way."""
+    """The errors' quantiles (n, levels) from a network that sets each gap between them: after a spike, they lean."""
     hidden = torch.tanh(torch.addmm(weights["shaped.b"], features, weights["shaped.w"]))
     gaps = torch.addmm(weights["shaped.c"], hidden, weights["shaped.v"]).exp()
     return torch.addmm(weights["shaped.median"], gaps, weights["shaped.gaps"])
@@ -121,8 +146,18 @@ def blend_curves(weights: Weights, inputs: Tensor) -> Tensor:
 def curves_around(weights: Weights, regressors: Tensor, base: Tensor, changes: Tensor) -> Tensor:
     """Curves (n, knots) in the target's unit, from the members' forecasts (n, members) of the change from `base`."""
     change = changes @ weights["member_weights"]
-    features = spread_features(regressors, changes, change, base)
-    standard = ((features - weights["clue_mean"]) / weights["clue_sd"]).clamp(-5, 5)
+    errors = _error_curves(weights, regressors, spread_features(regressors, changes, change, base))
+    size = span(weights, regressors, "change")
+    return restore(weights, base + size * change + size * weights["drift"], size[:, None] * errors)
+
+
+def _error_curves(weights: Weights, regressors: Tensor, features: Tensor) -> Tensor:
+    """Calibrated curves (n, knots) of the error, with the doubt about the drift.
+
+    The arrays `clue_mean` and `clue_sd` standardise the features. `joining` is the matrix that interpolates the
+    modelled quantiles at recalibrated normal scores.
+    """
+    standard = ((features - weights["clue_mean"]) / weights["clue_sd"]).clamp(-LARGEST_FEATURE, LARGEST_FEATURE)
     errors = error_quantiles(weights, standard)
     if "lead.column" in weights:
         # Each lead has a calibration of its own.
@@ -131,19 +166,21 @@ def curves_around(weights: Weights, regressors: Tensor, base: Tensor, changes: T
     else:
         errors = errors @ weights["joining"]
     if "drift_errors" in weights:
-        # Doubt about the level is independent of the day's error, so their distances from the median add in squares.
+        # Doubt about the drift is independent of the day's error, so their distances from the median add in squares.
         median, doubt = errors[:, MEDIAN, None], weights["drift_errors"]
         errors = median + torch.hypot(errors - median, doubt).copysign(doubt)
-    size = span(weights, regressors, "change")
-    return restore(weights, base + size * change + size * weights["drift"], size[:, None] * errors)
+    return errors
 
 
 def restore(weights: Weights, centre: Tensor, errors: Tensor) -> Tensor:
-    """Back to the target's unit. Past both the record's high values and twice the centre, errors add and no longer
-    multiply: a wide error times a flood would otherwise reach a hundred times anything ever read.
+    """Curves (n, knots) in the target's unit, from the transformed `centre` (n,) and `errors` (n, knots).
+
+    The inverse of g is scale * sinh. Above a knee it goes on along its tangent, so that errors add and no longer
+    multiply: a wide error times a flood would otherwise reach a hundred times anything ever read. The knee is the
+    record's 99th percentile or twice the centre, whichever is higher.
     """
-    centre = centre.clamp(-40, 40)[:, None]
+    centre = centre.clamp(-LARGEST_TRANSFORMED, LARGEST_TRANSFORMED)[:, None]
     knee = (centre + _DOUBLING).clamp(min=weights["target_high"])
-    transformed = (centre + errors).clamp(min=-50)
+    transformed = (centre + errors).clamp(min=_LEAST_QUANTILE)
     beyond = torch.relu(transformed - knee)
     return (torch.sinh(transformed - beyond) + torch.cosh(knee) * beyond) * weights["target_scale"]

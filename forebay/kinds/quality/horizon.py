@@ -62,9 +62,11 @@ def inputs_ahead(
 
 
 def _fading(spec: QualitySpec, known: dict[str, Derived], leads: np.ndarray) -> Iterator[Derived]:
-    """How unusual the issue day was, times a weight that fades with the lead.
+    """How unusual the issue day was, times a weight that halves every two days of the lead.
 
     Today's flood says much about tomorrow and little about next week, which a sum of separate effects cannot express.
+    The measure is asinh(3 value / average) - asinh(3), which is 0 on a usual day, and near log(value / average) in a
+    flood.
     """
     flow, rain = spec.flow, spec.precipitation
     pairs = [(flow, f"{flow}_mean_60d"), (flow, f"{flow}_mean_2d"), (rain, f"{rain}_mean_30d")]
@@ -79,7 +81,11 @@ def _fading(spec: QualitySpec, known: dict[str, Derived], leads: np.ndarray) -> 
 
 
 def _to_come(spec: QualitySpec, name: str, latest: np.ndarray, given: np.ndarray) -> Iterator[Derived]:
-    """A day that is not given keeps the value before it, or has no rain, as a short gap in a history does."""
+    """The inputs (issues, leads) from one driver's `given` values (issues, leads), after its `latest` (issues,).
+
+    A day that is not given keeps the value before it, or has no rain, as a short gap in a history does. The last input
+    counts such days, so that the model can widen its interval for them.
+    """
     rain, missing = name == spec.precipitation, np.isnan(given)
     values, before, mean, peak, unknown = np.empty((5, *given.shape))
     value, average, highest, doubt = latest, latest, latest, np.zeros(len(latest))
@@ -101,8 +107,10 @@ def _to_come(spec: QualitySpec, name: str, latest: np.ndarray, given: np.ndarray
 
 
 class Horizon:
-    """The settings `horizon`, and the parts `ahead` and, if there are drivers, `driven`; each perhaps with its twin
-    for day 1.
+    """Forecasts each lead with the fit that suits it.
+
+    It reads the settings `horizon`, and the parts `ahead` and, if there are drivers, `driven`. Each part may have a
+    twin for day 1.
     """
 
     def __init__(self, features: Features, names: list[str], state: State, device: torch.device) -> None:
@@ -141,5 +149,6 @@ class Horizon:
         return np.asarray(np.logical_or.accumulate(np.isfinite(drivers[:, :, used]).any(2), axis=1))
 
     def persistence(self, driven: bool) -> Persistence:
+        """How errors persist from lead to lead: those of the fit with drivers to come, or of the one without."""
         found: Persistence = self._settings["driven" if driven else "ahead"]["persistence"]
         return found

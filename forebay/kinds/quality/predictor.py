@@ -13,10 +13,13 @@ from forebay.core.stopping import checkpoint
 from forebay.kinds.quality.auto import blend_curves
 from forebay.kinds.quality.published import published_curves
 
+# The cases in one pass. It bounds a long request's memory, and how long it runs before it can be stopped.
 _CHUNK = 1024
 
 
 class Predictor:
+    """`auto` or a published method, by the state's setting `method`."""
+
     def __init__(self, state: State, device: torch.device) -> None:
         method = state.settings["method"]
         self.forward = partial(
@@ -26,6 +29,7 @@ class Predictor:
 
     @torch.inference_mode()
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
+        """Curves (n, knots) in the target's unit, from `inputs` (n, d) in their own. Bounds are not yet applied."""
         curves = np.empty((len(inputs), len(KNOTS)))
         for start in range(0, len(inputs), _CHUNK):
             checkpoint()

@@ -1,4 +1,8 @@
-"""The report's network and its four rivals, as tensors. Each maps standardised inputs (n, d) to curves (n, knots)."""
+"""The source report's network and its four rivals, as tensors. See docs/methods/quality.md.
+
+Each maps standardised inputs (n, d) to curves (n, knots) of the standardised target. The three that give one value add
+`errors` (knots,), the curve of their out-of-sample errors. training/quality/cqrnn.py and rivals.py fit them.
+"""
 
 from __future__ import annotations
 
@@ -13,11 +17,13 @@ from forebay.core.models import Weights
 def monotone_network(weights: Weights, inputs: Tensor, scores: Tensor) -> Tensor:
     """Cannon's (2018) monotone composite quantile network, for many networks at once.
 
-    q = c + sum_j exp(v_j) logistic(b_j + sum_i w_ij x_i + exp(u_j) z), for the level's normal score z. Every weight
-    on the path of z is positive, so quantiles cannot cross.
+        q = c + sum_j exp(v_j) logistic(b_j + sum_i w_ij x_i + exp(u_j) z)
 
-    inputs (n, d) or (networks, n, d); w (networks, d, neurons); b, u, v and `used` (networks, neurons); c (networks,).
-    Returns (networks, n, scores).
+    Here z is the normal score of the quantile's probability, one of `scores`. Every weight on the path of z is
+    positive, so quantiles cannot cross.
+
+    `inputs` is (n, d) or (networks, n, d). Of the weights, w is (networks, d, neurons), c is (networks,), and b, u, v
+    and the mask `used` are (networks, neurons). Returns (networks, n, scores).
     """
     # Cases run along the last axis: a handful of neurons there would waste the vector units.
     drive = (inputs @ weights["w"] + weights["b"][:, None]).transpose(1, 2)
@@ -45,7 +51,7 @@ def _mars(weights: Weights, inputs: Tensor) -> Tensor:
 
 
 def nearest_average(distances: Tensor, targets: Tensor, count: int) -> Tensor:
-    """The targets of each row's `count` nearest columns, weighted by inverse distance."""
+    """The mean (n,) of the `targets` (m,) of each row's `count` least `distances` (n, m), weighted by their inverse."""
     nearest = distances.topk(count, largest=False)
     closeness = 1 / nearest.values.clamp(min=1e-6)
     return (closeness * targets[nearest.indices]).sum(1) / closeness.sum(1)
@@ -69,6 +75,6 @@ _METHODS: dict[str, Callable[[Weights, Tensor], Tensor]] = {
 
 
 def published_curves(method: str, weights: Weights, inputs: Tensor) -> Tensor:
-    """Curves in the target's unit, from inputs in their own."""
+    """Curves (n, knots) in the target's unit, from `inputs` (n, d) in their own."""
     standard = _METHODS[method](weights, (inputs - weights["input_mean"]) / weights["input_sd"])
     return standard * weights["target_sd"] + weights["target_mean"]

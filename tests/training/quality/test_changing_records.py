@@ -8,7 +8,7 @@ from forebay.kinds.quality.history import History
 from forebay.kinds.quality.questions import LEVELS
 from forebay.scores import coverage, mean_pinball
 from tests.training.quality.simulations import spec_with
-from training.quality.drift import follow_level
+from training.quality.drift import fit_drift
 from training.quality.methods import fit
 from training.simulated import persistent_noise, river
 from training.trainer import Context
@@ -55,22 +55,22 @@ def test_coverage_holds_and_the_simple_baseline_is_beaten(change, last_reading):
     assert 0.89 < np.mean(held) < 0.995
 
 
-def test_the_level_stays_put_in_steady_records():
-    found = [follow_level(DAYS, persistent_noise(np.random.default_rng(seed), 3650, 0.98)) for seed in range(20)]
+def test_the_drift_stays_put_in_steady_records():
+    found = [fit_drift(DAYS, persistent_noise(np.random.default_rng(seed), 3650, 0.98)) for seed in range(20)]
     # The last half-year's mean would stray by about 0.65.
-    assert np.sqrt(np.mean([level.ahead**2 for level in found])) < 0.35
+    assert np.sqrt(np.mean([drift.ahead**2 for drift in found])) < 0.35
 
 
 @pytest.mark.parametrize(
     ("truth", "ahead"), [(np.linspace(0, 4, 3650), 4), (4.0 * (np.arange(3650) > 3400), 4), (np.zeros(3650), 0)]
 )
-def test_the_level_follows_a_trend_or_a_late_step_and_knows_how_well(truth, ahead):
-    level = follow_level(DAYS, truth + 0.5 * persistent_noise(np.random.default_rng(0), 3650, 0.9))
-    assert np.abs(level.past - truth).mean() < 0.15
-    assert abs(level.ahead - ahead) < 2.5 * level.variance**0.5 < 1.5
+def test_the_drift_follows_a_trend_or_a_late_step_and_knows_how_well(truth, ahead):
+    drift = fit_drift(DAYS, truth + 0.5 * persistent_noise(np.random.default_rng(0), 3650, 0.9))
+    assert np.abs(drift.past - truth).mean() < 0.15
+    assert abs(drift.ahead - ahead) < 2.5 * drift.variance**0.5 < 1.5
 
 
-def test_one_bad_season_long_ago_is_not_a_level():
+def test_one_bad_season_long_ago_is_not_a_drift():
     errors = 0.5 * persistent_noise(np.random.default_rng(0), 3650, 0.9)
     errors[2000:2090] += 3
-    assert abs(follow_level(DAYS, errors).ahead) < 0.2
+    assert abs(fit_drift(DAYS, errors).ahead) < 0.2
