@@ -44,7 +44,7 @@ class Lake:
     def cases(self) -> np.ndarray:
         """Every third block of the record, after `until`, with whole weeks around it and no negative outflow."""
         whole = self.weeks.drop(columns="gain").notna().all(axis=1).to_numpy()
-        planned = ((self.ahead("withdrawal") >= 0) & (self.ahead("release") >= 0)).all(1)
+        planned = np.asarray(((self.ahead("withdrawal") >= 0) & (self.ahead("release") >= 0)).all(1))
         later = np.flatnonzero(self.weeks.index[:-HORIZON] > self.until)
         return np.array([at for at in later[later % 3 == 0] if whole[at - 4 : at + HORIZON + 1].all() and planned[at]])
 

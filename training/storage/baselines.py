@@ -14,9 +14,10 @@ from forebay.core.questions import USUAL_LEVELS
 from forebay.kinds.storage.balance import route
 from forebay.kinds.storage.questions import SHORT_WEEKS
 
-from .seasons import knee_of
+from .seasons import asinh_scale
 from .years import ahead
 
+# Enough for five quantiles, and it bounds the time on a long record.
 _MOST_MEMBERS = 300
 
 
@@ -50,10 +51,10 @@ def persistence(past: pd.Series, last: np.ndarray, known: np.ndarray, capacity: 
     Where it is NaN, the record's median stands for it.
     """
     gains = past.to_numpy(dtype=float)
-    knee = knee_of(gains[np.isfinite(gains)])
-    runs = _runs(np.arcsinh(gains / knee), np.arange(-1, known.shape[1]), 0.0)
-    starts = np.arcsinh(np.where(np.isnan(last), np.nanmedian(gains), last) / knee)
-    members = knee * np.sinh(starts[:, None, None] + runs[:, 1:] - runs[:, :1])
+    scale = asinh_scale(gains[np.isfinite(gains)])
+    runs = _runs(np.arcsinh(gains / scale), np.arange(-1, known.shape[1]), 0.0)
+    starts = np.arcsinh(np.where(np.isnan(last), np.nanmedian(gains), last) / scale)
+    members = scale * np.sinh(starts[:, None, None] + runs[:, 1:] - runs[:, :1])
     return _routed(members + known[:, None], capacity)
 
 

@@ -23,7 +23,10 @@ _NOTABLE_SPILL = 0.01
 
 
 def refuse_another_scale(spec: StorageSpec, weeks: pd.DataFrame, least_seen: float | None = None) -> None:
-    """`least_seen` is the lowest storage in training. New records of under a year may all be about as low as that."""
+    """Refuses records whose storage is of another order than the capacity, as it is in a wrong unit.
+
+    `least_seen` is the lowest storage in training. New records of under a year may all be about as low as that.
+    """
     usual, most = float(weeks["storage"].median()), float(weeks["storage"].max())
     lowest = _ANOTHER_SCALE * spec.capacity
     if least_seen is not None and len(weeks) < 365:
@@ -38,6 +41,7 @@ def refuse_another_scale(spec: StorageSpec, weeks: pd.DataFrame, least_seen: flo
 
 
 def check_capacity(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[list[Check], list[str]]:
+    """The check that the lake comes near its capacity and seldom passes it, and notes."""
     most, often = float(weeks["storage"].max()), float(weeks["storage"].quantile(0.75))
     spills = weeks["spill"].sum() > _NOTABLE_SPILL * weeks[["withdrawal", "release", "spill"]].sum().sum()
     figures = f"the capacity is {show_number(spec.capacity)}, and the highest storage {show_number(most)}"

@@ -21,7 +21,9 @@ _NAME = "the water balance closes"
 _SUSPECT, _IMPOSSIBLE = 1.5, 6.0
 # A gauge may see a small part of the catchment, so inflow is given more room.
 _IMPOSSIBLE_INFLOW = 12.0
+# A factor on a column is blamed only if it leaves under this share of the misfit.
 _CLEARLY_BETTER = 0.75
+# The factors between units that are often mixed up.
 _CONVERSIONS = {
     86.4: "m3/s and ML a day",
     86400.0: "m3/s and m3 a day",
@@ -72,13 +74,17 @@ def check_balance(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[list[Check], 
 
 
 def _wrong_unit(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[str, float] | None:
-    """The column, and the factor on it, that would let inflow explain the balance clearly better."""
+    """The column, and the factor on it, that would let inflow explain the balance clearly better.
+
+    The change of storage and each outflow are regressed on inflow and the season. Where the balance closes, the four
+    residuals add up to about zero. A column in a wrong unit still mirrors the sum of the others, but at another size.
+    """
     inflow = weeks["inflow"].to_numpy()
-    trust = 1 / (np.abs(inflow) + (np.abs(inflow).mean() or 1.0))
+    weight = 1 / (np.abs(inflow) + (np.abs(inflow).mean() or 1.0))
     season = harmonics(as_days(weeks.index), 1)
-    terms = np.column_stack([inflow, np.maximum(inflow - np.quantile(inflow, 0.85), 0), season]) * trust[:, None]
+    terms = np.column_stack([inflow, np.maximum(inflow - np.quantile(inflow, 0.85), 0), season]) * weight[:, None]
     terms /= np.maximum(np.linalg.norm(terms, axis=0), 1e-300)
-    columns = weeks[["change", *OUTFLOWS]].to_numpy() * trust[:, None]
+    columns = weeks[["change", *OUTFLOWS]].to_numpy() * weight[:, None]
     unexplained = columns - terms @ np.linalg.lstsq(terms, columns, rcond=None)[0]
     total = unexplained.sum(1)
     names = [spec.storage_name, *map(repr, (spec.withdrawal, spec.release, spec.spill))]
@@ -89,17 +95,18 @@ def _wrong_unit(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[str, float] | N
         if min(own_size, rest_size) <= 1e-6 * math.hypot(*whole):
             continue
         # In a balance that closes, what inflow leaves unexplained of a column mirrors that of the others.
-        likeness = -float(own @ rest) / own_size / rest_size
+        correlation = -float(own @ rest) / own_size / rest_size
         # Noise in a column shrinks its regression slope, so the factor is the ratio of sizes instead.
         factor = rest_size / own_size
         # The misfit at the best factor and as it stands, both relative to the larger side.
-        best, now = math.sqrt(max(1 - likeness**2, 0)), math.hypot(*total) / max(own_size, rest_size)
-        if likeness > 0 and best < _CLEARLY_BETTER * min(now, 1) and not 1 / _SUSPECT < factor < _SUSPECT:
+        best, now = math.sqrt(max(1 - correlation**2, 0)), math.hypot(*total) / max(own_size, rest_size)
+        if correlation > 0 and best < _CLEARLY_BETTER * min(now, 1) and not 1 / _SUSPECT < factor < _SUSPECT:
             found.append((best, name, factor))
     return min(found)[1:] if found else None
 
 
 def _cause(factor: float) -> str:
+    """Names the usual conversions that are near `factor`, or near its inverse."""
     size = max(factor, 1 / factor) if factor > 0 else math.inf
     pairs = [pair for known, pair in _CONVERSIONS.items() if 0.7 < size / known < 1.45]
     return f"mixed units (such as {'; '.join(pairs)})" if pairs else "mixed units"

@@ -20,14 +20,17 @@ _TABLE_LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99, 0.9
 
 
 def limits_of(spec: StorageSpec) -> Limits:
+    """The spec's limits, with the defaults for those that it leaves out."""
     return Limits.usual(spec.capacity).changed(spec.unusable, spec.volume_limits, spec.spill_limits)
 
 
 def from_coefficients(spec: StorageSpec, given: Coefficients) -> Trained:
+    """An unverified version of the threshold method, with nothing fitted."""
     regression = Regression(**given.model_dump(include=set(Regression.__dataclass_fields__)))
     distribution = Distribution("exponential", 0.0, 1 / given.inflow_rate, 0.0)
     limits, capacity = limits_of(spec), spec.capacity
     # With no records, the ranges only mark what must be a mistake, such as a wrong unit.
+    # The most for an outflow is the rate that empties the lake in six weeks.
     emptying = [0.0, rounded(capacity / 42, 3)]
     ranges = {
         "storage": [0.0, rounded(1.1 * capacity, 3)],
@@ -35,6 +38,7 @@ def from_coefficients(spec: StorageSpec, given: Coefficients) -> Trained:
         "withdrawal": emptying,
         "release": emptying,
     }
+    # The published example, as shares of the capacity.
     example = {
         "storage": rounded(0.865 * capacity, 2),
         "withdrawal": rounded(0.0045 * capacity, 2),

@@ -31,10 +31,12 @@ from .scoring import verified_weeks
 from .threshold import REGRESSION_PARAMETERS
 from .verification import case_years, cross_validate, cross_validated
 
+# The example request is taken from the last five years.
 _EXAMPLE_WEEKS = 260
 
 
 def train(spec: StorageSpec, context: Context) -> Trained:
+    """Cross-validates the method on runs of years, and then fits it to the whole record."""
     if spec.coefficients:
         return from_coefficients(spec, spec.coefficients)
     record, limits = read_record(spec), limits_of(spec)
@@ -48,19 +50,7 @@ def train(spec: StorageSpec, context: Context) -> Trained:
     context.progress("fitting all the years", 0.85)
     method = fit(spec, weeks)
     verified, reason = verified_weeks(found)
-    settings = {
-        "verified_weeks": verified,
-        "limits": limits.model_dump(),
-        "ranges": _ranges(weeks),
-        "example": _example(spec, weeks, limits, found),
-        "first_day": f"{weeks.index[0]:%Y-%m-%d}",
-    }
-    # Kept so that `verify` has its baselines without the old records.
-    arrays = {"past_gains": past_gains(weeks).to_numpy(dtype=np.float32)}
-    state = State(method.settings | settings, method.arrays | arrays)
-    if operation := fit_operation(weeks):
-        state = state.with_part("operation", operation)
-
+    state = _stored_state(spec, weeks, method, found, verified)
     catchment = catchment_of(state, context.device)
     balance = _balance(catchment, weeks)
     seasons = seasonal_table(weeks)
@@ -78,6 +68,23 @@ def train(spec: StorageSpec, context: Context) -> Trained:
     return Trained(with_learned_habits(state, record.daily, weeks), scored.evidence, [record.summary], sections)
 
 
+def _stored_state(spec: StorageSpec, weeks: pd.DataFrame, method: State, found: PastOutlooks, verified: int) -> State:
+    """The fitted `method`, with all else that `StorageModel` and `verify` read."""
+    limits = limits_of(spec)
+    settings = {
+        "verified_weeks": verified,
+        "limits": limits.model_dump(),
+        "ranges": _ranges(weeks),
+        "example": _example(spec, weeks, limits, found),
+        "first_day": f"{weeks.index[0]:%Y-%m-%d}",
+    }
+    # Kept so that `verify` has its baselines without the old records.
+    arrays = {"past_gains": past_gains(weeks).to_numpy(dtype=np.float32)}
+    state = State(method.settings | settings, method.arrays | arrays)
+    operation = fit_operation(weeks)
+    return state.with_part("operation", operation) if operation else state
+
+
 def seasonal_table(weeks: pd.DataFrame) -> pd.DataFrame:
     """Weekly inflow in each run of three months, as in the paper's Table 1."""
     # A week belongs to the month of its middle day.
@@ -92,20 +99,27 @@ def seasonal_table(weeks: pd.DataFrame) -> pd.DataFrame:
 
 
 def _balance(catchment: Catchment, weeks: pd.DataFrame) -> pd.DataFrame:
+    """The whole weeks' `inflow` and `gain`, with the `fitted` gain beside them."""
     whole = weeks[["inflow", "gain"]].dropna()
     days = as_days(whole.index)
     return whole.assign(fitted=catchment.gain(whole["inflow"].to_numpy(), days))
 
 
 def _fit_scores(balance: pd.DataFrame) -> dict[str, float]:
-    """Both methods' regressions have six parameters. Weeks overlap, so a seventh of them count as the sample."""
+    """The RMSE of the weekly gain, and its adjusted R2 = 1 - (MSE / variance) (n - 1) / (n - p).
+
+    Both methods' regressions have p = 6 parameters. Weeks overlap, so n is a seventh of the rows.
+    """
     squared, count = float(((balance["gain"] - balance["fitted"]) ** 2).mean()), len(balance) / 7
     unexplained = squared / (float(balance["gain"].var(ddof=0)) or 1.0)
     return {"adjusted_r2": 1 - unexplained * (count - 1) / (count - REGRESSION_PARAMETERS), "rmse": squared**0.5}
 
 
 def _ranges(weeks: pd.DataFrame) -> dict[str, list[float]]:
-    """Widened by a hair, so that a rounded copy of a record is not called new."""
+    """The least and most of storage, weekly inflow, and each outflow per day, whose least is taken as zero.
+
+    They are widened by a hair, so that a rounded copy of a record is not called new.
+    """
     ranges = {}
     for name, days in (("storage", 1), ("inflow", 1), ("withdrawal", 7), ("release", 7)):
         low, high = float(weeks[name].min()) / days, float(weeks[name].max()) / days

@@ -24,8 +24,10 @@ from .inflow import HORIZON
 from .years import ahead
 
 LEVELS = USUAL_LEVELS
+# The lengths, in weeks, at which the paper scores its replay.
 REPLAYED = range(4, SHORT_WEEKS + 1)
 _REPLAY_PATHS = 200
+# The replay of so many cases needs a quarter of the longest row of draws.
 _CASES_AT_ONCE = LONGEST_ROW // _REPLAY_PATHS // 4
 
 
@@ -72,11 +74,15 @@ def forecast(
     places: np.ndarray,
     paths: int,
     seed: int,
-    reach: int,
+    horizon: int,
 ) -> list[PastOutlooks]:
-    """Outlooks of `reach` weeks from `places`, given the true withdrawal and release, and the inflow up to then."""
+    """Outlooks of `horizon` weeks from the rows `places` of `weeks`, in parts of some cases each.
+
+    Each is given the true withdrawal and release, and the inflow up to its start. `past` holds the gains that the
+    baselines replay.
+    """
     days = as_days(weeks.index)
-    inflow, storage, coming = weeks["inflow"].to_numpy(), weeks["storage"].to_numpy(), np.arange(reach)
+    inflow, storage, coming = weeks["inflow"].to_numpy(), weeks["storage"].to_numpy(), np.arange(horizon)
     parts = []
     for some in np.array_split(places, -(-len(places) // _CASES_AT_ONCE)):
         outflow = ahead(_outflow(weeks), some, coming)
@@ -86,16 +92,8 @@ def forecast(
         known[:, 0] += storage[some]
         fixed = catchment.tensor(known.T.copy())[..., None]
 
-        gains: list[torch.Tensor] = []
-        for day, recent in zip(days[some], ahead(inflow, some, np.arange(-MEMORY, 0)), strict=True):
-            # Each day has a seed of its own, so that sampling errors average out over the cases.
-            gains += catchment.simulate(Scenario(day, reach, recent=recent), paths, seed + day.item().toordinal())
-        ordered = np.sort(_route(torch.stack(gains, 1) + fixed, limits).storage.cpu().numpy(), axis=-1)
-        quantiles = np.minimum(_quantiles(ordered, np.array(LEVELS)), limits.capacity)
-        curves = np.minimum(_quantiles(ordered[HORIZON - 1], KNOTS), limits.capacity)
-        # Float32 holds a full lake a hair below a capacity that it cannot represent.
-        for array in (quantiles, curves):
-            array[array >= np.float32(limits.capacity)] = limits.capacity
+        recent = ahead(inflow, some, np.arange(-MEMORY, 0))
+        quantiles, curves = _simulated(catchment, limits, days[some], recent, fixed, paths, seed)
 
         spill = ahead(weeks["spill"].to_numpy(), some, coming).cumsum(1)
         true_gains = catchment.gain(ahead(inflow, some, coming), days[some, None] + 7 * coming)
@@ -106,6 +104,32 @@ def forecast(
             PastOutlooks(days[some], storage[some], observed, quantiles.swapaxes(0, 1), *simple, curves, replay)
         )
     return parts
+
+
+def _simulated(
+    catchment: Catchment,
+    limits: Limits,
+    days: np.ndarray,
+    recent: np.ndarray,
+    fixed: torch.Tensor,
+    paths: int,
+    seed: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The model's quantiles of storage, (weeks, cases, levels), and its whole curves after HORIZON, (cases, knots).
+
+    `recent` is (cases, MEMORY). `fixed`, (weeks, cases, 1), is the planned change, with the start in its first week.
+    """
+    gains: list[torch.Tensor] = []
+    for day, inflow in zip(days, recent, strict=True):
+        # Each day has a seed of its own, so that sampling errors average out over the cases.
+        gains += catchment.simulate(Scenario(day, len(fixed), recent=inflow), paths, seed + day.item().toordinal())
+    ordered = np.sort(_route(torch.stack(gains, 1) + fixed, limits).storage.cpu().numpy(), axis=-1)
+    quantiles = np.minimum(_quantiles(ordered, np.array(LEVELS)), limits.capacity)
+    curves = np.minimum(_quantiles(ordered[HORIZON - 1], KNOTS), limits.capacity)
+    # Float32 holds a full lake a hair below a capacity that it cannot represent.
+    for array in (quantiles, curves):
+        array[array >= np.float32(limits.capacity)] = limits.capacity
+    return quantiles, curves
 
 
 def _outflow(weeks: pd.DataFrame) -> np.ndarray:
@@ -130,6 +154,12 @@ def _replay(
     spill: np.ndarray,
     seed: int,
 ) -> np.ndarray:
+    """The paper's test: given the true inflow, the share of paths that end in the class that happened.
+
+    `gains` are those of the true inflow, and `spill` is summed from the start; like `observed`, they are (cases,
+    weeks). Returns (cases, REPLAYED, with and without the balance's error, volume and spill), with NaN where it is not
+    known.
+    """
     plain = catchment.tensor(np.nan_to_num(gains.T[:SHORT_WEEKS]).copy())[..., None]
     noisy = plain.repeat(1, 1, _REPLAY_PATHS)
     catchment.add_error(noisy.view(SHORT_WEEKS, -1), Draws(seed, catchment.device))

@@ -18,6 +18,7 @@ _MOST_UNSEEN = 0.1
 
 
 def check_gaps(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[list[Check], list[str]]:
+    """A failed check if inflow is missing by season or in floods, or a note if only the rest of the balance is."""
     # A week belongs to the month of its middle day.
     months = (weeks.index + pd.Timedelta(days=3)).month.to_numpy() - 1
     source = repr(spec.inflow) if spec.inflow else "the balance that inflow is computed from"

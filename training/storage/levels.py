@@ -16,6 +16,7 @@ _HIGHEST_LEVEL = 16_000
 _NARROW = 0.6
 # A lake is wider when it is fuller. A volume gives 1 here.
 _WIDENING = 1.3
+# In each third of the range, for a median of the lake's area.
 _FEWEST_WEEKS = 10
 _REMEDY = "Name it as `water_level` in place of `storage`, with the lake's `level_table`, and `capacity` as a volume"
 
@@ -42,6 +43,7 @@ def check_storage_matters(spec: StorageSpec, weeks: pd.DataFrame) -> tuple[list[
 
 
 def _like_a_level(spec: StorageSpec, weeks: pd.DataFrame) -> str | None:
+    """Why the column of storage looks like a water level, in words; or None."""
     least, most = weeks["storage"].quantile([0.001, 0.999])
     if spec.water_level or most > _HIGHEST_LEVEL:
         return None

@@ -13,6 +13,7 @@ from .threshold import fit_threshold
 
 
 def fit(spec: StorageSpec, weeks: pd.DataFrame) -> State:
+    """The state that `catchment_of` reads, from the table of `weekly_balance`."""
     if spec.method == "threshold":
         return State({"threshold": fit_threshold(weeks)})
     return State().with_part("seasonal", fit_seasonal(weeks, np.random.default_rng(spec.seed)))

@@ -20,11 +20,14 @@ from .gaps import check_gaps
 from .levels import check_storage_matters
 from .signs import check_signs
 
+# About two years of inflow, so that every season is seen twice; and a few weeks for each parameter of the gain.
 _FEWEST_INFLOW_WEEKS, _FEWEST_BALANCE_WEEKS = 100, 20
 
 
 @dataclass(frozen=True)
 class Record:
+    """`daily` is the table of `read_daily` and `weeks` that of `weekly_balance`; the rest is what was found in them."""
+
     weeks: pd.DataFrame
     summary: Summary
     checks: list[Check]
@@ -33,6 +36,7 @@ class Record:
 
 
 def read_record(spec: StorageSpec) -> Record:
+    """Reads and checks the spec's records. One that cannot be right, or is too short, is refused."""
     records = read_daily(spec, spec.data or [], spec.until)
     steps = step_notes((name, records.frame[role]) for role, name in spec.columns().items())
     try:

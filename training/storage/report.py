@@ -27,6 +27,7 @@ _MOST_POINTS = 1500
 
 
 def outlook_sections(spec: StorageSpec, limits: Limits, found: PastOutlooks, scored: Hindcast) -> list[Section]:
+    """How the held-out outlooks scored: against baselines, over time, in calibration, and in the paper's replay."""
     by_lead, replay, by_year = scored.tables
     observed, quantiles = found.observed[:, HORIZON - 1], found.quantiles[:, HORIZON - 1]
     latest = slice(-520, None)
@@ -53,6 +54,7 @@ def outlook_sections(spec: StorageSpec, limits: Limits, found: PastOutlooks, sco
 
 
 def balance_section(spec: StorageSpec, catchment: Catchment, balance: pd.DataFrame, details: dict[str, Any]) -> Section:
+    """The gain against inflow, with the fitted line averaged over the year, and the fit's figures."""
     shown = balance.iloc[:: max(7, len(balance) // _MOST_POINTS)]
     inflow = np.linspace(balance["inflow"].min(), balance["inflow"].max(), 300)
     year = np.datetime64("2001-01-01") + np.arange(0, DAYS, 30)
@@ -80,6 +82,7 @@ def balance_section(spec: StorageSpec, catchment: Catchment, balance: pd.DataFra
 def inflow_section(
     spec: StorageSpec, catchment: Catchment, inflow: pd.Series, seasons: pd.DataFrame, details: dict[str, Any]
 ) -> Section:
+    """The record's weekly inflow beside the distribution that the method draws it from."""
     shown = inflow.dropna().iloc[:: max(7, len(inflow) // _MOST_POINTS)]
     tables = [parts.grid(seasons, "Weekly inflow by season")]
     if isinstance(catchment, SeasonalCatchment):

@@ -1,3 +1,5 @@
+"""The demo's two reservoirs: one with simulated records, and Little Nerang Dam from its published coefficients."""
+
 from __future__ import annotations
 
 import numpy as np

@@ -22,6 +22,7 @@ from .forecasts import LEVELS, REPLAYED, PastOutlooks
 from .inflow import HORIZON
 
 _GIVEN = "Each was given the true withdrawal and release and the inflow so far, and is scored on storage after"
+# With fewer years than this as its blocks, a bootstrap says little.
 _FEWEST_YEARS = 5
 # A longer outlook counts as verified if it was scored so often, and its 90% interval held at least this share.
 _FEWEST_CASES, _LEAST_HELD = 100, 0.75
@@ -30,7 +31,10 @@ _FEWEST_CASES, _LEAST_HELD = 100, 0.75
 def as_hindcast(
     spec: StorageSpec, found: PastOutlooks, validation: str, period: tuple[date, date], lead: int = HORIZON
 ) -> Hindcast:
-    """Scored after `lead` weeks. `valid_time` is a key, so that outlooks of unlike lengths are never compared."""
+    """The outlooks' scores after `lead` weeks, beside the baselines', with tables by lead and by year.
+
+    `valid_time` is a key, so that outlooks of unlike lengths are never compared.
+    """
     observed, quantiles = found.observed[:, lead - 1], found.quantiles[:, lead - 1]
     baselines = {name: forecast[:, lead - 1] for name, forecast in _baselines(found).items()}
     years = water_year(found.days, 1)
@@ -78,6 +82,7 @@ def _blocks(days: np.ndarray, years: np.ndarray) -> np.ndarray:
 
 
 def _by_lead(found: PastOutlooks) -> ReportTable:
+    """Mean pinball loss and coverage for each week ahead."""
     rows, baselines = [], _baselines(found)
     for week in range(found.observed.shape[1]):
         scored = np.isfinite(found.observed[:, week])

@@ -15,11 +15,18 @@ from forebay.kinds.extremes.distributions import fit
 from forebay.kinds.storage.threshold import Distribution, Regression
 
 REGRESSION_PARAMETERS = 6
+# The quantiles of inflow that are tried as the threshold. Each leaves some weeks on both sides.
 _THRESHOLD_LEVELS = np.linspace(0.3, 0.98, 35)
+# A fitted distribution is tabulated at these, for its distance from the record.
 _FINE_LEVELS = (np.arange(4000) + 0.5) / 4000
 
 
 def fit_threshold(weeks: pd.DataFrame) -> dict[str, Any]:
+    """The settings of a `ThresholdCatchment`, from the table of `weekly_balance`.
+
+    They are the gain's regression, the logistic distribution of its residuals by maximum likelihood, and the
+    distribution of inflow.
+    """
     inflow, gain = weeks[["inflow", "gain"]].dropna().to_numpy().T
     regression = fit_regression(np.maximum(inflow, 0), gain)
     error = gain - regression(inflow)
@@ -72,9 +79,10 @@ def _fit_at(threshold: float, inflow: np.ndarray, gain: np.ndarray) -> Regressio
 
 
 def choose_distribution(inflow: np.ndarray) -> tuple[Distribution, dict[str, float]]:
-    """The nearest by Kolmogorov-Smirnov distance, and the distances. The exponential wins if it is near enough.
+    """The distribution of weekly inflow, and each candidate's Kolmogorov-Smirnov distance, max |F_record - F_fitted|.
 
-    `inflow` has a week for each day, so a seventh of its length counts as evidence.
+    The exponential wins if its distance is under 1 / sqrt(n), and else the nearest does. The others are fitted by
+    L-moments. `inflow` has a week for each day, so n is a seventh of its length.
     """
     candidates = [Distribution("exponential", 0.0, float(inflow.mean()), 0.0)]
     for family, name in (("pareto", "gpa"), ("gev", "gev")):
@@ -84,10 +92,8 @@ def choose_distribution(inflow: np.ndarray) -> tuple[Distribution, dict[str, flo
     distances = {}
     for candidate in candidates:
         fitted = candidate.quantile(_FINE_LEVELS)
-        gaps = ordered.searchsorted(ordered, "right") / len(ordered) - fitted.searchsorted(ordered, "right") / len(
-            fitted
-        )
-        distances[candidate.family] = float(np.abs(gaps).max())
+        recorded, modelled = (values.searchsorted(ordered, "right") / len(values) for values in (ordered, fitted))
+        distances[candidate.family] = float(np.abs(recorded - modelled).max())
     if distances["exponential"] < 1 / math.sqrt(len(inflow) / 7):
         return candidates[0], distances
     return min(candidates, key=lambda candidate: distances[candidate.family]), distances

@@ -31,7 +31,7 @@ from .inflow import HORIZON
 from .methods import fit
 from .records import Record, can_fit, read_record
 from .scoring import as_hindcast, in_weeks
-from .years import outlook_folds, reach_of, weeks_within
+from .years import held_out_weeks, outlook_folds, weeks_within
 
 # A fold's model, and the gains that its baselines replay.
 _Fit = tuple[Catchment, pd.Series]
@@ -40,6 +40,7 @@ _FEWEST_OUTLOOKS = 4
 
 
 def hindcast(spec: StorageSpec, context: Context, years: Years | None) -> Hindcast:
+    """Scores each of `years` with a model that is fitted to the others."""
     if spec.coefficients:
         raise InputError("a spec with [coefficients] has no records to hindcast; give data instead")
     record = read_record(spec)
@@ -109,6 +110,7 @@ def _left_out(days: np.ndarray, first: int, places: np.ndarray, lead: int, step:
 
 
 def case_years(weeks: pd.DataFrame) -> np.ndarray:
+    """The calendar year of each outlook that can be scored."""
     years = water_year(weeks.index[case_places(weeks)], 1)
     if not len(years):
         raise RecordsError(
@@ -123,7 +125,7 @@ def cross_validate(spec: StorageSpec, weeks: pd.DataFrame, groups: list[list[int
     A fit calibrates itself on folds of the years that it is given, so the calibration is nested.
     """
     years, places = water_year(weeks.index, 1), case_places(weeks)
-    labels, reach = np.full(len(weeks), -1), reach_of(weeks["inflow"].to_numpy(), SHORT_WEEKS)
+    labels, horizon = np.full(len(weeks), -1), held_out_weeks(weeks["inflow"].to_numpy(), SHORT_WEEKS)
     for fold, group in enumerate(groups):
         labels[(years >= group[0]) & (years <= group[-1])] = fold
 
@@ -132,21 +134,22 @@ def cross_validate(spec: StorageSpec, weeks: pd.DataFrame, groups: list[list[int
             span = f"{group[0]} to {group[-1]}" if group[1:] else f"{group[0]}"
             context.progress(f"holding out {span}", done / len(groups))
             rest = weeks.copy()
-            rest[~weeks_within(mask, reach)] = np.nan
+            rest[~weeks_within(mask, horizon)] = np.nan
             yield (catchment_of(fit(spec, rest), context.device), past_gains(rest)) if can_fit(rest) else None
 
     def outlooks(fitted: _Fit, days: np.ndarray) -> Arrays:
         own = np.intersect1d(days, places)
-        found = forecast(fitted[0], limits_of(spec), fitted[1], weeks, own, _paths(spec), spec.seed, reach)
+        found = forecast(fitted[0], limits_of(spec), fitted[1], weeks, own, _paths(spec), spec.seed, horizon)
         return {CASE: own} | vars(PastOutlooks.join(found))
 
-    found = CrossValidation(outlook_folds(labels, reach), fit_each, outlooks).held_out(range(len(groups)))
+    found = CrossValidation(outlook_folds(labels, horizon), fit_each, outlooks).held_out(range(len(groups)))
     if not found:
         raise RecordsError("the record is too short: too little is left to fit once a year is held out")
     return PastOutlooks(**{name: values for name, values in found.items() if name != CASE})
 
 
 def cross_validated(spec: StorageSpec, record: Record, found: PastOutlooks, unit: str) -> Hindcast:
+    """The scores of `found`, with the record's own checks and notes. `unit` says in words what a fold is."""
     validation = f"Weekly outlooks of each {unit} in turn, with the model and the baselines made from the other years."
     scored = as_hindcast(spec, found, validation, period_of(record.weeks.index))
     scored.evidence.checks.extend(record.checks)
@@ -155,4 +158,5 @@ def cross_validated(spec: StorageSpec, record: Record, found: PastOutlooks, unit
 
 
 def _paths(spec: StorageSpec) -> int:
+    """Paths in each scored outlook. Their sampling errors average out over hundreds of outlooks."""
     return 500 if spec.quick else 1000

@@ -13,7 +13,7 @@ from ..crossvalidation import Folds
 _FEWEST_SEASON_DAYS = 1750
 
 
-def reach_of(inflow: np.ndarray, otherwise: int) -> int:
+def held_out_weeks(inflow: np.ndarray, otherwise: int) -> int:
     """How many weeks ahead the outlooks of held-out years go: a season, in a record of about five years or more."""
     return SEASON_WEEKS if np.isfinite(inflow).sum() >= _FEWEST_SEASON_DAYS else otherwise
 
@@ -30,6 +30,9 @@ def weeks_within(outlooks: np.ndarray, weeks: int) -> np.ndarray:
 
 
 def ahead(values: np.ndarray, places: np.ndarray, weeks: np.ndarray) -> np.ndarray:
-    """Daily `values` so many `weeks` after (or before) each place, NaN beyond the record. Returns (places, weeks)."""
+    """The daily `values` so many `weeks` after each of the rows `places`, or before if negative: (places, weeks).
+
+    It is NaN beyond the record.
+    """
     index = places[:, None] + 7 * weeks
     return np.where((index >= 0) & (index < len(values)), values[index.clip(0, len(values) - 1)], np.nan)

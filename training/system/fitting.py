@@ -17,7 +17,7 @@ from forebay.records import Summary
 
 from .. import streamflow
 from ..trainer import Context, Trained
-from .doubts import doubts
+from .notes import network_notes
 from .report import sections, yearly_inflows
 from .shortages import shortages
 from .units import check_units
@@ -25,6 +25,8 @@ from .units import check_units
 
 @dataclass(frozen=True)
 class _Rivers:
+    """The streamflow model that a system copies, with the `label` that messages call it."""
+
     label: str
     unit: str
     state: State
@@ -33,6 +35,7 @@ class _Rivers:
 
 
 def train(spec: SystemSpec, context: Context) -> Trained:
+    """A version that holds its own generator. It is unverified, since a network has no outcomes to be scored on."""
     source = spec.streamflow
     rivers = _trained(spec, source, context) if isinstance(source, Path) else _stored(spec, source, context)
     sites = rivers.state.settings["sites"]
@@ -45,7 +48,7 @@ def train(spec: SystemSpec, context: Context) -> Trained:
 
     checks, unit_notes = check_units(spec, rivers.unit, rivers.records)
     notes = [f"Its flows come from {rivers.label}. {' '.join(rivers.evidence.verdict())}", *unit_notes]
-    notes += doubts(spec) + shortages(spec, yearly_inflows(model))
+    notes += network_notes(spec) + shortages(spec, yearly_inflows(model))
     if rivers.state.arrays["least"].min() < 0:
         notes.append("Negative inflows count as zero.")
     evidence = Evidence(
@@ -61,6 +64,7 @@ def train(spec: SystemSpec, context: Context) -> Trained:
 
 
 def _trained(spec: SystemSpec, path: Path, context: Context) -> _Rivers:
+    """Trains the streamflow spec at `path`, on no records after the system's `until`."""
     own = load_spec(path)
     if not isinstance(own, StreamflowSpec):
         raise SpecError(f"streamflow: {path.name} is a spec of kind {own.kind}, and one of kind streamflow is needed")
@@ -71,6 +75,7 @@ def _trained(spec: SystemSpec, path: Path, context: Context) -> _Rivers:
 
 
 def _stored(spec: SystemSpec, reference: str, context: Context) -> _Rivers:
+    """Copies a stored streamflow version, unless it saw records after the system's `until`."""
     if context.store is None:
         raise SpecError(f"streamflow: there is no store to copy {reference} from; name a spec that ends in .toml")
     try:

@@ -1,3 +1,5 @@
+"""The report of a system: how it behaves from a dry start, and its network in tables."""
+
 from __future__ import annotations
 
 import numpy as np
@@ -15,6 +17,7 @@ _RESERVOIRS_DRAWN = 8
 
 
 def sections(model: SystemModel) -> list[Section]:
+    """The report's sections. The first runs the version's example request."""
     return [_dry_start(model), _network(model)]
 
 

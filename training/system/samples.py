@@ -1,3 +1,5 @@
+"""The demo's invented supply system, on the simulated flows of the streamflow sample."""
+
 from __future__ import annotations
 
 import pandas as pd

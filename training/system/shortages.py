@@ -11,15 +11,18 @@ import torch
 from forebay.core.wording import listing
 from forebay.kinds.system.allocation import Allocator
 from forebay.kinds.system.network import ENOUGH
-from forebay.kinds.system.spec import SystemSpec
+from forebay.kinds.system.spec import Link, SystemSpec
 from forebay.kinds.system.topology import reached
 
-from .doubts import in_months
+from .notes import in_months
 
+# A link is full within this share of its capacity.
 _ROUNDING = 1e-9
 
 
 class _Shortage(NamedTuple):
+    """A claim that got less than it wanted."""
+
     name: str
     wanted: float
     given: float
@@ -55,6 +58,23 @@ def shortages(spec: SystemSpec, yearly_inflows: Mapping[str, float]) -> list[str
     return notes
 
 
+def _residual_network(
+    spec: SystemSpec, capacities: np.ndarray, flows: list[float]
+) -> tuple[list[tuple[Link, float]], list[tuple[str, str]]]:
+    """The links that are full, with their capacities; and the pairs (a, b) of nodes where b could send a more water."""
+    limits = iter(capacities.tolist())
+    full, upstream = [], []
+    for link, flow in zip(spec.links, flows, strict=True):
+        limit = next(limits) if link.capacity else np.inf
+        if flow >= (1 - _ROUNDING) * limit:
+            full.append((link, limit))
+        else:
+            upstream.append((link.to, link.source))
+        if flow > 0:
+            upstream.append((link.source, link.to))
+    return full, upstream
+
+
 def _trial(
     spec: SystemSpec, water: Mapping[str, float], capacities: np.ndarray, claims: Mapping[str, float]
 ) -> Iterator[_Shortage]:
@@ -70,16 +90,7 @@ def _trial(
     allocator = Allocator(len(number), len(water), links)
     given, carried = allocator.allocate(amounts[0].clamp(min=0)[:, None], amounts[1], amounts[2][:, None], order)
 
-    limits = iter(capacities.tolist())
-    full, upstream = [], []
-    for link, flow in zip(spec.links, carried[:, 0].tolist(), strict=True):
-        limit = next(limits) if link.capacity else np.inf
-        if flow >= (1 - _ROUNDING) * limit:
-            full.append((link, limit))
-        else:
-            upstream.append((link.to, link.source))
-        if flow > 0:
-            upstream.append((link.source, link.to))
+    full, upstream = _residual_network(spec, capacities, carried[:, 0].tolist())
     for (name, wanted), got in zip(claims.items(), given[:, 0].tolist(), strict=True):
         if got < ENOUGH * wanted:
             side = reached([name], upstream)

@@ -1,4 +1,4 @@
-"""The outlook."""
+"""The outlook: simulate the lake's weekly gains, route them through it, and summarise the paths."""
 
 from __future__ import annotations
 
@@ -33,6 +33,7 @@ from forebay.kinds.storage.units import in_own_units
 
 @torch.inference_mode()
 def outlook(model: StorageModel, question: OutlookQuestion) -> Outlook:
+    """Quantiles of storage at each week's end, and the chances of depletion and spill, as shares of simulated paths."""
     question = in_own_units(model.spec, question)
     withdrawal = weekly_totals(question.withdrawal, question.weeks, "withdrawal")
     run = prepare(model, question)
@@ -47,7 +48,7 @@ def _with_unplanned(
 ) -> Outlook:
     """The outlook in which the version's operating rules set the `unplanned` outflows, path by path."""
     totals = {"withdrawal": withdrawal, "release": run.release}
-    last_week = {name: totals[name][0] for name in OPERATED if name in question.unplanned}
+    last_week: dict[str, float] = {name: totals[name][0] for name in OPERATED if name in question.unplanned}
     for name in last_week:
         if not isinstance(getattr(question, name), int | float):
             raise InputError("it is `unplanned`, so give one number: its rate in the last week", name)
@@ -76,7 +77,10 @@ def _with_unplanned(
 
 
 def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: Iterable[torch.Tensor]) -> Outlook:
-    """The outlook for chunks of gains, which are overwritten, and each week's total withdrawal."""
+    """Routes chunks of gains, each (weeks, paths), through the lake and counts the outcomes. They are overwritten.
+
+    `withdrawal` is each week's total.
+    """
     question, limits = run.question, run.limits
     outflow = [taken + released for taken, released in zip(withdrawal, run.release, strict=True)]
     tally = Tally(limits, question.weeks, question.thresholds, run.floors)
@@ -84,18 +88,9 @@ def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: It
         tally.add(route(gains, outflow, run.storage, limits.capacity))
 
     unseen = above_record(model, "withdrawal", max(withdrawal) / 7)
-    warnings = run.outside + unseen + run.notes
-    if run.storage < (first := run.floors[0] if run.floors else limits.unusable):
-        is_floor = run.floors or vars(question).get("floor") == first
-        setting = "`floor`" if is_floor else origin_of_unusable(model, question)
-        warnings.append(f"storage is already below {first:.6g} ({setting}); the risk counts only the ends of weeks")
     quantiles, table = tally.quantiles(question.levels), model.spec.level_table
     water_levels = level_at(table, quantiles).tolist() if table else [None] * question.weeks
-    if table and quantiles.min() < table[0][1]:
-        warnings.append(
-            f"storage may fall below {table[0][1]:.6g}, where the level table starts, so a level of {table[0][0]:g} "
-            "means that or lower"
-        )
+    warnings = run.outside + unseen + run.notes + _low_storage_warnings(model, run, float(quantiles.min()))
     edges, shares = tally.histogram()
     storage_odds, spill_odds = tally.storage_odds, tally.spill_odds
     size = run.sample_size(tally.paths)
@@ -132,8 +127,26 @@ def summarise(model: StorageModel, run: Run, withdrawal: list[float], chunks: It
     )
 
 
+def _low_storage_warnings(model: StorageModel, run: Run, lowest_quantile: float) -> list[str]:
+    """If the lake starts out depleted, or may fall below its level table."""
+    question, table, warnings = run.question, model.spec.level_table, []
+    if run.storage < (first := run.floors[0] if run.floors else run.limits.unusable):
+        is_floor = run.floors or vars(question).get("floor") == first
+        setting = "`floor`" if is_floor else origin_of_unusable(model, question)
+        warnings.append(f"storage is already below {first:.6g} ({setting}); the risk counts only the ends of weeks")
+    if table and lowest_quantile < table[0][1]:
+        warnings.append(
+            f"storage may fall below {table[0][1]:.6g}, where the level table starts, so a level of {table[0][0]:g} "
+            "means that or lower"
+        )
+    return warnings
+
+
 def sampling_error(chance: float, paths: float) -> float:
-    """The binomial standard error, with one more path each way, so that a risk that no path met is not called exact."""
+    """The binomial standard error of a share of n `paths`: sqrt(p (1 - p) / n), with p = (chance n + 1) / (n + 2).
+
+    That adds one path each way, so that a risk that no path met is not called exact.
+    """
     chance = (chance * paths + 1) / (paths + 2)
     return math.sqrt(chance * (1 - chance) / paths)
 

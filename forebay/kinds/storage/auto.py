@@ -1,4 +1,9 @@
-"""The default method: inflow that follows the season and persists, and an error that grows with the flow."""
+"""The default method: inflow that follows the season and persists, and an error that grows with the flow.
+
+A path is drawn in three steps. Correlated normal scores z = mean + factor @ shocks give each week's inflow, through
+that week's quantile curve (`blend`). A piecewise linear regression turns inflow into the lake's gain. A logistic error
+is added to that.
+"""
 
 from __future__ import annotations
 
@@ -16,18 +21,23 @@ from forebay.kinds.storage.draws import Draws, cell_scores, tilted
 from forebay.kinds.storage.inflow import harmonics, middle_scores
 from forebay.kinds.storage.volume import Season
 
-# Each week's inflow is tabulated at this many normal scores, evenly spaced.
-_STEPS, _REACH = 1024, 6.0
-_SCORES = ((np.arange(_STEPS) + 0.5) / _STEPS * 2 - 1) * _REACH
-_PER_SCORE = _STEPS / (2 * _REACH)
+# Each week's inflow is tabulated at this many normal scores, evenly spaced between -6 and 6, so that a draw is a
+# look-up. A step is about 0.01 of a standard deviation.
+_STEPS, _MAX_SCORE = 1024, 6.0
+_SCORES = ((np.arange(_STEPS) + 0.5) / _STEPS * 2 - 1) * _MAX_SCORE
+_PER_SCORE = _STEPS / (2 * _MAX_SCORE)
 # The first shocks that a season's volume may call for. Beyond them, scaling does the rest.
-_WETNESS = np.linspace(-3.5, 3.5, 57)
+_FIRST_SHOCKS = np.linspace(-3.5, 3.5, 57)
 # A trace's week counts as no rarer than this normal score, in what follows from it.
-_WILDEST_TRACE = 5.0
+_MAX_TRACE_SCORE = 5.0
 
 
 def gain_terms(inflow: np.ndarray, week_starts: np.ndarray, bends: np.ndarray) -> list[np.ndarray]:
-    """The part of the inflow below, between and above two `bends`; then a constant and the season."""
+    """The six predictors of a week's gain, each in the shape of `inflow` or of `week_starts`.
+
+    The first three are the parts of the inflow below, between and above the two `bends`, so the gain is continuous and
+    linear in each piece. The others are 1 and the cosine and sine of the season, which take up evaporation and seepage.
+    """
     low, high = bends
     pieces = [np.minimum(inflow, low), np.clip(inflow - low, 0, high - low), np.maximum(inflow - high, 0)]
     return [*pieces, *np.moveaxis(harmonics(week_starts, 1), -1, 0)]
@@ -61,25 +71,30 @@ class SeasonalCatchment(Catchment):
         return gains
 
     def inflows(self, scenario: Scenario) -> Inflows:
+        """Tables of each week's inflow and gain by normal score, and a way to draw correlated places in them.
+
+        Odds and a season's volume act through the first shock, once the factor is rotated so that this shock alone sets
+        the total. A trace fixes the shocks of the weeks that it gives.
+        """
         starts, weeks = scenario.week_starts(), scenario.span
         forecast = self.inflow.forecast(scenario.start, weeks, scenario.recent)
         mean, factor, table = forecast.mean, forecast.factor, forecast.at_scores(_SCORES)
-        wetness = None
+        first_shocks = None
         if scenario.traces is not None:
             implied, open_share = map(self.tensor, _shocks_of(forecast, scenario.traces, scenario.given))
         elif scenario.season:
             factor, by_cell = _toward_volume(forecast, scenario.season)
-            wetness = self.tensor(by_cell)
+            first_shocks = self.tensor(by_cell)
         elif scenario.odds:
-            factor = _wetness_first(factor, _slopes(forecast))
-            wetness = tilted(_cell_scores(self.device), scenario.odds)
+            factor = _total_first(factor, _slopes(forecast))
+            first_shocks = tilted(_cell_scores(self.device), scenario.odds)
         # Scaled so that the product is already a place in the table.
-        mixing, centres = self.tensor(factor * _PER_SCORE), ((mean + _REACH) * _PER_SCORE).tolist()
+        mixing, centres = self.tensor(factor * _PER_SCORE), ((mean + _MAX_SCORE) * _PER_SCORE).tolist()
 
         def pick(draws: Draws, paths: int, followed: torch.Tensor | None) -> Iterator[torch.Tensor]:
             shocks = draws.rows("normal", weeks, paths)
-            if wetness is not None:
-                shocks[0] = wetness.index_select(0, draws.rows("cell", 1, paths)[0])
+            if first_shocks is not None:
+                shocks[0] = first_shocks.index_select(0, draws.rows("cell", 1, paths)[0])
             if followed is not None:
                 shocks = list(implied[:, followed].addcmul_(torch.stack(shocks), open_share[:, followed]))
             places = torch.empty(paths, dtype=torch.int64, device=self.device)
@@ -89,6 +104,9 @@ class SeasonalCatchment(Catchment):
         return Inflows(self.tensor(table).unbind(), self.tensor(self.gain(table, starts[:, None])).unbind(), pick)
 
     def add_error(self, gains: torch.Tensor, draws: Draws) -> None:
+        """gain += (base + growth max(gain, 0)) (sqrt(shared) e + sqrt(1 - shared) e[week]); each e is standard
+        logistic.
+        """
         weeks, paths = gains.shape
         shared, *rows = draws.rows("logistic", weeks + 1, paths)
         own = (1 - self._error["shared"]) ** 0.5
@@ -100,7 +118,7 @@ class SeasonalCatchment(Catchment):
 
 
 def _slopes(forecast: InflowForecast) -> np.ndarray:
-    """How much each week's inflow rises with its score."""
+    """How much each week's inflow rises from a normal score of 1 below its mean to 1 above: (weeks,)."""
     return np.asarray(np.diff(forecast.at_scores(forecast.mean[:, None] + [-1, 1]))[:, 0])
 
 
@@ -111,28 +129,31 @@ def _shocks_of(forecast: InflowForecast, traces: np.ndarray, given: np.ndarray |
     A week of which the share g is given keeps g of its shock, and draws the rest of its variance afresh.
     """
     assert given is not None
-    scores = middle_scores(forecast.curves, traces.T).clip(-_WILDEST_TRACE, _WILDEST_TRACE)
+    scores = middle_scores(forecast.curves, traces.T).clip(-_MAX_TRACE_SCORE, _MAX_TRACE_SCORE)
     shocks = solve_triangular(forecast.factor, scores - forecast.mean[:, None], lower=True)
     return shocks * given.T, np.sqrt(1 - given.T**2)
 
 
 def _toward_volume(forecast: InflowForecast, season: Season) -> tuple[np.ndarray, np.ndarray]:
-    """A factor whose first shock sets the season's total, and that shock for each cell of the outside forecast.
+    """A factor whose first shock sets the season's total, and that shock, (CELLS,), for each of `season.to_come`.
 
-    So a dry season gets the shape of a dry one, and the weeks before and after it are dry too.
+    The expected total at each of some first shocks is found by averaging the other shocks at plus and minus one
+    standard deviation, and that rising curve is inverted. So a dry season gets the shape of a dry one, and the weeks
+    before and after it are dry too.
     """
     slopes = _slopes(forecast) * season.shares
-    factor = _wetness_first(forecast.factor, slopes if slopes.any() else season.shares)
-    middle = forecast.mean[:, None] + factor[:, :1] * _WETNESS
+    factor = _total_first(forecast.factor, slopes if slopes.any() else season.shares)
+    middle = forecast.mean[:, None] + factor[:, :1] * _FIRST_SHOCKS
     others = np.linalg.norm(factor[:, 1:], axis=1, keepdims=True)
     totals = season.shares @ (forecast.at_scores(middle - others) + forecast.at_scores(middle + others)) / 2
-    return factor, np.interp(season.to_come, np.maximum.accumulate(totals), _WETNESS)
+    return factor, np.interp(season.to_come, np.maximum.accumulate(totals), _FIRST_SHOCKS)
 
 
-def _wetness_first(factor: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """A factor of the same covariance whose first shock alone sets the outlook's total inflow, to first order.
+def _total_first(factor: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """A factor of the same covariance whose first shock alone sets the total inflow, to first order.
 
-    Odds then tilt that one shock. `slopes` is how much each week's inflow rises with its score.
+    With F the `factor`, (weeks, weeks), and s the `slopes` of inflow on score, the total changes by s'F @ shocks. The
+    result is F Q, where Q is orthogonal and its first column is the unit vector along s'F.
     """
     direction = (slopes if slopes.any() else np.ones_like(slopes)) @ factor
     direction /= np.linalg.norm(direction)

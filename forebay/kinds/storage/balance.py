@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import torch
 
+# A capacity over so many times the water at hand stands for "no limit", and is no scale for a tolerance.
 _FAR_BEYOND = 20
 # A span whose weights add up to less withdraws nothing, so it holds at every rate or at none.
 _NO_DAYS = 1e-12
 
 
 class Paths(NamedTuple):
+    """What became of each path, in the unit of storage."""
+
     # (weeks, ...): at the end of each week, from zero to capacity.
     storage: torch.Tensor
     # (...): the total over all weeks.
@@ -27,9 +30,10 @@ def scale_of(volume: float, capacity: float) -> float:
 
 
 def route(gains: torch.Tensor, outflow: Sequence[float], start: float, capacity: float) -> Paths:
-    """V' = V + gain - outflow; what is above capacity spills, and V' stops at zero.
+    """The weekly water balance: V' = V + gain - outflow. What is above `capacity` spills, and V' stops at zero.
 
-    `gains` has shape (weeks, ...), and is overwritten to become the storage. `outflow` is each week's total.
+    `gains` has shape (weeks, ...), and is overwritten to become the storage. `outflow` is each week's total, and
+    `start` the storage before the first.
     """
     spill, excess = torch.zeros_like(gains[0]), torch.empty_like(gains[0])
     lowest = torch.full_like(spill, capacity)
@@ -60,7 +64,11 @@ def critical_withdrawal(
     Spill makes a lake forget its past, so its storage is the least of: the start plus all changes since, and, for each
     earlier week, the capacity plus all changes since that week's end. Each of these is linear in the withdrawal, so
     the answer is the least of (water above the floor) / (days, each counted by its weight) over all those spans, and
-    nothing has to be searched.
+    nothing has to be searched:
+
+        min over weeks i <= k of  (V[i] + sum(gain - release)[i..k] - floor[k]) / (7 sum(pattern)[i..k])
+
+    where V[i] is `start` for the first week, and `capacity` for the others. `release` is each week's total.
 
     Shapes: (weeks, paths) -> (paths,).
     """

@@ -1,4 +1,9 @@
-"""The default method's forecast of inflow: two opinions averaged, at the level that the river has lately kept."""
+"""The default method's forecast of weekly inflow.
+
+Two forecasts are averaged, quantile by quantile: a Gaussian process on normal scores (`inflow`), which also gives the
+correlation between weeks, and a regression on recent inflow (`regression`). The result is shifted if the last months
+were unusually wet or dry, and widened as years held out called for.
+"""
 
 from __future__ import annotations
 
@@ -9,19 +14,19 @@ import numpy as np
 from forebay.core import curves
 from forebay.core.models import State
 from forebay.kinds.storage.inflow import MEMORY, SeasonalInflow
-from forebay.kinds.storage.regression import LocalRegression, level_of
+from forebay.kinds.storage.regression import LocalRegression, wetness_of
 
 # The regression's share of each coming week. Any from 0.3 to 0.7 did as well on years held out, so it is not learned.
 # It fades out after the eighth week, so that the outlook has no jump where the regression ends.
-SHARES = 0.5 * np.minimum(np.arange(12, 0, -1) / 5, 1)
-# The levels of ordinary years, and those that the same river can still have, in standard deviations. One flood can lift
-# the level for months with nothing to follow, so the wet side has more room.
-_LEVELS = (-1.0, 1.5), (-3.0, 4.0)
-# The normal score from which a quantile follows an unusual level in full. The median follows half of it.
+REGRESSION_SHARES = 0.5 * np.minimum(np.arange(12, 0, -1) / 5, 1)
+# The (dry, wet) limits of the catchment's wetness, in standard deviations: in ordinary years, and for as long as it is
+# the same river. One flood can lift the wetness for months with nothing to follow, so the wet side has more room.
+_WETNESS_LIMITS = (-1.0, 1.5), (-3.0, 4.0)
+# The normal score from which a quantile follows an unusual wetness in full. The median follows half of it.
 _FULL_SCORE = 1.5
-# An unusual level holds for the first so many weeks, and then halves in so many.
-_LEVEL_HOLDS, _LEVEL_HALF_LIFE = 8, 26
-# The wetness of the year takes hold over so many weeks. Until then, recent inflow tells most of it.
+# An unusual wetness holds for the first so many weeks, and then halves in so many.
+_WETNESS_HOLDS, _WETNESS_HALF_LIFE = 8, 26
+# The shock of a wet or dry year takes hold over so many weeks. Until then, recent inflow tells most of it.
 _YEAR_SETS_IN = 6
 
 
@@ -69,13 +74,13 @@ class BlendedInflow:
         self._regression = LocalRegression(state.part("regression")) if "regression" in state.settings else None
 
     def forecast(self, start: np.datetime64, weeks: int, recent: np.ndarray) -> InflowForecast:
-        """From weekly totals before `start`, oldest first; NaN is missing."""
+        """The inflow of `weeks` weeks from `start`, given the weekly totals before it, oldest first; NaN is missing."""
         if self.widening is None:
             return self._seasonal_forecast(start, weeks, recent)
         if self._regression is None:
             found = self._seasonal_forecast(start, weeks, recent).standardised()
         else:
-            found = self._at_recent_level(self._regression, start, weeks, recent)
+            found = self._blended_forecast(self._regression, start, weeks, recent)
         return found.calibrated(self.widening, self.year_deviation)
 
     def _seasonal_forecast(self, start: np.datetime64, weeks: int, recent: np.ndarray) -> InflowForecast:
@@ -83,28 +88,32 @@ class BlendedInflow:
         mean, factor = seasonal.forecast(start, weeks, seasonal.recent_scores(recent, start))
         return InflowForecast(mean, factor, seasonal.curves_of(start + 7 * np.arange(weeks)), seasonal.lowest)
 
-    def _at_recent_level(
+    def _blended_forecast(
         self, regression: LocalRegression, start: np.datetime64, weeks: int, recent: np.ndarray
     ) -> InflowForecast:
-        """Both opinions lead back to the record's normal, which is wrong in a long drought or after a lasting change.
+        """The average of both forecasts, shifted by as much of the catchment's wetness as is taken to last.
 
-        Yet a drought may also break. So in an unusually dry spell the low quantiles take it that the level lasts, and
-        the high ones that it does not, unless it is so low that the river itself must have changed. Likewise if wet.
+        Both lead back to the record's normal, which is wrong in a long drought or after a lasting change. Yet a drought
+        may also break. So in an unusually dry spell the low quantiles take it that the excess lasts, and the high ones
+        that it does not, unless it is so dry that the river itself must have changed. Likewise if wet.
         """
         recent = np.concatenate([np.full(MEMORY, np.nan), recent[-MEMORY:]])[-MEMORY:]
         anomalies = regression.anomalies(recent, start - 7 * np.arange(MEMORY, 0, -1))
-        level, deviation = float(level_of(anomalies)), regression.level_deviation
-        unusual, changed = (level - min(max(level, low * deviation), high * deviation) for low, high in _LEVELS)
+        wetness, deviation = float(wetness_of(anomalies)), regression.wetness_deviation
+        # The excess of the wetness over each pair of limits.
+        unusual, changed = (
+            wetness - min(max(wetness, low * deviation), high * deviation) for low, high in _WETNESS_LIMITS
+        )
 
         def blend(lasting: float) -> InflowForecast:
-            """With the `lasting` part of the level taken out of the recent weeks, and put back in the coming ones."""
+            """With the `lasting` part of the wetness taken out of the recent weeks, and put back in the coming ones."""
             first = self._seasonal_forecast(start, weeks, regression.shifted(recent, -lasting) if lasting else recent)
             first = first.standardised()
-            found, both = first.curves, slice(min(weeks, len(SHARES)))
+            found, both = first.curves, slice(min(weeks, len(REGRESSION_SHARES)))
             if np.isfinite(recent[-1]):
                 second = regression.curves(start, anomalies - lasting)
-                found[both] = regression.between(found[both], second[both], SHARES[both, None])
-            kept = 0.5 ** (np.maximum(np.arange(weeks) + 1 - _LEVEL_HOLDS, 0) / _LEVEL_HALF_LIFE)
+                found[both] = regression.between(found[both], second[both], REGRESSION_SHARES[both, None])
+            kept = 0.5 ** (np.maximum(np.arange(weeks) + 1 - _WETNESS_HOLDS, 0) / _WETNESS_HALF_LIFE)
             return first._replace(curves=regression.shifted(found, lasting * kept[:, None]))
 
         ends = blend(changed)

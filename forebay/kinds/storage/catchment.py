@@ -16,6 +16,7 @@ from forebay.kinds.storage.volume import Season, rescale
 
 # Far above any lake, and small enough that sums over weeks and paths stay finite in float32.
 _LARGEST_VOLUME = 1e20
+# Path-weeks that are simulated at once: 6 MB in float32, which bounds a request's memory.
 _VALUES_IN_A_CHUNK = 1_500_000
 # Traces that leave less of a season than this to the model are scaled themselves, or a few weeks would bear it all.
 _LEAST_FREE = 0.5
@@ -44,6 +45,7 @@ class Scenario:
         return len(self.season.shares) if self.season else self.weeks
 
     def week_starts(self) -> np.ndarray:
+        """The first day of each week that is drawn: (span,)."""
         return self.start + 7 * np.arange(self.span)
 
 
@@ -62,7 +64,10 @@ _Sampler = Callable[[Draws, int], tuple[torch.Tensor, Iterable[torch.Tensor]]]
 
 
 class Catchment(ABC):
-    """A week's gain is its change of storage before withdrawal, release and spill."""
+    """A method's model of the lake's weekly gain: its change of storage before withdrawal, release and spill.
+
+    A subclass gives the inflow, the gain from it, and the error of that. All are weekly totals in the unit of storage.
+    """
 
     device: torch.device
 
@@ -79,6 +84,7 @@ class Catchment(ABC):
         """Adds the balance's error to `gains`, (weeks, paths)."""
 
     def tensor(self, volumes: np.ndarray) -> torch.Tensor:
+        """`volumes` as float32 on the device, held to a size that cannot overflow."""
         return torch.tensor(volumes.clip(-_LARGEST_VOLUME, _LARGEST_VOLUME).astype(np.float32), device=self.device)
 
     def gains_from(self, inflow: torch.Tensor, week_starts: np.ndarray) -> torch.Tensor:
@@ -102,6 +108,7 @@ class Catchment(ABC):
             yield gains
 
     def _from_tables(self, scenario: Scenario) -> _Sampler:
+        """For inflow that is one of a table's values each week: the method's own, or a whole outside trace."""
         source = self.inflows(scenario) if scenario.traces is None else self._outside(scenario, scenario.traces)
 
         def sample(draws: Draws, paths: int) -> tuple[torch.Tensor, Iterable[torch.Tensor]]:
@@ -115,7 +122,10 @@ class Catchment(ABC):
         return sample
 
     def _reshaped(self, scenario: Scenario) -> _Sampler:
-        """For inflow that no table holds: traces that the method goes on from, or paths scaled to a season's volume."""
+        """For inflow that no table holds: traces that the method goes on from, or paths scaled to a season's volume.
+
+        A week of which a trace gives the share g has g of the trace's total, and 1 - g of the method's own.
+        """
         traces, given, season = scenario.traces, scenario.given, scenario.season
         own = self.inflows(scenario) if traces is None or given is not None else None
         if traces is not None:

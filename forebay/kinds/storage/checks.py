@@ -23,7 +23,10 @@ _RECENT_WEEKS = 8
 
 
 def with_learned_habits(state: State, daily: pd.DataFrame, weeks: pd.DataFrame) -> State:
-    """From the tables of `read_daily` and of `weekly_balance`, which has a row for the week that starts on each day."""
+    """The state, with what the checks need to know of ordinary storage and inflow.
+
+    `daily` is the table of `read_daily`, and `weeks` that of `weekly_balance`, with a row for the week from each day.
+    """
     days = as_days(weeks.index)
     gain = daily["storage"].diff().shift(-1) + daily[["withdrawal", "release", "spill"]].sum(axis=1, skipna=False)
     time_step = learn_time_step(daily.get("inflow", gain).to_numpy(), weeks["inflow"].shift(6).to_numpy(), days)
@@ -35,6 +38,11 @@ def with_learned_habits(state: State, daily: pd.DataFrame, weeks: pd.DataFrame) 
 
 
 class StorageChecks:
+    """Holds a request's measurements against the version's record, and reports what is amiss to a `Review`.
+
+    A version that learned no habits is checked against its ranges alone.
+    """
+
     def __init__(self, settings: Mapping[str, Any]) -> None:
         habits, ranges = stored_habits(settings), settings["ranges"]
         self._storage = habits.get("storage") or Habits.of_range(ranges["storage"][0], ranges["storage"][1], "storage")
@@ -59,7 +67,10 @@ class StorageChecks:
     def recent_inflow(
         self, review: Review, field: str, given: Sequence[float | None], day: np.datetime64
     ) -> np.ndarray:
-        """Weekly totals, from either of the fields that give them. Each is dated by its first day."""
+        """The weekly totals that end before `day`, with NaN for those that are not believed.
+
+        `field` is the request's field that they came from. Each week is dated by its first day.
+        """
         values = np.array(given, dtype=float)
         starts = day - 7 * np.arange(len(values), 0, -1)
         if len(values) and np.isnan(values[-1]) and len(read := starts[np.isfinite(values)]):
@@ -85,6 +96,7 @@ class StorageChecks:
         return check_values(review, field, values, days, self._inflow)
 
     def seasonal_volume(self, review: Review, mean_week: float, week_starts: np.ndarray) -> None:
+        """Reports a forecast whose mean week is far from any on record for those weeks, as in a wrong unit."""
         check_level(review, "seasonal_volume", np.full(len(week_starts), mean_week), week_starts, self._inflow)
 
     def traces(

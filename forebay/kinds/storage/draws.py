@@ -1,10 +1,10 @@
 """Random numbers for the paths, at next to no cost.
 
-Drawing 600,000 fresh numbers takes longer than all the rest of an outlook. So each distribution is tabulated once, at
-2^20 evenly spaced levels in shuffled order, and a row of draws is a window of that ring which starts at a random place.
-Every path still gets independent draws from the whole table, so estimates are unbiased down to levels of one in a
-million. Each block of the ring holds one level from each of 4,096 strata, as in a Latin hypercube, so the binomial
-standard error of a risk is on the safe side.
+Drawing 600,000 fresh numbers takes longer than all the rest of an outlook. So each distribution's inverse CDF is
+tabulated at 2^20 evenly spaced probabilities and shuffled once, and a row of draws is a slice of that table from a
+random offset. Every path still gets independent draws from the whole table, so estimates are unbiased down to
+probabilities of one in a million. Each block of the table holds one value from each of 4,096 strata, as in a Latin
+hypercube, so the binomial standard error of a risk is on the safe side.
 """
 
 from __future__ import annotations
@@ -16,17 +16,19 @@ import numpy as np
 import torch
 from scipy.special import logit, ndtri
 
+# The chances of inflow below, near and above the median.
 Odds = tuple[float, float, float]
 Shape = Literal["cell", "uniform", "normal", "logistic"]
 
+# So much of the table's start is repeated at its end, so that no slice has to wrap.
 LONGEST_ROW = 2**17
-# A `cell` is one of this many equally likely intervals of level, for looking up a table that depends on the request.
+# A `cell` is one of this many equal intervals of probability, for looking up a table that depends on the request.
 CELLS = 2**16
 CELL_LEVELS = (np.arange(CELLS) + 0.5) / CELLS
-# The levels that divide inflow into below, near and above the median.
+# The non-exceedance probabilities that divide inflow into below, near and above the median, as in the published method.
 BANDS = (0.0, 0.35, 0.65, 1.0)
 _STRATA, _BLOCKS = 4096, 256
-_RING = _STRATA * _BLOCKS
+_TABLE_SIZE = _STRATA * _BLOCKS
 
 
 class Draws:
@@ -38,14 +40,18 @@ class Draws:
 
     def rows(self, shape: Shape, count: int, paths: int) -> list[torch.Tensor]:
         """`count` independent rows of `paths` draws, at most LONGEST_ROW. They are views: never write to them."""
-        ring = _ring(shape, self.device)
-        return [ring[start : start + paths] for start in self._rng.choice(_RING, count, replace=False).tolist()]
+        table = _shuffled_table(shape, self.device)
+        return [table[start : start + paths] for start in self._rng.choice(_TABLE_SIZE, count, replace=False).tolist()]
 
 
 # Tensors hash by identity. Callers repeat their odds, as when an operator tries one withdrawal after another.
 @lru_cache(maxsize=32)
 def tilted(table: torch.Tensor, odds: Odds | None) -> torch.Tensor:
-    """A table by cell, redrawn so that its bands have the given odds, evenly within each band. Never write to it."""
+    """A quantile table, (CELLS,), resampled so that its three BANDS have the given odds. Never write to the result.
+
+    Cell u gets the old quantile at G(u), where G is linear between (0, 0), (odds[0], 0.35), (odds[0] + odds[1], 0.65)
+    and (1, 1).
+    """
     if odds is None:
         return table
     levels = np.interp(CELL_LEVELS, np.cumsum([0.0, *odds]), BANDS)
@@ -60,19 +66,19 @@ def cell_scores() -> np.ndarray:
 
 
 @cache
-def _ring(shape: Shape, device: torch.device) -> torch.Tensor:
+def _shuffled_table(shape: Shape, device: torch.device) -> torch.Tensor:
     ranks = _ranks()
     if shape == "cell":
-        return torch.tensor(ranks // (_RING // CELLS), device=device)
-    levels = (ranks + 0.5) / _RING
+        return torch.tensor(ranks // (_TABLE_SIZE // CELLS), device=device)
+    levels = (ranks + 0.5) / _TABLE_SIZE
     values = levels if shape == "uniform" else ndtri(levels) if shape == "normal" else logit(levels)
     return torch.tensor(values.astype(np.float32), device=device)
 
 
 @cache
 def _ranks() -> np.ndarray:
-    """Each whole number below _RING once, then the start again, so that no window has to wrap."""
+    """Each whole number below _TABLE_SIZE once, then the start again, so that no window has to wrap."""
     rng = np.random.default_rng(0)
-    strata = rng.permuted(np.arange(_RING, dtype=np.int32).reshape(_STRATA, _BLOCKS), axis=1)
+    strata = rng.permuted(np.arange(_TABLE_SIZE, dtype=np.int32).reshape(_STRATA, _BLOCKS), axis=1)
     ring = rng.permuted(strata.T, axis=1).ravel()
     return np.concatenate([ring, ring[:LONGEST_ROW]])

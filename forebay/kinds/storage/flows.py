@@ -39,6 +39,7 @@ class Flows:
 
 
 def flows_of(model: StorageModel, review: Review, question: Situation, start: np.datetime64) -> Flows:
+    """The request's checked inflow, for an outlook from `start`. Data issues go to `review`."""
     flows, volume = Flows(), question.seasonal_volume
     shares = None if volume is None else _shares(volume, start, question.weeks)
     days_past = 0 if volume is None else max(-_days_to(volume.start, start), 0)
@@ -61,6 +62,7 @@ def flows_of(model: StorageModel, review: Review, question: Situation, start: np
     if volume and shares is not None:
         so_far = _so_far(volume, by_day, days_past, recent_field or "recent_inflow", flows.notes)
         flows.season = Season(shares, _to_come(volume, so_far, flows.notes))
+        # A sample of the cells gives their median closely enough for a check.
         usual = np.median(flows.season.to_come[::64]) / shares.sum()
         flows.measured["the mean week of seasonal_volume"] = np.array([usual])
         model.checks.seasonal_volume(review, usual, start + 7 * np.flatnonzero(shares))
@@ -95,7 +97,10 @@ def _recent(
 def _traces(
     model: StorageModel, review: Review, question: Situation, name: str, start: np.datetime64, span: int
 ) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """`Scenario.traces` and `Scenario.given`."""
+    """`Scenario.traces` and `Scenario.given`, both (traces, span), from the weekly or daily traces in the field `name`.
+
+    The first is None if no value is believed, and the second if every trace covers the whole span.
+    """
     listed, per_week = getattr(question, name), 1 if name == "inflow_traces" else 7
     lengths = np.array([len(trace) for trace in listed])
     values = np.full((len(listed), span * per_week), np.nan)
@@ -114,6 +119,9 @@ def _days_to(day: date, start: np.datetime64) -> int:
 
 
 def _shares(volume: SeasonalVolume, start: np.datetime64, weeks: int) -> np.ndarray:
+    """The share of each week's days that lie in the season, to the end of the outlook or the season, whichever is
+    later.
+    """
     first, after = _days_to(volume.start, start), _days_to(volume.end, start) + 1
     if after <= 0:
         raise InputError(f"the season ended on {volume.end}, before the outlook starts on {start}", "seasonal_volume")
@@ -143,6 +151,7 @@ def _so_far(volume: SeasonalVolume, by_day: np.ndarray, days: int, name: str, no
 
 
 def _to_come(volume: SeasonalVolume, so_far: float, notes: list[str]) -> np.ndarray:
+    """The quantiles (CELLS,) of the inflow that the season has yet to bring: max(total - `so_far`, 0)."""
     levels, quantiles = np.transpose(sorted(zip(volume.levels, volume.quantiles, strict=True)))
     if so_far > max(quantiles[-1], 0):
         raise InputError(

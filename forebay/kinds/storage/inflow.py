@@ -1,4 +1,12 @@
-"""Weekly inflow as a Gaussian process: each week has its season's distribution, and normal scores that persist."""
+"""Weekly inflow as a Gaussian process: each week has its season's distribution, and normal scores that persist.
+
+A week's normal score is z = ndtri(F(inflow)), where F is the distribution of weeks that start on that day of the year.
+The scores follow a periodic autoregression:
+
+    z[t] = sum over lags j of persistence[week of t, j] z[t - j]  +  shock[week of t] e[t]
+
+with e standard normal. A forecast is the Gaussian distribution of the coming scores, given those that are known.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +20,9 @@ from forebay.kinds.storage.questions import MOST_WEEKS
 
 # Stored arrays have these lengths: weeks of memory, and the days and weeks of a year.
 MEMORY, DAYS, WEEKS = 26, 365, 52
-_WILDEST_SCORE = 3.5
+# A week counts as no rarer than about one in 4,000, so that one beyond the record cannot rule the forecast.
+_MAX_SCORE = 3.5
+# Weeks in which the autoregression forgets that it started from zero.
 _SPIN_UP = 2 * WEEKS
 
 
@@ -35,11 +45,14 @@ def middle_scores(of: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def normal_scores(by_day: np.ndarray, inflow: np.ndarray, week_starts: np.ndarray) -> np.ndarray:
-    """Where each week stands in its season's curve. NaN stays NaN."""
+    """The normal score of each weekly total in `inflow`, (weeks,), in its season's curve. NaN stays NaN.
+
+    `by_day` is (DAYS, knots): the quantile curve of the week that starts on each day of the year.
+    """
     known = np.isfinite(inflow)
     scores = np.full(len(inflow), np.nan)
     scores[known] = middle_scores(by_day[day_of_year(week_starts[known])], inflow[known, None])[:, 0]
-    return scores.clip(-_WILDEST_SCORE, _WILDEST_SCORE)
+    return scores.clip(-_MAX_SCORE, _MAX_SCORE)
 
 
 class SeasonalInflow:
@@ -56,16 +69,20 @@ class SeasonalInflow:
         self._correlation = _correlation(state.arrays["persistence"], state.arrays["shock"])
 
     def curves_of(self, week_starts: np.ndarray) -> np.ndarray:
+        """The quantile curves, (weeks, knots), of the weeks that start on these days."""
         return np.asarray(self.curves[day_of_year(week_starts)])
 
     def recent_scores(self, recent: np.ndarray, start: np.datetime64) -> np.ndarray:
+        """The normal scores of the last MEMORY weekly totals before `start`, oldest first."""
         recent = recent[-MEMORY:]
         return normal_scores(self.curves, recent, start - 7 * np.arange(len(recent), 0, -1)) if len(recent) else recent
 
     def forecast(self, start: np.datetime64, weeks: int, past: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The coming weeks' scores are mean + factor @ independent normals, given `past` scores, oldest first.
+        """The `mean` (weeks,) and `factor` (weeks, weeks) of the coming scores, given `past` scores, oldest first.
 
-        Weeks that are NaN or not given are left out of the conditioning, which is exact for a Gaussian process.
+        The scores are mean + factor @ independent normals. With [[A, 0], [B, C]] the Cholesky factor of the correlation
+        of the known and the coming weeks, mean = B A^-1 past and factor = spread C. Weeks that are NaN or not given are
+        left out of the conditioning, which is exact for a Gaussian process.
         """
         now = _SPIN_UP + round(int(day_of_year(start)) * WEEKS / DAYS) % WEEKS
         known = np.flatnonzero(np.isfinite(past))
@@ -77,7 +94,10 @@ class SeasonalInflow:
 
 
 def _correlation(persistence: np.ndarray, shock: np.ndarray) -> np.ndarray:
-    """Between all weeks of a run that starts on 1 January and is long enough for any outlook after the spin-up."""
+    """The correlation of scores between all weeks of a run that starts on 1 January and is long enough for any outlook.
+
+    Each score is a sum of past shocks, z = R e. The recursion builds R, and the correlation is R R' with unit rows.
+    """
     length = _SPIN_UP + WEEKS + MOST_WEEKS
     response = np.zeros((MEMORY + length, length))
     for week in range(length):

@@ -20,6 +20,8 @@ Pair = Annotated[list[Amount], Field(min_length=2, max_length=2), AfterValidator
 
 
 class Limits(Part):
+    """The volumes that an outlook's outcomes are classed by."""
+
     capacity: float
     unusable: float = Field(description="Ending any week below this is depletion.")
     volume: list[float] = Field(description="Final storage is low below the first, and high from the second up.")
@@ -27,7 +29,7 @@ class Limits(Part):
 
     @classmethod
     def usual(cls, capacity: float) -> Limits:
-        """Little Nerang's limits as rounded shares of the capacity."""
+        """The defaults: those of the published study of Little Nerang Dam, as rounded shares of the capacity."""
         unusable, *volume = (rounded(share * capacity, 6) for share in (0.2, 0.7, 0.99))
         spill = [rounded(share * capacity, 2) for share in (0.001, 0.15)]
         return cls(capacity=capacity, unusable=unusable, volume=volume, spill=spill)

@@ -1,3 +1,5 @@
+"""A stored version of a reservoir's model, ready to simulate."""
+
 from __future__ import annotations
 
 from typing import Any
@@ -24,8 +26,11 @@ _ABOUT = {
 
 
 class StorageModel(Model[StorageSpec]):
-    """Settings: `limits`; `ranges`, the least and most that training saw of storage, inflow, withdrawal and release;
-    `example`, the fields of a realistic request; `verified_weeks`; and the part `threshold` or `seasonal`.
+    """A reservoir: its catchment's model, its limits, and the checks of a request.
+
+    Settings: `limits`; `ranges`, the least and most that training saw of storage, inflow, withdrawal and release;
+    `example`, the fields of a realistic request; and `verified_weeks`. Parts: `threshold` or `seasonal`, by the method;
+    and `operation`, in a version that has learned how its outflows are run.
     """
 
     def __init__(self, spec: StorageSpec, state: State, device: torch.device, version: int = 0) -> None:
@@ -63,6 +68,7 @@ class StorageModel(Model[StorageSpec]):
 
 
 def catchment_of(state: State, device: torch.device) -> Catchment:
+    """The catchment of whichever method the state holds."""
     if "seasonal" in state.settings:
         return SeasonalCatchment(state.part("seasonal"), device)
     return ThresholdCatchment(state.settings["threshold"], device)

@@ -1,3 +1,5 @@
+"""The requests and answers of the storage routes. Volumes are in the version's unit, and rates in that unit per day."""
+
 from __future__ import annotations
 
 import datetime
@@ -24,6 +26,7 @@ from forebay.kinds.storage.limits import Limits, Pair
 # Training verifies outlooks of a season where the record allows, and else of so few weeks.
 SEASON_WEEKS, SHORT_WEEKS = 26, 8
 MOST_WEEKS = 52
+# These bound the time that one request can take to a few seconds.
 MOST_PATHS = 10_000_000
 MOST_PATH_WEEKS = 130_000_000
 

@@ -18,7 +18,9 @@ from forebay.kinds.storage.spec import StorageSpec
 from forebay.records import Records, Source, read_series
 
 OUTFLOWS = ["withdrawal", "release", "spill"]
+# A week's total needs most of its days.
 FEWEST_DAYS = 4
+# From this share of the capacity on, a lake may have spilled between two readings.
 _NEARLY_FULL = 0.98
 # So many earlier days of storage go with a request, for its checks.
 _DAYS_SHOWN = 14
@@ -54,6 +56,7 @@ def read_daily(spec: StorageSpec, files: Sequence[Source], until: date | None) -
 
 
 def _as_volumes(levels: pd.Series, name: str, table: Rows, remarks: list[str]) -> np.ndarray:
+    """Water levels as volumes, by the level table. Those outside it become NaN, and are listed in `remarks`."""
     volumes = volume_at(table, levels)
     outside = levels[levels.notna() & np.isnan(volumes)]
     if len(outside) > levels.count() / 2:
@@ -68,6 +71,7 @@ def _as_volumes(levels: pd.Series, name: str, table: Rows, remarks: list[str]) -
 
 
 def turn_the_sign(role: str, name: str) -> str:
+    """The remedy for a flow that was recorded with the other sign."""
     way = "enters" if role == "inflow" else "leaves"
     return f'Water that {way} the lake must count as positive: set `scale = -1` under [records.columns."{name}"]'
 
@@ -75,7 +79,9 @@ def turn_the_sign(role: str, name: str) -> str:
 def weekly_balance(spec: StorageSpec, daily: pd.DataFrame) -> pd.DataFrame:
     """A row for the week that starts on each day: `storage` at its start, its `change`, each flow's total, and `gain`.
 
-    A total is seven times the mean of the days that were read, if they are at least four.
+    gain = change + withdrawal + release + spill: all that the lake took in, less evaporation and other unrecorded
+    losses. A total is seven times the mean of the days that were read, if they are at least four, and else NaN. Without
+    a column of inflow, the gain stands for it.
     """
     ahead = pd.api.indexers.FixedForwardWindowIndexer(window_size=7)
     flows = daily.drop(columns="storage")
@@ -98,7 +104,10 @@ def weekly_balance(spec: StorageSpec, daily: pd.DataFrame) -> pd.DataFrame:
 
 
 def situation(weeks: pd.DataFrame, place: int, memory: int) -> dict[str, Any]:
-    """An outlook's fields on the day at `place`, with the outflows of the week before going on as they were."""
+    """An outlook's fields on the day in row `place` of `weeks`, with the outflows of the week before as its rates.
+
+    It has up to `memory` weeks of recent inflow.
+    """
     before = weeks.iloc[place % 7 : place : 7]
     recent = [None if np.isnan(total) else rounded(total, 6) for total in before["inflow"].iloc[-memory:]]
     fields = {"date": f"{weeks.index[place]:%Y-%m-%d}", "storage": float(weeks["storage"].iloc[place])}
@@ -125,6 +134,7 @@ def ask_records(model: StorageModel, paths: list[Source], start: date | None) ->
 
 
 def started_from(body: dict[str, Any]) -> str:
+    """What a request from records assumed, in words."""
     rates = [f"a {name} of {show_number(body[name])}" for name in ("withdrawal", "release") if name in body]
     return (
         f"a storage of {body['storage']:,.7g} on {body['date']}, with {' and '.join(rates)} a day, as in its last week"

@@ -14,7 +14,7 @@ from forebay.core.wording import counted, show_number
 from forebay.errors import InputError
 from forebay.kinds.storage.catchment import Scenario
 from forebay.kinds.storage.draws import BANDS, Odds
-from forebay.kinds.storage.flows import flows_of
+from forebay.kinds.storage.flows import Flows, flows_of
 from forebay.kinds.storage.limits import Limits
 from forebay.kinds.storage.model import StorageModel
 from forebay.kinds.storage.questions import MOST_PATH_WEEKS, CatchmentOdds, ReleaseRule, Situation
@@ -25,6 +25,8 @@ _NOTABLE = 0.25
 
 @dataclass(frozen=True)
 class Run:
+    """One checked request, ready to simulate. Volumes are in the version's unit."""
+
     question: Situation
     day: date
     storage: float
@@ -57,6 +59,7 @@ class Run:
 
 
 def prepare(model: StorageModel, question: Situation) -> Run:
+    """Checks a question that is already in the version's units, and gathers its scenario and its warnings."""
     limits = model.limits.changed(question.unusable, question.volume_limits, question.spill_limits)
     check_volume(model, limits.unusable, "unusable")
     check_volume(model, limits.volume[1], "volume_limits")
@@ -89,20 +92,25 @@ def prepare(model: StorageModel, question: Situation) -> Run:
     extrapolated = bool(outside) or any(_outside(model, field, values) for field, values in measured.items())
     for field, values in measured.items() if extrapolated else ():
         outside += [] if review.has("unit", field) else _outside(model, field, values, _NOTABLE)
+    notes, seed = _notes(model, question, flows), seed_or_new(question.seed)
+    return Run(question, day, storage, scenario, weekly, limits, seed, extrapolated, outside, notes, review.issues)
+
+
+def _notes(model: StorageModel, question: Situation, flows: Flows) -> list[str]:
+    """Warnings of a horizon that was not verified, and of inputs that are not used as given."""
     notes = []
     if question.weeks > model.verified_weeks:
         notes.append(
-            f"outlooks are verified to {counted(model.verified_weeks, 'week')} at most, and this one has "
-            f"{question.weeks}"
+            f"outlooks are verified to {model.verified_weeks} weeks at most, and this one has {question.weeks}"
         )
     notes += flows.notes
     if flows.season and question.inflow_odds:
         notes.append("inflow_odds is not used: seasonal_volume already says how wet it will be")
-    seed = seed_or_new(question.seed)
-    return Run(question, day, storage, scenario, weekly, limits, seed, extrapolated, outside, notes, review.issues)
+    return notes
 
 
 def by_week(given: float | list[float], weeks: int, field: str) -> list[float]:
+    """A value for each week, from one for all or from a list of the right length."""
     if not isinstance(given, list):
         return [given] * weeks
     if len(given) != weeks:
@@ -112,10 +120,12 @@ def by_week(given: float | list[float], weeks: int, field: str) -> list[float]:
 
 
 def weekly_totals(per_day: float | list[float], weeks: int, field: str) -> list[float]:
+    """Each week's volume, from rates per day."""
     return [7 * rate for rate in by_week(per_day, weeks, field)]
 
 
 def check_volume(model: StorageModel, volume: float, field: str) -> None:
+    """Refuses a volume above the capacity."""
     if volume > model.limits.capacity:
         raise InputError(f"{volume:.9g} is above the capacity, {model.limits.capacity:.9g}", field)
 
@@ -128,6 +138,7 @@ def origin_of_unusable(model: StorageModel, question: Situation) -> str:
 
 
 def above_record(model: StorageModel, name: str, per_day: float) -> list[str]:
+    """A warning if the rate of the outflow `name` is above any weekly mean that training saw."""
     most = model.ranges[name][1]
     if per_day <= most * (1 + 1e-9):
         return []
@@ -145,6 +156,7 @@ def _outside(model: StorageModel, field: str, values: np.ndarray, share: float =
 
 
 def _odds(given: list[float] | list[CatchmentOdds] | None) -> Odds | None:
+    """The three odds, scaled to sum to 1. Those of several catchments are averaged by their weights."""
     if given is None:
         return None
     weighted = [np.multiply(one.odds, one.weight) for one in given if isinstance(one, CatchmentOdds)]

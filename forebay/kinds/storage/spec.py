@@ -11,6 +11,7 @@ from forebay.core.questions import LARGEST, Amount, Number
 from forebay.core.specs import DataFiles, Spec, TomlTable
 from forebay.kinds.storage.limits import Pair
 
+# The quantities that a spec may name a column for.
 COLUMNS = ("storage", "inflow", "withdrawal", "release", "spill")
 
 

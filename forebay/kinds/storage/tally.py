@@ -11,7 +11,9 @@ import torch
 from forebay.kinds.storage.balance import Paths, scale_of
 from forebay.kinds.storage.limits import Limits
 
+# Bins of each week's histogram, which puts a quantile within about 0.05% of the paths' range; and bars in an answer's.
 _BINS, _BARS = 4000, 40
+# If this share of the paths ends exactly full or empty, that is the most likely outcome.
 _MOST_LIKELY_MASS = 0.25
 
 # (a comparison such as torch.lt, values, a limit) -> how many values pass it, left on the device.
@@ -19,10 +21,14 @@ _Count = Callable[[Callable[..., torch.Tensor], torch.Tensor, float], torch.Tens
 
 
 class Tally:
+    """The outcomes of all paths so far, in memory that does not grow with their number. Chances are shares of paths.
+
+    With `floors`, a path is depleted if it ends a week below that week's, the lowest of which is `limits.unusable`.
+    """
+
     def __init__(
         self, limits: Limits, weeks: int, thresholds: Sequence[float] = (), floors: Sequence[float] = ()
     ) -> None:
-        """With `floors`, a path is depleted if it ends a week below that week's, the lowest of which is `unusable`."""
         self.limits, self._thresholds, self._floors = limits, thresholds, floors
         self.paths = 0
         # Paths that were depleted, ended low, ended high, spilled, and spilled much; sums of final storage and spill.
@@ -106,7 +112,7 @@ class Tally:
         self._width = (np.minimum(self._most + room, capacity) - self._origin) / _BINS
 
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:
-        """Returns (weeks, levels)."""
+        """Storage, (weeks, levels), at these non-exceedance probabilities, interpolated linearly within a bin."""
         ranks = np.asarray(levels) * self.paths
         passed = self._counts.cumsum(1)
         bins = np.array([week.searchsorted(ranks) for week in passed])
@@ -128,6 +134,7 @@ class Tally:
         return np.minimum(self._origin[-1] + edges * self._width[-1], self.limits.capacity), shares
 
     def most_likely(self, edges: np.ndarray, shares: np.ndarray) -> float:
+        """The mode of final storage: capacity or zero if many paths end there, or else the tallest bar's middle."""
         empty = self._empty[-1] / self.paths
         if max(empty, self.full) >= _MOST_LIKELY_MASS:
             return self.limits.capacity if self.full >= empty else 0.0
@@ -139,35 +146,43 @@ class Tally:
 
     @property
     def full(self) -> float:
+        """The chance of ending the last week at capacity."""
         return float(self._full[-1] / self.paths)
 
     @property
     def depletion_risk(self) -> float:
+        """The chance of ending any week below unusable storage, or below that week's floor."""
         return float(self._sums[0] / self.paths)
 
     @property
     def any_exceedance(self) -> list[float]:
+        """For each threshold, the chance of ending any week above it."""
         return [above / self.paths for above, _ in self._passed.tolist()]
 
     @property
     def any_below(self) -> list[float]:
+        """For each threshold, the chance of ending any week below it."""
         return [below / self.paths for _, below in self._passed.tolist()]
 
     @property
     def storage_odds(self) -> dict[str, float]:
+        """The chances of the three classes of final storage."""
         low, high = self._sums[1:3].tolist()
         return {"low": low / self.paths, "medium": (self.paths - low - high) / self.paths, "high": high / self.paths}
 
     @property
     def spill_odds(self) -> dict[str, float]:
+        """The chances of the three classes of total spill."""
         some, high = self._sums[3:5].tolist()
         paths = self.paths
         return {"none": (paths - some) / paths, "medium": (some - high) / paths, "high": high / paths}
 
     @property
     def mean(self) -> float:
+        """Of the storage after the last week."""
         return float(min(self._sums[5] / self.paths, self.limits.capacity))
 
     @property
     def expected_spill(self) -> float:
+        """The mean of the paths' total spill."""
         return float(self._sums[6] / self.paths)

@@ -1,4 +1,7 @@
-"""The published method: independent weeks from one distribution, a two-part regression and a logistic error."""
+"""The published method: independent weeks from one distribution, a two-part regression and a logistic error.
+
+Equation numbers are those of the study of Little Nerang Dam. Q is a week's inflow, and G(Q) the lake's gain from it.
+"""
 
 from __future__ import annotations
 

@@ -24,7 +24,10 @@ _LEVEL_FOR = {"water_level": "storage", "floor_level": "floor"}
 
 
 def in_own_units(spec: StorageSpec, question: SituationT) -> SituationT:
-    """The unit of `storage` holds for `recent_storage` too."""
+    """The question with its `units` applied, and with a volume for each water level that stands in place of one.
+
+    The unit of `storage` holds for `recent_storage` too.
+    """
     fields = [name for name in (*_DAYS_OF, *_LEVEL_FOR, "seasonal_volume") if name in vars(question)]
     units, own = StatedUnits(question.units, fields), spec.unit or column_unit(spec, spec.storage or "", {})
 
@@ -49,6 +52,7 @@ def in_own_units(spec: StorageSpec, question: SituationT) -> SituationT:
 
 
 def _volumes(spec: StorageSpec, levels: float | list[float], field: str) -> Any:
+    """The level table's volume at one water level, or at each of a list. A level outside the table is refused."""
     if spec.level_table is None:
         raise InputError(
             f"this version has no level table; give `{_LEVEL_FOR[field]}`, or set `level_table` in its spec and train "
@@ -62,7 +66,10 @@ def _volumes(spec: StorageSpec, levels: float | list[float], field: str) -> Any:
 
 
 def _season(forecast: SeasonalVolume, stated: str | None, own: str) -> SeasonalVolume:
-    """An empty `unit` is that of a supply model which has none. It passes only where the version has none either."""
+    """The volume forecast in the version's unit `own`. `stated` is its unit in the request's `units`, if any.
+
+    An empty `unit` is that of a supply model which has none. It passes only where the version has none either.
+    """
     field = "units.seasonal_volume" if stated else "seasonal_volume.unit"
     if stated and forecast.unit and stated != forecast.unit:
         raise InputError(f"it is {stated}, but the forecast's own `unit` is {forecast.unit}", field)

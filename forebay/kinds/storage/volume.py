@@ -19,6 +19,8 @@ _TRICKLE = 1e-4
 
 @dataclass(frozen=True)
 class Season:
+    """A volume forecast, laid over an outlook's weeks."""
+
     # (weeks,): the share of each week's days that lie in the season, from the outlook's first week on.
     shares: np.ndarray
     # (CELLS,): the inflow that is still to come in the season, at evenly spaced levels.
@@ -32,7 +34,7 @@ class Season:
 
 
 def totals_by_cell(levels: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
-    """The whole distribution, (CELLS,), through a few quantiles at rising levels.
+    """The whole distribution of a season's total, (CELLS,), through a few `quantiles` at rising probabilities `levels`.
 
     It is linear in the normal score between them and above them. Below them its logarithm is, so it stays positive.
     """
@@ -47,9 +49,11 @@ def totals_by_cell(levels: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
 def rescale(
     free: torch.Tensor, weeks: slice, shares: torch.Tensor, to_come: torch.Tensor, fixed: torch.Tensor | None
 ) -> None:
-    """Scales the season's weeks of `free`, (weeks, paths), so that a path whose total has the level u gets to_come(u).
+    """Scales the season's `weeks` of `free`, (weeks, paths), in place, so that the paths' totals follow `to_come`.
 
-    `fixed` has the same shape, and is inflow that counts toward the total and stays as it is.
+    This is quantile mapping: of n paths, the one whose total has the rank r gets to_come at (r + 0.5) / n. `shares` and
+    `to_come` are those of `Season`. `fixed` has the shape of `free`, and is inflow that counts toward the total and
+    stays as it is.
     """
     shares, free = shares[weeks], free[weeks]
     free.clamp_(min=0).add_(_TRICKLE * (to_come[CELLS // 2] / shares.sum()).double() + 1e-12)

@@ -11,7 +11,6 @@ import torch
 
 from forebay.core.level_table import level_at
 from forebay.core.stopping import checkpoint
-from forebay.core.wording import counted
 from forebay.kinds.storage.answers import sampling_error, summarise
 from forebay.kinds.storage.balance import critical_withdrawal, route, scale_of
 from forebay.kinds.storage.model import StorageModel
@@ -19,39 +18,35 @@ from forebay.kinds.storage.questions import SafeWithdrawal, SafeWithdrawalQuesti
 from forebay.kinds.storage.requests import Run, by_week, check_volume, origin_of_unusable, prepare
 from forebay.kinds.storage.units import in_own_units
 
-_CURVE_POINTS = 21
+# The trade-off curve has so many points, and ends where this share of the paths fail, or this far past the answer.
+_CURVE_POINTS, _CURVE_END_RISK, _CURVE_PAST_ANSWER = 21, 0.9, 1.25
 # Expected spill needs a run for each point of the curve, so it is taken from the first paths only.
 _CURVE_PATHS, _CURVE_PATH_WEEKS = 8192, 100_000
 # A few float32 roundings. Without them the path that sets the answer could end a hair below the floor.
 _MARGIN = 1e-6
+# A risk that rests on fewer failed paths than this is uncertain by about a third of itself.
 _FEWEST_FAILURES = 10
 
 
 @torch.inference_mode()
 def safe_withdrawal(model: StorageModel, question: SafeWithdrawalQuestion) -> SafeWithdrawal:
+    """The largest mean withdrawal per day at which at most `max_risk` of the paths end a week below the floor.
+
+    A path fails at any rate above its critical one, so of n sorted critical rates the answer is number floor(max_risk
+    n), counted from 0. The outlook and the trade-off curve come from the same paths.
+    """
     floor_field = "floor" if question.floor_level is None else "floor_level"
     question = in_own_units(model.spec, question)
     if question.floor is not None:
         check_volume(model, float(np.max(question.floor)), floor_field)
     run = prepare(model, question)
     floor = run.limits.unusable if question.floor is None else question.floor
-    floors, weights = (
-        by_week(floor, question.weeks, floor_field),
-        by_week(question.pattern or 1.0, question.weeks, "pattern"),
-    )
-    pattern = [weight / sum(weights) * question.weeks for weight in weights] if question.pattern else weights
+    floors, pattern = by_week(floor, question.weeks, floor_field), _pattern(question)
     if question.unusable is None:
         run = replace(run, limits=run.limits.changed(min(floors), None, None), floors=floors if floor is floors else ())
     paths, capacity = question.simulations, run.limits.capacity
 
-    critical, done = np.empty(paths, dtype=np.float32), 0
-    for gains in model.catchment.simulate(run.scenario, paths, run.seed):
-        if not done:
-            first = gains
-        found = critical_withdrawal(gains, run.release, run.storage, capacity, floors, pattern)
-        critical[done : done + len(found)] = found.cpu().numpy()
-        done += len(found)
-    critical.sort()
+    critical, first = _critical_rates(model, run, floors, pattern)
 
     most = float(critical[min(math.floor(question.max_risk * paths + 1e-9), paths - 1)])
     scale = scale_of(max(run.storage, *floors, 7 * question.weeks * abs(most)), capacity)
@@ -62,32 +57,14 @@ def safe_withdrawal(model: StorageModel, question: SafeWithdrawalQuestion) -> Sa
     outlook = summarise(model, run, [7 * rate for rate in rates], chunks)
 
     risk = next(point.depletion_risk for point in tradeoff if point.withdrawal == withdrawal)
-    warnings, traces = list(outlook.warnings), run.scenario.traces
     if most < 0:
-        setting = (
-            f"`{floor_field}`"
-            if question.floor is not None
-            else f"no `floor` was given, so {origin_of_unusable(model, question)}"
-        )
-        limit = "its week's floor" if isinstance(floor, list) else f"{floor:.6g}"
-        warnings.append(
-            f"no withdrawal is safe: even with none, the risk of falling below {limit} ({setting}) is {risk:.3g}, "
-            f"above the limit of {question.max_risk:g} (`max_risk`)"
-        )
-    elif traces is not None and question.max_risk * len(traces) < 1:
-        warnings.append(
-            f"{counted(len(traces), 'inflow trace is', 'inflow_traces are')} too few to measure a risk of "
-            f"{question.max_risk:g}"
-        )
-    elif question.max_risk * paths < _FEWEST_FAILURES:
-        warnings.append(
-            f"{counted(paths, 'path is', 'paths are')} too few to measure a risk of {question.max_risk:g}; raise "
-            f"`simulations` or `max_risk`"
-        )
+        warnings = [_none_is_safe(model, question, floor, floor_field, risk)]
+    else:
+        warnings = _too_few_cases(run, question.max_risk)
     return SafeWithdrawal(
         model=outlook.model,
         unit=outlook.unit,
-        warnings=warnings,
+        warnings=[*outlook.warnings, *warnings],
         data_issues=outlook.data_issues,
         withdrawal=withdrawal,
         withdrawal_by_week=rates,
@@ -105,13 +82,60 @@ def safe_withdrawal(model: StorageModel, question: SafeWithdrawalQuestion) -> Sa
     )
 
 
+def _pattern(question: SafeWithdrawalQuestion) -> list[float]:
+    """Each week's weight, scaled to a mean of 1."""
+    if not question.pattern:
+        return [1.0] * question.weeks
+    weights = by_week(question.pattern, question.weeks, "pattern")
+    return [weight / sum(weights) * question.weeks for weight in weights]
+
+
+def _critical_rates(
+    model: StorageModel, run: Run, floors: list[float], pattern: list[float]
+) -> tuple[np.ndarray, torch.Tensor]:
+    """Every path's critical withdrawal, sorted; and the first chunk of gains, which need not be drawn again."""
+    paths = run.question.simulations
+    critical, done = np.empty(paths, dtype=np.float32), 0
+    for gains in model.catchment.simulate(run.scenario, paths, run.seed):
+        if not done:
+            first = gains
+        found = critical_withdrawal(gains, run.release, run.storage, run.limits.capacity, floors, pattern)
+        critical[done : done + len(found)] = found.cpu().numpy()
+        done += len(found)
+    critical.sort()
+    return critical, first
+
+
+def _none_is_safe(
+    model: StorageModel, question: SafeWithdrawalQuestion, floor: float | list[float], floor_field: str, risk: float
+) -> str:
+    default = f"no `floor` was given, so {origin_of_unusable(model, question)}"
+    setting = default if question.floor is None else f"`{floor_field}`"
+    limit = "its week's floor" if isinstance(floor, list) else f"{floor:.6g}"
+    return (
+        f"no withdrawal is safe: even with none, the risk of falling below {limit} ({setting}) is {risk:.3g}, "
+        f"above the limit of {question.max_risk:g} (`max_risk`)"
+    )
+
+
+def _too_few_cases(run: Run, max_risk: float) -> list[str]:
+    """A warning if the traces or the paths are too few for so small a risk."""
+    traces, paths = run.scenario.traces, run.question.simulations
+    if traces is not None and max_risk * len(traces) < 1:
+        return [f"{len(traces):,} inflow_traces are too few to measure a risk of {max_risk:g}"]
+    if max_risk * paths < _FEWEST_FAILURES:
+        return [f"{paths:,} paths are too few to measure a risk of {max_risk:g}; raise `simulations` or `max_risk`"]
+    return []
+
+
 def _tradeoff(
     run: Run, critical: np.ndarray, withdrawal: float, pattern: list[float], gains: torch.Tensor
 ) -> list[TradeoffPoint]:
-    """From no withdrawal to one at which nine paths in ten fail. `critical` is sorted."""
+    """Risk and expected spill at rates from zero to where nine paths in ten fail. `critical` is sorted."""
     checkpoint()
     weeks, capacity = len(gains), run.limits.capacity
-    end = max(float(critical[int(0.9 * len(critical))]), 1.25 * withdrawal) or capacity / (7 * weeks)
+    end = max(float(critical[int(_CURVE_END_RISK * len(critical))]), _CURVE_PAST_ANSWER * withdrawal)
+    end = end or capacity / (7 * weeks)
     rates = np.union1d(np.linspace(0, end, _CURVE_POINTS), [withdrawal])
     risks = critical.searchsorted(rates.astype(np.float32)) / len(critical)
     some = gains[:, None, : min(_CURVE_PATHS, _CURVE_PATH_WEEKS // weeks)]
@@ -124,5 +148,6 @@ def _tradeoff(
 
 
 def tradeoff_table(answer: SafeWithdrawal) -> pd.DataFrame:
+    """A row for each point of the trade-off curve, with the answer's own marked."""
     table = pd.DataFrame([point.model_dump() for point in answer.tradeoff])
     return table.assign(is_answer=(table["withdrawal"] == answer.withdrawal) & answer.feasible)

@@ -20,14 +20,18 @@ import torch
 from forebay.core.stopping import checkpoint
 
 # Below this share of a claim, an amount is what rounding left over.
-_CRUMB = 1e-12
+_TOLERANCE = 1e-12
 # So many times the smallest claim or capacity of a link stands for "no limit".
 _BOUNDLESS = 1e8
+# A round's search stops growing past this size once it has found some water, which bounds its time and memory.
 _MOST_BRANCHES = 5000
 
 
 class _Arc(NamedTuple):
-    """A way for water to come from `origin`. Using it lowers the row `room` and raises the row `undo`, if any."""
+    """An arc of the residual network: a way for water to come from the node `origin`.
+
+    Using it lowers the row `room` of the residual capacities, and raises the row `undo`. None is no limit.
+    """
 
     origin: int
     room: int | None
@@ -36,7 +40,10 @@ class _Arc(NamedTuple):
 
 @dataclass(slots=True)
 class _Branch:
-    """A step of the search, which goes upstream from a claim, and the traces that can take it."""
+    """A step of the search, which goes upstream from a claim, and the bitset of the traces that can take it.
+
+    It `supplies` if its own node has water for some of them, and is `useful` if it or a branch beyond it does.
+    """
 
     arc: _Arc
     traces: int
@@ -47,9 +54,11 @@ class _Branch:
 
 
 class Allocator:
-    """Nodes are numbered from 0, and the first `sources` of them hold water. Links are (from, to, has a capacity).
+    """A network's shape, and the allocation of water in it.
 
-    Its ledger has a row for the water left at each source, the flow in each link, and the room in each limited link.
+    Nodes are numbered from 0, and the first `sources` of them hold water. Links are (from, to, has a capacity). The
+    residual capacities are a tensor (rows, traces), with a row for the water left at each source, for the flow in each
+    link, which can be taken back, and for the room left in each limited link.
     """
 
     def __init__(self, nodes: int, sources: int, links: Sequence[tuple[int, int, bool]]) -> None:
@@ -70,35 +79,41 @@ class Allocator:
         the first priority first.
         """
         traces = water.shape[1]
-        ledger = torch.cat([water, water.new_zeros(self._links, traces), capacities[:, None].expand(-1, traces)])
-        # A claim that is meant as boundless must not make real amounts look like crumbs, even beside boundless water.
-        amounts = torch.cat([claims, ledger[self._sources + self._links :], claims.new_zeros(1, traces)])
+        residual = torch.cat([water, water.new_zeros(self._links, traces), capacities[:, None].expand(-1, traces)])
+        # A claim that is meant as boundless must not make real amounts look like rounding, even beside boundless water.
+        amounts = torch.cat([claims, residual[self._sources + self._links :], claims.new_zeros(1, traces)])
         ordinary = _BOUNDLESS * amounts.masked_fill(amounts <= 0, torch.inf).amin(0)
         claims = claims.minimum(water.sum(0))
-        rows, unmet, given = ledger.unbind(), claims.clone(), torch.zeros_like(claims)
-        crumbs = claims.minimum(ordinary) * _CRUMB
-        # On a GPU each `_as_sets` is a stall. So the one that asks whether a claim is now met, as it mostly is, also
-        # brings what the next claim's first search needs.
-        needy_at_first, for_next = _as_sets(unmet > crumbs), None
+        rows, unmet, given = residual.unbind(), claims.clone(), torch.zeros_like(claims)
+        tolerances = claims.minimum(ordinary) * _TOLERANCE
+        # On a GPU each `_as_bitsets` is a stall. So the one that asks whether a claim is now met, as it mostly is,
+        # also brings what the next claim's first search needs.
+        needy_at_first, for_next = _as_bitsets(unmet > tolerances), None
         turns = [(claim, node) for claim, node in order if needy_at_first[claim]]
         for turn, (claim, node) in enumerate(turns, 1):
-            need, crumb, needy = unmet[claim], crumbs[claim], needy_at_first[claim]
+            need, tolerance, needy = unmet[claim], tolerances[claim], needy_at_first[claim]
             usable, for_next = for_next, None
             while needy:
                 checkpoint()
-                root = self._search(node, needy, usable or _as_sets(ledger > crumb))
+                root = self._search(node, needy, usable or _as_bitsets(residual > tolerance))
                 if not root.useful:
                     break
                 came = _draw(root, need, rows)
                 need -= came
                 given[claim] += came
-                flags = [(need > crumb)[None], *(ledger > crumbs[following] for following, _ in turns[turn : turn + 1])]
-                needy, *for_next = _as_sets(torch.cat(flags))
+                flags = [
+                    (need > tolerance)[None],
+                    *(residual > tolerances[following] for following, _ in turns[turn : turn + 1]),
+                ]
+                needy, *for_next = _as_bitsets(torch.cat(flags))
                 usable = None
-        return torch.where(unmet > crumbs, given, claims), ledger[self._sources : self._sources + self._links]
+        return torch.where(unmet > tolerances, given, claims), residual[self._sources : self._sources + self._links]
 
     def _search(self, node: int, needy: int, usable: list[int]) -> _Branch:
-        """The shortest paths from water to `node`, as one tree. `usable` holds the traces where each row has some."""
+        """The shortest paths from water to `node` for the `needy` traces, as one tree, by breadth-first search.
+
+        `usable` has a bitset for each row of the residual capacities: the traces in which it is above zero.
+        """
         root = _Branch(_Arc(node, None, None), needy)
         unseen = [needy] * len(self._into)
         unseen[node] = 0
@@ -143,7 +158,8 @@ def _draw(branch: _Branch, wanted: torch.Tensor, rows: Sequence[torch.Tensor]) -
     return came
 
 
-def _as_sets(flags: torch.Tensor) -> list[int]:
+def _as_bitsets(flags: torch.Tensor) -> list[int]:
+    """Each row of `flags`, (rows, traces), as an integer with a bit for each trace. It waits for the device."""
     packed = np.packbits(flags.cpu().numpy(), axis=1)
     content, width = packed.tobytes(), packed.shape[1]
     return [int.from_bytes(content[start : start + width]) for start in range(0, len(content), width)]

@@ -1,3 +1,5 @@
+"""The risk of a system: its answer, that answer in a sentence, and as a table."""
+
 from __future__ import annotations
 
 from typing import Any
@@ -16,11 +18,13 @@ _MONTHLY = ("failure_probability", "restriction_probability", "mean_shortfall", 
 
 
 def risk(model: SystemModel, question: RiskQuestion) -> Risk:
+    """Runs the request's traces through the network. Every chance in the answer is a share of traces, or of years."""
     run = prepare(model, question)
     return risk_of(run, run.tally())
 
 
 def risk_of(run: Run, tally: Tally) -> Risk:
+    """The answer to `run`, from the `tally` of all its months."""
     model, question = run.model, run.question
     uses, count = tally.uses(), len(model.spec.demands)
     lakes = tally.reservoirs([question.thresholds.get(name, []) for name in model.spec.reservoirs])

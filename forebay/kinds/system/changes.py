@@ -39,6 +39,7 @@ def changed_spec(spec: SystemSpec, changes: Mapping[str, Any]) -> SystemSpec:
 
 
 def _put(holder: Any, path: str, value: Any) -> None:
+    """Sets `value` at the dotted `path` inside `holder`, a table or a list of tables, in place."""
     places = _places(holder)
     # A name may have dots of its own, so the longest that fits is the one meant.
     name = max((name for name in places if f"{path}.".startswith(f"{name}.")), key=len, default=None)
@@ -73,6 +74,7 @@ def _places(holder: Any) -> dict[str, list[Any]]:
 
 
 def _add(holder: Any, path: str, value: Any, places: Mapping[str, Any]) -> None:
+    """Adds a key, a node or a link that `holder` does not have yet, or says that the path leads nowhere."""
     if isinstance(holder, dict) and value is not None and ("." not in path or isinstance(value, dict)):
         holder[path] = value
     elif isinstance(holder, list) and isinstance(value, dict) and path == str(len(holder)):

@@ -35,7 +35,7 @@ def read_flows(model: SystemModel, question: RiskQuestion, units: StatedUnits) -
         flows[..., sites.index(site)] = units.convert(
             values, (f"flows.{site}", site, "flows"), model.unit, "unit", days
         ).T
-    warnings = _doubts(model, flows, question.first_month)
+    warnings = _flow_warnings(model, flows, question.first_month)
     if "traces" in question.model_fields_set and question.traces != traces:
         warnings.append(f"`traces` is not used: `flows` holds {traces:,}")
     return flows, warnings
@@ -60,17 +60,18 @@ def _as_arrays(model: SystemModel, question: RiskQuestion) -> dict[str, np.ndarr
     return arrays
 
 
-def _doubts(model: SystemModel, flows: np.ndarray, first_month: int) -> list[str]:
+def _flow_warnings(model: SystemModel, flows: np.ndarray, first_month: int) -> list[str]:
+    """Of sites whose `flows`, (months, traces, sites), are negative, or on average far outside the record."""
     arrays, sites = model.generator.state.arrays, model.generator.sites
     calendar = (first_month + np.arange(len(flows))) % 12
     mean, least, most = flows.mean((0, 1)), arrays["least"][calendar].mean(0), arrays["most"][calendar].mean(0)
     far = (mean > 0) & ((mean > _FAR * most) | (mean < least / _FAR))
-    doubts = (
+    findings = (
         (far, "lie far outside the record on average; check their unit"),
         ((flows < 0).any((0, 1)), "are negative in some months, which count as zero"),
     )
     return [
-        f"the given flows at {listing([sites[place] for place in np.flatnonzero(found)])} {doubt}"
-        for found, doubt in doubts
+        f"the given flows at {listing([sites[place] for place in np.flatnonzero(found)])} {finding}"
+        for found, finding in findings
         if found.any()
     ]

@@ -1,3 +1,5 @@
+"""A stored version of a supply system: its network, and the generator of its flows."""
+
 from __future__ import annotations
 
 import copy
@@ -37,6 +39,7 @@ class SystemModel(Model[SystemSpec]):
 
     @property
     def used_sites(self) -> list[str]:
+        """The generator's sites that feed some inflow, each once."""
         return list(dict.fromkeys(inflow.site for inflow in self.spec.inflows.values()))
 
     def changed(self, changes: Mapping[str, Any]) -> SystemModel:

@@ -28,10 +28,13 @@ class Outcome:
 
     @property
     def failed(self) -> torch.Tensor:
+        """(uses, traces): whether the use got under 99.9% of what it wanted, after restrictions."""
         return self.delivered < ENOUGH * self.wanted
 
 
 class Network:
+    """A spec's volumes as tensors by calendar month, and its claims in order of priority."""
+
     def __init__(self, spec: SystemSpec, device: torch.device) -> None:
         def by_month(values: Iterable[list[float]]) -> torch.Tensor:
             """(12, things, 1), to go with (things, traces)."""
@@ -56,22 +59,26 @@ class Network:
         ranked = sorted((priority, row, number[name]) for row, (name, priority) in enumerate(spec.priorities.items()))
         self._order = [(row, node) for _, row, node in ranked]
 
+    def _after_restrictions(self, month: int, storage: torch.Tensor, full: torch.Tensor) -> torch.Tensor:
+        """The `full` demands, (demands, traces), each cut by the deepest of its rules that `storage` sets off."""
+        share = torch.ones_like(full)
+        rules = zip(self._rules, self._below[month], self._supply[month], strict=True)
+        for (demand, reservoir), below, supply in rules:
+            share[demand] = torch.where(storage[reservoir] < below, share[demand].minimum(supply), share[demand])
+        return full * share
+
     def run_month(
         self, month: int, storage: torch.Tensor, inflow: torch.Tensor, demand_factor: torch.Tensor | float
     ) -> Outcome:
-        """`month` 0 is January. `storage` (reservoirs, traces) is at its start, and `inflow` is (inflows, traces).
+        """One month in all traces: restrictions, then evaporation, then allocation by priority.
 
-        `demand_factor` is one for all, (demands, 1) or (demands, traces).
+        `month` 0 is January. `storage` (reservoirs, traces) is at its start, and `inflow` is (inflows, traces).
+        `demand_factor` is one for all, (demands, 1) or (demands, traces). All are volumes in the month.
         """
         traces = inflow.shape[1]
         full = (self._volume[month] * demand_factor).expand(-1, traces)
-        share = torch.ones_like(full)
-        for (demand, reservoir), below, supply in zip(
-            self._rules, self._below[month], self._supply[month], strict=True
-        ):
-            share[demand] = torch.where(storage[reservoir] < below, share[demand].minimum(supply), share[demand])
         minimum = self._minimum[month].expand(-1, traces)
-        wanted = torch.cat([full * share, minimum])
+        wanted = torch.cat([self._after_restrictions(month, storage, full), minimum])
 
         # A reservoir offers all its live water, and claims back what it can hold at its own priority.
         held = storage * self._kept[month]
@@ -80,11 +87,11 @@ class Network:
         claims = torch.cat([wanted, self._capacity[month] - locked])
         given = self._allocator.allocate(water, self._link_capacity[month], claims, self._order)[0].clamp_(min=0)
         after = (locked + given[len(wanted) :]).minimum(self._capacity[month])
+        rounding = _ROUNDING * self._capacity[month].minimum(water.sum(0) + locked)
         return Outcome(
             wanted=wanted,
             delivered=given[: len(wanted)],
             restricted=wanted < torch.cat([full, minimum]),
             storage=after,
-            at_dead_storage=after
-            <= self._dead[month] + _ROUNDING * self._capacity[month].minimum(water.sum(0) + locked),
+            at_dead_storage=after <= self._dead[month] + rounding,
         )

@@ -1,3 +1,5 @@
+"""The requests and answers of the system routes. Volumes are per month, in the unit of the version's flows."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable
@@ -87,9 +89,11 @@ class RiskQuestion(Question):
         return -(-self.months // 12)
 
     def factors(self, demands: Iterable[str]) -> dict[str, float]:
+        """`demand_factor` for each of `demands`; 1 where it names none."""
         return _by_name(self.demand_factor, demands, 1.0)
 
     def growths(self, demands: Iterable[str]) -> dict[str, float]:
+        """`demand_growth` for each of `demands`; 0 where it names none."""
         return _by_name(self.demand_growth, demands, 0.0)
 
 

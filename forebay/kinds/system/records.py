@@ -46,6 +46,7 @@ def ask_records(model: SystemModel, paths: list[Source], start: date | None) -> 
 
 
 def started_from(body: dict[str, Any]) -> str:
+    """What a request from records assumed, in words."""
     lakes = [f"{volume:,.7g} in {name}" for name, volume in body.get("storage", {}).items()]
     flows = f"{body['start']}, with the given flows" if "flows" in body else streamflow.started_from(body)
     return (f"a storage of {listing(lakes)}, and " if lakes else "") + flows
@@ -89,6 +90,7 @@ def _traces(model: SystemModel, paths: list[Source]) -> dict[str, list[Source]]:
 
 
 def _unbroken(model: SystemModel, paths: list[Source], start: date | None, name: str) -> pd.DataFrame:
+    """The monthly flows from `start`, or from the first whole month, to the last whole one. A gap is refused."""
     checkpoint()
     flows = monthly_flows(model, paths)
     if (whole := flows.dropna().index).empty:

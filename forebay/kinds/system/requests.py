@@ -13,6 +13,7 @@ from forebay.kinds.system.questions import RiskQuestion
 
 # In values for each trace and part of the network: at one time, which bounds memory, and in all, which bounds work.
 _MOST_AT_ONCE, _MOST_IN_ALL = 10_000_000, 1_000_000_000
+# In an answer, which keeps its JSON to some tens of MB.
 _MOST_QUANTILES = 2_000_000
 # A spilling reservoir stands above its capacity, but not by more than this: beyond it, the unit is wrong.
 _MOST_SURCHARGE = 1.25
@@ -24,10 +25,12 @@ def most_at_once(model: SystemModel) -> int:
 
 
 def _parts(model: SystemModel) -> int:
+    """The values that a trace holds at one time: one for each node, link and term of the generator's memory."""
     return len(model.spec.nodes) + len(model.spec.links) + model.generator.dynamics.layout.size
 
 
 def check_size(model: SystemModel, question: RiskQuestion, runs: int) -> None:
+    """Refuses a request that needs too much memory, or too much work when it is done `runs` times over."""
     spec = model.spec
     most = min(most_at_once(model), _MOST_IN_ALL // (_parts(model) * question.months * runs))
     if question.traces > most:
@@ -41,6 +44,7 @@ def check_size(model: SystemModel, question: RiskQuestion, runs: int) -> None:
 
 
 def stated_units(model: SystemModel, question: RiskQuestion) -> StatedUnits:
+    """The request's `units`, checked against the fields that they may name."""
     fields = ["storage", *(f"storage.{name}" for name in model.spec.reservoirs), "thresholds"]
     fields += [*unit_fields(model.generator), "flows", *(f"flows.{site}" for site in model.generator.sites)]
     return StatedUnits(question.units, fields)
@@ -59,18 +63,21 @@ def in_own_units(model: SystemModel, question: RiskQuestion, units: StatedUnits)
 
 
 def check_names(names: Iterable[str], known: Collection[str], noun: str, field: str) -> None:
+    """Refuses a name in the request's `field` that is not among the `known` ones, and suggests the nearest."""
     for name in names:
         if name not in known:
             raise InputError(f"there is no {noun} {name[:100]!r}.{nearest_names(name[:100], known)}", field)
 
 
 def check_demands(model: SystemModel, question: RiskQuestion) -> None:
+    """Refuses factors and growths of demands that the network does not have."""
     for field in ("demand_factor", "demand_growth"):
         if isinstance(given := getattr(question, field), dict):
             check_names(given, model.spec.demands, "demand", field)
 
 
 def check_storage(model: SystemModel, question: RiskQuestion) -> list[str]:
+    """Refuses a starting storage that is missing or impossible. Returns warnings of one that is unusual."""
     reservoirs, warnings = model.spec.reservoirs, []
     for field in ("storage", "thresholds"):
         check_names(getattr(question, field), reservoirs, "reservoir", field)

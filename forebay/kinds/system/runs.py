@@ -43,11 +43,12 @@ class Run:
         stretches = self.model.generator.stretches(self.source, self.question.months, self.question.traces, self.seed)
         return (flow for stretch in stretches for flow in stretch)
 
-    def kept(self) -> Run:
+    def with_stored_flows(self) -> Run:
         """With its flows made once, to be run many times."""
         return self if isinstance(self.source, torch.Tensor) else replace(self, source=torch.stack(list(self.flows())))
 
     def tally(self) -> Tally:
+        """Runs every trace through the network once, and counts what happens."""
         return tally_of(self.model, self.question, self.flows())
 
     @torch.inference_mode()
@@ -112,7 +113,7 @@ def outcomes(
 
 
 def tally_of(model: SystemModel, question: RiskQuestion, flows: Iterable[torch.Tensor]) -> Tally:
-    """`flows` holds (traces, sites) for each month."""
+    """Runs `flows`, which holds (traces, sites) for each month, and counts what happens."""
     spec = model.spec
     tally = Tally(len(spec.demands), len(spec.minimum_flows), question.traces, question.levels, model.device)
     with torch.inference_mode():

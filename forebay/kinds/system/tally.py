@@ -15,8 +15,10 @@ _ROUNDING = 1e-9
 
 
 class FailedYears:
-    """For each row and trace, how many years hold a marked month. A year is twelve months from the first, and a last
-    part of a year counts as one."""
+    """For each row and trace, how many years hold a marked month: `counts`, (rows, traces).
+
+    A year is twelve months from the first, and a last part of a year counts as one.
+    """
 
     def __init__(self, rows: int, traces: int, device: torch.device) -> None:
         self.counts = torch.zeros(rows, traces, dtype=torch.int32, device=device)
@@ -25,6 +27,7 @@ class FailedYears:
         self._before: list[torch.Tensor] = []
 
     def add(self, marked: torch.Tensor) -> None:
+        """Counts the next month's marks, (rows, traces)."""
         if self._months % 12 == 0:
             self._before.append(self.counts.sum(1))
             self._this_year.zero_()
@@ -42,6 +45,8 @@ class FailedYears:
 
 
 class Tally:
+    """The measures of reliability, gathered month by month. A use is a demand or a minimum flow, the demands first."""
+
     def __init__(self, demands: int, outlets: int, traces: int, levels: Sequence[float], device: torch.device) -> None:
         uses, self._demands = demands + outlets, demands
         # A row for each use, and a last one for the failure of any demand.
@@ -57,6 +62,7 @@ class Tally:
         self._lowest = np.array(np.inf)
 
     def add(self, month: Outcome) -> None:
+        """Counts the next month."""
         failed, shortfall = month.failed, month.wanted - month.delivered
         self.failed_years.add(torch.cat([failed, failed[: self._demands].any(0, keepdim=True)]))
         self._restricted_years.add(month.restricted)
@@ -68,12 +74,14 @@ class Tally:
         self._reservoirs.append(_means(month.storage, month.at_dead_storage))
         storage = month.storage.cpu().numpy()
         self._lowest = np.minimum(self._lowest, storage)
-        ordered = np.sort(storage)
-        place = np.multiply(self._levels, ordered.shape[1] - 1)
-        low, high = ordered[:, np.floor(place).astype(int)], ordered[:, np.ceil(place).astype(int)]
-        self._quantiles.append(np.minimum(low + place % 1 * (high - low), high))
+        self._quantiles.append(_quantiles(storage, self._levels))
 
     def uses(self) -> list[UseRisk]:
+        """Each use's measures over the months so far.
+
+        With f[m] the share of traces that fail in month m, reliability = 1 - mean(f), and the mean length of a failure
+        is sum(f) over the mean number of failures in a trace.
+        """
         risks = []
         monthly = torch.stack(self._uses, -1).transpose(0, 1).tolist()
         overall = _means(self._failures > 0, self._failures, self._longest).T.tolist()
@@ -99,7 +107,7 @@ class Tally:
         return risks
 
     def reservoirs(self, thresholds: Sequence[list[float]] = ()) -> list[ReservoirOutlook]:
-        """`thresholds` has a list for each reservoir, or is empty."""
+        """Each reservoir's storage at the ends of the months. `thresholds` has a list for each, or is empty."""
         monthly = torch.stack(self._reservoirs, -1).transpose(0, 1).tolist()
         parts = np.stack(self._quantiles, 1).tolist(), monthly, self._lowest, thresholds or [[]] * len(monthly)
         return [
@@ -118,5 +126,14 @@ class Tally:
         return float((self._failures[:uses] > 0).any(0).double().mean())
 
 
+def _quantiles(values: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    """(rows, traces) to (rows, levels), linear between order statistics: `np.quantile`, with less overhead."""
+    ordered = np.sort(values)
+    place = np.multiply(levels, ordered.shape[1] - 1)
+    low, high = ordered[:, np.floor(place).astype(int)], ordered[:, np.ceil(place).astype(int)]
+    return np.asarray(np.minimum(low + place % 1 * (high - low), high))
+
+
 def _means(*values: torch.Tensor) -> torch.Tensor:
+    """The mean over traces of each of `values`, (rows, traces): (values, rows)."""
     return torch.stack([part.mean(-1, dtype=torch.float64) for part in values])

@@ -36,17 +36,19 @@ class _Tried(NamedTuple):
 
 
 def find_yield(model: SystemModel, question: YieldQuestion) -> Yield:
+    """The largest multiple of the request's `demands` that keeps to `max_annual_failure`, and the risk at it."""
     return yield_of(prepare(model, question, SEARCH_RUNS), question.max_annual_failure, question.demands)
 
 
 def yield_of(run: Run, limit: float, demands: list[str] | None) -> Yield:
+    """The yield of `demands` (None is all) on `run`, where each may fail in the share `limit` of years."""
     spec = run.model.spec
     names = list(dict.fromkeys(demands or spec.demands))
     check_names(names, spec.demands, "demand", "demands")
     factors = run.question.factors(spec.demands)
     if not any(factors[name] * sum(spec.demands[name].volume) for name in names):
         raise InputError("there is no demand to multiply: each is zero, or the network has none", "demands")
-    run, chosen = run.kept(), np.array([name in names for name in spec.demands])
+    run, chosen = run.with_stored_flows(), np.array([name in names for name in spec.demands])
     # The short cut rests on more demand never meaning fewer failures. Restrictions can break that, so it is checked.
     for short_cut in (True, False):
         multiple, limiting = _search(run, chosen, limit, short_cut)
@@ -56,7 +58,7 @@ def yield_of(run: Run, limit: float, demands: list[str] | None) -> Yield:
         if all(risk.demands[name].annual_failure_probability <= limit for name in names):
             break
     return Yield(
-        **run.model.heading([*run.warnings, *_doubts(run, risk, names, limit, multiple)], run.issues),
+        **run.model.heading([*run.warnings, *_warnings(run, risk, names, limit, multiple)], run.issues),
         demand_factor=multiple,
         max_annual_failure=limit,
         demands=names,
@@ -98,39 +100,40 @@ def _search(run: Run, chosen: np.ndarray, limit: float, short_cut: bool) -> tupl
     return low.multiple, None if high.multiple == LARGEST_FACTOR else names[int(high.counts.sum(1).argmax())]
 
 
-def search_doubts(risk: Risk, limit: float, multiple: float, *, synthetic: bool) -> list[str]:
+def search_warnings(risk: Risk, limit: float, multiple: float, *, synthetic: bool) -> list[str]:
     """Reasons not to take the figure of a yield as it is."""
-    doubts, years = [], risk.traces * -(-len(risk.months) // 12)
+    warnings, years = [], risk.traces * -(-len(risk.months) // 12)
     if multiple == 0:
-        doubts.append("no multiple keeps to the limit: even the smallest demand fails in too many years")
+        warnings.append("no multiple keeps to the limit: even the smallest demand fails in too many years")
     if multiple * (1 + _PRECISION) >= LARGEST_FACTOR:
-        doubts.append(f"the search ends at {LARGEST_FACTOR} times the demands, and the yield may be greater")
+        warnings.append(f"the search ends at {LARGEST_FACTOR} times the demands, and the yield may be greater")
     if synthetic and years * limit < _FEW_FAILED_YEARS:
         remedy = "ask for more traces" if limit else "with a limit of 0, more traces give a lower one"
-        doubts.append(f"the yield rests on the few driest of {counted(years, 'year')}; {remedy}")
+        warnings.append(f"the yield rests on the few driest of {counted(years, 'year')}; {remedy}")
     if part := len(risk.months) % 12:
-        doubts.append(
+        warnings.append(
             f"the last {counted(part, 'month')} of {len(risk.months)} {'counts' if part == 1 else 'count'} as a whole "
             f"year"
         )
-    return doubts
+    return warnings
 
 
-def _doubts(run: Run, risk: Risk, names: list[str], limit: float, multiple: float) -> list[str]:
+def _warnings(run: Run, risk: Risk, names: list[str], limit: float, multiple: float) -> list[str]:
+    """Those of the search, and of what the limit does not cover: other uses, and the last years of a growing demand."""
     question = run.question
-    doubts = search_doubts(risk, limit, multiple, synthetic=question.flows is None)
+    warnings = search_warnings(risk, limit, multiple, synthetic=question.flows is None)
     others = [
         f"{name} in {use.annual_failure_probability:.1%}"
         for name, use in (risk.demands | risk.minimum_flows).items()
         if name not in names and use.annual_failure_probability > limit
     ]
-    doubts += _other_multiples(run, names, limit, multiple)
+    warnings += _other_multiples(run, names, limit, multiple)
     if others:
-        doubts.append(f"not held to the limit, and failing more often: {listing(others)} of years")
+        warnings.append(f"not held to the limit, and failing more often: {listing(others)} of years")
     last = max(risk.demands[name].failure_probability_by_year[-1] for name in names)
     if last > limit and any(question.growths(risk.demands).values()):
-        doubts.append(f"demands grow, and the limit holds only on average: in the last year the chance is {last:.1%}")
-    return doubts
+        warnings.append(f"demands grow, and the limit holds only on average: in the last year the chance is {last:.1%}")
+    return warnings
 
 
 def _other_multiples(run: Run, names: list[str], limit: float, multiple: float) -> list[str]:

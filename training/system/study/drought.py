@@ -30,7 +30,10 @@ class Record:
 
 
 def read_record(models: Sequence[SystemModel], files: list[Source] | None) -> Record | None:
-    """From `files`, or else the version's own record. Early versions kept none."""
+    """The flows of every site that some of `models` uses, from `files` or else the version's own record.
+
+    Gaps are filled. It is None for an early version, which kept no record.
+    """
     generator = models[0].generator
     if files:
         flows = pd.concat([monthly_flows(model, files) for model in models], axis=1)
@@ -80,6 +83,7 @@ def replay(run: Run, record: Record) -> Risk:
 
 
 def total_storage(past: Risk) -> np.ndarray:
+    """The water in all reservoirs at the end of each month: (months,)."""
     return sum((np.array(lake.mean) for lake in past.reservoirs.values()), np.zeros(len(past.months)))
 
 
@@ -89,8 +93,10 @@ def monthly(past: Risk, demands: Sequence[str], figure: str) -> np.ndarray:
 
 
 def worst_drought(past: Risk, demands: Sequence[str], record: Record) -> slice:
-    """The months around the two years with the greatest shortfall. If nothing fails, around those that end on the
-    lowest storage, or without reservoirs around the driest."""
+    """The months around the two years with the greatest shortfall of `demands` in the replay `past`.
+
+    If nothing fails, it is those around the two years that end on the lowest storage, or without reservoirs the driest.
+    """
     shortfall = (monthly(past, demands, "mean_shortfall") * monthly(past, demands, "failure_probability")).sum(0)
     if past.reservoirs and not shortfall.any():
         end = int(total_storage(past).argmin())

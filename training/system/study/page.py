@@ -11,7 +11,7 @@ import pandas as pd
 from forebay.core.evidence import Chart, ReportTable, Section, Trace
 from forebay.core.pages import chart_html, document, list_html, section_html, table_html
 from forebay.core.wording import MONTHS, counted, listing, rounded, with_unit
-from forebay.kinds.system.yields import search_doubts
+from forebay.kinds.system.yields import search_warnings
 from model_store import Manifest
 
 from .drought import monthly, total_storage
@@ -20,6 +20,7 @@ from .weighing import LAST_YEARS, MEETS, MISSES, NOT_AT_THE_END, TOO_CLOSE, Find
 
 # A cell of the stress map is shaded by how many times the standard's share of years it fails in.
 _SHADES = (1, 2, 4)
+# A share of failed years above this, even with the most inflow, points at a narrow link.
 _NEARLY_ALWAYS = 0.95
 _STYLE = """
 .maps { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 26rem), 1fr)); gap: 0 3rem }
@@ -34,14 +35,15 @@ _STYLE = """
 
 
 def render(findings: Findings, manifest: Manifest) -> str:
+    """The whole page as HTML that needs no network. `manifest` is that of the version that was studied."""
     plan, table = findings.plan, as_table(findings)
     lead, *rest = verdict(findings)
-    doubts = [f"Warning: {text}" for text in findings.warnings]
+    warnings = [f"Warning: {text}" for text in findings.warnings]
     body = [
         f'<p class="quiet">{escape(plan.description)}</p>',
         f'<section class="verdict{"" if findings.options[0].result == MEETS else " failed"}">',
         f"<p><strong>{escape(lead)}</strong></p>",
-        *(f"<p>{escape(text)}</p>" for text in [*rest, *doubts]),
+        *(f"<p>{escape(text)}</p>" for text in [*rest, *warnings]),
         "</section>",
         _side_by_side(findings, table),
         section_html(_drought(findings, table)),
@@ -231,6 +233,7 @@ def _map(one: Weighed, limit: float) -> str:
 
 
 def _basis(findings: Findings, manifest: Manifest) -> list[str]:
+    """What the study rests on: its model, its traces, its settings, and the limits of each."""
     plan, risk = findings.plan, findings.options[0].risk
     source = f"given in {listing([file.name for file in plan.flows])}" if plan.flows else f"synthetic, seed {risk.seed}"
     notes = [f"The model is {manifest.label}. {manifest.spec['description']}"]
@@ -247,8 +250,10 @@ def _basis(findings: Findings, manifest: Manifest) -> list[str]:
     notes.append("A share of 0% means that none of these years ran short, and not that none can.")
     notes += [f"{option.name}. {_settings(option) or 'Nothing is changed.'}" for option in plan.option]
     for one in findings.options:
-        doubts = search_doubts(one.risk, plan.max_annual_failure, one.yielded.demand_factor, synthetic=not plan.flows)
-        notes += [f"{one.option.name}: {doubt}." for doubt in doubts]
+        warnings = search_warnings(
+            one.risk, plan.max_annual_failure, one.yielded.demand_factor, synthetic=not plan.flows
+        )
+        notes += [f"{one.option.name}: {doubt}." for doubt in warnings]
     return [*notes, *manifest.evidence.notes, "Costs are not weighed."]
 
 

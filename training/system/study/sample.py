@@ -1,3 +1,5 @@
+"""The commented study that `forebay init study` writes, about the demo's system."""
+
 from __future__ import annotations
 
 from ...trainer import Sample

@@ -45,19 +45,22 @@ class Weighed:
 
     @property
     def chance(self) -> float:
+        """The share of years in which the most exposed demand fails."""
         return self.risk.demands[self.exposed].annual_failure_probability
 
     @property
     def by_year(self) -> np.ndarray:
-        """(demands, years)"""
+        """Each demand's chance of failure in each year: (demands, years)."""
         return monthly(self.risk, self.demands, "failure_probability_by_year")
 
     @property
     def late_chance(self) -> float:
+        """The mean annual chance in the last years, of the demand for which that is highest."""
         return float(self.by_year[:, -LAST_YEARS:].mean(1).max())
 
     @property
     def result(self) -> str:
+        """The verdict: `chance`, give or take `margin`, against the standard."""
         limit = self.yielded.max_annual_failure
         if self.chance - self.margin > limit:
             return MISSES
@@ -84,7 +87,7 @@ class Findings:
 
 
 def weigh(model: SystemModel, plan: Plan, context: Context) -> Findings:
-    """Every option is checked before any is run."""
+    """Runs every option on the same traces and on the record. Every option is checked before any is run."""
     runs = []
     for option in plan.options:
         with _named(option):
@@ -96,7 +99,7 @@ def weigh(model: SystemModel, plan: Plan, context: Context) -> Findings:
     for place, (option, run) in enumerate(zip(plan.options, runs, strict=True)):
         context.progress(option.name, place / len(runs))
         with _named(option):
-            options.append(_weighed(plan, option, run.kept(), record))
+            options.append(_weighed(plan, option, run.with_stored_flows(), record))
     past = options[0].past
     return Findings(
         plan, options, record, worst_drought(past, options[0].demands, record) if past and record else slice(0)
@@ -112,6 +115,11 @@ def _named(option: Option) -> Iterator[None]:
 
 
 def _weighed(plan: Plan, option: Option, run: Run, record: Record | None) -> Weighed:
+    """One option's figures.
+
+    The years of a trace are not independent, but traces are. So the margin is 2 s / sqrt(traces), where s is the
+    standard deviation between traces of the share of failed years.
+    """
     names, tally = list(run.model.spec.demands), run.tally()
     risk, demands = risk_of(run, tally), list(dict.fromkeys(plan.demands or names))
     exposed = max(demands, key=lambda name: risk.demands[name].annual_failure_probability)
@@ -131,6 +139,7 @@ def _weighed(plan: Plan, option: Option, run: Run, record: Record | None) -> Wei
 
 
 def _stress(plan: Plan, run: Run, demands: list[str]) -> pd.DataFrame:
+    """The annual chance of the most exposed of `demands`, by demand factor (rows) and inflow factor (columns)."""
     traces, names = run.question.traces, list(run.model.spec.demands)
     rows, columns = sorted(set(plan.stress.demand)), sorted(set(plan.stress.inflow))
     demand, inflow, trace = (part.ravel() for part in np.meshgrid(rows, columns, np.arange(traces), indexing="ij"))

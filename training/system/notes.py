@@ -1,4 +1,4 @@
-"""What a network is allowed to be, but may not have been meant to be."""
+"""Notes on what a network is allowed to be, but may not have been meant to be."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from forebay.kinds.system.topology import reached
 _AS_GOOD_AS_EMPTY = 0.25
 
 
-def doubts(spec: SystemSpec) -> list[str]:
+def network_notes(spec: SystemSpec) -> list[str]:
+    """Of nodes that no inflow reaches, inflows that can overflow, and restrictions that never or always apply."""
     fed = reached(spec.inflows, [(link.source, link.to) for link in spec.links])
     notes = [f"No inflow reaches {name!r}." for name in spec.nodes if name not in fed]
     free = reached(spec.outlets, [(link.to, link.source) for link in spec.links if link.capacity is None])

@@ -7,7 +7,7 @@ import pytest
 from forebay.kinds.system.spec import SystemSpec
 from forebay.records import Summary
 from tests.support import trained
-from training.system.doubts import doubts
+from training.system.notes import network_notes
 from training.system.shortages import shortages
 from training.system.units import check_units
 
@@ -73,7 +73,7 @@ def test_links_that_just_suffice_draw_no_note():
     ],
 )
 def test_a_curve_that_never_or_always_applies_is_named(below, lake, said):
-    notes = doubts(network(lake=lake, rules=[{"below": below, "supply": 0.7}]))
+    notes = network_notes(network(lake=lake, rules=[{"below": below, "supply": 0.7}]))
     assert [said in note and "'town' when 'lake'" in note for note in notes] == [True] * bool(said)
 
 
