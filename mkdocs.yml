@@ -82,6 +82,7 @@ nav:
           - methods/system.md
       - The software:
           - methods/checks.md
+          - methods/scada.md
           - methods/performance.md
           - methods/timings.md
           - methods/architecture.md
