@@ -26,6 +26,10 @@ class ArgumentError(InputError):
     """An argument of a Python function is wrong. `field` is its name, which the command shows as its own flag."""
 
 
+class TooLargeError(InputError):
+    """A request would take more memory than one may have."""
+
+
 class SpecError(ForebayError):
     """A spec or another settings file is wrong."""
 

@@ -31,11 +31,11 @@ def stocked(scratch: str, *names: str, intakes: bool = False) -> SampleStore:
 
 
 @contextmanager
-def forebay(*names: str, intakes: bool = False) -> Iterator[tuple[Server, Path]]:
+def forebay(*names: str, intakes: bool = False, **settings: str) -> Iterator[tuple[Server, Path]]:
     """`forebay serve` at its defaults, with keys, metrics and the access log on; and a scratch folder."""
     with (
         tempfile.TemporaryDirectory() as scratch,
-        Server(stocked(scratch, *names, intakes=intakes).location, scratch, FOREBAY_API_KEYS=KEY) as server,
+        Server(stocked(scratch, *names, intakes=intakes).location, scratch, FOREBAY_API_KEYS=KEY, **settings) as server,
     ):
         server.client.headers.update(HEADERS)
         yield server, Path(scratch)

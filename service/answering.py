@@ -3,30 +3,24 @@
 from __future__ import annotations
 
 import codecs
-import io
-import json
 from collections.abc import Callable
 from functools import partial
 
-from forebay.client.results import WITH_TABLE
 from forebay.core.names import Reference
 from forebay.core.questions import Answer, Question
 from forebay.core.routes import BatchedRoute, Route, parse_json
 from forebay.kinds import KINDS, find_kind
-from forebay.records import write_csv
 from service import uploads
 from service.batching import Batcher
 from service.exchange import Exchange, Handler, Reply
 from service.lanes import Lane
 from service.metrics import CASES, DATA_ISSUES, EXTRAPOLATED, labelled
 from service.registry import Loaded, Registry
+from service.rendering import renderer
 from service.settings import ServiceSettings
 
 # Up to these, a prediction takes a few milliseconds and runs on the event loop: bytes of body, and bytes times levels.
 _SMALL_BODY, _SMALL_ANSWER = 16_384, 200_000
-_WITH_TABLE = WITH_TABLE.encode()
-# Proxies commonly allow 4 kB for all the headers of an answer.
-_LONGEST_HEADER, _LONGEST_ISSUES = 2000, 1200
 
 
 class Answerer:
@@ -90,7 +84,7 @@ class Answerer:
         return reply
 
     async def _handle(self, route: Route, exchange: Exchange) -> Reply:
-        render = _renderer(route, exchange.headers.get(b"accept", b""))
+        render = renderer(route, exchange.headers.get(b"accept", b""))
         return await self.answer(route, partial(route.parse, _text(exchange)), render, exchange)
 
     async def _read_upload(self, exchange: Exchange) -> Reply:
@@ -111,36 +105,3 @@ def _text(exchange: Exchange) -> bytes:
 def _is_small(question: Question, exchange: Exchange) -> bool:
     fields = vars(question)
     return len(exchange.body) * (len(fields.get("levels", ())) + len(fields.get("thresholds", ()))) <= _SMALL_ANSWER
-
-
-def _renderer(route: Route, accept: bytes) -> Callable[[Answer], Reply]:
-    if _WITH_TABLE in accept:
-        return lambda answer: Reply(route.with_table(answer), WITH_TABLE)
-    wants_csv = b"text/csv" in accept and b"application/json" not in accept.partition(b"text/csv")[0]
-    return partial(_as_csv, route) if wants_csv else _as_json
-
-
-def _as_json(answer: Answer) -> Reply:
-    return Reply(answer.__pydantic_serializer__.to_json(answer))
-
-
-def _as_csv(route: Route, answer: Answer) -> Reply:
-    """A table has no place for the rest of the answer, so that goes into headers."""
-    write_csv(route.as_table(answer), text := io.StringIO())
-    headers = {"model": f"{answer.model.name}:{answer.model.version}", "seed": vars(answer).get("seed")}
-    headers["warnings"] = ascii(" | ".join(answer.warnings))[1:-1][:_LONGEST_HEADER].strip() or None
-    headers["data-issues"] = _issues_header(answer) if answer.data_issues else None
-    named = [(f"forebay-{name}".encode(), str(value).encode()) for name, value in headers.items() if value is not None]
-    return Reply(text.getvalue().encode(), "text/csv; charset=utf-8", headers=named)
-
-
-def _issues_header(answer: Answer) -> str:
-    """JSON in ASCII, without the sentences. Where not all issues fit, the first of each code are the last to go."""
-    issues = [issue.model_dump(exclude={"detail"}) | {"field": issue.field[:60]} for issue in answer.data_issues]
-    codes = [issue.code for issue in answer.data_issues]
-    kept: list[dict[str, str]] = []
-    for place in sorted(range(len(issues)), key=lambda place: codes.index(codes[place]) < place):
-        if len(json.dumps([*kept, issues[place]])) > _LONGEST_ISSUES:
-            break
-        kept.append(issues[place])
-    return json.dumps(kept)

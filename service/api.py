@@ -16,15 +16,16 @@ from starlette.exceptions import HTTPException
 from forebay.archive.board import Board
 from forebay.core.routes import Route
 from forebay.errors import ForebayError
-from service import catalogue, inference, metrics, pages, schemas, uploads, watching
+from service import catalogue, inference, pages, schemas, uploads, watching
 from service.answering import Answerer
 from service.document import api_document
 from service.exchange import JSON, STOPPING, Exchange, RefusalError, exchange_of, response_of
+from service.pooling import Pool
 from service.problems import reply_to
 from service.registry import Registry
 
 
-def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route], board: Board) -> FastAPI:
+def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route], board: Board, pool: Pool) -> FastAPI:
     # Swagger's page would send the document's address to a validator on the internet.
     api = FastAPIOffline(
         title="Forebay", redoc_url=None, redirect_slashes=False, swagger_ui_parameters={"validatorUrl": None}
@@ -50,7 +51,7 @@ def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route], 
 
     @api.get("/metrics")
     async def exposition() -> Response:
-        return Response(await asyncio.to_thread(metrics.exposition), media_type=CONTENT_TYPE_LATEST)
+        return Response(await asyncio.to_thread(pool.exposition), media_type=CONTENT_TYPE_LATEST)
 
     @api.get(schemas.PATH)
     async def schema() -> Response:

@@ -6,7 +6,7 @@ import itertools
 import re
 import secrets
 import threading
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from time import perf_counter
 from typing import NamedTuple
 
@@ -15,8 +15,11 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope
 
 from forebay.errors import ForebayError
+from service.budget import Budget, Claim
 
 JSON = "application/json"
+# A large answer is written and sent about so many bytes at a time.
+PIECE = 2**18
 Headers = Sequence[tuple[bytes, bytes]]
 # Once it is set, /readyz fails and every answer says `Connection: close`.
 STOPPING = threading.Event()
@@ -38,13 +41,17 @@ class Reply(NamedTuple):
     media_type: str = JSON
     status: int = 200
     headers: Headers = ()
+    # What follows `body`, in an answer that is streamed. It takes time to go through.
+    rest: Iterator[bytes] | None = None
 
 
 class Exchange:
     """Handlers fill in `route`, `model`, `version` and `seed` as they learn them, for the log and the metrics."""
 
-    def __init__(self, scope: Scope, receive: Receive) -> None:
-        self.started = perf_counter()
+    def __init__(self, scope: Scope, receive: Receive, budget: Budget) -> None:
+        # The deadline counts from the start, and afresh for reading the answer.
+        self.started = self.timed_from = perf_counter()
+        self.claim = Claim(budget)
         self.method: str = scope["method"]
         self.path: str = scope["path"]
         self.headers: dict[bytes, bytes] = dict(scope["headers"])

@@ -5,10 +5,13 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from time import perf_counter
 from typing import TypeVar
 
+from forebay.core.memory import granted_by
 from forebay.core.stopping import checkpoint, stop_when
+from service.budget import Claim
 from service.exchange import Exchange, RefusalError
 from service.metrics import QUEUE_WAIT, STOPPED, labelled
 
@@ -32,17 +35,18 @@ class Lane:
 
         def guarded() -> T:
             labelled(QUEUE_WAIT, self._name).observe(perf_counter() - queued)
-            with stop_when(lambda: unwanted):
+            with stop_when(lambda: unwanted), granted_by(exchange.claim.hold):
                 checkpoint()
                 return work()
 
-        # A place is held until the thread is done with it, whether or not anybody still waits.
+        # A place and the memory are held until the thread is done with them, whether or not anybody still waits.
         self._room -= 1
+        exchange.claim.join()
         result = asyncio.get_running_loop().run_in_executor(self._pool, guarded)
-        result.add_done_callback(self._free)
+        result.add_done_callback(partial(self._free, exchange.claim))
         leaving = asyncio.ensure_future(exchange.caller_leaves())
         try:
-            left = exchange.started + self._deadline - perf_counter()
+            left = exchange.timed_from + self._deadline - perf_counter()
             await asyncio.wait((result, leaving), timeout=left, return_when=asyncio.FIRST_COMPLETED)
             if result.done():
                 return result.result()
@@ -54,7 +58,8 @@ class Lane:
             unwanted = True
             leaving.cancel()
 
-    def _free(self, result: asyncio.Future[T]) -> None:
+    def _free(self, claim: Claim, result: asyncio.Future[T]) -> None:
+        claim.leave()
         self._room += 1
         if not result.cancelled():
             result.exception()  # marks it as seen, when the caller is gone

@@ -8,9 +8,10 @@ from http import HTTPStatus
 import orjson
 from pydantic import BaseModel, Field, ValidationError
 
-from forebay.errors import ArchiveError, ForebayError, NotFoundError, StoreError, UnknownModelError
+from forebay.errors import ArchiveError, ForebayError, NotFoundError, StoreError, TooLargeError, UnknownModelError
 from model_store import UNUSABLE
 from service import logs
+from service.budget import BusyError
 from service.exchange import Exchange, RefusalError, Reply
 
 PROBLEM = "application/problem+json"
@@ -27,6 +28,8 @@ class Problem(BaseModel):
 
 def reply_to(error: Exception, exchange: Exchange) -> Reply:
     status, detail = _explain(error, exchange)
+    # The frames hold the request's memory, and a cycle would keep them until the collector next came by.
+    traceback.clear_frames(error.__traceback__)
     detail = detail.encode(errors="replace").decode()
     headers = list(error.headers) if isinstance(error, RefusalError) else []
     if status == 503:
@@ -39,9 +42,19 @@ def reply_to(error: Exception, exchange: Exchange) -> Reply:
     return Reply(orjson.dumps(problem | {"field": field} if field else problem), PROBLEM, status, headers)
 
 
+def note_cut_short(error: Exception, exchange: Exchange) -> None:
+    """An answer that has begun cannot become a problem document. Its caller sees a broken connection."""
+    exchange.status, _ = (499, "") if isinstance(error, TimeoutError) else _explain(error, exchange)
+    traceback.clear_frames(error.__traceback__)
+
+
 def _explain(error: Exception, exchange: Exchange) -> tuple[int, str]:
     if isinstance(error, RefusalError):
         return error.status, str(error)
+    if isinstance(error, BusyError):
+        return 503, str(error)
+    if isinstance(error, TooLargeError) and error.field is None:
+        return 413, str(error)
     if isinstance(error, UnknownModelError):
         return 404, f"model: {error}"
     if isinstance(error, NotFoundError):

@@ -21,10 +21,16 @@ class ServiceSettings(Settings):
     reload_interval_s: float = Field(1.0, ge=0.05, allow_inf_nan=False)
     model_memory_mb: float = Field(1024, gt=0, allow_inf_nan=False)
     max_body_mb: float = Field(32, gt=0, allow_inf_nan=False)
+    request_memory_mb: float | None = Field(None, ge=1, allow_inf_nan=False)
     prediction_queue: int = Field(4096, ge=1)
     simulation_threads: int = Field(2, ge=1)
     simulation_queue: int = Field(64, ge=0)
     deadline_s: float = Field(60, gt=0, allow_inf_nan=False)
+
+    @property
+    def request_memory(self) -> float:
+        """The budget in megabytes. Unless it is set, it grows with the limit on a body."""
+        return self.request_memory_mb or max(1024, 8 * self.max_body_mb)
 
     @field_validator("api_keys", "metrics_key")
     @classmethod

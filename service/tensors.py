@@ -86,9 +86,11 @@ def encode(heading: dict[str, Any], outputs: dict[str, np.ndarray], request: Inf
             raw.append(values.astype(_TYPES[datatype]).tobytes())
             tensor["parameters"] = {"binary_data_size": len(raw[-1])}
         else:
-            tensor["data"] = values.ravel().tolist()
+            tensor["data"] = values.ravel() if values.dtype in (bool, float) else values.ravel().tolist()
         described.append(tensor)
-    header = orjson.dumps(heading | ({"id": request.id} if request.id else {}) | {"outputs": described})
+    header = orjson.dumps(
+        heading | ({"id": request.id} if request.id else {}) | {"outputs": described}, option=orjson.OPT_SERIALIZE_NUMPY
+    )
     if not raw:
         return Reply(header)
     return Reply(b"".join([header, *raw]), "application/octet-stream", headers=[(HEADER_LENGTH, b"%d" % len(header))])

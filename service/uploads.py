@@ -6,9 +6,11 @@ import base64
 from datetime import date
 from typing import Any, Literal
 
+import numpy as np
 import orjson
 from pydantic import BaseModel, Field
 
+from forebay.core.memory import reserve
 from forebay.core.models import Model
 from forebay.core.questions import Part
 from forebay.core.routes import parse_json
@@ -19,7 +21,8 @@ from forebay.records.limits import MOST_COLUMNS
 from forebay.records.writing import time_texts
 
 PATH, REQUEST_PATH = "/v1/records/read", "/v1/records/request"
-_MOST_VALUES = 5_000_000
+# Memory for each number of the answer, as an array and as text. A time takes as much as three.
+_VALUE_BYTES = 40
 
 
 class File(Part):
@@ -103,14 +106,13 @@ def read(body: bytes) -> bytes:
     except RecordsError as error:
         raise InputError(str(error), "content") from None
     frame = records.frame
-    if frame.size > _MOST_VALUES:
-        raise InputError(f'it holds {frame.size:,} values, past the limit of {_MOST_VALUES:,}; set "step"', "content")
+    reserve("answer", (frame.size + 3 * len(frame)) * _VALUE_BYTES, "content", 'set "step", or split the file')
     if "date" in frame.columns:
         remedy = "rename it, or name it as the time_column"
         raise InputError(
             f"{upload.name} has a series called 'date', which a history keeps for its dates; {remedy}", "content"
         )
-    history = {str(name): frame[name].tolist() for name in frame.columns}
+    history = {str(name): np.ascontiguousarray(frame[name]) for name in frame.columns}
     history = {"date": time_texts(frame.index.to_numpy()).tolist()} | history
     # orjson writes NaN as null, which is how a history says "missing".
-    return orjson.dumps({"history": history, "notes": records.summary.notes()})
+    return orjson.dumps({"history": history, "notes": records.summary.notes()}, option=orjson.OPT_SERIALIZE_NUMPY)

@@ -23,6 +23,7 @@ from service import logs, metrics
 from service.answering import Answerer
 from service.api import build_api
 from service.gateway import Gateway
+from service.pooling import Pool
 from service.registry import Registry
 from service.settings import ServiceSettings
 
@@ -30,7 +31,7 @@ from service.settings import ServiceSettings
 class Worker:
     def __init__(self, settings: ServiceSettings) -> None:
         logs.start()
-        metrics.forget_dead_workers()
+        self._pool = Pool()
         routes = all_routes()
         threads = int(os.environ.get("OMP_NUM_THREADS", "1"))
         torch.set_num_threads(threads)
@@ -39,10 +40,10 @@ class Worker:
         sys.setswitchinterval(0.0005)
         self._registry = Registry(ModelStore(settings.store), pick_device(settings.device), settings.model_memory_mb)
         answerer = Answerer(self._registry, settings)
-        api = build_api(self._registry, answerer, routes, Board(Archive()))
+        api = build_api(self._registry, answerer, routes, Board(Archive()), self._pool)
         self.gateway = Gateway(settings, answerer.handlers(routes), api)
         self._interval = settings.reload_interval_s
-        for job in (self._follow_store, self._watch):
+        for job in (self._follow_store, self._watch, self._share_metrics, self.gateway.budget.keep_trimming):
             threading.Thread(target=job, daemon=True).start()
 
     def stop(self) -> None:
@@ -70,12 +71,20 @@ class Worker:
             gc.freeze()
         return 0
 
+    def _share_metrics(self) -> None:
+        while True:
+            started = time.thread_time()
+            self._pool.share()
+            # With a thousand models a copy takes a while, and must not take the worker's time.
+            time.sleep(max(0.5, 100 * (time.thread_time() - started)))
+
     def _watch(self) -> None:
         # `forebay serve` passes its id, as it may die before this worker has finished its imports.
         supervisor = int(os.environ.get("_FOREBAY_SUPERVISOR", os.getppid()))
         while os.getppid() == supervisor or os.name != "posix":
             self._registry.note_silence(self._interval + 30)
             metrics.MEMORY.set(psutil.Process().memory_info().rss)
+            metrics.RESERVED.set(self.gateway.budget.held)
             time.sleep(0.5)
         # The supervisor was killed outright, and nobody else will stop this worker.
         os.kill(os.getpid(), signal.SIGTERM)

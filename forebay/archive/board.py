@@ -11,6 +11,7 @@ from math import inf
 from typing import Any, get_args
 
 import numpy as np
+import orjson
 import pandas as pd
 import sqlalchemy as sql
 
@@ -20,11 +21,14 @@ from forebay.archive.periods import Period
 from forebay.archive.scoring import by_lead, score_alert, scored_cases
 from forebay.archive.series import NOTHING, Key, believed, seconds, time_texts
 from forebay.archive.tables import alerts, deliveries, runs, sites
+from forebay.core.memory import reserve
 from forebay.errors import NotFoundError, nearest_names
 from forebay.records.options import parse_zone
 
 _EVER = -(2**40)
 _SHOWN = [runs.c[name] for name in views.Forecast.model_fields]
+# Memory for a reading in an answer, and for each byte of a run's JSON once it is parsed and answered with.
+_SHOWN_READING_BYTES, _PARSED_BYTES = 300, 16
 _LARGEST_ID = 2**31 - 1
 
 
@@ -50,7 +54,7 @@ class Board:
         """Newest first."""
         with self._site(name) as (connection, site):
             query = sql.select(*_SHOWN).where(*_issued(site, period), runs.c.model.is_not(None))
-            rows = connection.execute(query.order_by(runs.c.issued_at.desc()).limit(limit))
+            rows = _fetched(connection.execute(query.order_by(runs.c.issued_at.desc()).limit(limit)), "limit")
             return [views.Forecast(**row._asdict()) for row in rows]
 
     def forecast(self, name: str, issued_at: str) -> views.WholeForecast:
@@ -97,7 +101,7 @@ class Board:
         """Of the forecasts and alerts that were issued in the period, and the events that became known in it."""
         with self._site(name) as (connection, site):
             query = sql.select(runs.c.issued_at, runs.c.status, runs.c.cases).where(*_issued(site, period))
-            rows = connection.execute(query).all()
+            rows = _fetched(connection.execute(query), "from")
             began = connection.scalar(sql.select(sql.func.min(runs.c.issued_at)).where(runs.c.site_id == site.id))
             readings = series.load(connection, site.id, {"observed": _EVER, "doubted": _EVER})
             raised = connection.execute(sql.select(alerts).where(alerts.c.site_id == site.id)).all()
@@ -123,6 +127,7 @@ class Board:
             since = seconds(start) if start else _EVER
             recent = seconds(end or site.due) - series.SPANS["month"]
             found = series.load(connection, site.id, {"observed": since, "doubted": since, "forecast": recent})
+        reserve("answer", sum(map(len, found.values())) * _SHOWN_READING_BYTES, "from", "ask for a shorter period")
         shown = []
         for (role, own), one in sorted(found.items(), key=lambda item: item[0].role != "observed"):
             one = one[one.known <= (round(end.timestamp()) if end else inf)]
@@ -193,6 +198,17 @@ class Board:
                 known = connection.scalars(sql.select(sites.c.name).where(has_run))
                 raise NotFoundError(f"unknown site {name[:100]!r}.{nearest_names(name[:100], known)}")
             yield connection, row
+
+
+def _fetched(result: sql.Result[Any], field: str) -> list[sql.Row[Any]]:
+    """Runs, whose answers may be of any size. Memory is reserved as they come."""
+    rows: list[sql.Row[Any]] = []
+    size = 0
+    for part in result.partitions(20):
+        size += len(orjson.dumps([tuple(row) for row in part], default=str))
+        reserve("runs", size * _PARSED_BYTES, field, "ask for fewer forecasts")
+        rows += part
+    return rows
 
 
 def _issued(site: sql.Row[Any], period: Period) -> list[Any]:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from forebay.archive import tables
 from forebay.archive.database import Archive
+from forebay.core.memory import reserve
 
 # observed   what was measured
 # forecast   what someone else forecast, such as the weather
@@ -21,6 +22,8 @@ from forebay.archive.database import Archive
 # doubted    observed values that the checks made missing. They are not scored, unless they are revised
 Role = Literal["observed", "forecast", "heard", "doubted"]
 Step = Literal["instant", "day", "month"]
+# Readings are fetched so many at a time, and each then takes so much memory.
+_ROWS_AT_ONCE, _READING_BYTES = 20_000, 128
 DAY = 86_400
 # The longest that a step lasts, in seconds.
 SPANS = {"instant": 0, "day": DAY, "month": 31 * DAY}
@@ -138,7 +141,7 @@ def outcomes(readings: Readings, names: ArrayLike, times: ArrayLike, leads: Arra
 def load(connection: sql.Connection, site_id: int, since: Mapping[Role, int]) -> Readings:
     """The series of each role in `since`, from the moment of becoming known that it gives."""
     found: Readings = {}
-    rows = tables.readings.c
+    rows, count = tables.readings.c, 0
     for one in connection.execute(sql.select(tables.series).where(tables.series.c.site_id == site_id)).all():
         if one.role not in since:
             continue
@@ -147,7 +150,11 @@ def load(connection: sql.Connection, site_id: int, since: Mapping[Role, int]) ->
         bounds = [rows.issued >= early] if one.role == "forecast" else [rows.issued == 0, rows.time >= early]
         query = sql.select(rows.issued, rows.time, rows.known, rows.value)
         query = query.where(rows.series_id == one.id, *bounds, rows.known >= first).order_by(rows.issued, rows.time)
-        cells = np.fromiter(chain.from_iterable(connection.execute(query).all()), float).reshape(-1, 4).T
+        parts = [np.empty(0)]
+        for part in connection.execute(query).partitions(_ROWS_AT_ONCE):
+            reserve("readings", (count := count + len(part)) * _READING_BYTES, "from", "ask for a shorter period")
+            parts.append(np.fromiter(chain.from_iterable(part), float))
+        cells = np.concatenate(parts).reshape(-1, 4).T
         issued, time, known = cells[:3].astype(np.int64)
         found[Key(one.role, one.name)] = Series(one.step, issued, time, known, cells[3])
     return found

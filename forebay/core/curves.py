@@ -23,8 +23,8 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from forebay.core.memory import ANSWER_VALUE, reserve
 from forebay.core.specs import UNBOUNDED
-from forebay.errors import InputError
 
 # The knots below the median, in ten-thousandths. They are closer in the tails, where people set their limits.
 _LOWER = np.array([1, 10, 25, 50, 100, 175, 250, 350, 500, 750, 1000, 1500, 2000, 2500, 3000, 3500, 4000, 4500])
@@ -33,8 +33,8 @@ KNOTS = np.concatenate([_LOWER, [5000], 10_000 - _LOWER[::-1]]) / 10_000
 # The knots' normal scores, and the index of the median among the knots.
 SCORES = ndtri(KNOTS)
 MEDIAN = len(_LOWER)
-# The most quantiles and chances that one answer may hold, which bounds a request's memory.
-_MOST_VALUES = 5_000_000
+# One case's inputs, curve and place in the answer.
+_CASE_BYTES = 2000
 
 
 def at_scores(curves: np.ndarray, scores: np.ndarray) -> np.ndarray:
@@ -110,10 +110,9 @@ class CurveQuestion(Protocol):
 
 
 def check_size(cases: int, question: CurveQuestion) -> None:
-    """Refuses, before any work, an answer too large to build."""
-    values = cases * (len(question.levels) + len(question.thresholds))
-    if values > _MOST_VALUES:
-        raise InputError(f"the answer would hold {values:,} values, and the limit is {_MOST_VALUES:,}", "levels")
+    """Reserves the memory of an answer, before any work."""
+    values = len(question.levels) + len(question.thresholds)
+    reserve("answer", cases * (_CASE_BYTES + ANSWER_VALUE * values), "levels", "ask for fewer, or for fewer cases")
 
 
 def read_out(

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import orjson
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
+from forebay.core.large_json import json_pieces, parse_large
 from forebay.core.models import Model
 from forebay.core.questions import Answer, Question
 from forebay.core.specs import Spec
@@ -21,11 +22,15 @@ from forebay.errors import InputError
 from forebay.records import Source
 
 BodyT = TypeVar("BodyT", bound=BaseModel)
+# Beyond so many bytes, a body's values are counted before it is parsed.
+LARGE_BODY = 2**17
 
 
 def parse_json(form: type[BodyT], body: bytes | str) -> BodyT:
     try:
-        return form.model_validate_json(body)
+        if len(body) <= LARGE_BODY:
+            return form.model_validate_json(body)
+        return cast(BodyT, parse_large(form, body.encode(errors="surrogatepass") if isinstance(body, str) else body))
     except ValidationError as error:
         field, complaint = faults(error)[0]
         close = get_close_matches(field, form.model_fields, n=1) if complaint == "unknown key" else []
@@ -67,10 +72,16 @@ class Route:
 
     def with_table(self, answer: Answer) -> bytes:
         """JSON of the whole `answer`, and of its `table` as a list of `[column name, values]`."""
+        return b"".join(self.pieces_with_table(answer))
+
+    def pieces_with_table(self, answer: Answer) -> Iterator[bytes]:
         table = self.as_table(answer)
-        columns = [(str(name), values.tolist()) for name, values in table.items()]
-        whole = orjson.Fragment(answer.__pydantic_serializer__.to_json(answer))
-        return orjson.dumps({"answer": whole, "table": columns}, default=str)
+        yield b'{"answer":'
+        yield from json_pieces(answer)
+        yield b',"table":['
+        for place, (name, values) in enumerate(table.items()):
+            yield b"," * (place > 0) + orjson.dumps((str(name), values.tolist()), default=str)
+        yield b"]}"
 
     def parse(self, body: bytes | str) -> Question:
         return parse_json(self.question, body)

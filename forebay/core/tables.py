@@ -39,7 +39,7 @@ def quantiles_in(table: pd.DataFrame) -> tuple[list[float], np.ndarray]:
 
 def prediction_table(answer: Any) -> pd.DataFrame:
     """A row for each of an answer's `predictions`: its single values, its quantiles and its exceedance."""
-    rows = [prediction.model_dump() for prediction in answer.predictions]
+    rows = [vars(prediction) for prediction in answer.predictions]
     single = [name for name in rows[0] if not any(isinstance(row[name], list | dict) for row in rows)]
     columns: dict[str, Any] = {name: [row[name] for row in rows] for name in single}
     columns = {name: values for name, values in columns.items() if any(value is not None for value in values)}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from datetime import date
 
 from pydantic import ValidationError
@@ -12,16 +11,16 @@ from pydantic_core import ErrorDetails
 FIRST_DAY, LAST_DAY = date(1800, 1, 1), date(2200, 12, 31)
 _MOST_SHOWN = 5
 _LONGEST_NAME = 80
+# Stands in for a required field that was not given.
+ABSENT = object()
 
 
 def faults(error: ValidationError) -> list[tuple[str, str]]:
     """The first few (field, complaint) pairs. The field is a dotted path, empty for a fault of the whole document."""
-    # A large body can hold a million faults, and as Python objects they would take a gigabyte. So only some are read.
-    text, place = error.json(include_url=False, include_input=False, include_context=False), 0
-    found: list[ErrorDetails] = []
-    for _ in range(min(error.error_count(), 1000)):
-        fault, place = json.JSONDecoder().raw_decode(text, place + 1)
-        found.append(fault)
+    found = error.errors(include_url=False, include_context=False)
+    for fault in found:
+        if fault["input"] is ABSENT:
+            fault["type"] = "missing"
     # A misspelt key also makes the right one "missing"; the misspelling is the cause, so it comes first.
     found.sort(key=lambda fault: fault["type"] != "extra_forbidden")
     return list(dict.fromkeys((_field(fault), _complaint(fault)) for fault in found[:_MOST_SHOWN]))

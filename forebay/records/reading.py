@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -52,8 +53,8 @@ def read_series(
     names = [source_name(path) for path in paths]
     wanted = [options.column(name).source or name for name in [*(columns or options.columns), *optional]]
     found = []
-    for name, path in zip(names, paths, strict=True):
-        found += _offers(path, wanted, options, until, limits, log.of(name))
+    for place, (name, path) in enumerate(zip(names, paths, strict=True)):
+        found += _offers(path, wanted, options, until, replace(limits, file=place), log.of(name))
     series = _series(found, names, columns, optional, step, options, until, log)
     return _table(series, names, step, options, aggregate, limits, log)
 

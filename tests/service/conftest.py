@@ -15,7 +15,7 @@ def guarded(samples, tmp_path_factory):
     for name in ("little-nerang", "lake-level"):
         upkeep.copy(samples.store, store, samples.manifest(name).name)
     limits = {"MAX_BODY_MB": 1, "SIMULATION_THREADS": 1, "SIMULATION_QUEUE": 2, "PREDICTION_QUEUE": 30}
-    limits |= {"DEADLINE_S": 6, "RELOAD_INTERVAL_S": 0.1}
+    limits |= {"DEADLINE_S": 6, "RELOAD_INTERVAL_S": 0.1, "REQUEST_MEMORY_MB": 128}
     settings = {f"FOREBAY_{name}": str(value) for name, value in limits.items()}
     with Server(folder / "store", folder, **KEYS, **settings, **gate.settings) as running:
         running.client.headers.update(bearer(KEY))

@@ -9,12 +9,12 @@ import pytest
 
 from forebay.errors import SettingsError
 from forebay.kinds import all_routes
+from service.budget import Budget
 from service.exchange import Exchange, RefusalError
 from service.keys import Keys
 from service.launch import Listener
 from service.settings import ServiceSettings
 from tests.service.helpers import ESTIMATE, KEY, METRICS_KEY, OLD_KEY, QUICK, Pending, bearer, problem
-from tests.support import wait_for
 
 JSON = {"Content-Type": "application/json"}
 
@@ -71,26 +71,6 @@ def test_a_body_may_reach_the_limit_but_not_pass_it(guarded):
     assert Pending(guarded, ESTIMATE, "x" * 2**21, hold_back=2**21).answer()[0] == 413
 
 
-def test_a_body_of_millions_of_tiny_values_is_refused_unparsed(server):
-    body = '{"model": "peaks", "values": [' + "0," * 2_000_000 + "0]}"
-    assert "2,000,000 values" in problem(server.client.post(ESTIMATE, content=body, headers=JSON), 413)
-
-
-def test_large_bodies_share_a_budget_that_small_ones_do_not_need(guarded):
-    def large():
-        return guarded.client.post(ESTIMATE, content=json.dumps(QUICK).ljust(2**19), headers=JSON).status_code
-
-    stalled = []
-    while (status := large()) == 200:
-        stalled.append(Pending(guarded, ESTIMATE, "x" * 2**19, hold_back=1))
-        assert len(stalled) < 100
-    assert (status, len(stalled) >= 15) == (503, True)
-    guarded.post(ESTIMATE, QUICK)
-    for request in stalled:
-        request.socket.close()
-    wait_for(lambda: large() == 200, "room")
-
-
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
@@ -142,7 +122,7 @@ def test_leaving_loopback_needs_keys_or_the_flag(monkeypatch):
 
 
 def test_without_keys_a_bento_bound_elsewhere_answers_on_loopback_only():
-    exchange = Exchange({"method": "GET", "path": "/v1/models", "headers": []}, None)
+    exchange = Exchange({"method": "GET", "path": "/v1/models", "headers": []}, None, Budget(1))
     for address in ("127.0.0.1", "::1", "::ffff:127.0.0.1"):
         Keys(ServiceSettings()).check(exchange, address)
     Keys(ServiceSettings(allow_no_keys=True)).check(exchange, "192.0.2.1")

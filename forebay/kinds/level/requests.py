@@ -12,6 +12,7 @@ import numpy as np
 from forebay.checks import Review, StatedUnits
 from forebay.checks.units import column_unit
 from forebay.core import curves
+from forebay.core.memory import reserve
 from forebay.errors import InputError
 from forebay.kinds.level.cases import FIRST_DAY
 from forebay.kinds.level.ensembles import summarise
@@ -19,6 +20,8 @@ from forebay.kinds.level.model import LevelModel
 from forebay.kinds.level.questions import LevelQuestion, in_utc
 
 _FIRST_DAY = FIRST_DAY.tolist()
+# Memory for each issue time's window, and for each of its chances.
+_WINDOW_BYTES, _CHANCE_BYTES = 1000, 48
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -49,6 +52,7 @@ def prepare(model: LevelModel, question: LevelQuestion) -> Prepared:
         forecast, initial = (nan if value is None else value for value in (given.forecast, given.initial))
         day = _FIRST_DAY[time.month] + time.day - 1
         rows.append((day, given.lead_hours, forecast, initial, time.toordinal() - _EPOCH, window))
+    reserve("windows", len(windows) * (_WINDOW_BYTES + _CHANCE_BYTES * 2 * len(question.thresholds)), "thresholds")
     review, ensemble = Review(question.accept), None
     # A version that was not trained on members needs them only where there is no forecast.
     used = [given.members if model.ensemble or given.forecast is None else None for given in question.forecasts]

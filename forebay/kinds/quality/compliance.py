@@ -13,6 +13,7 @@ from torch import Tensor
 from forebay.checks import Review
 from forebay.core.curves import exceedance
 from forebay.core.devices import make_generator
+from forebay.core.memory import reserve
 from forebay.core.questions import seed_or_new
 from forebay.core.stopping import checkpoint
 from forebay.core.wording import counted
@@ -24,6 +25,8 @@ from forebay.kinds.quality.requests import checked_days, read_history, stated_un
 
 _MOST_VALUES = 200_000_000
 _VALUES_AT_ONCE = 4_000_000
+# Memory for each of those values, and for each day's forecast.
+_VALUE_BYTES, _DAY_BYTES = 48, 2000
 
 
 def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
@@ -40,6 +43,7 @@ def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
     count, simulations = len(days.dates), question.simulations
     if count * simulations > _MOST_VALUES:
         raise InputError(f"{count:,} days allow at most {_MOST_VALUES // count:,} simulations", "simulations")
+    reserve("paths", _VALUE_BYTES * min(count * simulations, _VALUES_AT_ONCE) + _DAY_BYTES * count, "simulations")
     if count < question.window_days:
         warnings.append(
             f"the rule's window is {counted(question.window_days, 'day')} (`window_days`), "

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import torch
 
+from forebay.core.memory import reserve
 from forebay.core.stopping import checkpoint
 from forebay.kinds.storage.draws import BANDS, LONGEST_ROW, Draws, Odds
 from forebay.kinds.storage.questions import ReleaseRule
@@ -18,6 +19,8 @@ from forebay.kinds.storage.volume import Season, rescale
 _LARGEST_VOLUME = 1e20
 # Path-weeks that are simulated at once: 6 MB in float32, which bounds a request's memory.
 _VALUES_IN_A_CHUNK = 1_500_000
+# Memory for each of them, with the copies that routing and counting make.
+_VALUE_BYTES = 40
 # Traces that leave less of a season than this to the model are scaled themselves, or a few weeks would bear it all.
 _LEAST_FREE = 0.5
 
@@ -97,6 +100,7 @@ class Catchment(ABC):
         sample = self._from_tables(scenario) if tabulated else self._reshaped(scenario)
         draws, rule = Draws(seed, self.device), scenario.rule
         step = min(LONGEST_ROW, _VALUES_IN_A_CHUNK // scenario.span)
+        reserve("paths", min(step, paths) * scenario.span * _VALUE_BYTES, "simulations")
         for done in range(0, paths, step):
             checkpoint()
             gains, inflows = sample(draws, min(step, paths - done))

@@ -10,6 +10,7 @@ import pandas as pd
 import torch
 
 from forebay.core.level_table import level_at
+from forebay.core.memory import reserve
 from forebay.core.stopping import checkpoint
 from forebay.kinds.storage.answers import sampling_error, summarise
 from forebay.kinds.storage.balance import critical_withdrawal, route, scale_of
@@ -46,6 +47,7 @@ def safe_withdrawal(model: StorageModel, question: SafeWithdrawalQuestion) -> Sa
         run = replace(run, limits=run.limits.changed(min(floors), None, None), floors=floors if floor is floors else ())
     paths, capacity = question.simulations, run.limits.capacity
 
+    reserve("withdrawals", 4 * paths, "simulations")
     critical, first = _critical_rates(model, run, floors, pattern)
 
     most = float(critical[min(math.floor(question.max_risk * paths + 1e-9), paths - 1)])

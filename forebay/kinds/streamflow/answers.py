@@ -7,17 +7,14 @@ import pandas as pd
 
 from forebay.checks import Review, StatedUnits
 from forebay.checks.units import column_unit
+from forebay.core.memory import ANSWER_VALUE, reserve
 from forebay.core.questions import seed_or_new
 from forebay.core.stopping import checkpoint
-from forebay.core.wording import counted
-from forebay.errors import InputError
 from forebay.kinds.streamflow.generator import Generator
 from forebay.kinds.streamflow.model import StreamflowModel
 from forebay.kinds.streamflow.questions import GenerateQuestion, Traces
 from forebay.kinds.streamflow.requests import in_own_unit, month_labels, read_outset, unit_fields, unseen_flows
 
-# Each month of a trace is a list, which takes as much memory as two more flows.
-_MOST_VALUES = 10_000_000
 # Flows are rounded to about this many digits of a site's high flows. Further digits are noise, and would double the
 # size of the answer.
 _DIGITS = 7
@@ -26,13 +23,11 @@ _DIGITS = 7
 def generate(model: StreamflowModel, question: GenerateQuestion) -> Traces:
     """Check the request's recent flows, in the version's unit, and make traces that go on from them."""
     generator = model.generator
-    most = _MOST_VALUES // (question.months * (len(generator.sites) + 2))
-    if question.traces > most:
-        remedy = "ask for the others with another seed"
-        raise InputError(
-            f"one answer holds at most {counted(most, 'trace')} of this length; {remedy}",
-            "traces" if most else "months",
-        )
+    # Each month of a trace is a list, which takes as much memory as two more flows.
+    values = question.months * (len(generator.sites) + 2)
+    reserve("answer", values * ANSWER_VALUE, "months")
+    remedy = "ask for some now, and for the others with another seed"
+    reserve("answer", question.traces * values * ANSWER_VALUE, "traces", remedy)
     outset, review = read_outset(generator, question.start, question.recent), Review(question.accept)
     if question.units:
         own = model.spec.unit or column_unit(model.spec, generator.sites[0], {})

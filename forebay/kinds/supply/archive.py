@@ -15,6 +15,7 @@ from torch import Tensor
 
 from forebay.core.columns import Columns
 from forebay.core.devices import HOST
+from forebay.core.memory import reserve
 from forebay.core.models import State
 from forebay.kinds.supply.dates import PER_MONTH, SLOTS
 
@@ -24,6 +25,8 @@ FEWEST_YEARS = 5
 _RECENT_YEARS = 3
 # About so many numbers make a batch, which bounds the memory.
 _CHUNK_VALUES = 600_000
+# Memory for each of them while a batch is worked on, and how many times that it takes with gradients.
+_VALUE_BYTES, _GRADIENT_COST = 120, 5
 
 
 @dataclass(frozen=True)
@@ -124,12 +127,14 @@ class Archive:
         readings = np.full((len(site), self.links.shape[1], len(self.readings)), value)
         return ForecastInputs(site, slot, np.zeros(len(site)), monthly, readings)
 
-    def batches(self, cases: ForecastInputs) -> Iterator[tuple[np.ndarray, Batch]]:
+    def batches(self, cases: ForecastInputs, *, gradients: bool = False) -> Iterator[tuple[np.ndarray, Batch]]:
         """Batches of bounded size, each with the places of its cases. Sites of like size go together, to pad little."""
         depth, width = self._depth[cases.site] + 1, self._width[cases.site]
         sizes = depth * (cases.monthly[0].size + width * len(self.readings) + depth)
-        order = np.argsort(sizes, kind="stable")
-        for chosen in np.split(order, np.flatnonzero(np.diff(np.cumsum(sizes[order]) // _CHUNK_VALUES)) + 1):
+        order, dearer = np.argsort(sizes, kind="stable"), _GRADIENT_COST if gradients else 1
+        most = _CHUNK_VALUES // dearer
+        reserve("batch", min(sizes.sum(), most + sizes.max()) * _VALUE_BYTES * dearer, "forecasts")
+        for chosen in np.split(order, np.flatnonzero(np.diff(np.cumsum(sizes[order]) // most)) + 1):
             yield chosen, self._batch(cases.take(chosen))
 
     def _batch(self, cases: ForecastInputs) -> Batch:

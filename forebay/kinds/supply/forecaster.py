@@ -72,7 +72,7 @@ class Forecaster:
         """
         monthly, readings = np.zeros_like(cases.monthly), np.zeros_like(cases.readings)
         with torch.inference_mode(False), torch.enable_grad():
-            for chosen, batch in self.archive.batches(cases):
+            for chosen, batch in self.archive.batches(cases, gradients=True):
                 checkpoint()
                 if isinstance(self._method, Attention):
                     monthly[chosen] = self._method.effects(batch).detach().cpu().numpy()

@@ -11,6 +11,7 @@ import numpy as np
 from forebay.checks import Review, StatedUnits
 from forebay.checks.units import column_unit
 from forebay.core.curves import check_size
+from forebay.core.memory import ANSWER_VALUE, reserve
 from forebay.core.questions import DataIssue
 from forebay.core.wording import listing
 from forebay.core.years import water_year
@@ -20,7 +21,8 @@ from forebay.kinds.supply.dates import PER_MONTH, months_of, slots_of
 from forebay.kinds.supply.model import SupplyModel
 from forebay.kinds.supply.questions import SupplyForecast, SupplyQuestion
 
-_MOST_EXPLAINED = 500_000
+# Memory for each input that is ranked.
+_EXPLAINED_BYTES = 800
 # The things that each warning is about. Dictionaries keep their order, and list each thing once.
 _Ignored = defaultdict[str, dict[str, None]]
 
@@ -40,6 +42,7 @@ def prepare(model: SupplyModel, question: SupplyQuestion) -> Prepared:
     """Read the request's rows into arrays in the version's units, and check them against the past years."""
     forecasts, start = question.forecasts, model.spec.water_year_start_month
     check_size(len(forecasts), question)
+    reserve("percents", len(forecasts) * len(question.levels) * ANSWER_VALUE, "levels")
     days = np.array([forecast.issue_date for forecast in forecasts], dtype="datetime64[D]")
     slots, toward_next = slots_of(days, start)
     years = water_year(days, start)
@@ -56,11 +59,9 @@ def prepare(model: SupplyModel, question: SupplyQuestion) -> Prepared:
     review = Review(question.accept)
     model.checks.check_ages(review, cases, first_months)
     model.checks.check(review, cases, days, first_months)
-    if (
-        question.explain
-        and (count := np.isfinite(cases.monthly).sum() + np.isfinite(cases.readings).sum()) > _MOST_EXPLAINED
-    ):
-        raise InputError(f"{count:,} inputs would be ranked, and the limit is {_MOST_EXPLAINED:,}", "explain")
+    if question.explain:
+        count = np.isfinite(cases.monthly).sum() + np.isfinite(cases.readings).sum()
+        reserve("importance", count * _EXPLAINED_BYTES, "explain", "explain fewer forecasts at once")
     warnings = [f"{reason}: {listing(list(names))}" for reason, names in ignored.items()]
     return Prepared(question, cases, years, warnings, review.issues)
 

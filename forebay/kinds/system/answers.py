@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from forebay.core.memory import reserve
 from forebay.core.tables import in_last_row, quantile_columns, threshold_columns
 from forebay.kinds.streamflow.requests import month_labels
 from forebay.kinds.system.model import SystemModel
@@ -15,6 +16,8 @@ from forebay.kinds.system.tally import Tally
 
 _LEAST_CHANCE = 0.001
 _MONTHLY = ("failure_probability", "restriction_probability", "mean_shortfall", "mean_delivery")
+# Memory for each cell of the table, most of which are empty.
+_CELL_BYTES = 24
 
 
 def risk(model: SystemModel, question: RiskQuestion) -> Risk:
@@ -63,6 +66,9 @@ def as_table(answer: Risk) -> pd.DataFrame:
 
     Figures of the whole horizon are in a node's last row.
     """
+    rows = len(answer.months) * (len(answer.demands) + len(answer.minimum_flows) + len(answer.reservoirs))
+    columns = 10 + 2 * len(answer.levels) + sum(len(lake.thresholds) for lake in answer.reservoirs.values())
+    reserve("table", rows * columns * _CELL_BYTES, "levels", "ask for fewer, or for the answer without a table")
     last: dict[str, float] = {}
     tables: list[dict[str, Any]] = []
     for kind, uses in (("demand", answer.demands), ("minimum_flow", answer.minimum_flows)):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 
 from forebay.checks import StatedUnits
+from forebay.core.memory import ANSWER_VALUE, reserve
 from forebay.core.wording import counted
 from forebay.errors import InputError, nearest_names
 from forebay.kinds.streamflow.requests import unit_fields
@@ -13,8 +14,8 @@ from forebay.kinds.system.questions import RiskQuestion
 
 # In values for each trace and part of the network: at one time, which bounds memory, and in all, which bounds work.
 _MOST_AT_ONCE, _MOST_IN_ALL = 10_000_000, 1_000_000_000
-# In an answer, which keeps its JSON to some tens of MB.
-_MOST_QUANTILES = 2_000_000
+# Memory for each trace and part of the network.
+_PART_BYTES = 60
 # A spilling reservoir stands above its capacity, but not by more than this: beyond it, the unit is wrong.
 _MOST_SURCHARGE = 1.25
 
@@ -39,8 +40,11 @@ def check_size(model: SystemModel, question: RiskQuestion, runs: int) -> None:
             f"this network can be run with at most {counted(most, 'trace')} of {counted(question.months, 'month')}",
             field,
         )
-    if question.months * len(spec.reservoirs) * len(question.levels) > _MOST_QUANTILES:
-        raise InputError(f"the answer would hold over {_MOST_QUANTILES:,} quantiles; ask for fewer", "levels")
+    # A yield keeps its flows, to run them many times.
+    kept = 8 * question.months * len(model.generator.sites) * (runs > 1 or question.flows is not None)
+    reserve("traces", question.traces * (_PART_BYTES * _parts(model) + kept), "traces")
+    values = len(spec.reservoirs) * (len(question.levels) + 4) + 4 * len(spec.nodes)
+    reserve("answer", question.months * values * ANSWER_VALUE, "levels", "ask for fewer")
 
 
 def stated_units(model: SystemModel, question: RiskQuestion) -> StatedUnits:

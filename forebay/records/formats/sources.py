@@ -52,6 +52,7 @@ def _load(
 ) -> list[Grid]:
     limits.check_size(len(content), log)
     content = unpack(content, limits, log)
+    limits.reserve(size=len(content))
     if is_workbook(content):
         grids = _best_sheet(content, options, wanted, limits.in_memory(), log.of(log.file, "row"))
     else:

@@ -57,7 +57,7 @@ def test_strange_recent_flows_are_answered_and_flagged(model, flow):
         ({"recent": {"aldr": [1]}}, "recent: .*Did you mean 'alder'"),
         ({"start": "2030-13"}, "start: "),
         ({"months": 0}, "months: "),
-        ({"months": 6000, "traces": 6000}, "traces: one answer holds at most"),
+        ({"months": 6000, "traces": 6000}, "traces: the request would take about .* MB of memory"),
     ],
 )
 def test_bad_requests_name_the_field(model, changes, message):
