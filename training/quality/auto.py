@@ -124,7 +124,7 @@ def lasting_share(drift_variance: float, error_quantiles: np.ndarray) -> float:
 
     The day's own standard deviation sd is that of a normal with the quartiles of `error_quantiles`, at `spread.LEVELS`.
     """
-    quartiles = error_quantiles[[1, 3]]
+    quartiles = error_quantiles[[spread.LEVELS.index(0.25), spread.LEVELS.index(0.75)]]
     return float(drift_variance / (drift_variance + (np.ptp(quartiles) / _NORMAL_IQR) ** 2))
 
 

@@ -12,8 +12,8 @@ from forebay.kinds.quality.history import History
 from forebay.kinds.quality.questions import LEVELS
 from forebay.scores import mean_pinball
 from tests.training.quality.simulations import spec_with
-from training.quality import TRAINER
-from training.quality.auto import fit_auto
+from training.quality import TRAINER, spread
+from training.quality.auto import fit_auto, lasting_share
 from training.quality.cases import features_of, training_cases
 from training.quality.methods import fit
 from training.quality.published import fit_published
@@ -44,6 +44,14 @@ def test_calibration_finds_a_tail_that_the_spread_models_miss():
     later = frame.index > "2019-09-30"
     highest = at_levels(model.curves(model.all_days(History.from_frame(frame))[0][later]), [0.995])[:, 0]
     assert (frame["turbidity_ntu"][later] > highest).mean() < 0.009
+
+
+@pytest.mark.parametrize("skew", [0, 0.8, -0.8])
+def test_doubt_about_the_drift_is_weighed_against_both_sides_of_the_errors(skew):
+    """Skewed either way, these errors have the interquartile range of a normal with a variance of 4."""
+    normal = np.random.default_rng(0).normal(0, 2, 200_000)
+    errors = normal * (1 + skew * np.sign(normal))
+    assert lasting_share(1.0, spread.fit_constant(errors)["constant.errors"]) == pytest.approx(1 / (1 + 4), rel=0.04)
 
 
 def test_a_model_with_the_last_reading_is_scored_beside_persistence(tmp_path):
