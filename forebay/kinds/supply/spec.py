@@ -35,7 +35,9 @@ class SupplySpec(Spec):
         "to `target`, as with a rate, another unit or the other sign, it is only a predictor, and training says so.",
     )
     channels: list[str] = Field(
-        [], max_length=30, description="Further columns of `monthly` to predict from, such as snow and precipitation."
+        [],
+        max_length=30,
+        description="Up to 30 further columns of `monthly` to predict from, such as snow and precipitation.",
     )
     stations: DataFile | None = Field(
         None,
@@ -52,7 +54,7 @@ class SupplySpec(Spec):
         None,
         min_length=1,
         max_length=10,
-        description="The columns of `stations` to use. Left out, they are all that hold numbers.",
+        description="The columns of `stations` to use, up to 10. Left out, they are all that hold numbers.",
     )
     units: dict[str, str] = Field(
         {},
