@@ -76,10 +76,12 @@ nav:
           - methods/quality-ahead.md
           - methods/extremes.md
           - methods/storage.md
+          - methods/storage-seasons.md
           - methods/level.md
           - methods/supply.md
           - methods/streamflow.md
           - methods/system.md
+          - methods/study.md
       - The software:
           - methods/checks.md
           - methods/scada.md
