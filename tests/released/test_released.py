@@ -6,16 +6,18 @@ from pathlib import Path
 import pytest
 
 from forebay.core.devices import HOST
+from forebay.core.keys import hash_of, read_keys
 from forebay.core.names import Reference
 from forebay.kinds import load_spec
 from model_store import FORMAT, ModelStore, upkeep
+from tests.released.freeze import VERIFIED, studied
 from tests.support import ask
 from training.report.page import render
 
 HERE = Path(__file__).parent
-pytestmark = pytest.mark.parametrize(
-    "folder", [HERE / f"format_{n}" for n in range(1, FORMAT + 1)], ids=lambda f: f.name
-)
+FOLDERS = sorted(HERE.glob("format_*/"))
+each_release = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+since_the_first = pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
 
 
 def assert_holds(now, then, tolerance, path):
@@ -30,6 +32,7 @@ def assert_holds(now, then, tolerance, path):
         assert now == (pytest.approx(then, rel=tolerance, abs=tolerance) if isinstance(then, float) else then), path
 
 
+@each_release
 def test_every_version_opens_with_its_history_and_report(folder):
     store = ModelStore(str(folder / "store"))
     manifests = [store.manifest(Reference(name)) for name in store.names()]
@@ -40,6 +43,7 @@ def test_every_version_opens_with_its_history_and_report(folder):
     assert [move.version for move in store.history("little-nerang")] == [1, 2, 1]
 
 
+@each_release
 def test_specs_still_mean_what_they_did(folder):
     store = ModelStore(str(folder / "store"))
     for name in store.names():
@@ -47,6 +51,7 @@ def test_specs_still_mean_what_they_did(folder):
         assert_holds(spec.as_json(), store.manifest(Reference(name)).spec, 0, name)
 
 
+@each_release
 def test_answers_are_unchanged(folder):
     store = ModelStore(str(folder / "store"))
     for case in json.loads((folder / "answers.json").read_text()):
@@ -54,3 +59,17 @@ def test_answers_are_unchanged(folder):
         answer = ask(store.load(store.manifest(Reference(name)), HOST), case["body"], case["route"])
         # Rounding differs between processors, and in a simulation that can move a few paths across a limit.
         assert_holds(answer, case["answer"], 0.01 if "seed" in case["body"] else 1e-4, name)
+
+
+def test_every_format_is_kept():
+    assert {int(folder.name.split("_")[1]) for folder in FOLDERS} == set(range(1, FORMAT + 1))
+
+
+@since_the_first
+def test_reasons_verifications_keys_and_studies_are_kept(folder):
+    store = ModelStore(str(folder / "store"))
+    assert store.history(VERIFIED)[0].reason == "The first version."
+    assert store.last_verification(store.manifest(Reference(VERIFIED))).evidence.cases > 1000
+    keys = read_keys(folder / "keys.toml").key
+    assert {key.role: key.sha256 for key in keys} == {role: hash_of(role.encode()) for role in ("reader", "operator")}
+    assert_holds(studied(folder), json.loads((folder / "study.json").read_text()), 0.02, "study")
