@@ -5,22 +5,22 @@ from __future__ import annotations
 import codecs
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
+from forebay.core.models import Model
 from forebay.core.names import Reference
 from forebay.core.questions import Answer, Question
-from forebay.core.routes import BatchedRoute, Route, parse_json
+from forebay.core.routes import LARGE_BODY, BatchedRoute, Route, parse_json
 from forebay.kinds import KINDS, find_kind
 from service import uploads
-from service.batching import Batcher
+from service.batching import Batcher, prepare
 from service.exchange import Exchange, Handler, Reply
 from service.lanes import Lane
+from service.long_passes import LongPasses, Prepared
 from service.metrics import CASES, DATA_ISSUES, EXTRAPOLATED, labelled
 from service.registry import Loaded, Registry
 from service.rendering import renderer
 from service.settings import ServiceSettings
-
-# Up to these, a prediction takes a few milliseconds and runs on the event loop: bytes of body, and bytes times levels.
-_SMALL_BODY, _SMALL_ANSWER = 16_384, 200_000
 
 
 class Answerer:
@@ -33,6 +33,7 @@ class Answerer:
         lane = partial(Lane, deadline_s=settings.deadline_s)
         self._registry = registry
         self._batcher = Batcher(settings.prediction_queue)
+        self._long_passes = LongPasses()
         budget = {"threads": settings.simulation_threads, "queue": settings.simulation_queue}
         self._simulations = {kind: lane(f"{kind} simulations", **budget) for kind in KINDS}
         self._uploads = lane("uploads", threads=1, queue=16)
@@ -54,7 +55,7 @@ class Answerer:
     async def answer(
         self, route: Route, parse: Callable[[], Question], render: Callable[[Answer], Reply], exchange: Exchange
     ) -> Reply:
-        batched, small = isinstance(route, BatchedRoute), len(exchange.body) <= _SMALL_BODY
+        batched, small = isinstance(route, BatchedRoute), len(exchange.body) <= LARGE_BODY
         lane = self._large if batched else self._simulations[route.kind]
         (self._batcher if batched and small else lane).admit()
         question = parse() if small else await self._large.run(parse, exchange)
@@ -63,16 +64,12 @@ class Answerer:
         if not isinstance(question, route.question):
             # In the inference protocol, only the tensors tell which of a kind's batched routes is meant.
             route = next(one for one in find_kind(route.kind).routes if isinstance(question, one.question))
-        if isinstance(route, BatchedRoute) and small and _is_small(question, exchange):
-            answer = await self._batcher.submit(route, model, question)
-            reply = render(answer)
+        if isinstance(route, BatchedRoute):
+            answer, reply = await self._predict(route, model, question, render, exchange)
         else:
-
-            def work() -> tuple[Answer, Reply]:
-                answer = route.respond(model, question)
-                return answer, render(answer)
-
-            answer, reply = await lane.run(work, exchange)
+            answer, reply = await lane.run(
+                partial(_rendered, partial(route.respond, model, question), render), exchange
+            )
         exchange.seed = vars(answer).get("seed")
         outside, cases = answer.extrapolation()
         labelled(CASES, exchange.model).inc(cases)
@@ -82,6 +79,24 @@ class Answerer:
         for code in {issue.code for issue in answer.data_issues}:
             labelled(DATA_ISSUES, exchange.model, code).inc()
         return reply
+
+    async def _predict(
+        self,
+        route: BatchedRoute,
+        model: Model[Any],
+        question: Question,
+        render: Callable[[Answer], Reply],
+        exchange: Exchange,
+    ) -> tuple[Answer, Reply]:
+        """A large body is checked on a thread, and a long pass runs on one. Callers share a pass wherever it runs."""
+        if len(exchange.body) <= LARGE_BODY:
+            found = await self._batcher.submit(route, model, question, exchange.claim, len(exchange.body))
+        else:
+            found = await self._large.run(partial(prepare, route, model, question, exchange.claim), exchange)
+        if not isinstance(found, Prepared):
+            return found, render(found)
+        with self._long_passes.waiting(found):
+            return await self._large.run(partial(_rendered, partial(self._long_passes.answer, found), render), exchange)
 
     async def _handle(self, route: Route, exchange: Exchange) -> Reply:
         render = renderer(route, exchange.headers.get(b"accept", b""))
@@ -102,6 +117,6 @@ def _text(exchange: Exchange) -> bytes:
     return exchange.body.removeprefix(codecs.BOM_UTF8)
 
 
-def _is_small(question: Question, exchange: Exchange) -> bool:
-    fields = vars(question)
-    return len(exchange.body) * (len(fields.get("levels", ())) + len(fields.get("thresholds", ()))) <= _SMALL_ANSWER
+def _rendered(work: Callable[[], Answer], render: Callable[[Answer], Reply]) -> tuple[Answer, Reply]:
+    answer = work()
+    return answer, render(answer)

@@ -7,31 +7,48 @@ from collections import deque
 from time import perf_counter, thread_time
 from typing import Any, NamedTuple
 
+from forebay.core.memory import granted_by
 from forebay.core.models import Model
 from forebay.core.questions import Answer, Question
 from forebay.core.routes import BatchedRoute
+from service.budget import Claim
 from service.exchange import RefusalError
+from service.long_passes import Prepared
 from service.metrics import BATCH_SIZE, QUEUE_WAIT, labelled
 
-_Caller = tuple[Any, "asyncio.Future[Answer]"]
+_Caller = tuple[Any, "asyncio.Future[Answer | Prepared]"]
 # One turn of the event loop takes only so much from the queue, so that probes are answered between turns.
 _TURN_REQUESTS, _TURN_S = 128, 0.05
 # Beyond this many requests, a larger pass saves little for each.
 _ENOUGH = 32
 _LONGEST_WAIT_S = 5.0
+# A request takes another place in the queue for each so many bytes of its body: two years of history take about six.
+_BYTES_A_PLACE = 4096
+# An answer that reserves more than this, some 50 cases, is too long a pass for the event loop.
+_QUICK_ANSWER = 2**17
 
 
 class _Waiting(NamedTuple):
     route: BatchedRoute
     model: Model[Any]
     question: Question
-    answer: asyncio.Future[Answer]
+    claim: Claim
+    places: int
+    answer: asyncio.Future[Answer | Prepared]
     since: float
+
+
+def prepare(route: BatchedRoute, model: Model[Any], question: Question, claim: Claim) -> Prepared:
+    """Check one question. What it reserves meanwhile tells how long its pass will be."""
+    before = claim.size
+    with granted_by(claim.hold):
+        inputs = route.prepare(model, question)
+    return Prepared(route, model, inputs, claim.size - before)
 
 
 class Batcher:
     def __init__(self, limit: int) -> None:
-        self._limit = limit
+        self._limit, self._places = limit, 0
         self._queue: deque[_Waiting] = deque()
         # Processor seconds a request in each route's last pass. Kinds differ a hundredfold.
         self._costs: dict[str, float] = {}
@@ -39,15 +56,20 @@ class Batcher:
     def admit(self) -> None:
         """Call before parsing: a refusal should cost as little as it can."""
         queue = self._queue
-        if len(queue) >= self._limit or (len(queue) > _ENOUGH and perf_counter() - queue[0].since > _LONGEST_WAIT_S):
+        if self._places >= self._limit or (len(queue) > _ENOUGH and perf_counter() - queue[0].since > _LONGEST_WAIT_S):
             raise RefusalError(503, "the predictions queue is full; try again shortly")
 
-    def submit(self, route: BatchedRoute, model: Model[Any], question: Question) -> asyncio.Future[Answer]:
+    def submit(
+        self, route: BatchedRoute, model: Model[Any], question: Question, claim: Claim, body_bytes: int
+    ) -> asyncio.Future[Answer | Prepared]:
+        """The answer; or, if its pass turns out to be a long one, the prepared question for `LongPasses`."""
         loop = asyncio.get_running_loop()
         if not self._queue:
             loop.call_soon(self._turn, 0)
-        answer: asyncio.Future[Answer] = loop.create_future()
-        self._queue.append(_Waiting(route, model, question, answer, perf_counter()))
+        answer: asyncio.Future[Answer | Prepared] = loop.create_future()
+        places = 1 + body_bytes // _BYTES_A_PLACE
+        self._places += places
+        self._queue.append(_Waiting(route, model, question, claim, places, answer, perf_counter()))
         return answer
 
     def _turn(self, seen: int) -> None:
@@ -67,13 +89,18 @@ class Batcher:
         batches: dict[tuple[int, int], tuple[BatchedRoute, Model[Any], list[_Caller]]] = {}
         end = thread_time() + _TURN_S
         for _ in range(min(len(self._queue), _TURN_REQUESTS)):
-            route, model, question, answer, _since = self._queue.popleft()
+            route, model, question, claim, places, answer, _since = self._queue.popleft()
+            self._places -= places
+            if answer.done():
+                continue
             try:
-                caller = route.prepare(model, question), answer
-                batches.setdefault((id(route), id(model)), (route, model, []))[2].append(caller)
+                prepared = prepare(route, model, question, claim)
+                if prepared.size > _QUICK_ANSWER:
+                    answer.set_result(prepared)
+                else:
+                    batches.setdefault((id(route), id(model)), (route, model, []))[2].append((prepared.inputs, answer))
             except Exception as error:
-                if not answer.done():
-                    answer.set_exception(error)
+                answer.set_exception(error)
             end -= self._costs.get(route.path, _TURN_S / _ENOUGH)
             if thread_time() > end:
                 break

@@ -1,13 +1,18 @@
 import asyncio
+from contextlib import ExitStack
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from forebay.errors import InputError
+from forebay.core.memory import MEGABYTE, reserve
+from forebay.core.stopping import checkpoint, stop_when
+from forebay.errors import InputError, StoppedError
 from model_store import Draft
 from service import batching
+from service.budget import Budget, Claim
 from service.exchange import RefusalError
+from service.long_passes import LongPasses, Prepared
 from tests.service.helpers import example_of, metric, simultaneously
 from tests.support import ask
 
@@ -78,10 +83,16 @@ def test_thirty_years_of_daily_history_fit_in_one_request(server, samples):
     assert [case["date"] for case in answer["predictions"]] == days[731:]
 
 
+def claim():
+    return Claim(Budget(100))
+
+
 def gathered(answer_all, questions, prepare=lambda _, one: one):
     async def run():
         batcher, route = batching.Batcher(999), SimpleNamespace(path="/", prepare=prepare, answer_all=answer_all)
-        return await asyncio.gather(*(batcher.submit(route, None, one) for one in questions), return_exceptions=True)
+        return await asyncio.gather(
+            *(batcher.submit(route, None, one, claim(), 0) for one in questions), return_exceptions=True
+        )
 
     return asyncio.run(run())
 
@@ -124,7 +135,7 @@ def test_a_queue_that_has_waited_too_long_takes_no_more(monkeypatch):
         batcher = batching.Batcher(999)
         route = SimpleNamespace(path="/", prepare=lambda _, one: one, answer_all=lambda _, batch: batch)
         monkeypatch.setattr(batching, "perf_counter", lambda: 0.0)
-        waiting = [batcher.submit(route, None, number) for number in range(50)]
+        waiting = [batcher.submit(route, None, number, claim(), 0) for number in range(50)]
         batcher.admit()
         monkeypatch.setattr(batching, "perf_counter", lambda: 9.0)
         with pytest.raises(RefusalError, match="queue is full"):
@@ -133,3 +144,82 @@ def test_a_queue_that_has_waited_too_long_takes_no_more(monkeypatch):
         batcher.admit()
 
     asyncio.run(run())
+
+
+@pytest.mark.parametrize(("years", "days"), [(2, 1), (2, 300), (20, 1), (20, 300)])
+def test_histories_of_any_size_share_a_pass_and_keep_their_own_answers(server, samples, years, days):
+    model = samples.model("river-turbidity")
+    history = model.examples()[1].body["history"]
+    dates = (np.datetime64("2025-01-01") + np.arange(-365 * years, 0)).astype(str).tolist()
+    bodies = [
+        {
+            "model": "river-turbidity",
+            "history": {name: (values * 20)[shift : shift + len(dates)] for name, values in history.items()}
+            | {"date": dates},
+            "start": dates[-days],
+        }
+        for shift in range(0, 240, 10)
+    ]
+    server.post("/v1/quality/predict", bodies[0])
+    before = [metric(server, f"forebay_batch_size_{part}") for part in ("count", "sum")]
+    answers = simultaneously(server, [("/v1/quality/predict", one) for one in bodies])
+    passes, requests = (metric(server, f"forebay_batch_size_{part}") for part in ("count", "sum"))
+    assert requests - before[1] == 24 > passes - before[0]
+    for (status, answer), body in zip(answers, bodies, strict=True):
+        assert status == 200
+        assert_same(answer, ask(model, body))
+
+
+def test_a_long_pass_is_handed_back_and_never_runs_on_the_event_loop():
+    short, long = gathered(lambda _, batch: batch, [100, MEGABYTE], lambda _, size: reserve("answer", size) or size)
+    assert (short, long.inputs, long.answer) == (100, MEGABYTE, None)
+
+
+def test_a_large_body_takes_more_places_in_the_queue():
+    async def run():
+        batcher = batching.Batcher(10)
+        route = SimpleNamespace(path="/", prepare=lambda _, one: one, answer_all=lambda _, batch: batch)
+        waiting = [batcher.submit(route, None, number, claim(), 20_000) for number in range(2)]
+        with pytest.raises(RefusalError, match="queue is full"):
+            batcher.admit()
+        await asyncio.gather(*waiting)
+        batcher.admit()
+
+    asyncio.run(run())
+
+
+class TestLongPasses:
+    @pytest.fixture(autouse=True)
+    def queue(self):
+        self.passes, self.batches = LongPasses(), []
+        self.route = SimpleNamespace(answer_all=self.inverses)
+        with ExitStack() as self.stack:
+            yield
+
+    def inverses(self, _, numbers):
+        self.batches.append(numbers)
+        checkpoint()
+        return [8 // number for number in numbers]
+
+    def waiting(self, number, model="a", megabytes=1):
+        caller = Prepared(self.route, model, number, megabytes * MEGABYTE)
+        self.stack.enter_context(self.passes.waiting(caller))
+        return caller
+
+    def test_a_pass_takes_its_own_models_callers_until_it_is_full(self):
+        callers = [self.waiting(1), self.waiting(2, model="b"), self.waiting(4, megabytes=64), self.waiting(8)]
+        assert [self.passes.answer(caller) for caller in callers] == [8, 4, 2, 1]
+        assert self.batches == [[1, 8], [2], [4]]
+
+    def test_a_pass_that_fails_fails_only_its_cause(self):
+        first, culprit, last = map(self.waiting, (1, 0, 2))
+        assert self.passes.answer(first) == 8
+        with pytest.raises(ZeroDivisionError):
+            self.passes.answer(culprit)
+        assert self.passes.answer(last) == 4
+
+    def test_a_caller_who_leaves_takes_nobodys_answer_along(self):
+        leaver, other = map(self.waiting, (1, 2))
+        with stop_when(lambda: bool(self.batches)), pytest.raises(StoppedError):
+            self.passes.answer(leaver)
+        assert (self.passes.answer(other), self.batches) == (4, [[1, 2], [2]])

@@ -11,6 +11,7 @@ import numpy as np
 from forebay.checks import Review, StatedUnits
 from forebay.checks.units import column_unit
 from forebay.core.curves import check_size
+from forebay.core.memory import reserve
 from forebay.core.questions import DataIssue, Question
 from forebay.errors import InputError, nearest_names
 from forebay.kinds.quality.drivers import median_given, read_drivers
@@ -19,6 +20,9 @@ from forebay.kinds.quality.history import History
 from forebay.kinds.quality.horizon import Horizon
 from forebay.kinds.quality.model import Days, QualityModel
 from forebay.kinds.quality.questions import ForecastQuestion, HistoryColumns, QualityQuestion
+
+# Memory for one member's inputs and curve on one day, and for mixing it with the others.
+_MEMBER_DAY_BYTES = 5000
 
 
 class Prepared(NamedTuple):
@@ -76,6 +80,8 @@ def prepare_forecast(model: QualityModel, question: ForecastQuestion) -> Prepare
     drivers = read_drivers(
         model, question, days, known, review, lambda values, name: units.convert(values, name, *unit_of(model, name))
     )
+    check_size(horizon.days, question)
+    reserve("members", len(drivers) * horizon.days * _MEMBER_DAY_BYTES, "drivers")
     # A reading that is younger than any in training counts as the youngest, and is no extrapolation.
     youngest = [one.low if one.name == READING_AGE else -np.inf for one in model.inputs()]
     rows = np.tile(np.maximum(known, np.array(youngest, dtype=float)), (horizon.days + 1, 1))
