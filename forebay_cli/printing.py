@@ -36,6 +36,7 @@ def say_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
 
 
 def say_evidence(evidence: Evidence, tables: Sequence[ReportTable] = (), *, of_version: bool = True) -> None:
+    evidence = evidence.for_reading()
     say(" ".join(evidence.verdict(of_version=of_version)))
     if evidence.validation:
         say(evidence.validation)

@@ -59,7 +59,7 @@ def details(loaded: Loaded, reference: str, standing: Standing | None) -> Detail
         verification=standing,
         routes=[route.path for route in find_kind(manifest.kind).routes],
         inputs=manifest.inputs,
-        evidence=manifest.evidence,
+        evidence=manifest.evidence.for_reading(),
         spec=manifest.spec,
         example=examples[0],
         examples=examples,

@@ -30,6 +30,8 @@ from service.metrics import labelled
 _RETRY_S = 5.0
 # How long following the store waits for one model, and how long callers do.
 _PATIENCE_S, _LONGEST_LOAD_S = 5.0, 15.0
+# How long a caller waits for a fresh list of the models, and how old the list gets while nobody asks.
+_LISTING_PATIENCE_S, _RELIST_EVERY_S = 2.0, 60.0
 
 
 @dataclass
@@ -58,6 +60,8 @@ class Registry:
         self._loading: dict[str, tuple[threading.RLock, list[float]]] = {}
         self._changing = threading.RLock()
         self._stalled: dict[str, Future[float]] = {}
+        self._relisting: Future[None] | None = None
+        self._relisted = time.monotonic()
         self._held_models = False
         self._heard = time.monotonic()
         # Processor seconds that following the store has taken, in all threads.
@@ -119,6 +123,8 @@ class Registry:
             for label in set(self._versions) - {loaded.manifest.label for loaded in list(self._meaning.values())}:
                 if label in self._versions:
                     self._try(Reference.parse(label), [])
+            if time.monotonic() - self._relisted > _RELIST_EVERY_S:
+                self.relist_within(0)
             self._note_store(None)
         except StoreError as error:
             self._note_store(error)
@@ -127,6 +133,15 @@ class Registry:
         """A lost network volume gives no error: its calls never return. So another thread has to notice."""
         if time.monotonic() - self._heard > seconds:
             self._note_store(StoreError(f"the store at {self._store.objects.location} has stopped answering"))
+
+    def relist_within(self, seconds: float = _LISTING_PATIENCE_S) -> None:
+        """A thousand models in a bucket are a thousand round trips. Callers share them, and do not wait for all."""
+        with self._changing:
+            if self._relisting is None or self._relisting.done():
+                self._relisting, self._relisted = in_background(self.relist), time.monotonic()
+            relisting = self._relisting
+        with suppress(TimeoutError):
+            relisting.result(seconds)
 
     def relist(self) -> None:
         """Ask the store what is in production. During an outage, what it last said stands."""

@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -134,6 +135,7 @@ def test_report_opens_with_the_verdict(samples, name):
     manifest = samples.manifest(name)
     page = render(manifest, samples.store.sections(manifest))
     assert page.index(manifest.evidence.verdict()[0]) < page.index("<h2>")
+    assert not re.search("pinball|climatology", page[: page.index("<h2>")])
 
 
 def test_service_answers_as_the_library_does(samples, server, name):

@@ -40,10 +40,16 @@ class Board:
         if not self.archive.exists():
             return views.Sites(sites=[])
         with self.archive.reading() as connection:
-            rows = connection.execute(sql.select(sites).where(sites.c.status.is_not(None), ~sites.c.retired)).all()
+            rows = connection.execute(sql.select(sites).where(~sites.c.retired).order_by(sites.c.name)).all()
             opened = _open_alerts(connection)
-        found = [views.Site(**_site_fields(row, opened[row.id])) for row in rows]
-        return views.Sites(sites=sorted(found, key=_urgency))
+        found = [views.Site(**_site_fields(row, opened[row.id])) for row in rows if row.status]
+        now = datetime.now(UTC)
+        waiting = [
+            views.WaitingSite(name=row.name, title=row.title, model=row.model, overdue=now > row.overdue_at)
+            for row in rows
+            if not row.status
+        ]
+        return views.Sites(sites=sorted(found, key=_urgency), waiting=waiting)
 
     def site(self, name: str) -> views.SiteDetails:
         with self._site(name) as (connection, site):

@@ -32,8 +32,20 @@ class Site(BaseModel):
     unit: str | None
 
 
+class WaitingSite(BaseModel):
+    name: str
+    title: str
+    model: str
+    overdue: bool = Field(description="True when its first run is late.")
+
+
 class Sites(BaseModel):
-    sites: list[Site] = Field(description="Worst first.")
+    sites: list[Site] = Field(description="Those that have been run, worst first.")
+    waiting: list[WaitingSite] = Field(
+        default=[],
+        description="Those that a watcher has taken on, and not yet run. Absent when there are none.",
+        exclude_if=lambda waiting: not waiting,
+    )
 
 
 class Limit(BaseModel):

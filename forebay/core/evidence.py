@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
-from forebay.core.wording import rounded, show_number
+from forebay.core.wording import counted, plainly, rounded, show_number, singular_ones
 
 
 class _Stored(BaseModel):
@@ -74,32 +74,39 @@ class Evidence(_Stored):
         return [check for check in self.checks if not check.decided]
 
     def verdict(self, *, of_version: bool = True) -> list[str]:
-        """The evidence in plain sentences, the conclusion first.
+        """The evidence in sentences for a manager, the conclusion first.
 
         Only a version is accepted or not. The checks of a hindcast or a verification decide nothing.
         """
         count = len(self.checks)
         if not of_version:
             passed = count - len(self.failures) - len(self.undecided)
-            said = [f"On these cases the model passes {passed} of {count} checks."]
+            said = [f"On these cases the model passes {passed} of {counted(count, 'check')}."]
         elif self.failures:
-            said = [f"Not accepted: it fails {len(self.failures)} of its {count} checks."]
+            which = f"{len(self.failures)} of its {count} checks" if count > 1 else "its one check"
+            said = [f"Not accepted: it fails {which}."]
         elif not self.verified:
             said = ["Unverified: there was nothing to score."]
         else:
             said = ["Accepted: it fails no check." if self.undecided else "Accepted: it passes its checks."]
         if self.undecided:
-            names = " and ".join(f"'{check.name}'" for check in self.undecided)
+            names = " and ".join(f"'{plainly(check.name)}'" for check in self.undecided)
             said.append(f"The record is too short to judge {names}: it cannot tell.")
         if self.skill is not None:
-            side = "lower" if self.skill >= 0 else "higher"
-            said.append(f"Its {self.metric} is {abs(self.skill):.0%} {side} than that of {next(iter(self.baselines))}.")
+            side = "less" if self.skill >= 0 else "more"
+            said.append(f"It has {abs(self.skill):.0%} {side} error than {plainly(next(iter(self.baselines)))}.")
         if self.coverage:
             said.append(f"Its {self.coverage.promised:.0%} interval held {self.coverage.observed:.0%} of outcomes.")
         if share := self.details.get("censored_share"):
             shown = f"{share:.0%}" if share >= 0.01 else "under 1%"
             said.append(f"Of its readings, {shown} are below a detection limit, and count only as being below it.")
         return said
+
+    def for_reading(self) -> Evidence:
+        """With the slips of grammar mended that stored sentences may hold."""
+        texts = {"validation": singular_ones(self.validation), "notes": [singular_ones(note) for note in self.notes]}
+        checks = [check.model_copy(update={"detail": singular_ones(check.detail)}) for check in self.checks]
+        return self.model_copy(update=texts | {"checks": checks})
 
     def described(self, *, of_version: bool = True) -> dict[str, Any]:
         """As JSON values, with what follows from them."""

@@ -22,6 +22,7 @@ from forebay.watch.messages import Message, Messages
 from forebay.watch.runs import Run
 from forebay.watch.schedules import next_due
 
+_UNRUN: dict[str, Any] = {"limits": [], "about": {}, "reasons": [], "retired": False}
 _TROUBLES = ("failed", "stale", "suspect")
 
 
@@ -45,14 +46,26 @@ def is_done(connection: sql.Connection, site_id: int, due: datetime) -> bool:
     return row is not None and (row.status != "failed" or row.model is not None)
 
 
+def enrol(archive: Archive, config: WatchConfig, now: datetime) -> None:
+    """Put new sites on the board before their first run, so that one that is never run is missed."""
+    late = now + config.overdue_after
+    rows = [{"name": site.name, "overdue_at": late, **_UNRUN, **_settings(config, site)} for site in config.site]
+    with archive.writing() as connection:
+        known = set(connection.scalars(sql.select(sites.c.name)))
+        if new := [row for row in rows if row["name"] not in known]:
+            connection.execute(archive.insert(sites).on_conflict_do_nothing(index_elements=["name"]), new)
+
+
+def _settings(config: WatchConfig, site: SiteConfig) -> dict[str, str]:
+    zone = str(config.zone_of(site))
+    return {"title": site.title or site.name, "model": site.model, "timezone": zone, "schedule": site.schedule}
+
+
 def record(archive: Archive, config: WatchConfig, site: SiteConfig, entry: Entry, now: datetime) -> str | None:
     """The run's status, or None if another watcher has archived it."""
-    run, zone = entry.run, config.zone_of(site)
-    settings = {"title": site.title or site.name, "model": site.model, "timezone": str(zone), "schedule": site.schedule}
+    run, settings = entry.run, _settings(config, site)
     with archive.writing() as connection:
-        adding = archive.insert(sites).values(
-            name=site.name, limits=[], about={}, reasons=[], retired=False, **settings
-        )
+        adding = archive.insert(sites).values(name=site.name, **_UNRUN, **settings)
         row = connection.execute(
             adding.on_conflict_do_update(index_elements=["name"], set_=settings).returning(sites)
         ).one()

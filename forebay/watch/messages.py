@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
+from forebay.core.wording import plainly
 from forebay.watch.config import AlertConfig, SiteConfig, WatchConfig
 from forebay.watch.runs import Issued, Run
-from forebay.watch.wording import percent, plainly, time_name
+from forebay.watch.wording import percent, time_name
 
 _DEFAULT_CONSOLE = "http://127.0.0.1:3000"
 _TROUBLES = {"failed": "the run failed", "stale": "readings are stale", "suspect": "a reading is suspect"}

@@ -15,12 +15,12 @@ from forebay.archive.board import Board
 from forebay.archive.periods import Period
 from forebay.core.evidence import ReportTable
 from forebay.core.pages import chart_html, document, list_html, table_html
-from forebay.core.wording import counted
+from forebay.core.wording import counted, plainly
 from forebay.errors import NotFoundError
 from forebay.records.options import parse_zone
 from forebay.watch import report_parts as parts
 from forebay.watch.schedules import due_times
-from forebay.watch.wording import day_name, plainly, time_name
+from forebay.watch.wording import day_name, time_name
 
 # With more sites than the first, each is folded away. Charts are most of the file, so only the second many have them.
 _MOST_UNFOLDED, _MOST_CHARTED = 12, 100

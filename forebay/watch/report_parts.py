@@ -13,10 +13,10 @@ from forebay.archive import views
 from forebay.archive.scoring import LeadScore
 from forebay.archive.series import seconds
 from forebay.core.evidence import Chart, ReportTable, Trace
-from forebay.core.wording import counted, with_unit
+from forebay.core.wording import counted, plainly, with_unit
 from forebay.records.options import parse_zone
 from forebay.watch.intake import on_the_clock
-from forebay.watch.wording import length_name, limit_name, percent, plainly, time_name
+from forebay.watch.wording import length_name, limit_name, percent, time_name
 
 TROUBLES = {"failed": "failed", "stale": "had old readings", "suspect": "had a doubtful reading"}
 _SUBJECTS = {

@@ -63,6 +63,7 @@ class Watcher:
         """Run each site's latest due time, unless that has been run, and try every waiting message."""
         now, latest = at or datetime.now(UTC), cache(latest_due)
         self.archive.prepare()
+        ledger.enrol(self.archive, self.config, datetime.now(UTC))
         started = []
         with self._delivering(patient=True):
             for site in self.config.site:
@@ -78,7 +79,7 @@ class Watcher:
 
     def run(self) -> None:
         """Until `stop` is set. After downtime, only each site's latest due time is run."""
-        now, pruned = datetime.now(UTC), None
+        now, pruned, enrolled = datetime.now(UTC), None, False
         self.posts = [Post(site, now, now) for site in self.config.site]
         with self._delivering(patient=False):
             while not self.stop.is_set():
@@ -86,6 +87,9 @@ class Watcher:
                 busy = self._start_due(now)
                 with self._outage():
                     self.archive.prepare()
+                    if not enrolled:
+                        ledger.enrol(self.archive, self.config, now)
+                        enrolled = True
                     ledger.escalate(self.archive, self.config, now)
                 if self.archive_up and not busy and (pruned is None or now - pruned > _PRUNE_EVERY):
                     pruned = now

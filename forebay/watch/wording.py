@@ -7,11 +7,6 @@ from datetime import date, datetime, timedelta, tzinfo
 from forebay.core.wording import MONTHS, counted, rounded, show_number
 
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-_BASELINES = {
-    "persistence": "repeating the last reading",
-    "climatology": "going by past years alone",
-    "past seasons": "going by past seasons",
-}
 
 
 def day_name(day: date | str) -> str:
@@ -52,9 +47,3 @@ def amount(value: float, unit: str = "", digits: int = 4) -> str:
 def limit_name(value: float, unit: str) -> str:
     """A user's own limit, with all its digits."""
     return f"{value:,.12g} {unit}".strip()
-
-
-def plainly(text: str) -> str:
-    for name, plain in _BASELINES.items():
-        text = text.replace(name, plain)
-    return text

@@ -30,7 +30,7 @@ async function open(left) {
   if (place.startsWith("sites/")) return ["sites", await sitePage(place.split("/")[1], query, left)];
   if (place && place !== "models/") return ["models", await modelPage(place)];
   const sites = !place && (await board(query, left, { orNothing: true }));
-  return sites ? ["sites", sites] : ["models", await home()];
+  return sites ? ["sites", sites] : ["models", await home(query)];
 }
 
 async function show() {

@@ -16,13 +16,16 @@ export function badge(model) {
 }
 
 const PLAIN_BASELINES = {
+  "flow so far plus climatology": "adding past years to the flow so far",
   climatology: "going by past years alone",
   persistence: "repeating the last reading",
   "past seasons": "going by past seasons",
   "same weeks of past years": "going by the same weeks of past years",
 };
 
-export const plainly = (text) => text.replace(/climatology|persistence|past seasons/g, (name) => PLAIN_BASELINES[name]);
+const BASELINE = new RegExp(Object.keys(PLAIN_BASELINES).join("|"), "g");
+
+export const plainly = (text) => text.replace(BASELINE, (name) => PLAIN_BASELINES[name]);
 
 const RESULTS = { passed: "it passed", failed: "it failed", undecided: "there were too few to tell" };
 
@@ -35,7 +38,7 @@ export function record({ skill, baseline, coverage, verified, accepted, verifica
   const side = skill >= 0 ? "less" : "more";
   const facts = [
     skill != null &&
-      say`${strong(`${percent(Math.abs(skill))} ${side} error`)} than ${PLAIN_BASELINES[baseline] ?? baseline}.`,
+      say`${strong(`${percent(Math.abs(skill))} ${side} error`)} than ${plainly(baseline)}.`,
     coverage &&
       say`Its ${percent(coverage.promised)} range ${strong(`held ${percent(coverage.observed)}`)} of outcomes.`,
   ].filter(Boolean);
@@ -53,7 +56,7 @@ export function evidence(model) {
   const { validation, period, checks, notes } = model.evidence;
   const records = period ? `, on records from ${period.map(dayName).join(" to ")}` : "";
   const check = ({ name, passed, decided, detail }) =>
-    el("li", strong(!passed ? "Failed" : decided ? "Passed" : "Cannot tell"), ` ${name}: ${detail}`);
+    el("li", strong(!passed ? "Failed" : decided ? "Passed" : "Cannot tell"), plainly(` ${name}: ${detail}`));
   const details = [
     el("p", `${model.verdict} Method ${model.method}${records}. ${validation}`),
     model.verification && el("p", `On newer records: ${model.verification.verdict}`),

@@ -49,7 +49,7 @@ def test_skill_is_stated_and_gated_against_the_best_baseline():
         ["persistence", "climatology"],
         ["better than persistence"],
     )
-    assert evidence.skill < 0 and "higher than that of persistence" in " ".join(evidence.verdict())
+    assert evidence.skill < 0 and "more error than repeating the last reading" in " ".join(evidence.verdict())
     assert judged(observed, vague, baselines, 300).verdict()[0] == "Accepted: it passes its checks."
 
 

@@ -195,3 +195,15 @@ def probe(port, path):
 def metric(port, name):
     families = text_string_to_metric_families(probe(port, "/metrics").text)
     return sum(sample.value for family in families for sample in family.samples if sample.name == name)
+
+
+def test_a_site_is_on_the_board_while_its_first_run_hangs(rig):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        rig.write(sources=f'{{ url = "http://127.0.0.1:{silent.getsockname()[1]}/" }}')
+        rig.board.archive.prepare()
+        with rig.running():
+            board = wait_for(lambda: (found := rig.board.sites()).waiting and found, "the site to be listed")
+    assert [(site.name, site.overdue) for site in board.waiting] == [("intake", False)] and board.sites == []
+    rig.write()
+    rig.once("2020-01-01")
+    assert (len(rig.board.sites().sites), rig.board.sites().waiting) == (1, [])

@@ -11,11 +11,11 @@ def test_home_states_each_models_record_and_leads_to_it_by_keyboard(console, sam
     evidence = samples.manifest("lake-level").evidence
     samples.manifest("little-nerang")
     page = console.open_home()
-    tile = page.get_by_role("listitem").filter(has=page.get_by_role("link", name="lake-level"))
-    expect(tile).to_contain_text(f"{evidence.skill:.0%} less error than {next(iter(evidence.baselines))}")
-    expect(tile).to_contain_text(f"90% range held {evidence.coverage.observed:.0%} of outcomes")
-    expect(tile).to_contain_text("Version 1, trained")
-    expect(page.locator(".tile", has_text="little-nerang")).to_contain_text("Unverified")
+    row = page.get_by_role("row").filter(has=page.get_by_role("link", name="lake-level"))
+    expect(row).to_contain_text(f"{evidence.skill:.0%} less error than {next(iter(evidence.baselines))}")
+    expect(row).to_contain_text(f"90% range held {evidence.coverage.observed:.0%} of outcomes")
+    expect(row).to_contain_text("Version 1")
+    expect(page.locator("tr", has_text="little-nerang")).to_contain_text("Unverified")
     assert console.fits_a_phone()
 
     page.get_by_role("link", name="little-nerang").press("Enter")

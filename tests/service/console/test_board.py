@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 import sqlalchemy as sql
@@ -10,6 +10,8 @@ from playwright.sync_api import expect
 
 from forebay.archive import tables, upkeep
 from forebay.archive.database import Archive
+from forebay.watch import ledger
+from forebay.watch.config import load_watch_file
 from tests.service.console.driver import Console, as_number
 from tests.service.helpers import KEY, bearer
 from tests.support import Server
@@ -248,6 +250,20 @@ def test_what_cannot_be_refreshed_does_not_look_current(console, place):
     expect(outdated).to_have_count(0)
     held[0].fulfill(json={"sites": []} if not place else console.server.client.get(f"/v1/{place}").json())
     expect(page.locator(".status").first).to_have_text("Failed")
+
+
+def test_a_site_that_has_never_run_is_named_and_missed(console, watching, tmp_path):
+    site = (
+        '[[site]]\nname = "weir"\ntitle = "New weir"\nmodel = "x"\nschedule = "0 6 * * *"\nsources = [{ path = "x" }]'
+    )
+    (tmp_path / "watch.toml").write_text(site)
+    ledger.enrol(watching.archive, load_watch_file(tmp_path / "watch.toml").config, datetime.now(UTC) - timedelta(days=1))
+    try:
+        said = "1 site has not been run yet: New weir. A first run is late."
+        expect(go(console, "sites/").get_by_role("main")).to_contain_text(said)
+    finally:
+        upkeep.retire(watching.archive, "weir")
+    expect(go(console, "sites/").get_by_role("main")).not_to_contain_text("New weir")
 
 
 def test_a_page_that_was_left_asks_no_more(console):

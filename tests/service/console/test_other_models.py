@@ -91,10 +91,10 @@ def test_home_shows_the_end_of_the_records_and_a_failed_verification(console, ke
     newer = river(9, 2025, 2027)["2025-10-01":]
     store = keyed.log.parent / "store"
     forebay.verify("ahead", newer.assign(turbidity_ntu=newer["turbidity_ntu"] * 20), store=store)
-    tile = console.open_home().locator(".tile", has=console.page.get_by_role("link", name="ahead"))
-    expect(tile).to_contain_text("on records up to 30 Sep 2025")
-    expect(tile).to_contain_text("Failed on newer records")
-    expect(tile).to_contain_text("to 30 Sep 2027: it failed")
+    row = console.open_home().locator("tr", has=console.page.get_by_role("link", name="ahead"))
+    expect(row).to_contain_text("30 Sep 2025")
+    expect(row).to_contain_text("Failed on newer records")
+    expect(console.open("ahead").page.locator(".evidence")).to_contain_text("to 30 Sep 2027: it failed")
     assert keyed.client.get("/v1/models/ahead:1").json()["verification"]["result"] == "failed"
 
 
@@ -118,7 +118,7 @@ def test_it_asks_for_a_key_until_it_has_the_right_one_and_forgets_it_on_request(
 
 def test_a_models_words_stay_text_in_pages_charts_and_the_shell(console, tmp_path):
     page = console.open_home()
-    expect(page.locator(".tile", has_text="ahead").locator(".description")).to_have_text(MARKUP)
+    expect(page.locator("tr", has_text="ahead").locator(".description")).to_have_text(MARKUP)
     console.open("ahead")
     expect(page.locator(".description")).to_have_text(MARKUP)
     expect(console.headline).to_contain_text(UNIT)
