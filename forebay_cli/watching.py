@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import forebay
+from forebay.core.wording import counted
 from forebay.errors import InputError
 from forebay_cli.opening import JsonOption
 from forebay_cli.printing import note, progress_bar, say, say_table
@@ -107,7 +108,8 @@ def _once(opened: Watch, at: str | None, as_json: bool) -> None:
             found = "already run." if row.status == "done" else f"{row.status}. {row.detail}"
             say(f"{row.Index}, due {row.due:%Y-%m-%dT%H:%M:%SZ}: {found}")
     for channel, count in table.attrs["undelivered"].items():
-        note(f"warning: {count:,} message(s) to {channel} are not delivered yet; the next run tries again")
+        are = "is" if count == 1 else "are"
+        note(f"warning: {counted(count, 'message')} to {channel} {are} not delivered yet; the next run tries again")
     raise typer.Exit(int("failed" in set(table["status"]) or bool(table.attrs["undelivered"])))
 
 

@@ -60,9 +60,9 @@ def build_api(registry: Registry, answerer: Answerer, routes: dict[str, Route], 
     @api.get("/v1/models")
     async def models(request: Request) -> Response:
         if registry.store_up or not registry.ready:
-            # Until the worker is ready there is no earlier list to fall back on.
-            relist = registry.relist_within if registry.ready else registry.relist
-            await answerer.store_lane.run(relist, exchange_of(request))
+            fresh = await answerer.store_lane.run(registry.relist, exchange_of(request))
+            if not (fresh or registry.ready):
+                raise RefusalError(503, "the models are not loaded yet")
         return Response(catalogue.listing(registry.production(), registry.standing).model_dump_json(), media_type=JSON)
 
     @api.get("/v1/models/{model}")

@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -62,6 +62,7 @@ class Registry:
         self._stalled: dict[str, Future[float]] = {}
         self._relisting: Future[None] | None = None
         self._relisted = time.monotonic()
+        self._reading: dict[str, threading.Lock] = {}
         self._held_models = False
         self._heard = time.monotonic()
         # Processor seconds that following the store has taken, in all threads.
@@ -107,7 +108,7 @@ class Registry:
             # With no model readable the fault is the store's, and this worker must not take another's place.
             if unreadable and not self._versions:
                 raise unreadable[0]
-            self.relist()
+            self.relist(_PATIENCE_S)
             self._note_store(None)
             self.ready = True
         except StoreError as error:
@@ -124,7 +125,7 @@ class Registry:
                 if label in self._versions:
                     self._try(Reference.parse(label), [])
             if time.monotonic() - self._relisted > _RELIST_EVERY_S:
-                self.relist_within(0)
+                self.relist(0)
             self._note_store(None)
         except StoreError as error:
             self._note_store(error)
@@ -134,32 +135,56 @@ class Registry:
         if time.monotonic() - self._heard > seconds:
             self._note_store(StoreError(f"the store at {self._store.objects.location} has stopped answering"))
 
-    def relist_within(self, seconds: float = _LISTING_PATIENCE_S) -> None:
-        """A thousand models in a bucket are a thousand round trips. Callers share them, and do not wait for all."""
+    def relist(self, seconds: float = _LISTING_PATIENCE_S) -> bool:
+        """Ask the store what is in production, and say whether it answered in time. Meanwhile its last word stands.
+
+        A thousand models in a bucket are a thousand round trips, so callers share one round. One that is stuck at a
+        model is left there, and the next goes past that model.
+        """
         with self._changing:
-            if self._relisting is None or self._relisting.done():
-                self._relisting, self._relisted = in_background(self.relist), time.monotonic()
+            if not self._relisting or self._relisting.done() or time.monotonic() - self._relisted > _PATIENCE_S:
+                self._relisting, self._relisted = in_background(self._relist), time.monotonic()
             relisting = self._relisting
         with suppress(TimeoutError):
             relisting.result(seconds)
+        return relisting.done()
 
-    def relist(self) -> None:
-        """Ask the store what is in production. During an outage, what it last said stands."""
+    def _relist(self) -> None:
         try:
-            found = {name: self._in_production(name) for name in self._names()}
-            self._listed = {name: manifest for name, manifest in found.items() if manifest}
+            names = self._names()
+            for name in self._listed.keys() - set(names):
+                self._listed.pop(name, None)
+            for name in names:
+                self._relisted = time.monotonic()
+                self._unless_stuck(name, partial(self._list, name))
         except StoreError:
             if not self.ready:
                 raise
+
+    def _list(self, name: str) -> None:
+        if manifest := self._in_production(name):
+            self._listed[name] = manifest
+            self._read_standing(manifest)
         else:
-            for manifest in self.production():
-                self.read_standing(manifest)
+            self._listed.pop(name, None)
 
     def read_standing(self, manifest: Manifest) -> None:
         """Ask the store for a version's last verification. If it cannot say, what it last said stands."""
+        self._unless_stuck(manifest.name, partial(self._read_standing, manifest))
+
+    def _read_standing(self, manifest: Manifest) -> None:
         with suppress(StoreError):
             if found := self._store.last_verification(manifest):
                 self._standings[manifest.folder] = found.standing()
+
+    def _unless_stuck(self, name: str, read: Callable[[], None]) -> None:
+        """A model whose files never answer holds one thread, however often it is asked about."""
+        lock = self._reading.setdefault(name, threading.Lock())
+        if lock.acquire(timeout=0.1):
+            try:
+                read()
+            finally:
+                lock.release()
 
     def standing(self, manifest: Manifest) -> Standing | None:
         return self._standings.get(manifest.folder)
@@ -170,16 +195,15 @@ class Registry:
         return [manifest for _, manifest in sorted((self._listed | served).items())]
 
     def _in_production(self, name: str) -> Manifest | None:
-        known = self._listed.get(name)
-        if name in self._meaning:
-            return known
+        if loaded := self._meaning.get(name):
+            return loaded.manifest
         try:
             return self._store.manifest(Reference(name))
         except (UnknownModelError, *UNUSABLE):
             return None
         except StoreError:
             self._names()
-            return known
+            return self._listed.get(name)
 
     def _names(self) -> list[str]:
         """The store's models. It raises in an outage, and a volume that was swapped for an empty one is that."""

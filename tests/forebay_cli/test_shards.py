@@ -1,13 +1,25 @@
 """`forebay train` in parts, and again after it was killed."""
 
+import os
+import signal
+import subprocess
+
 import pytest
 
 import forebay as api
 from forebay.api import sites, worker
 from forebay.errors import ArgumentError
 from model_store import ModelStore
+from tests.support import COMMAND, ROOT, environment
 from training.samples import write_sample
 from training.trainer import find_trainer
+
+# As when its pod is deleted: the command and its workers, which are a session of their own, all die at once.
+KILLED_AT_PROMOTION = """
+import os, signal
+from model_store import ModelStore
+ModelStore.promote = lambda *_, **__: os.killpg(0, signal.SIGKILL)
+"""
 
 
 class Killed(BaseException):
@@ -43,6 +55,21 @@ def train(spec, store, monkeypatch):
         return found["outcome"], found.get("version")
 
     return once
+
+
+def test_the_command_run_again_after_a_kill_finishes_the_promotion(spec, store, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(KILLED_AT_PROMOTION)
+    command = [*COMMAND, "train", spec.parent, "--promote", "--run", "february"]
+
+    def run(**settings):
+        env = environment(store.objects.location, **settings)
+        return subprocess.run(command, env=env, capture_output=True, text=True, start_new_session=True, timeout=600)
+
+    assert run(PYTHONPATH=f"{tmp_path}{os.pathsep}{ROOT}").returncode == -signal.SIGKILL
+    assert (store.numbers(spec.stem), store.history(spec.stem)) == ([1], [])
+    again = run()
+    assert (again.returncode, again.stdout.splitlines()[-1]) == (0, "1 promoted.")
+    assert (store.numbers(spec.stem), store.history(spec.stem)[-1].version) == ([1], 1)
 
 
 def test_a_rerun_finishes_the_promotion_and_a_rollback_stands(train, spec, store):

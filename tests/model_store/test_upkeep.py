@@ -1,4 +1,6 @@
+import re
 from datetime import timedelta
+from functools import partial
 
 import pytest
 
@@ -7,6 +9,7 @@ from forebay.errors import DamagedVersionError, StoreError, UnknownModelError
 from model_store import FORMAT, ModelStore, upkeep
 from model_store.store import move_key, version_key
 from tests.model_store.drafts import draft, edit_envelope, truncate
+from tests.model_store.processes import forebay
 
 
 def stock(store, count, promoted=()):
@@ -69,14 +72,16 @@ def test_copy_repairs_what_the_target_has_lost_and_gives_a_remedy_for_moves_that
     truncate(other, manifests[1])
     for key in (version_key("peaks", 3), move_key("peaks", "production", 1)):
         other.objects.replace(key, b"{")
-    assert upkeep.copy(store, other, "peaks") == 4
+    copy = partial(forebay, store, "models", "copy", other.objects.location)
+    assert copy() == (0, "peaks: 4 new records\n")
     assert contents(other) == contents(store)
     store.objects.delete(move_key("peaks", "production", 2))
     store.promote("peaks", 3)
-    with pytest.raises(StoreError, match=r"different .*production/000002.*delete that file"):
-        upkeep.copy(store, other, "peaks")
+    code, said = copy()
+    assert code == 1 and re.search(r"different .*production/000002.*delete that file", said)
     other.objects.delete(move_key("peaks", "production", 2))
-    assert upkeep.copy(store, other, "peaks") == 1
+    assert copy() == (0, "peaks: 1 new record\n")
+    assert contents(other) == contents(store)
 
 
 def test_copy_goes_on_after_either_side_was_pruned(store, other):

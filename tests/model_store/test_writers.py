@@ -1,30 +1,21 @@
 """Writers in processes of their own: killed, simultaneous, or told that a write failed when it did not."""
 
 import itertools
-import multiprocessing
 import os
+import pwd
+import shutil
 import signal
 import time
-from contextlib import suppress
-from functools import partial
+from multiprocessing.connection import wait
 
 import pytest
 
 from forebay.core.names import Reference
-from forebay.errors import PromotionError, StoreError, UnknownModelError
 from model_store import ModelStore, upkeep
 from tests.model_store import drafts
-
-# The imports are paid for once. A plain fork would copy obstore's threads in whatever state they are.
-PROCESSES = multiprocessing.get_context("forkserver")
-PROCESSES.set_forkserver_preload([drafts.__name__, "pytest"])
-
-
-def start(target, store, *arguments, **options):
-    settings = {name: value for name, value in os.environ.items() if name.upper().startswith(("AWS_", "NO_PROXY"))}
-    process = PROCESSES.Process(target=target, args=(store.objects.location, settings, *arguments), kwargs=options)
-    process.start()
-    return process
+from tests.model_store.processes import PROCESSES, command, forebay, start
+from training.samples import write_sample
+from training.trainer import find_trainer
 
 
 def faults(store):
@@ -78,53 +69,51 @@ def test_a_write_whose_answer_is_lost_counts_once(bucket):
     assert (bucket.lose_answer_to, store.numbers("peaks"), len(store.history("peaks"))) == (None, [1, 2, 3], 4)
 
 
+@pytest.fixture
+def spec(tmp_path):
+    return write_sample(find_trainer("extremes").samples[0], tmp_path)[0]
+
+
 @pytest.mark.parametrize("key", ["weights", "/versions/"])
-def test_a_conflict_that_kept_nothing_is_tried_again(bucket, key):
+def test_a_conflict_that_kept_nothing_is_tried_again(bucket, spec, key):
     store, bucket.conflict_on = ModelStore(bucket.new_location()), key
-    assert (store.register(drafts.draft()).version, bucket.conflict_on, faults(store)) == (1, None, [])
+    assert forebay(store, "train", spec)[0] == 0
+    assert (bucket.conflict_on, list(upkeep.check(store, spec.stem))) == (None, [(f"{spec.stem}:1", None)])
 
 
-def test_a_bucket_that_ignores_conditions_is_refused_at_the_first_write(bucket):
+def test_a_bucket_that_ignores_conditions_is_refused_at_the_first_write(bucket, spec):
     store, bucket.unconditional = ModelStore(bucket.new_location()), True
-    with pytest.raises(StoreError, match="ignores If-None-Match"):
-        store.register(drafts.draft())
-    assert store.names() == []
+    code, said = forebay(store, "train", spec)
+    assert (code, store.names()) == (1, []) and "ignores If-None-Match" in said
 
 
-class Killed(BaseException):
-    pass
+def test_a_move_is_signed_by_the_account_whatever_the_environment_says(tmp_path):
+    store = ModelStore(str(tmp_path))
+    store.register(drafts.draft())
+    assert forebay(store, "models", "promote", "peaks:1", USER="other", LOGNAME="other", USERNAME="other")[0] == 0
+    assert store.history("peaks")[0].by == pwd.getpwuid(os.getuid()).pw_name
 
 
 @pytest.mark.parametrize("killed", [False, True])
 @pytest.mark.parametrize("interrupted", ["prune", "promote"])
 def test_pruning_and_a_first_promotion_at_once_never_leave_an_alias_without_its_version(tmp_path, interrupted, killed):
-    """One does all its work just before each step of the other in turn, which may then be killed."""
-
-    def promote(store):
-        with suppress(PromotionError, UnknownModelError):
-            store.promote("peaks", 1)
-
-    jobs = {"prune": lambda store: upkeep.prune(store, "peaks", 1), "promote": promote}
-    first, (second,), outcomes = jobs.pop(interrupted), jobs.values(), set()
+    """One command does all its work just before each step of the other in turn, which may then be killed."""
+    commands = {"prune": ("models", "prune", "peaks", "--keep", "1"), "promote": ("models", "promote", "peaks:1")}
+    first, (second,), outcomes = commands.pop(interrupted), commands.values(), set()
+    stocked = ModelStore(str(tmp_path / "stocked"))
+    for _ in range(2):
+        stocked.register(drafts.draft())
     for step in itertools.count():
-        store, other = (ModelStore(str(tmp_path / str(step))) for _ in range(2))
-        for _ in range(2):
-            store.register(drafts.draft())
-        steps = itertools.count()
-
-        def stepping(method, *given, step=step, steps=steps, other=other):
-            if (now := next(steps)) == step:
-                second(other)
-            if killed and now > step:
-                raise Killed
-            return method(*given)
-
-        for name in ("create", "replace", "delete", "keys", "folders"):
-            setattr(store.objects, name, partial(stepping, getattr(store.objects, name)))
-        with suppress(Killed):
-            first(store)
-        assert faults(other) == []
-        outcomes.add(bool(other.history("peaks")))
-        if next(steps) <= step:
+        store = ModelStore(str(shutil.copytree(tmp_path / "stocked", tmp_path / str(step))))
+        ours, theirs = PROCESSES.Pipe()
+        process = start(command, store, first, pause=(step, theirs))
+        if ours not in wait([ours, process.sentinel]):
             break
+        # A promotion may be refused, or find its version gone.
+        assert forebay(store, *second)[0] in (0, 2, 3)
+        ours.send(killed)
+        process.join()
+        assert process.exitcode in ([-signal.SIGKILL] if killed else [0, 2, 3])
+        assert faults(store) == []
+        outcomes.add(bool(store.history("peaks")))
     assert outcomes == {True, False}

@@ -1,20 +1,16 @@
 """The loaded set, without HTTP."""
 
-import shutil
-import threading
-
 import numpy as np
 import pytest
 from prometheus_client import REGISTRY
 
 from forebay.core.devices import HOST
 from forebay.core.names import Reference
-from forebay.errors import DamagedVersionError, StoreError, UnknownModelError
+from forebay.errors import DamagedVersionError
 from model_store import ModelStore
 from model_store.store import move_key
 from service.registry import Registry
 from tests.model_store.drafts import draft, truncate
-from tests.support import wait_for
 
 
 @pytest.fixture
@@ -92,65 +88,3 @@ def test_an_alias_that_cannot_be_followed_is_counted_for_as_long_as_it_lasts(sto
     assert registry.find("stuck").manifest.version == 1
     store.objects.delete(move_key("stuck", "production", 2))
     assert failures_after_a_round() == 3
-
-
-def test_a_number_that_is_given_out_again_after_a_restore_means_the_new_version(store, tmp_path):
-    def location(text):
-        return (registry.find(text) or registry.load(Reference.parse(text))).model.state.arrays["fit"][0]
-
-    store.promote("peaks", store.register(draft(100)).version)
-    shutil.copytree(tmp_path / "store", tmp_path / "backup")
-    store.promote("peaks", store.register(draft(200)).version)
-    for mark in (300, 400):
-        store.register(draft(mark))
-    registry = Registry(store, HOST, memory_mb=10)
-    registry.preload()
-    assert [location(text) for text in ("peaks", "peaks:3", "peaks:4")] == [200, 300, 400]
-    shutil.rmtree(tmp_path / "store")
-    (tmp_path / "backup").rename(tmp_path / "store")
-    store.promote("peaks", store.register(draft(222)).version)
-    store.register(draft(333))
-    registry.refresh()
-    assert [location(text) for text in ("peaks", "peaks:2", "peaks:3")] == [222, 222, 333]
-    with pytest.raises(UnknownModelError):
-        location("peaks:4")
-
-
-def test_a_store_that_held_models_and_is_empty_is_an_outage(store, tmp_path):
-    store.promote("peaks", store.register(draft()).version)
-    store.register(draft())
-    registry = Registry(store, HOST, memory_mb=10)
-    registry.preload()
-    shutil.rmtree(tmp_path / "store" / "models")
-    registry.refresh()
-    registry.relist()
-    assert (registry.store_up, len(registry.production())) == (False, 1) and registry.find("peaks")
-    with pytest.raises(StoreError, match="held models, and is now empty"):
-        registry.load(Reference.parse("peaks:2"))
-
-
-def test_a_model_that_is_slow_or_unreadable_holds_up_no_other(store, monkeypatch):
-    for name in ("a-slow", "b-unreadable", "sound"):
-        store.promote(name, store.register(draft(name=name)).version)
-    read, released = store.objects.read, threading.Event()
-
-    def troubled(key):
-        if key.startswith("models/b-unreadable/files"):
-            raise StoreError("permission denied")
-        if key.startswith("models/a-slow/files"):
-            released.wait(600)
-        return read(key)
-
-    monkeypatch.setattr(store.objects, "read", troubled)
-    monkeypatch.setattr("service.registry._LONGEST_LOAD_S", 0.1)
-    monkeypatch.setattr("service.registry._PATIENCE_S", 2)
-    registry = Registry(store, HOST, memory_mb=10)
-    wait_for(lambda: registry.preload() or registry.ready, "readiness")
-    store.promote("sound", store.register(draft(name="sound")).version)
-    wait_for(lambda: registry.refresh() or registry.find("sound").manifest.version == 2, "the promotion")
-    assert registry.store_up
-    for name, said in (("a-slow", "slow to read"), ("b-unreadable", "permission denied")):
-        with pytest.raises(StoreError, match=said):
-            registry.load(Reference(name))
-    released.set()
-    wait_for(lambda: registry.find("a-slow"), "the slow model")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from forebay.core.memory import reserve
 from forebay.core.tables import in_last_row, quantile_columns, threshold_columns
+from forebay.core.wording import counted
 from forebay.kinds.streamflow.requests import month_labels
 from forebay.kinds.system.model import SystemModel
 from forebay.kinds.system.questions import LONG_MONTHS, Risk, RiskQuestion
@@ -48,9 +49,9 @@ def risk_of(run: Run, tally: Tally) -> Risk:
 
 def summary(answer: Risk) -> str:
     """The answer in a sentence. A long horizon leads with the annual chance."""
-    period = f"{len(answer.months):,} month(s) from {answer.months[0]}"
+    period = f"{counted(len(answer.months), 'month')} from {answer.months[0]}"
     if not answer.any_failure_probability:
-        return f"No demand fails in the {answer.traces:,} trace(s) of {period}. A rarer drought can still come."
+        return f"No demand fails in the {counted(answer.traces, 'trace')} of {period}. A rarer drought can still come."
     if len(answer.months) < LONG_MONTHS:
         return f"The chance that some demand fails within the {period} is {as_percent(answer.any_failure_probability)}."
     return f"Some demand fails in {as_percent(answer.annual_failure_probability)} of years, over the {period}."

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from forebay.core.stopping import checkpoint
-from forebay.core.wording import listing
+from forebay.core.wording import counted, listing
 from forebay.errors import RecordsError
 from forebay.kinds.streamflow import records as streamflow
 from forebay.kinds.system.model import SystemModel
@@ -101,7 +101,7 @@ def _unbroken(model: SystemModel, paths: list[Source], start: date | None, name:
     flows = flows.loc[first : whole[-1]]
     for site in flows:
         if len(gaps := flows.index[flows[site].isna()]):
-            more = f" and {len(gaps) - 1:,} later month(s)" if len(gaps) > 1 else ""
+            more = f" and {counted(len(gaps) - 1, 'later month')}" if len(gaps) > 1 else ""
             raise RecordsError(
                 f"the flows{name} lack {gaps[0]:%Y-%m}{more} at {site!r}. Storage cannot be carried across a gap: "
                 "fill it, or start after it"

@@ -197,5 +197,5 @@ def test_a_yield_names_the_multiples_that_restrictions_put_on_the_other_side_of_
 
 def test_a_risk_that_no_trace_met_is_not_called_zero(samples):
     answer = risk(lake(samples), RiskQuestion.model_validate(replay([500.0] * 12) | {"model": "lake"}))
-    assert summary(answer).startswith("No demand fails in the 1 trace(s) of 12 month(s)")
+    assert summary(answer).startswith("No demand fails in the 1 trace of 12 months")
     assert summary(answer.model_copy(update={"any_failure_probability": 1e-4})).endswith("is <0.1%.")

@@ -257,7 +257,9 @@ def test_a_site_that_has_never_run_is_named_and_missed(console, watching, tmp_pa
         '[[site]]\nname = "weir"\ntitle = "New weir"\nmodel = "x"\nschedule = "0 6 * * *"\nsources = [{ path = "x" }]'
     )
     (tmp_path / "watch.toml").write_text(site)
-    ledger.enrol(watching.archive, load_watch_file(tmp_path / "watch.toml").config, datetime.now(UTC) - timedelta(days=1))
+    ledger.enrol(
+        watching.archive, load_watch_file(tmp_path / "watch.toml").config, datetime.now(UTC) - timedelta(days=1)
+    )
     try:
         said = "1 site has not been run yet: New weir. A first run is late."
         expect(go(console, "sites/").get_by_role("main")).to_contain_text(said)
