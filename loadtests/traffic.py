@@ -6,9 +6,9 @@ import asyncio
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 from loadtests.common import HEADERS
 
@@ -23,15 +23,29 @@ def encoded(route: str, body: dict[str, Any]) -> bytes:
     return "\r\n".join([f"POST {route} HTTP/1.1", *(f"{k}: {v}" for k, v in headers.items()), "", content]).encode()
 
 
+class Heard(NamedTuple):
+    """What came of one request. `port` is the caller's own."""
+
+    outcome: str
+    sent: float
+    request: bytes = b""
+    body: bytes = b""
+    port: int = 0
+
+
+# It is told of each request's end, and names the outcome that is counted.
+Judge = Callable[[Heard], str]
+
+
 class _Connection(asyncio.Protocol):
     def __init__(self, traffic: Traffic) -> None:
         self._traffic, self._sent, self._received = traffic, 0.0, b""
 
     def connection_made(self, transport: Any) -> None:
-        self.transport = transport
+        self.transport, self.port = transport, transport.get_extra_info("sockname")[1]
 
     def send(self, request: bytes, due: float) -> None:
-        self._sent, self._received = due, b""
+        self._request, self._sent, self._received = request, due, b""
         self.transport.write(request)
 
     def data_received(self, data: bytes) -> None:
@@ -42,21 +56,21 @@ class _Connection(asyncio.Protocol):
             outcome = "503 without Retry-After" if status == "503" and b"retry-after" not in head else status
             sent, self._sent = self._sent, 0.0
             self._traffic.idle[self] = None
-            self._traffic.finished(outcome, sent)
+            self._traffic.finished(Heard(outcome, sent, self._request, body, self.port))
 
     def connection_lost(self, _: Exception | None) -> None:
         self._traffic.idle.pop(self, None)
         if self._sent:
-            self._traffic.finished("connection lost", self._sent)
+            self._traffic.finished(Heard("connection lost", self._sent, self._request, port=self.port))
 
 
 class Traffic:
     """Sends `requests` to a port on loopback, and keeps the seconds that each took, by outcome."""
 
-    def __init__(self, port: int, requests: Iterator[bytes]) -> None:
+    def __init__(self, port: int, requests: Iterator[bytes], judge: Judge | None = None) -> None:
         self.seconds: defaultdict[str, list[float]] = defaultdict(list)
         self.idle: dict[_Connection, None] = {}
-        self._port, self._requests = port, requests
+        self._port, self._requests, self._judge = port, requests, judge
         self._waiting, self._closed_loop = 0, False
         self._opening: set[asyncio.Task[None]] = set()
 
@@ -79,8 +93,8 @@ class Traffic:
             await asyncio.sleep(0.005)
         await self._settle()
 
-    def finished(self, outcome: str, sent: float) -> None:
-        self.seconds[outcome].append(perf_counter() - sent)
+    def finished(self, heard: Heard) -> None:
+        self.seconds[self._judge(heard) if self._judge else heard.outcome].append(perf_counter() - heard.sent)
         self._waiting -= 1
         if self._closed_loop:
             self._send()
@@ -101,9 +115,12 @@ class Traffic:
         try:
             _, connection = await loop.create_connection(lambda: _Connection(self), "127.0.0.1", self._port)
         except OSError:
-            self.finished("no connection", due)
+            self.finished(Heard("no connection", due))
         else:
-            connection.send(next(self._requests), due)
+            if connection.transport.is_closing():
+                self.finished(Heard("connection lost", due, port=connection.port))
+            else:
+                connection.send(next(self._requests), due)
 
     async def _settle(self) -> None:
         end = perf_counter() + 90

@@ -8,6 +8,7 @@ import socket
 from contextlib import contextmanager
 from pathlib import Path
 
+import httpx
 import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -85,6 +86,18 @@ def simultaneously(server, requests):
 def workers_of(server):
     children = psutil.Process(server.process.pid).children()
     return [child for child in children if child.status() != psutil.STATUS_ZOMBIE and "--worker-id" in child.cmdline()]
+
+
+def each_worker(server):
+    clients = {}
+    wait_for(lambda: clients.update([connect(server)]) or len(clients) == 2, "a connection to each worker")
+    return list(clients.values())
+
+
+def connect(server):
+    """A new connection, and the worker that took it: request ids begin with the worker's own mark."""
+    client = httpx.Client(base_url=server.url, timeout=120, trust_env=False, verify=False)
+    return client.get("/livez").headers["x-request-id"].split("-")[0], client
 
 
 def example_of(server, name):

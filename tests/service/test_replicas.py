@@ -17,7 +17,19 @@ from forebay.core.names import Reference
 from model_store import ModelStore
 from tests.model_store.bucket import Bucket
 from tests.model_store.drafts import draft, truncate
-from tests.service.helpers import ESTIMATE, SLOW, Gate, Pending, logged, metric, problem, tool, workers_of
+from tests.service.helpers import (
+    ESTIMATE,
+    SLOW,
+    Gate,
+    Pending,
+    connect,
+    each_worker,
+    logged,
+    metric,
+    problem,
+    tool,
+    workers_of,
+)
 from tests.support import COMMAND, Server, ask, wait_for
 
 QUESTION = {"model": "peaks", "return_periods": [10]}
@@ -88,18 +100,6 @@ def pair_of_workers(bucket, tmp_path_factory):
         for client in each_worker(server):
             wait_for(lambda client=client: client.get("/readyz").is_success, "each worker to be ready")
         yield server
-
-
-def each_worker(server):
-    clients = {}
-    wait_for(lambda: clients.update([connect(server)]) or len(clients) == 2, "a connection to each worker")
-    return list(clients.values())
-
-
-def connect(server):
-    """A new connection, and the worker that took it: request ids begin with the worker's own mark."""
-    client = httpx.Client(base_url=server.url, timeout=120, trust_env=False, verify=False)
-    return client.get("/livez").headers["x-request-id"].split("-")[0], client
 
 
 def refuses_connections(server):

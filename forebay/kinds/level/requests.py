@@ -21,7 +21,7 @@ from forebay.kinds.level.questions import LevelQuestion, in_utc
 
 _FIRST_DAY = FIRST_DAY.tolist()
 # Memory for each issue time's window, and for each of its chances.
-_WINDOW_BYTES, _CHANCE_BYTES = 1000, 48
+_WINDOW_BYTES, _CHANCE_BYTES = 1000, 44
 _EPOCH = date(1970, 1, 1).toordinal()
 
 

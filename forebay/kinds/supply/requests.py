@@ -42,7 +42,7 @@ def prepare(model: SupplyModel, question: SupplyQuestion) -> Prepared:
     """Read the request's rows into arrays in the version's units, and check them against the past years."""
     forecasts, start = question.forecasts, model.spec.water_year_start_month
     check_size(len(forecasts), question)
-    reserve("percents", len(forecasts) * len(question.levels) * ANSWER_VALUE, "levels")
+    reserve("percents", len(forecasts) * len(question.levels) * ANSWER_VALUE / 2, "levels")
     days = np.array([forecast.issue_date for forecast in forecasts], dtype="datetime64[D]")
     slots, toward_next = slots_of(days, start)
     years = water_year(days, start)

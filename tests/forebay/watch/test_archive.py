@@ -9,19 +9,22 @@ import pytest
 import schemathesis
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import given
+from hypothesis import strategies as st
+from schemathesis import GenerationMode
 
 import forebay
 from forebay.archive import tables, upkeep
 from forebay.archive.board import Board
 from forebay.archive.database import Archive
 from forebay.archive.periods import Period
+from forebay.core.memory import granted_by
 from forebay.errors import ArchiveError
 from service import watching
 from service.document import api_document
 from tests.forebay.watch.rig import rigged
 from tests.service.helpers import problem
-from tests.service.test_document import CHECKS
+from tests.service.test_document import CHECKS, FUZZING
 from tests.support import Server
 
 DAY = pd.Timedelta(days=1)
@@ -184,16 +187,36 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_document(served, ro
     document = schemathesis.openapi.from_dict(json.loads(json.dumps(api_document())))
     known, statuses = {"site": "low", "issued_at": "latest", "id": "1"}, set()
 
-    @settings(max_examples=8, suppress_health_check=list(HealthCheck), phases=[Phase.generate])
-    @given(document[route.path]["post" if route.body else "get"].as_strategy())
-    def fuzz(case):
-        case.path_parameters = {name: known[name] for name in case.path_parameters or {}}
-        for query in [case.query, {}]:
-            case.query = query
+    operation = document[route.path]["post" if route.body else "get"]
+    modes = list(GenerationMode) if route.body else [GenerationMode.POSITIVE]
+    # The document calls these text, and random text is never a time or a number.
+    times = (st.dates() | st.datetimes(timezones=st.none() | st.timezones())).map(lambda time: time.isoformat())
+    plausible = {"from": times, "to": times, "limit": st.integers(0, 1001), "after": st.integers(0, 2**31)}
+    plausible |= {"site": st.sampled_from(["low", "other"]), "open": st.sampled_from(["true", "false"])}
+    queries = st.fixed_dictionaries({}, optional={name: plausible[name] for name in route.query})
+
+    @FUZZING
+    @given(st.one_of(*(operation.as_strategy(generation_mode=mode) for mode in modes)), queries, times)
+    def fuzz(case, query, time):
+        invented = case.path_parameters or {}
+        tries = [(invented, case.query), (known, case.query), (known | {"issued_at": time}, query), (known, {})]
+        for path, asked in tries:
+            case.path_parameters, case.query = {name: path[name] for name in invented}, asked
             statuses.add(case.call_and_validate(served.url, checks=CHECKS, timeout=120).status_code)
 
     fuzz()
     assert 200 in statuses
+
+
+@pytest.mark.parametrize("read", ["forecasts", "scores", "readings"])
+def test_reading_the_archive_reserves_memory_by_what_the_period_holds(served, read):
+    def reserved(period):
+        sizes = {}
+        with granted_by(sizes.__setitem__):
+            getattr(served.rig.board, read)("intake", period)
+        return sum(sizes.values())
+
+    assert reserved(Period(None, None)) > reserved(Period("2200-01-01", None))
 
 
 def test_an_outage_of_the_archive_is_a_503_and_stops_no_answer(served, postgres):
