@@ -1,4 +1,7 @@
-"""A lake's level table: the volume that it holds at each water level, with straight lines between the rows."""
+"""A lake's level table, or stage-storage curve: the volume that it holds at each water level.
+
+It is linear between its rows. In this module a level is always a height, never a probability.
+"""
 
 from __future__ import annotations
 
@@ -55,16 +58,20 @@ LevelTable = Annotated[
 
 
 def volume_at(table: Rows, levels: ArrayLike) -> np.ndarray:
-    """NaN outside the table: a failed level sensor often reads 0, which must not pass for an empty lake."""
+    """The volume at each of the water `levels`, in their shape and the table's unit.
+
+    It is NaN outside the table: a failed level sensor often reads 0, which must not pass for an empty lake.
+    """
     known, volumes = np.transpose(table)
     return np.asarray(np.interp(np.asarray(levels, dtype=float), known, volumes, left=np.nan, right=np.nan))
 
 
 def level_at(table: Rows, volumes: ArrayLike) -> np.ndarray:
-    """A volume beyond the table has the level of its nearer end."""
+    """The water level at each of the `volumes`. One beyond the table has the level of its nearer end."""
     levels, known = np.transpose(table)
     return np.asarray(np.interp(np.asarray(volumes, dtype=float), known, levels))
 
 
 def span_of(table: Rows) -> str:
+    """The table's range of water levels, in words for a message."""
     return f"from {table[0][0]:g} to {table[-1][0]:g}"

@@ -35,6 +35,6 @@ def water_year_length(years: Any, start_month: int = 10) -> np.ndarray:
 
 
 def season_angle(days: Any) -> np.ndarray:
-    """Where in the calendar year each day falls, from 0 to 2 pi."""
+    """Where in the calendar year each day falls, in radians: 2 pi (days since 1 January) / 365.25."""
     days = np.asarray(days, dtype="datetime64[D]")
     return np.asarray(2 * np.pi * (days - days.astype("datetime64[Y]")).astype(float) / 365.25)
