@@ -5,7 +5,9 @@ from __future__ import annotations
 import codecs
 import json
 import math
+import re
 import tomllib
+import unicodedata
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -132,12 +134,26 @@ def read_toml(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise SpecError(f"cannot open {path}: {error.strerror}") from None
     try:
-        return tomllib.loads(_decode(content).replace("\r\n", "\n").replace("\r", "\n"))
+        text = _decode(content).replace("\r\n", "\n").replace("\r", "\n")
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
         hint = ""
         if "hex value" in str(error) or "Unescaped" in str(error):
             hint = " Write a Windows path in single quotes, or with forward slashes."
+        elif isinstance(error, tomllib.TOMLDecodeError):
+            hint = _pasted(text, str(error))
         raise SpecError(f"{path} is not valid TOML: {error}.{hint}") from None
+
+
+def _pasted(text: str, error: str) -> str:
+    """Text from a web page or a word processor holds characters that look right, or cannot be seen at all."""
+    place = re.search(r"line (\d+), column (\d+)", error)
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :] if place else ""
+    if found.startswith("```"):
+        return " Remove the lines of backticks around it."
+    if found and unicodedata.category(found[0]) in ("Zs", "Cf", "Pi", "Pf", "Pd", "Sm") and not found[0].isascii():
+        return f" It has a {unicodedata.name(found[0]).lower()} there; type that part again in a plain text editor."
+    return ""
 
 
 def parse_table(table: type[TableT], content: dict[str, Any], path: Path) -> TableT:

@@ -107,7 +107,8 @@ def _is_news(item: MonitoredItemData, now: ua.DataValue) -> bool:
     if wanted.DeadbandType == ua.DeadbandType.None_:
         timed = wanted.Trigger == ua.DataChangeTrigger.StatusValueTimestamp
         return last.Value != now.Value or (timed and last.SourceTimestamp != now.SourceTimestamp)
-    old, new = (data.Value and data.Value.Value for data in (last, now))
-    if wanted.DeadbandType == ua.DeadbandType.Absolute and isinstance(old, int | float) and type(new) is type(old):
+    old, new = (getattr(data.Value, "Value", None) for data in (last, now))
+    absolute = wanted.DeadbandType == ua.DeadbandType.Absolute
+    if absolute and isinstance(old, int | float) and isinstance(new, int | float):
         return bool(abs(new - old) > wanted.DeadbandValue)
     return last.Value != now.Value

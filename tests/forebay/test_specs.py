@@ -37,6 +37,9 @@ def test_a_stored_spec_opens_again_and_holds_no_folder(tmp_path):
         ("[0, inf]", "[0, nan]", "bounds"),
         ('"a.csv"', r'"C:\Users\a.csv"', "single quotes"),
         ("unit =", "unit", "not valid TOML.*line 3"),
+        ("unit =", "unit\N{NO-BREAK SPACE}=", "line 3.* a no-break space there"),
+        ('unit = "', "unit = \N{LEFT DOUBLE QUOTATION MARK}", "line 3.* a left double quotation mark there"),
+        ("unit =", "```\nunit =", "Remove the lines of backticks"),
     ],
 )
 def test_bad_specs_name_the_cause(tmp_path, old, new, cause):

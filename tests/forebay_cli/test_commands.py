@@ -74,7 +74,10 @@ def test_train_promote_and_roll_back(forebay):
 
 def test_a_model_that_fails_its_checks_is_kept_but_not_promoted(forebay):
     spec = write_spec('predictors = ["noise"]\nmethod = "knn"')
-    assert "fails the check 'better than climatology'" in forebay("train", spec, "--promote", code=3).err
+    refused = forebay("train", spec, "--promote", code=3)
+    assert "fails the check 'better than climatology'" in refused.err
+    (verdict,) = [line for line in refused.out.splitlines() if line.startswith("Not accepted")]
+    assert "error than going by past years alone" in verdict and "pinball" not in verdict
     forebay("models", "report", "intake")
     assert "Not accepted" in Path("intake-1.html").read_text()
     assert "no production version" in forebay("predict", "intake", "r.csv", code=2).err
