@@ -150,7 +150,8 @@ def _limits(field: FieldInfo) -> str:
 
 def _default(field: FieldInfo) -> str:
     if field.is_required():
-        return "required"
+        # A default that depends on the file's name is filled in before the model sees it.
+        return "" if "By default" in (field.description or "") else "required"
     value = field.get_default(call_default_factory=True)
     if isinstance(value, BaseModel) or value in (None, "", [], (), {}):
         return ""

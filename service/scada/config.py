@@ -30,16 +30,24 @@ Aggregate = Literal["mean", "max", "min", "first", "last", "increase"]
 
 
 class Column(PlantTag):
-    aggregate: Aggregate = "mean"
+    aggregate: Aggregate = Field(
+        "mean",
+        description="How a day's readings become one value. The mean is weighted by time; for the total of a rate, "
+        "scale it. `increase` is for a counter, and one that falls by over half was reset.",
+    )
 
 
 class HistoryConfig(TomlTable):
-    columns: dict[str, Column] = Field(min_length=1)
-    data: LocalPaths = Field([])
-    data_columns: list[str] = Field([])
-    records: ReadOptions = ReadOptions()
-    days: int = Field(800, ge=1, le=20_000)
-    min_coverage: float = Field(0.9, gt=0, le=1)
+    columns: dict[str, Column] = Field(min_length=1, description="The model's columns that have a live tag.")
+    data: LocalPaths = Field(
+        [], description="Files of past days, in the model's units. They are read again when they change."
+    )
+    data_columns: list[str] = Field(
+        [], description="Columns that come from the files alone, such as laboratory readings."
+    )
+    records: ReadOptions = Field(ReadOptions(), description="How to read the files, as in a spec.")
+    days: int = Field(800, ge=1, le=20_000, description="How many past days are sent.")
+    min_coverage: float = Field(0.9, gt=0, le=1, description="The share of a day that needs Good readings.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -52,12 +60,19 @@ class HistoryConfig(TomlTable):
 
 
 class ForecastConfig(TomlTable):
-    name: Name
-    route: str
-    request: dict[str, Any]
-    inputs: dict[str, PlantTag] = Field({})
-    history: str | None = None
-    outputs: dict[Name, Output] = Field(min_length=1)
+    name: Name = Field(description="The first part of the names of its tags.")
+    route: str = Field(description="The service's route to ask, such as `/v1/storage/outlook`.")
+    request: dict[str, Any] = Field(description="The fields of the request that do not come from the plant.")
+    inputs: dict[str, PlantTag] = Field(
+        {}, description="The plant's node for each JSON Pointer into the request. A node's text alone will do."
+    )
+    history: str | None = Field(
+        None, description="The name of a `[history]` table, to send as the request's daily history."
+    )
+    outputs: dict[Name, Output] = Field(
+        min_length=1,
+        description="The tags to publish, each with a JSON Pointer into the answer. The pointer alone will do.",
+    )
 
     @model_validator(mode="after")
     def _makes_a_request(self) -> Self:
@@ -72,11 +87,19 @@ class ForecastConfig(TomlTable):
 
 
 class Security(TomlTable):
-    trusted_plants: LocalPath | None = None
-    trusted_clients: LocalPath | None = None
-    certificate: LocalPath | None = None
-    private_key: LocalPath | None = None
-    hostnames: list[Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:-]+$")]] = Field([])
+    trusted_plants: LocalPath | None = Field(None, description="Another folder for the trust list of plants' servers.")
+    trusted_clients: LocalPath | None = Field(None, description="Another folder for the trust list of clients.")
+    certificate: LocalPath | None = Field(
+        None,
+        description="Your own certificate, in place of one that the bridge makes: PEM or DER, RSA, with an "
+        "application URI.",
+    )
+    private_key: LocalPath | None = Field(None, description="That certificate's private key.")
+    hostnames: list[Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:-]+$")]] = Field(
+        [],
+        description="Further names and addresses for the certificate that the bridge makes. Delete `own/` under "
+        "`state` to make it anew.",
+    )
 
     @model_validator(mode="after")
     def _whole_pair(self) -> Self:
@@ -91,20 +114,51 @@ def _zone(name: str) -> str:
 
 
 class Config(TomlTable):
-    service: Annotated[str, address_like("http://127.0.0.1:3000", "http", "https", needs_port=False)]
-    source: Annotated[str, address_like("opc.tcp://127.0.0.1:4840", "opc.tcp")]
-    listen: Annotated[str, address_like("opc.tcp://127.0.0.1:4841", "opc.tcp")]
-    http: Annotated[str, address_like("http://127.0.0.1:4842", "http", "https")] | None = None
-    source_user: str | None = None
-    interval_s: float = Field(60, ge=0.05, le=1e6)
-    uncertain_after_s: Seconds | None = None
-    bad_after_s: Seconds | None = None
-    timezone: Annotated[str, AfterValidator(_zone)] = "UTC"
-    state: LocalPath
-    unencrypted: list[Endpoint] = Field([])
-    security: Security | None = None
-    history: dict[Name, HistoryConfig] = Field({})
-    forecast: list[ForecastConfig] = Field(min_length=1)
+    service: Annotated[str, address_like("http://127.0.0.1:3000", "http", "https", needs_port=False)] = Field(
+        description="The address of the Forebay service."
+    )
+    source: Annotated[str, address_like("opc.tcp://127.0.0.1:4840", "opc.tcp")] = Field(
+        description="The plant's OPC UA server, as `opc.tcp://HOST:PORT`."
+    )
+    listen: Annotated[str, address_like("opc.tcp://127.0.0.1:4841", "opc.tcp")] = Field(
+        description="The bridge's own OPC UA server, in the same form."
+    )
+    http: Annotated[str, address_like("http://127.0.0.1:4842", "http", "https")] | None = Field(
+        None, description="Where to serve JSON and metrics, such as `http://127.0.0.1:4842`."
+    )
+    source_user: str | None = Field(
+        None, description="The user on the plant's server, whose password is `FOREBAY_SOURCE_PASSWORD`."
+    )
+    interval_s: float = Field(
+        60,
+        ge=0.05,
+        le=1e6,
+        description="The seconds in which a change should reach the outputs. Requests go a little more often, to "
+        "allow for it.",
+    )
+    uncertain_after_s: Seconds | None = Field(
+        None, description="The age in seconds at which an answer turns Uncertain. By default three intervals."
+    )
+    bad_after_s: Seconds | None = Field(
+        None, description="The age at which it turns Bad. By default five times `uncertain_after_s`."
+    )
+    timezone: Annotated[str, AfterValidator(_zone)] = Field(
+        "UTC", description="Where days begin, for `{today}` and for histories. Use that of the training records."
+    )
+    state: LocalPath = Field(
+        description="The folder for histories and certificates, made when one is needed. By default `bridge-state` "
+        "beside `bridge.toml`."
+    )
+    unencrypted: list[Endpoint] = Field([], description="The links that may be unencrypted beyond loopback.")
+    security: Security | None = Field(
+        None, description="With this table, even an empty one, both OPC UA links are signed and encrypted."
+    )
+    history: dict[Name, HistoryConfig] = Field(
+        {}, description="Daily histories that the bridge keeps from live tags, for quality models."
+    )
+    forecast: list[ForecastConfig] = Field(
+        min_length=1, description="The requests to make, and the tags that their answers become."
+    )
 
     @classmethod
     def load(cls, path: Path) -> Config:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from asyncua import ua
 from asyncua.ua.ua_binary import nodeid_to_binary
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from forebay.core.level_table import LevelTable, span_of, volume_at
 from forebay.core.specs import Bounds, Finite, TomlTable
@@ -34,11 +34,13 @@ def _node(text: str) -> str:
 
 
 class PlantTag(TomlTable):
-    node: Annotated[str, AfterValidator(_node)]
-    scale: Finite = 1.0
-    offset: Finite = 0.0
-    table: LevelTable | None = None
-    range: Bounds | None = None
+    node: Annotated[str, AfterValidator(_node)] = Field(
+        description="The plant's node, as `ns=2;s=NAME` or `nsu=URI;s=NAME`."
+    )
+    scale: Finite = Field(1.0, description="The reading is multiplied by this first.")
+    offset: Finite = Field(0.0, description="Then this is added.")
+    table: LevelTable | None = Field(None, description="Then a table turns the level into a volume.")
+    range: Bounds | None = Field(None, description="A result outside it is a Bad input.")
 
     @model_validator(mode="before")
     @classmethod

@@ -37,8 +37,10 @@ class Picked:
 
 
 class Output(TomlTable):
-    pointer: str
-    unit: str | None = Field(None, max_length=60)
+    pointer: str = Field(description="A JSON Pointer to a number in the answer.")
+    unit: str | None = Field(
+        None, max_length=60, description="The tag's unit, in place of the field's own. Nothing is converted."
+    )
 
     @model_validator(mode="before")
     @classmethod
