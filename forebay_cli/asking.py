@@ -40,6 +40,8 @@ def predict(
     start: Annotated[datetime | None, day_option("For records: the first date.")] = None,
     levels: Annotated[str | None, _list_option("Non-exceedance probabilities.")] = None,
     thresholds: Annotated[str | None, _list_option("Values whose chance of being passed is asked.")] = None,
+    max_events: Annotated[int | None, typer.Option(help="Compliance: the most events that are allowed.")] = None,
+    window_days: Annotated[int | None, typer.Option(help="Compliance: within how many days.")] = None,
     csv: Annotated[
         bool | None, typer.Option("--csv/--json", help="By default, records get CSV and a request JSON.")
     ] = None,
@@ -48,7 +50,7 @@ def predict(
     from forebay.client.arguments import as_day
     from forebay.kinds import find_kind
     from forebay.kinds.level.questions import LevelAnswer
-    from forebay.kinds.offline import answer_request, ask_about_records, read_request
+    from forebay.kinds.offline import answer_request, ask_about_records, find_route, read_request
     from forebay.kinds.system.answers import summary
     from forebay.kinds.system.questions import Risk
     from forebay.records import write_csv
@@ -56,6 +58,9 @@ def predict(
     if not (files := files or []) and not flows:
         raise InputError("give a JSON request, or records", "FILE")
     model, _ = open_model(reference)
+    rule = {"max_events": max_events, "window_days": window_days}
+    rule = {key: value for key, value in rule.items() if value is not None}
+    route = route or ("compliance" if rule else None)
     request = read_request(files[0]) if len(files) == 1 else None
     body = ask_about_records(model, [*files], start and start.date(), route) if files and request is None else request
     body = body or {}
@@ -63,9 +68,13 @@ def predict(
         first = as_day(body.get("start", start), "start")
         body |= ask_about_records(model, [*flows], first, route, as_flows=True)
     given = {"levels": _numbers(levels, "--levels"), "thresholds": _numbers(thresholds, "--thresholds")}
+    if route and find_route(model, route).name == "compliance" and (limits := given.pop("thresholds")):
+        if len(limits) > 1:
+            raise InputError("a rule has one limit", "--thresholds")
+        body["threshold"] = limits[0]
     if start and request is not None:
         raise InputError("it is for a file of records; a request carries its own dates", "--start")
-    used, answer = answer_request(model, body | {key: value for key, value in given.items() if value}, route)
+    used, answer = answer_request(model, body | rule | {key: value for key, value in given.items() if value}, route)
     if request is None and (started_from := find_kind(model.spec.kind).started_from):
         note(f"Started from {started_from(body)}.")
     for issue in answer.data_issues:

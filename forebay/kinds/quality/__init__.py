@@ -14,7 +14,7 @@ from forebay.kinds.quality.questions import (
     QualityForecast,
     QualityQuestion,
 )
-from forebay.kinds.quality.records import ask_forecast, ask_records, started_from
+from forebay.kinds.quality.records import ask_compliance, ask_forecast, ask_records, started_from
 from forebay.kinds.quality.requests import prepare, prepare_forecast
 from forebay.kinds.quality.spec import QualitySpec
 
@@ -38,6 +38,7 @@ KIND = Kind(
             answer=Compliance,
             simulate=compliance,
             as_table=as_table,
+            ask_records=ask_compliance,
         ),
         BatchedRoute(
             path="/v1/quality/forecast",

@@ -10,7 +10,7 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor
 
-from forebay.checks import Review
+from forebay.checks import Habits, Review, check_values
 from forebay.core.curves import exceedance
 from forebay.core.devices import make_generator
 from forebay.core.memory import reserve
@@ -18,6 +18,7 @@ from forebay.core.questions import seed_or_new
 from forebay.core.stopping import checkpoint
 from forebay.core.wording import counted
 from forebay.errors import InputError
+from forebay.kinds.quality.history import History
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.paths import persistent_errors
 from forebay.kinds.quality.questions import Compliance, ComplianceQuestion
@@ -33,7 +34,7 @@ def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
     spec, warnings, review = model.spec, list[str](), Review(question.accept)
     history = read_history(model, question, question.history, warnings)
     threshold = stated_units(model, question).convert(question.threshold, "threshold", *unit_of(model))
-    if spec.use_last_reading:
+    if spec.use_last_reading and question.measured is None:
         # With each day's true predecessor in hand, the simulated days would not be one another's past.
         later = history.days >= np.datetime64(question.start)
         if np.isfinite(history.columns[spec.target][later]).any():
@@ -54,6 +55,11 @@ def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
         warnings += model.range_warnings(days.inputs, review.issues, of_history=True)
 
     chances = exceedance(model.curves(days.inputs), [threshold], model.bounds, model.least_chance)[:, 0]
+    readings = _readings(model, question, review, history, days.dates)
+    read = np.isfinite(readings)
+    above = readings[read] > threshold
+    # A chance of 0 or 1 makes an infinite limit, which every path keeps to.
+    chances[read] = above
     if chances.mean() > 0.5:
         warnings.append("most days are above the threshold, and a long run counts as one event; read expected_days too")
     limits = torch.tensor(-ndtri(chances), dtype=torch.float32, device=model.device)
@@ -76,10 +82,35 @@ def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
         threshold=threshold,
         expected_days=float(chances.sum()),
         expected_events=events / simulations,
+        measured_days=int(read.sum()),
+        measured_events=int(above[:1].sum() + (above[1:] > above[:-1]).sum()),
         breach_probability=share,
         breach_standard_error=math.sqrt(share * (1 - share) / simulations),
         extrapolated=bool(outside.any() or days.doubtful.any()),
     )
+
+
+def _readings(
+    model: QualityModel, question: ComplianceQuestion, review: Review, history: History, dates: np.ndarray
+) -> np.ndarray:
+    """The sound reading of each of `dates` in `measured`, in the version's unit; NaN where there is none."""
+    target, given = model.spec.target, question.measured
+    if given is None:
+        return np.full(len(dates), np.nan)
+    values = (given.model_extra or {}).get(target)
+    if values is None or len(values) != len(given.date):
+        raise InputError(f"it needs a reading or null for each of the {len(given.date):,} dates", f"measured.{target}")
+    series = pd.Series(values, np.array(given.date, "M8[D]"), float)
+    if series.index.has_duplicates:
+        raise InputError(f"{series.index[series.index.duplicated()][0]:%Y-%m-%d} is repeated", "measured.date")
+    readings = stated_units(model, question).convert(series.reindex(dates).to_numpy(), target, *unit_of(model))
+    if model.spec.use_last_reading:
+        # What the history's checks set aside, such as a stuck probe's values, is no measurement either.
+        sound = model.checks.history(Review(question.accept), history, dates[0], dates[-1], ahead=True)
+        doubted = history.days[np.isnan(sound.columns[target]) > np.isnan(history.columns[target])]
+        readings = np.where(np.isin(dates, doubted), np.nan, readings)
+    habits = Habits.of_range(0, np.inf, "reading").within(model.bounds)
+    return check_values(review, f"measured.{target}", readings, dates, habits, subject=target)
 
 
 def count_events(above: Tensor, window: int) -> tuple[Tensor, Tensor]:

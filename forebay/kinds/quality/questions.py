@@ -103,6 +103,11 @@ class ComplianceQuestion(Question):
     threshold: Number
     max_events: Annotated[int, Field(ge=0, le=MOST_DAYS, description="The most runs above it that are allowed."), WHOLE]
     window_days: Annotated[int, Field(ge=1, le=MOST_DAYS), WHOLE] = 365
+    measured: HistoryColumns | None = Field(
+        None,
+        description="`date`, and the target's readings under its name. A day from `start` on that has one is not "
+        "simulated, so events that have already happened count.",
+    )
     simulations: Annotated[int, Field(ge=1, le=1_000_000), WHOLE] = 2000
     seed: Seed | None = None
 
@@ -114,6 +119,8 @@ class Compliance(Answer):
     threshold: float
     expected_days: float
     expected_events: float
+    measured_days: int = Field(0, description="Of `days`, those with a reading in `measured`.")
+    measured_events: int = Field(0, description="The runs of those readings above the threshold. They are counted.")
     breach_probability: float = Field(description="That more than `max_events` events start within one window.")
     breach_standard_error: float = Field(description="From the number of simulations alone.")
     extrapolated: bool

@@ -17,10 +17,19 @@ from forebay.kinds.quality.spec import QualitySpec
 from forebay.records import Records, Source, read_series
 
 
-def read_daily(spec: QualitySpec, files: Sequence[Source], columns: Sequence[str], *, until: date | None) -> Records:
+def read_daily(
+    spec: QualitySpec,
+    files: Sequence[Source],
+    columns: Sequence[str],
+    *,
+    until: date | None,
+    optional: Sequence[str] = (),
+) -> Records:
     """Records as the spec reads them."""
     rules = {spec.precipitation: "total"} if spec.precipitation else {}
-    return read_series(files, columns, step="day", options=spec.records, until=until, aggregate=rules)  # type: ignore[arg-type]
+    return read_series(
+        files, columns, step="day", options=spec.records, until=until, optional=optional, aggregate=rules
+    )  # type: ignore[arg-type]
 
 
 def ask_records(model: QualityModel, paths: list[Source], start: date | None) -> dict[str, Any]:
@@ -28,6 +37,16 @@ def ask_records(model: QualityModel, paths: list[Source], start: date | None) ->
     start = start or model.first_day(history)
     # A forecast reaches past the end of the file, and that is the part that matters most.
     return {"history": as_lists(history.extended(model.spec.lead_days)), "start": start.isoformat()}
+
+
+def ask_compliance(model: QualityModel, paths: list[Source], start: date | None) -> dict[str, Any]:
+    """As `ask_records`, with the spec's limit, and the records' own readings as `measured`."""
+    spec, body = model.spec, ask_records(model, paths, start)
+    optional = [] if spec.use_last_reading else [spec.target]
+    frame = read_daily(spec, paths, spec.history_columns, until=None, optional=optional).frame
+    if spec.target in frame and len(readings := frame[[spec.target]].dropna()):
+        body["measured"] = as_lists(History.from_frame(readings))
+    return body if spec.threshold is None else body | {"threshold": spec.threshold}
 
 
 def started_from(body: dict[str, Any]) -> str:

@@ -143,7 +143,8 @@ def checked_days(
 def stated_units(model: QualityModel, question: Question) -> StatedUnits:
     limit = [name for name in ("threshold", "thresholds") if name in vars(question)]
     inputs = [one.name for one in model.checks.inputs if one.same_unit] if vars(question).get("rows") else []
-    return StatedUnits(question.units, [*model.spec.history_columns, *limit, *inputs])
+    measured = [model.spec.target] if vars(question).get("measured") else []
+    return StatedUnits(question.units, [*model.spec.history_columns, *limit, *inputs, *measured])
 
 
 def unit_of(model: QualityModel, column: str | None = None) -> tuple[str, str]:
