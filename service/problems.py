@@ -8,7 +8,15 @@ from http import HTTPStatus
 import orjson
 from pydantic import BaseModel, Field, ValidationError
 
-from forebay.errors import ArchiveError, ForebayError, NotFoundError, StoreError, TooLargeError, UnknownModelError
+from forebay.errors import (
+    ArchiveError,
+    ForebayError,
+    NotFoundError,
+    RecordsError,
+    StoreError,
+    TooLargeError,
+    UnknownModelError,
+)
 from model_store import UNUSABLE
 from service import logs
 from service.budget import BusyError
@@ -17,12 +25,27 @@ from service.exchange import Exchange, RefusalError, Reply
 PROBLEM = "application/problem+json"
 
 
+class Setting(BaseModel):
+    """A setting of the reader that would settle a doubt about a file."""
+
+    key: str = Field(description="Its key in `records`.")
+    choices: list[str | bool | list[str]] = Field(description="Values to choose from, or an example of one.")
+    phrase: str = Field(description="The words that name it in the message.")
+
+
+class DoubtError(RecordsError):
+    def __init__(self, message: str, settings: list[Setting]) -> None:
+        super().__init__(message)
+        self.settings = settings
+
+
 class Problem(BaseModel):
     type: str = "about:blank"
     title: str
     status: int
     detail: str = Field(description="The cause, with the field that holds it.")
     field: str | None = Field(None, description="The dotted path of that field, when one can be named.")
+    settings: list[Setting] = Field([], description="For a file of records: those that the detail names.")
     request_id: str
 
 
@@ -38,6 +61,8 @@ def reply_to(error: Exception, exchange: Exchange) -> Reply:
         return Reply(orjson.dumps({"error": detail}), status=400 if status == 422 else status, headers=headers)
     title = "Client Closed Request" if status == 499 else HTTPStatus(status).phrase
     problem = {"type": "about:blank", "title": title, "status": status, "detail": detail, "request_id": exchange.id}
+    if isinstance(error, DoubtError) and error.settings:
+        problem["settings"] = [setting.model_dump() for setting in error.settings]
     field = "model" if isinstance(error, UnknownModelError) else getattr(error, "field", None)
     return Reply(orjson.dumps(problem | {"field": field} if field else problem), PROBLEM, status, headers)
 

@@ -16,13 +16,16 @@ from forebay.core.questions import Part
 from forebay.core.routes import parse_json
 from forebay.errors import InputError, RecordsError
 from forebay.kinds.offline import ask_about_records
-from forebay.records import FileContent, FrameSource, ReadOptions, Source, as_uploads, read_content
+from forebay.records import FileContent, FrameSource, ReadOptions, Source, as_uploads, overhearing, read_content
 from forebay.records.limits import MOST_COLUMNS
+from forebay.records.log import Overheard
 from forebay.records.writing import time_texts
+from service.problems import DoubtError, Setting
 
 PATH, REQUEST_PATH = "/v1/records/read", "/v1/records/request"
 # Memory for each number of the answer, as an array and as text. A time takes as much as three.
 _VALUE_BYTES = 40
+_MOST_REMARKS = 100
 
 
 class File(Part):
@@ -57,10 +60,16 @@ class Asked(Part):
         False, description="The records have the model's names and units: of its [records], only aggregation applies."
     )
     as_flows: bool = Field(False, description="For a system: the records are the `flows` to run, not today's state.")
+    records: dict[str, Any] = Field(
+        {}, description="Settings for the reader, in place of those of the spec's [records]."
+    )
 
 
 class Made(BaseModel):
     request: dict[str, Any] = Field(description="The body for that route. Its `model` names the version.")
+    notes: list[str] = Field(description="What was read.")
+    remarks: list[str] = Field(description="What the reader set aside or assumed.")
+    settings: list[Setting] = Field(description="Those that the remarks name.")
 
 
 # Path, summary, request and answer.
@@ -72,11 +81,41 @@ ROUTES: tuple[tuple[str, str, type[BaseModel], type[BaseModel]], ...] = (
 
 def make_request(model: Model[Any], label: str, asked: Asked) -> bytes:
     sources = [_source(file, f"files.{place}") for place, file in enumerate(asked.files)]
-    with as_uploads():
-        request = ask_about_records(
-            model, sources, asked.start, asked.route, prepared=asked.prepared, as_flows=asked.as_flows
-        )
-    return orjson.dumps({"request": {"model": label} | request}, option=orjson.OPT_SERIALIZE_NUMPY)
+    options = _options(model.spec.records.model_dump(mode="json") | asked.records) if asked.records else None
+    with as_uploads(), overhearing() as heard:
+        try:
+            request = ask_about_records(
+                model,
+                sources,
+                asked.start,
+                asked.route,
+                prepared=asked.prepared,
+                as_flows=asked.as_flows,
+                options=options,
+            )
+        except RecordsError as error:
+            raise DoubtError(str(error), _settings(heard, str(error))) from None
+    # Some kinds read a file several times, and an ensemble's traces one by one.
+    remarks = [note for one in heard.summaries for note in (*one.remarks, *(found.note() for found in one.findings))]
+    remarks = list(dict.fromkeys(remarks))[:_MOST_REMARKS]
+    made = {
+        "request": {"model": label} | request,
+        "notes": [note for one in heard.summaries[:1] for note in one.notes() if note not in remarks],
+        "remarks": remarks,
+        "settings": [setting.model_dump() for setting in _settings(heard, "\n".join(remarks))],
+    }
+    return orjson.dumps(made, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _settings(heard: Overheard, message: str) -> list[Setting]:
+    return [Setting(key=one.key, choices=list(one.choices), phrase=one.phrase) for one in heard.advice_in(message)]
+
+
+def _options(given: dict[str, Any]) -> ReadOptions:
+    try:
+        return parse_json(ReadOptions, orjson.dumps(given))
+    except (InputError, TypeError) as error:
+        raise InputError(str(error), "records") from None
 
 
 def _source(file: File | Cells, field: str) -> Source:
@@ -97,10 +136,7 @@ def _decoded(file: File, field: str) -> bytes:
 def read(body: bytes) -> bytes:
     upload = parse_json(Upload, body)
     content = _decoded(upload, "content")
-    try:
-        options = parse_json(ReadOptions, orjson.dumps(upload.records))
-    except (InputError, TypeError) as error:
-        raise InputError(str(error), "records") from None
+    options = _options(upload.records)
     try:
         records = read_content(upload.name, content, step=upload.step, options=options)
     except RecordsError as error:

@@ -13,7 +13,7 @@ from forebay.core.questions import Answer
 from forebay.core.routes import Route
 from forebay.errors import InputError, nearest_names
 from forebay.kinds import find_kind
-from forebay.records import Source
+from forebay.records import ReadOptions, Source
 
 
 def read_request(path: Path) -> dict[str, Any] | None:
@@ -40,11 +40,13 @@ def ask_about_records(
     *,
     prepared: bool = False,
     as_flows: bool = False,
+    options: ReadOptions | None = None,
 ) -> dict[str, Any]:
     """The request that records make. Given a `route`, it holds only the fields which that route takes.
 
     `prepared` records already have the model's column names and units, so of the spec's `[records]` only the rules of
-    aggregation apply. With `as_flows` they are the flows to come, and not the state to start from.
+    aggregation apply. With `as_flows` they are the flows to come, and not the state to start from. `options`
+    stands in for the spec's `[records]`.
     """
     kind = find_kind(model.spec.kind)
     usual = (find_route(model, route).ask_records if route else None) or kind.ask_records
@@ -54,9 +56,9 @@ def ask_about_records(
     if ask is None:
         example = json.dumps(model.examples()[0].body)
         raise InputError(f"a model of kind {model.spec.kind} needs a JSON request, such as {example[:600]}")
-    if prepared:
-        model = copy.copy(model)
-        model.spec = model.spec.model_copy(update={"records": model.spec.records.for_prepared()})
+    if prepared or options:
+        model, options = copy.copy(model), options or model.spec.records
+        model.spec = model.spec.model_copy(update={"records": options.for_prepared() if prepared else options})
     body = ask(model, paths, start)
     taken = body if route is None else find_route(model, route).question.model_fields
     return {field: value for field, value in body.items() if field in taken}

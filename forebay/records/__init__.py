@@ -2,7 +2,7 @@
 
 from forebay.records.formats.frames import FileContent, FrameSource, Source
 from forebay.records.limits import as_uploads
-from forebay.records.log import settings_named_as
+from forebay.records.log import overhearing, settings_named_as
 from forebay.records.options import ReadOptions
 from forebay.records.reading import read_content, read_series
 from forebay.records.series.describing import narrowed
@@ -20,6 +20,7 @@ __all__ = [
     "as_uploads",
     "column_names",
     "narrowed",
+    "overhearing",
     "read_content",
     "read_series",
     "read_table",

@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 
 from forebay.errors import RecordsError
-from forebay.records.summary import Finding
+from forebay.records.summary import Finding, Summary
 
 _MOST_NOTES = 100
 _MOST_RUNS = 20
@@ -23,6 +23,44 @@ _MOST_EXAMPLES = 5
 
 Style = Literal["keys", "arguments", "flags"]
 _style: ContextVar[Style] = ContextVar("style", default="keys")
+
+
+@dataclass(frozen=True)
+class Advice:
+    """A setting that a message names: the words that name it, its key, and the values to choose from."""
+
+    phrase: str
+    key: str
+    choices: tuple[str | bool | list[str], ...]
+
+
+@dataclass(frozen=True)
+class Overheard:
+    summaries: list[Summary] = field(default_factory=list)
+    advice: dict[str, Advice] = field(default_factory=dict)
+
+    def advice_in(self, message: str) -> list[Advice]:
+        """Some advice is worded before it is known to be needed."""
+        return [advice for phrase, advice in self.advice.items() if phrase in message]
+
+
+_overheard: ContextVar[Overheard | None] = ContextVar("overheard", default=None)
+
+
+@contextmanager
+def overhearing() -> Iterator[Overheard]:
+    """What the reader reports within this, for a caller that gets only what was made of the records."""
+    token = _overheard.set(heard := Overheard())
+    try:
+        yield heard
+    finally:
+        _overheard.reset(token)
+
+
+def reported(summary: Summary) -> Summary:
+    if heard := _overheard.get():
+        heard.summaries.append(summary)
+    return summary
 
 
 def shown(text: str, longest: int = 80) -> str:
@@ -43,6 +81,13 @@ def settings_named_as(style: Style) -> Iterator[None]:
 
 def setting(key: str, *choices: str | bool | list[str]) -> str:
     """How advice names a key of `[records]`, with the values to choose from."""
+    phrase = _phrase(key, choices)
+    if heard := _overheard.get():
+        heard.advice[phrase] = Advice(phrase, key, choices)
+    return phrase
+
+
+def _phrase(key: str, choices: tuple[str | bool | list[str], ...]) -> str:
     style = _style.get()
     if style == "flags":
         flag = f"--{key.replace('_', '-')}"

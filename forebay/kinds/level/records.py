@@ -12,7 +12,7 @@ import pandas as pd
 from forebay.checks.review import period
 from forebay.core.questions import LARGEST
 from forebay.core.routes import only_file
-from forebay.core.wording import counted
+from forebay.core.wording import counted, listing
 from forebay.errors import RecordsError
 from forebay.kinds.level.ensembles import FEWEST_MEMBERS, SUMMARY, summarise
 from forebay.kinds.level.model import LevelModel
@@ -140,7 +140,14 @@ def as_forecasts(table: pd.DataFrame) -> list[dict[str, Any]]:
 def ask_records(model: LevelModel, paths: list[Source], start: date | None) -> dict[str, Any]:
     """Every forecast, in the file's order, and the spec's threshold."""
     path = only_file(paths)
-    table = with_ensembles(read_forecasts(path, model.spec, observed=False).frame, path.name).dropna(subset="forecast")
+    records = read_forecasts(path, model.spec, observed=False)
+    table = with_ensembles(records.frame, path.name)
+    if (blank := table["forecast"].isna()).any():
+        lines = listing([f"line {line}" for line in table.index[blank]])
+        records.summary.remarks.append(
+            f"{path.name}: left out {counted(int(blank.sum()), 'row')} without a forecast: {lines}."
+        )
+    table = table[~blank]
     if start:
         table = table[table["issue_time"] >= np.datetime64(start)]
     if table.empty:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from forebay.core.wording import counted
-from forebay.records.log import Log, shown
+from forebay.records.log import Log, reported, shown
 from forebay.records.options import Step
 from forebay.records.series.joining import period_numbers, spelled
 from forebay.records.summary import Records, SeriesSummary, Summary, detection_limits
@@ -85,7 +85,7 @@ def summarise(
         times = stamps.to_numpy().astype("M8[us]").view(np.int64)
     if len(times):
         summary.start, summary.end = spelled(times.min()), spelled(times.max())
-    return summary
+    return reported(summary)
 
 
 def _usual(gaps: np.ndarray) -> int:
