@@ -26,9 +26,19 @@ function plotly() {
   return loading;
 }
 
-// Each plot that is drawn, and what fits it to a new width.
+// Each plot that is drawn, and how to `fit` it to a new width or `paint` it at once.
 const plots = new Map();
-const resizing = new ResizeObserver((entries) => entries.forEach(({ target }) => plots.get(target)()));
+const resizing = new ResizeObserver((entries) => entries.forEach(({ target }) => plots.get(target).fit()));
+
+// Within the margins of A4 and of Letter. No script runs once the page has been laid out for paper.
+const PAPER_WIDTH = 660;
+let isPrinting = false;
+for (const type of ["beforeprint", "afterprint"]) {
+  addEventListener(type, () => {
+    isPrinting = type === "beforeprint";
+    plots.forEach((plot) => plot.paint());
+  });
+}
 
 /** Let go of the charts of a screen that has been left. */
 export function discardCharts() {
@@ -96,7 +106,10 @@ export class Chart {
       if (!library) fill(this.#plot, el("p.error", "The chart library did not load. Reload the page."));
       // One that is not on the page yet has no width, and is drawn when it gets one.
       if (library && !plots.has(this.#plot)) {
-        plots.set(this.#plot, () => (this.#outdated || this.#plot.clientWidth !== this.#width) && this.#render());
+        plots.set(this.#plot, {
+          fit: () => (this.#outdated || this.#room !== this.#width) && this.#render(),
+          paint: () => this.#plot.clientWidth && this.#paint(library),
+        });
         resizing.observe(fill(this.#plot));
       }
       while (library && this.#outdated && this.#plot.clientWidth) await this.#paint(library);
@@ -105,10 +118,14 @@ export class Chart {
     }
   }
 
+  get #room() {
+    return isPrinting ? PAPER_WIDTH : this.#plot.clientWidth;
+  }
+
   #paint(library) {
     const plot = this.#plot;
     this.#outdated = false;
-    this.#width = plot.clientWidth;
+    this.#width = this.#room;
     // plotly's own count lets long labels collide on a phone.
     const xaxis = { ...this.#figure.layout.xaxis, nticks: Math.min(Math.max(Math.round(this.#width / 85), 4), 9) };
     const layout = { ...this.#figure.layout, xaxis, width: this.#width, height: plot.clientHeight };

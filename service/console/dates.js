@@ -13,7 +13,7 @@ const daysBetween = (first, last) => (Date.parse(last) - Date.parse(first)) / DA
 /** From 0 for January. */
 export const monthOfYear = (month) => Number(month.slice(5, 7)) - 1;
 
-const addMonths = (month, months) =>
+export const addMonths = (month, months) =>
   new Date(Date.UTC(Number(month.slice(0, 4)), monthOfYear(month) + months)).toISOString().slice(0, 7);
 
 /** The `length` months before `month`, oldest first. */

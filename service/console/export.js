@@ -1,9 +1,10 @@
-// An answer to take away: its numbers as CSV, and its request as a curl command.
+// An answer to take away: a CSV file, and its request as a curl command.
 
-import { Problem, address, postForCsv } from "./api.js";
+import { Problem, address } from "./api.js";
 import { button, el } from "./dom.js";
 import { sentence } from "./format.js";
 import { currentKey } from "./key.js";
+import { sheetOf } from "./sheet.js";
 
 const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
@@ -34,23 +35,29 @@ export class Export {
   );
   #toggle = button("Show as curl", () => this.#open(this.#panel.hidden), { "aria-expanded": "false" });
 
-  constructor(route) {
-    this.route = route;
-    const download = button("Download CSV", () => this.#download());
-    this.node = el("footer.export", download, this.#toggle, this.#status, this.#source, this.#panel);
+  #save = button("Download CSV", () => this.#download());
+
+  constructor(question) {
+    this.question = question;
+    this.node = el("footer.export", this.#save, this.#toggle, this.#status, this.#source, this.#panel);
   }
 
-  offer(body, { model, seed }) {
-    Object.assign(this, { body, model });
+  /** For the question's new answer. */
+  offer() {
+    const { model, seed } = this.question.answer;
     this.#source.textContent = `${model.name}, version ${model.version}${seed == null ? "" : `, seed ${seed}`}`;
     this.#open(!this.#panel.hidden);
+  }
+
+  enable(isCurrent) {
+    this.#save.disabled = this.#toggle.disabled = !isCurrent;
   }
 
   #open(open) {
     this.#status.textContent = "";
     this.#panel.hidden = !open;
     this.#toggle.setAttribute("aria-expanded", open);
-    if (open) this.#command.textContent = curl(this.route, this.body);
+    if (open) this.#command.textContent = curl(this.question.route, this.question.request);
   }
 
   async #copy() {
@@ -65,11 +72,10 @@ export class Export {
   }
 
   async #download() {
-    // The version that is on the screen, even if another has been promoted since.
-    const { name, version } = this.model;
+    const { answer, route, name = route.split("/").pop() } = this.question;
     try {
-      const href = URL.createObjectURL(await postForCsv(this.route, { ...this.body, model: `${name}:${version}` }));
-      el("a", { href, download: `${name}-${this.route.split("/").pop()}.csv` }).click();
+      const href = URL.createObjectURL(await sheetOf(this.question));
+      el("a", { href, download: `${answer.model.name}-v${answer.model.version}-${name}.csv` }).click();
       setTimeout(() => URL.revokeObjectURL(href), 60_000);
     } catch (error) {
       if (!(error instanceof Problem)) throw error;

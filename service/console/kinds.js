@@ -1,4 +1,4 @@
-// What each kind is called, and its screen: a function from a model's details to an element.
+// What each kind is called, and its screen: a function from a model's details to what `Screen` takes.
 
 import { extremes } from "./screens/extremes.js";
 import { level } from "./screens/level.js";

@@ -28,7 +28,7 @@ async function open(left) {
   const [place, query] = [decodeURIComponent(path), new URLSearchParams(search)];
   if (place === "sites/") return ["sites", await board(query, left)];
   if (place.startsWith("sites/")) return ["sites", await sitePage(place.split("/")[1], query, left)];
-  if (place && place !== "models/") return ["models", await modelPage(place)];
+  if (place && place !== "models/") return ["models", await modelPage(place, query, left)];
   const sites = !place && (await board(query, left, { orNothing: true }));
   return sites ? ["sites", sites] : ["models", await home(query)];
 }

@@ -1,17 +1,42 @@
-// A file of records, read by the service so that it means here what it meant in training.
+// A file of records. The service turns it into a request, with the code that `forebay predict` uses.
 
 import { Problem, post } from "./api.js";
 import { el, fill, folded } from "./dom.js";
-import { Field, Invalid, announce } from "./fields.js";
+import { Choice, Field, Invalid, TextField } from "./fields.js";
+import { tidied } from "./wording.js";
 
-const plain = (name) => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, "");
+// The reader's settings, and the values that have names. Any other value is the file's own word, or is typed.
+const SETTINGS = {
+  day_first: { label: "Order of dates", named: { "Day first, as 31/12": true, "Month first, as 12/31": false } },
+  year_first: { label: "Place of the year", named: { "First, as 24-12-31": true, "Last, as 31-12-24": false } },
+  decimal: { label: "Decimal mark", named: { "Point, as 1,234.5": ".", "Comma, as 1.234,5": "," } },
+  separator: { label: "Between cells", named: { Comma: ",", Semicolon: ";", Tab: "\t", Bar: "|", Space: " " } },
+  repeats: { label: "Repeated times", named: { Average: "mean", "Add up": "total", First: "first", Last: "last" } },
+  timezone: { label: "Time zone", hint: "Such as America/Denver, UTC or -07:00." },
+  encoding: { label: "Encoding", hint: "Such as utf-8 or cp1250." },
+  sheet: { label: "Sheet", hint: "Its name." },
+  time_column: { label: "Column of dates", hint: "Its name." },
+  series_columns: { label: "Columns that tell series apart", hint: "With semicolons between them.", list: true },
+  missing: { label: "Codes for no value", hint: "With semicolons between them.", list: true },
+};
 
-/** The spec's `[records]` table, with an entry for each of `names`, so that the reader finds and renames them. */
-export function recordsFor(spec, names) {
-  const own = (name) => Object.entries(spec.records.columns).find(([key]) => plain(key) === plain(name))?.[1];
-  // An upload is one file, whatever the spec's files were called.
-  const columns = Object.fromEntries(names.map((name) => [name, { ...own(name), file: null }]));
-  return { ...spec.records, columns };
+const labelOf = (key) => SETTINGS[key]?.label ?? key;
+
+/** A message names a key of the spec. Here that is a field. */
+const forScreen = (message, settings) =>
+  tidied(settings.reduce((text, { phrase, key }) => text.replaceAll(phrase, `“${labelOf(key)}” below`), message));
+
+/** A field for one setting, and a function that reads it: undefined until it has been chosen. */
+function settingField({ key, choices }) {
+  const { named, hint, list } = SETTINGS[key] ?? {};
+  const offered = named ?? (choices.length > 1 && Object.fromEntries(choices.map((choice) => [choice, choice])));
+  if (offered) {
+    const field = new Choice(labelOf(key), ["Choose…", ...Object.keys(offered)]);
+    return { field, read: () => offered[field.value] };
+  }
+  const field = new TextField(labelOf(key), { hint, optional: true });
+  if (key !== "timezone" && choices.length) field.control.placeholder = [choices[0]].flat().join("; ");
+  return { field, read: () => (list ? field.value?.split(/\s*;\s*/) : field.value) };
 }
 
 function base64(file) {
@@ -24,51 +49,102 @@ function base64(file) {
 }
 
 /**
- * `load(read)` gets a function from the reader's settings ({step, records}) to the file's table, and throws a Problem
- * if that will not do. Its second argument is the file as {name, content}, for a route that reads it in its own way.
- * It returns a function that puts the table to use, which is called unless a later file came.
+ * `asked` is added to the request to `/v1/records/request`. The screen hears `reading` when a file is sent, and `read`
+ * when that is over, with the `request` in its detail if there is one. Its state is the file's name and notes.
  */
 export class Upload extends Field {
-  #notes = el("div.notes");
+  #used = null;
+  #file = null;
+  #settings = new Map();
   #turn = 0;
+  #status = el("p.hint", { role: "status" });
+  #choices = el("div.stack");
+  #notes = el("div.notes");
 
-  constructor(label, hint, load) {
+  constructor(label, hint, model, asked = {}) {
     super(label, el("input", { type: "file" }), { hint });
-    this.node.append(this.#notes);
-    this.control.addEventListener("change", () => this.#take(this.control.files[0], load));
+    this.asked = { model: model.label, ...asked };
+    this.error.before(this.#status);
+    this.hint.before(this.#notes, this.#choices);
+    // Choosing a file or a setting is no change of the question until the file has been read.
+    this.node.addEventListener("input", (event) => event.stopPropagation());
+    this.control.addEventListener("change", () => this.#open(this.control.files[0]));
+    this.#choices.addEventListener("change", () => this.#read());
   }
 
-  async #take(file, load) {
-    if (!file) return;
-    const turn = ++this.#turn;
-    const before = [...this.#notes.children].filter((node) => !node.matches(".reading"));
-    fill(this.#notes, el("p.hint.reading", { role: "status" }, `Reading ${file.name}…`), before);
-    this.report(this, null);
-    // Emptied, so that the same file can be chosen again once it is corrected.
-    this.control.value = "";
-    try {
-      const content = await base64(file);
-      let notes = [];
-      const read = async (settings) => {
-        const table = await post("/v1/records/read", { name: file.name, content, ...settings });
-        notes = table.notes;
-        return table.history;
-      };
-      const use = await load(read, { name: file.name, content });
-      if (turn !== this.#turn) return;
-      use();
-      const list = el(
-        "ul",
+  get state() {
+    return this.#used;
+  }
+
+  set state(used) {
+    this.#used = used;
+    const list = (selector, notes) =>
+      el(
+        selector,
         notes.map((note) => el("li", note)),
       );
-      const how = notes.length > 0 && folded("How it was read", list);
-      fill(this.#notes, el("p.hint", { role: "status" }, `Using ${file.name}.`), how);
-      announce(this.node);
+    this.#status.textContent = used ? `Read ${used.name}.` : "";
+    fill(this.#notes, used && [list("ul.warnings", used.remarks), folded("What was read", list("ul", used.notes))]);
+  }
+
+  get text() {
+    return this.#used ? [this.#used.name, ...this.#used.remarks].join(". ").replaceAll(".. ", ". ") : "";
+  }
+
+  /** For when what it gave has left the question. */
+  forget() {
+    this.state = null;
+    fill(this.#choices);
+  }
+
+  #open(file) {
+    if (!file) return;
+    this.#file = { name: file.name, content: base64(file) };
+    this.#settings.clear();
+    fill(this.#choices);
+    // Emptied, so that the same file can be chosen again once it is corrected.
+    this.control.value = "";
+    this.#read();
+  }
+
+  async #read() {
+    const [turn, { name, content }] = [++this.#turn, this.#file];
+    const chosen = [...this.#settings].map(([key, { read }]) => [key, read()]);
+    const records = Object.fromEntries(chosen.filter(([, value]) => value !== undefined));
+    this.#status.textContent = `Reading ${name}…`;
+    this.report(this, null);
+    this.#tell("reading");
+    try {
+      const files = [{ name, content: await content }];
+      const { request, notes, remarks, settings } = await post("/v1/records/request", {
+        ...this.asked,
+        files,
+        records,
+      });
+      if (turn !== this.#turn) return;
+      this.state = { name, notes: notes.map(tidied), remarks: remarks.map((remark) => forScreen(remark, settings)) };
+      this.#offer(settings);
+      this.#tell("read", { request, name });
     } catch (error) {
       if (!(error instanceof Problem)) throw error;
       if (turn !== this.#turn) return;
-      fill(this.#notes, el("p.hint", { role: "status" }, `${file.name} was not used.`), before);
-      this.report(this, new Invalid(this, error.message.replace(/^content: /, "")));
+      this.#status.textContent = `${name} was not used.${this.#used ? ` The question still holds ${this.#used.name}.` : ""}`;
+      const message = forScreen(error.message.replace(/^(files\.0\.\w+|records): /, ""), error.settings);
+      this.report(this, new Invalid(this, message));
+      this.#offer(error.settings);
+      this.#tell("read", {});
     }
+  }
+
+  #offer(settings) {
+    for (const setting of settings) {
+      if (this.#settings.has(setting.key)) continue;
+      this.#settings.set(setting.key, settingField(setting));
+      this.#choices.append(this.#settings.get(setting.key).field.node);
+    }
+  }
+
+  #tell(type, detail) {
+    this.node.dispatchEvent(new CustomEvent(type, { bubbles: true, detail: { ...detail, upload: this } }));
   }
 }

@@ -5,8 +5,9 @@ import { aside, el, fill, say, strong } from "../dom.js";
 import { ListField, NumberField } from "../fields.js";
 import { chance, count, exact, formatFor, number, percent, titled, withUnit } from "../format.js";
 import { band, limit, line, points } from "../layers.js";
+import { wholeItems } from "../numbers.js";
 import { Question } from "../question.js";
-import { exampleOf, screen } from "../screen.js";
+import { exampleOf } from "../screen.js";
 import { table } from "../tables.js";
 
 const ROUTE = "/v1/extremes/estimate";
@@ -61,25 +62,36 @@ function show(chart, list, target, answer) {
 }
 
 export function extremes(model) {
-  const example = exampleOf(model, ROUTE);
-  const value = new NumberField("Peak", example.values[0], { unit: model.unit });
-  const periods = new ListField("Return periods", [...new Set([...example.return_periods, 100])], {
+  const value = new NumberField("Peak", null, { unit: model.unit });
+  const periods = new ListField("Return periods", {
     unit: "years",
+    items: wholeItems,
     hint: "The curve ends at the longest.",
   });
-  const confidence = new NumberField("Confidence", example.confidence ?? 0.9, { percent: true, least: 50, most: 99 });
+  const confidence = new NumberField("Confidence", 0.9, { percent: true, least: 50, most: 99 });
+  const fields = { values: value, return_periods: periods, confidence };
   const [chart, list] = [new Chart(340), el("div")];
   const question = new Question({
     route: ROUTE,
-    fields: { values: value, return_periods: periods, confidence },
+    fields,
     body() {
       const asked = periods.value;
       if (!asked.length || asked.some((period) => period <= 1)) periods.fail("give one or more, each above 1");
       const all = [...asked, ...curveTo(Math.max(...asked))];
-      return { model: example.model, values: [value.value], confidence: confidence.value, return_periods: all };
+      return { model: model.label, values: [value.value], confidence: confidence.value, return_periods: all };
     },
     content: [chart.node, list],
     show: (answer) => show(chart, list, model.spec.target, answer),
   });
-  return screen({ inputs: [value.node, periods.node, confidence.node], questions: [question] });
+  return {
+    fields,
+    inputs: [value.node, periods.node, confidence.node],
+    questions: [question],
+    example: exampleOf(model, ROUTE),
+    take(request, source) {
+      value.give(request.values[0], source);
+      periods.value = [...new Set([...request.return_periods, 100])];
+    },
+    dated: [value],
+  };
 }

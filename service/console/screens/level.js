@@ -1,14 +1,13 @@
 // Level: the uncertainty around one forecast or an ensemble, and the chance of passing a limit.
 
-import { post } from "../api.js";
 import { INK } from "../charts.js";
-import { el, say, strong } from "../dom.js";
-import { Choice, NumberField, TextField } from "../fields.js";
+import { say, strong } from "../dom.js";
+import { Choice, NumberField, RECORDS, TextField } from "../fields.js";
 import { chance, count, exact, withUnit } from "../format.js";
 import { Grid } from "../grid.js";
 import { LEVELS, faded, points } from "../layers.js";
 import { Question } from "../question.js";
-import { exampleOf, greatest, inputOf, screen } from "../screen.js";
+import { card, exampleOf, greatest, inputOf, limitOf } from "../screen.js";
 import { Upload } from "../upload.js";
 import { Bands } from "./bands.js";
 
@@ -54,8 +53,10 @@ function show(bands, answer, request) {
 
 function forecastGrid(unit, usesMembers) {
   const columns = [
-    { key: "lead_hours", label: "Ahead", unit: "hours", required: true },
+    { key: "lead_hours", label: "Ahead", unit: "hours", required: true, undated: true },
     { key: "forecast", label: "Forecast", unit, required: !usesMembers },
+    // Only where the rows of a file differ in it.
+    { key: "initial", label: "Level when issued", unit, rare: true },
     ...(usesMembers ? [{ key: "members", label: "Members", unit, list: true }] : []),
   ];
   const members = " Members have spaces between them, and are used in place of the forecast; clear them to use that.";
@@ -67,71 +68,84 @@ function forecastGrid(unit, usesMembers) {
   });
 }
 
-/** A map from each issue time, the latest first, to its forecasts. The service reads the file as `predict` does. */
-async function readIssues(model, file) {
-  const { request } = await post("/v1/records/request", { model, files: [file] });
-  const sorted = request.forecasts.toSorted(
-    (a, b) => b.issue_time.localeCompare(a.issue_time) || a.lead_hours - b.lead_hours,
-  );
+/** A map from each issue time, the latest first, to its forecasts. */
+function byIssue(forecasts) {
+  const sorted = forecasts.toSorted((a, b) => b.issue_time.localeCompare(a.issue_time) || a.lead_hours - b.lead_hours);
   return Map.groupBy(sorted, (row) => row.issue_time);
+}
+
+function repeats(rows) {
+  const repeated = [...Map.groupBy(rows, (row) => row.lead_hours)].filter(([, same]) => same.length > 1);
+  return repeated.map(([hours, { length }]) => ({
+    text: `${length} rows are for ${leadName(hours)} ahead, and all of them count. Remove any that should not.`,
+    isIssue: true,
+  }));
 }
 
 export function level(model) {
   const { unit } = model;
-  const example = exampleOf(model, ROUTE);
-  const [first] = example.forecasts;
-  const threshold = new NumberField("Limit", example.thresholds[0], { unit });
-  const issued = new TextField("Issued", first.issue_time, { hint: "A date, or a date and time in UTC." });
-  const initial = new NumberField("Level when issued", first.initial, { unit, optional: true });
-  const usesInitial = inputOf(model, "initial");
+  const threshold = new NumberField("Limit", null, { unit });
+  const issued = new TextField("Issued", { hint: "As 2026-12-24, or with a time in UTC as 2026-12-24 06:00." });
+  const initial = new NumberField("Level when issued", null, { unit, optional: true });
+  const usesInitial = Boolean(inputOf(model, "initial"));
   const usesMembers = Boolean(inputOf(model, "members"));
   const grid = forecastGrid(unit, usesMembers);
-  const typed = ({ lead_hours, forecast, members }) => ({
-    lead_hours,
-    forecast,
-    ...(usesMembers && { members: members?.join("  ") }),
-  });
-  grid.show(example.forecasts.map(typed));
+  const hint = `With the columns issue_time, lead_hours, forecast${usesMembers ? " or members" : ""}, and initial if known.`;
+  const upload = new Upload("Your own forecasts", hint, model);
 
   let issues;
   const choice = new Choice("Forecast in the file", []);
-  const choose = () => {
+  function choose(source) {
     const rows = issues.get(choice.value);
-    [issued.value, initial.value] = [choice.value, rows.find((row) => "initial" in row)?.initial];
-    grid.show(rows.map(typed));
-  };
-  choice.node.hidden = true;
-  choice.control.addEventListener("input", choose);
-  const hint = `With the columns issue_time, lead_hours, forecast${usesMembers ? " or members" : ""}, and initial if known.`;
-  const upload = new Upload("Your own forecasts", hint, async (_, file) => {
-    const found = await readIssues(example.model, file);
-    return () => {
-      issues = found;
-      choice.offer([...issues.keys()]);
-      choice.node.hidden = issues.size < 2;
-      choose();
-    };
-  });
+    const varies = usesInitial && new Set(rows.map((row) => row.initial)).size > 1;
+    const own = (row) => ({
+      lead_hours: row.lead_hours,
+      forecast: row.forecast,
+      ...(varies && { initial: row.initial }),
+      ...(usesMembers && { members: row.members }),
+    });
+    issued.give(choice.value, source);
+    initial.give(varies ? null : rows[0].initial, source);
+    grid.give(rows.map(own), source);
+  }
+  choice.control.addEventListener("input", () => choose(RECORDS));
 
   const bands = new Bands();
   const question = new Question({
     route: ROUTE,
     fields: {
-      thresholds: threshold,
-      forecasts: grid,
-      "forecasts.0.issue_time": issued,
-      "forecasts.0.initial": initial,
+      ...{ thresholds: threshold, forecasts: grid, forecast: grid, members: grid, lead_hours: grid },
+      ...{ issue_time: issued, "forecasts.0.issue_time": issued, initial, "forecasts.0.initial": initial },
     },
     body() {
-      const shared = { issue_time: issued.value, initial: usesInitial && initial.value };
-      const forecasts = grid.value.map((row) => ({ ...shared, ...row }));
-      return { model: example.model, levels: LEVELS, thresholds: [threshold.value], forecasts };
+      const shared = { issue_time: issued.value, initial: initial.node.hidden ? undefined : initial.value };
+      const forecasts = grid.value.map((row) => ({ ...shared, ...row, members: row.members ?? undefined }));
+      if (forecasts.some((row) => row.forecast === null && !row.members))
+        grid.fail("give each time a forecast or members");
+      return { model: model.label, levels: LEVELS, thresholds: [threshold.value], forecasts };
     },
+    cautions: (body) => repeats(body.forecasts).map((warning) => ({ ...warning, field: grid })),
     content: bands.nodes,
     show: (answer, request) => show(bands, answer, request),
   });
-  const inputs = [threshold.node, issued.node, usesInitial && initial.node, !usesMembers && grid.node];
-  // Members need more room than the column of inputs has.
-  const cards = [question.node, usesMembers && el("section.card", grid.node)];
-  return screen({ inputs: [...inputs, upload.node, choice.node], questions: [question], cards });
+  return {
+    fields: { upload, issued, initial, threshold, forecasts: grid },
+    inputs: [upload, choice, issued, initial, threshold].map((field) => field.node),
+    questions: [question],
+    cards: [question.node, card(grid.node)],
+    example: exampleOf(model, ROUTE),
+    taken: ["forecasts"],
+    take(request, source, limits) {
+      issues = byIssue(request.forecasts);
+      choice.list([...issues.keys()]);
+      choice.node.hidden = issues.size < 2;
+      choose(source);
+      if (limitOf(request, limits) != null) threshold.offer(limitOf(request, limits), source);
+    },
+    arrange() {
+      initial.node.hidden = !usesInitial || grid.columns.some((column) => column.key === "initial");
+    },
+    clock: issued,
+    dated: [initial, grid],
+  };
 }

@@ -2,39 +2,47 @@
 
 import { monthName, monthsBefore } from "../dates.js";
 import { DateField, NumberField } from "../fields.js";
-import { Grid } from "../grid.js";
+import { KeptGrid } from "../grid.js";
 
 const FEWEST_RECENT = 6;
 
-export function outset(example, unit) {
+export function outset(model, example) {
   const sites = Object.keys(example.recent);
-  const length = Math.max(FEWEST_RECENT, ...sites.map((site) => example.recent[site].length));
-  const start = new DateField("First month", example.start, { type: "month" });
+  const start = new DateField("First month", { type: "month" });
   const months = new NumberField("Months ahead", example.months, { whole: true, least: 1, most: 240 });
-  const recent = new Grid(
-    unit ? `Recent flows (${unit})` : "Recent flows",
+  const recent = new KeptGrid(
+    "Recent flows",
     sites.map((site, at) => ({ key: at, label: site })),
     {
+      unit: model.unit,
       hint: "A blank is inferred from the other months and sites.",
       heading: "Month",
+      keyOf: (row) => row.month,
       rowName: (row) => monthName(row.month),
     },
   );
 
-  // A flow stays with its month when the start moves.
-  const row = (month, at) => ({ month, ...sites.map((site) => example.recent[site].at(at - length)) });
-  const kept = new Map(monthsBefore(example.start, length).map((month, at) => [month, row(month, at)]));
-  const keptAt = (month) => kept.get(month) ?? kept.set(month, { month }).get(month);
-  const lay = () => start.complete && recent.show(monthsBefore(start.complete, length).map(keptAt));
-  start.control.addEventListener("input", lay);
-  lay();
+  function take(request, source) {
+    const flows = sites.map((site) => request.recent?.[site] ?? []);
+    const reach = (values) => values.length - [...values, 0].findIndex((value) => value !== null);
+    const length = Math.max(FEWEST_RECENT, ...flows.map(reach));
+    const row = (month, at) => ({ month, ...flows.map((values) => values.at(at - length)) });
+    start.give(request.start, source);
+    if (request.months) months.value = request.months;
+    recent.give(monthsBefore(request.start, length).map(row), source);
+  }
 
-  const body = () => {
-    const rows = recent.value;
+  // A flow stays with its month when the start moves.
+  const arrange = () =>
+    start.complete && recent.lay(monthsBefore(start.complete, recent.rows.length).map((month) => ({ month })));
+
+  function body() {
+    const [first, rows] = [start.value, recent.value];
     const flows = Object.fromEntries(sites.map((site, at) => [site, rows.map((one) => one[at])]));
-    return { model: example.model, start: start.value, months: months.value, recent: flows };
-  };
-  return { sites, body, fields: { start, months, recent } };
+    return { model: model.label, start: first, months: months.value, recent: flows };
+  }
+  const paths = { start, months, recent, ...Object.fromEntries(sites.map((site) => [`recent.${site}`, recent])) };
+  return { sites, take, arrange, body, paths, fields: { start, months, recent } };
 }
 
 /** plotly's place for each month, and an axis for them. */

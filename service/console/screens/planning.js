@@ -1,9 +1,10 @@
 // A planner's questions about a system: given flows, an option on the same traces, and the yield.
 
-import { post } from "../api.js";
-import { breakable, button, el, fill, say, strong } from "../dom.js";
-import { Choice, NumberField, announce } from "../fields.js";
+import { addMonths, monthName } from "../dates.js";
+import { breakable, el, fill, say, strong } from "../dom.js";
+import { Choice, NumberField } from "../fields.js";
 import { chance, count, exact, number, percent, roundedDown, tidy, titled, withUnit } from "../format.js";
+import { Held } from "../grid.js";
 import { Question } from "../question.js";
 import { table } from "../tables.js";
 import { Upload } from "../upload.js";
@@ -25,27 +26,37 @@ export const share = (value, { traces }) =>
 export const leading = (part, answer) =>
   isLong(answer) ? part.annual_failure_probability : part.any_failure_probability;
 
-/** A file of flows, which takes the place of the synthetic ones and of the `replaced` nodes. */
-export function givenFlows(model, replaced) {
-  let flows = null;
-  const use = (request) => {
-    flows = request;
-    back.hidden = !flows;
-    replaced.forEach((node) => (node.hidden = Boolean(flows)));
-  };
-  const forget = () => {
-    use(null);
-    fill(upload.node.querySelector(".notes"));
-    announce(upload.node);
-  };
-  const back = button("Back to synthetic flows", forget, { hidden: true });
+/** A file of flows, which take the place of the synthetic ones. `flows.value` is the request's `start` and `flows`. */
+export function givenFlows(model, taken) {
   const hint = "The record or a climate scenario, with a column for each site. It replaces the synthetic flows.";
-  const upload = new Upload("Flows to run", hint, async (_, file) => {
-    const { request } = await post("/v1/records/request", { model, files: [file], as_flows: true });
-    return () => use({ ...request, model });
+  const upload = new Upload("Flows to run", hint, model, { as_flows: true });
+  const flows = new Held("Given flows", {
+    summary(given) {
+      const [traces] = Object.values(given?.flows ?? {});
+      return (
+        traces &&
+        `${count(traces.length, "trace")} of ${count(traces[0].length, "month")} from ${monthName(given.start)}.`
+      );
+    },
+    rows({ start, flows: bySite }) {
+      const sites = Object.values(bySite);
+      const row = (trace) => (_, at) => [
+        monthName(addMonths(start, at)),
+        trace + 1,
+        ...sites.map((site) => site[trace][at]),
+      ];
+      const headings = ["Month", "Trace", ...Object.keys(bySite).map((site) => titled(site, model.unit))];
+      return [headings, ...sites[0].flatMap((months, trace) => months.map(row(trace)))];
+    },
+    remove: "Back to synthetic flows",
+    removed: () => upload.forget(),
   });
-  upload.node.append(back);
-  return { field: upload, body: () => flows };
+  flows.upload = upload;
+  upload.use = ({ start, flows: bySite }, source) => {
+    flows.give({ start, flows: bySite }, source);
+    taken(start, source);
+  };
+  return { upload, flows };
 }
 
 /** What can be made larger, by its label: the path of its capacity, and its greatest now. */
@@ -65,8 +76,11 @@ export function optionQuestion({ spec, unit }, main) {
   what.control.addEventListener("input", suggest);
   suggest();
   const figures = el("div");
-  return new Question({
+  const question = new Question({
     title: "Try an option",
+    name: "option",
+    leader: main,
+    plans: ["As it stands", "With the option"],
     route: main.route,
     fields: { ...main.fields, changes: size },
     body: () => ({ ...main.body(), changes: { [things.get(what.value).path]: size.value } }),
@@ -85,13 +99,14 @@ export function optionQuestion({ spec, unit }, main) {
         runs short is ${strong(after)}${main.answer && `, against ${before}`}, on the same flows.`;
     },
   });
+  return { question, fields: { option: what, size } };
 }
 
 export function yieldQuestion({ spec, unit }, main) {
   const which = new Choice("Yield of", [ALL, ...Object.keys(spec.demands)]);
   const limit = new NumberField("Years short", 0.05, { percent: true, least: 0, most: 99 });
   const figures = el("div");
-  return new Question({
+  const question = new Question({
     title: "Yield",
     route: "/v1/system/yield",
     fields: { ...main.fields, max_annual_failure: limit, demands: which },
@@ -116,4 +131,5 @@ export function yieldQuestion({ spec, unit }, main) {
         than ${exact(tidy(100 * body.max_annual_failure))}% of years${why}. ${el("span.aside", `On ${basis}`)}`;
     },
   });
+  return { question, fields: { which, limit } };
 }

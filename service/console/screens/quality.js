@@ -1,44 +1,31 @@
 // Quality: the days ahead and the last days against a limit, and the chance of breaching a rule on events.
 
+import { Problem, get } from "../api.js";
 import { addDays, dayName } from "../dates.js";
 import { el, fill, say, strong } from "../dom.js";
-import { DateField, Invalid, NumberField } from "../fields.js";
+import { DateField, EXAMPLE, NumberField } from "../fields.js";
 import { chance, count, exact, number, withUnit } from "../format.js";
 import { LEVELS, points } from "../layers.js";
 import { Question, SEED } from "../question.js";
-import { card, exampleOf, greatest, screen } from "../screen.js";
+import { card, exampleOf, greatest, limitOf } from "../screen.js";
+import { siteRoute } from "../sites/status.js";
+import { Upload } from "../upload.js";
 import { Bands } from "./bands.js";
-import { History } from "./history.js";
+import { Days } from "./days.js";
 
 const COMPLIANCE = "/v1/quality/compliance";
 const FORECAST = "/v1/quality/forecast";
 // The days ahead are drawn after so many days of readings.
 const SHOWN_BEFORE = 7;
+const YEAR = 365;
 
-const clamped = (day, first, last) => (day > last || first > last ? last : day < first ? first : day);
+/** Every name by which the service speaks of the table of days. */
+const pathsOf = (days) =>
+  Object.fromEntries(["history", "drivers", "measured", ...days.names].map((name) => [name, days.week]));
 
-/** With blank days at the end, as far as a model that looks ahead can reach. */
-function extended(history, days) {
-  const more = (name, values) =>
-    Array.from({ length: days }, (_, at) => (name === "date" ? addDays(values.at(-1), at + 1) : null));
-  return Object.fromEntries(
-    Object.entries(history).map(([name, values]) => [name, [...values, ...more(name, values)]]),
-  );
-}
-
-/** The first day that has a day before it, as known `lead_days` earlier. */
-const earliest = (history) => addDays(history.recordStart, history.spec.lead_days + 1);
-
-/** A history that the service refuses is too short, or lacks a column: no one cell is at fault. */
-const historyFaultsAt = (field) => ({
-  refusal: (message, column) => new Invalid(field, `the history${column && ` of ${column}`}: ${message}`),
-});
-
-function readings({ history, start }, target) {
-  const shown = (_, at) => history.date[at] >= start && history[target][at] !== null;
-  return (
-    history[target] && points(history.date.filter(shown), history[target].filter(shown), { label: "Measured", size: 7 })
-  );
+function readings(days, start) {
+  const measured = days.measured(start);
+  return measured && points(measured.date, measured[days.spec.target], { label: "Measured", size: 7 });
 }
 
 /** With room for whole columns at both ends, so that the two charts line up. */
@@ -49,37 +36,20 @@ const dayAxis = (first, last, days) => ({
   ...(days < 6 && { dtick: 86_400_000 }),
 });
 
-/** Days added to the history are a forecast of its drivers, from the day after the last that has a reading. */
-function splitAtToday({ value, recordEnd, spec }) {
-  const isPast = (day, at) => day <= recordEnd || typeof value[spec.target]?.[at] === "number";
-  const past = value.date.findLastIndex(isPast) + 1;
-  const part = (names, ...ends) => Object.fromEntries(names.map((name) => [name, value[name].slice(...ends)]));
-  const names = Object.keys(value);
-  const drivers = names.filter((name) => name !== spec.target);
-  const given = past < value.date.length && drivers.length > 1;
-  return { history: part(names, 0, past), ...(given && { drivers: part(drivers, past) }) };
-}
-
-function forecastQuestion(model, history, threshold) {
+function forecastQuestion(model, days, threshold) {
   const { target } = model.spec;
   const bands = new Bands();
-  const faults = historyFaultsAt(history.upload);
   return new Question({
+    title: "The days ahead",
     route: FORECAST,
-    fields: { history: faults, drivers: faults, thresholds: threshold },
-    body: () => ({
-      model: exampleOf(model, FORECAST).model,
-      levels: LEVELS,
-      thresholds: [threshold.value],
-      seed: SEED,
-      ...splitAtToday(history),
-    }),
+    fields: { ...pathsOf(days), thresholds: threshold },
+    body: () => ({ model: model.label, levels: LEVELS, thresholds: [threshold.value], seed: SEED, ...days.split }),
     content: bands.nodes,
-    show(answer, body) {
+    show(answer) {
       const { predictions } = answer;
       const x = predictions.map((prediction) => prediction.date);
-      const start = addDays(x[0], body.history[target] ? -SHOWN_BEFORE : 0);
-      const beside = readings({ ...body, start }, target);
+      const beside = readings(days, addDays(x[0], -SHOWN_BEFORE));
+      const start = addDays(x[0], beside ? -SHOWN_BEFORE : 0);
       const axis = dayAxis(start, x.at(-1), x.length + (beside ? SHOWN_BEFORE : 0));
       const worded = bands.draw(answer, { title: target, heading: "Day", x, names: x.map(dayName), axis, beside });
       const limit = withUnit(exact(answer.thresholds[0]), answer.unit);
@@ -94,33 +64,29 @@ function forecastQuestion(model, history, threshold) {
   });
 }
 
-function predictQuestion(model, history, threshold, span) {
+function predictQuestion(model, days, threshold, span) {
   const { target, lead_days: lead } = model.spec;
   const bands = new Bands();
-  const follows = Boolean(model.spec.horizon_days);
   return new Question({
-    ...(follows && { title: "Estimates for the day itself", controls: [span.node] }),
+    title: model.spec.horizon_days && "Estimates for the day itself",
+    controls: span.node,
     route: "/v1/quality/predict",
-    fields: { history: historyFaultsAt(history.upload), thresholds: threshold, start: span },
-    body() {
-      const given = extended(history.value, lead);
-      const start = clamped(addDays(history.recordEnd, 1 - span.value), earliest(history), history.recordEnd);
-      return {
-        model: exampleOf(model, COMPLIANCE).model,
-        levels: LEVELS,
-        thresholds: [threshold.value],
-        start,
-        history: given,
-      };
-    },
+    fields: { ...pathsOf(days), thresholds: threshold, start: span },
+    body: () => ({
+      model: model.label,
+      levels: LEVELS,
+      thresholds: [threshold.value],
+      start: days.startAt(addDays(days.last.value, 1 - span.value)),
+      history: days.history(lead),
+    }),
     content: bands.nodes,
-    show(answer, body) {
+    show(answer) {
       const { predictions } = answer;
       const x = predictions.map((prediction) => prediction.date);
       const axis = dayAxis(x[0], x.at(-1), x.length);
-      const view = { title: target, heading: "Day", x, names: x.map(dayName), axis, beside: readings(body, target) };
+      const view = { title: target, heading: "Day", x, names: x.map(dayName), axis, beside: readings(days, x[0]) };
       const worded = bands.draw(answer, view);
-      const ahead = predictions.filter((prediction) => prediction.date > history.recordEnd);
+      const ahead = predictions.filter((prediction) => prediction.date > days.last.complete);
       const day = ahead.length ? greatest(ahead, (prediction) => prediction.exceedance[0]) : predictions.at(-1);
       const which = ahead.length > 1 && `, the riskiest of the ${ahead.length} days ahead`;
       return say`On ${dayName(day.date)}${which}, the chance of ${target} above
@@ -129,57 +95,108 @@ function predictQuestion(model, history, threshold, span) {
   });
 }
 
-function complianceQuestion(example, history, threshold, start) {
-  const allowed = new NumberField("Events allowed", example.max_events, { whole: true, least: 0 });
-  const length = new NumberField("Window", example.window_days ?? 365, { unit: "days", whole: true, least: 1 });
+function complianceQuestion(model, days, { threshold, allowed, window, start }) {
   const figures = el("dl.figures");
   const figure = (name, value) => el("div", el("dt", name), el("dd", value));
   return new Question({
     title: "Compliance",
     route: COMPLIANCE,
-    fields: { history: historyFaultsAt(start), start, threshold, max_events: allowed, window_days: length },
-    body: () => ({
-      model: example.model,
-      threshold: threshold.value,
-      max_events: allowed.value,
-      window_days: length.value,
-      seed: SEED,
-      start: start.value,
-      history: history.value,
-    }),
-    controls: [allowed.node, length.node, start.node],
+    fields: { ...pathsOf(days), start, threshold, max_events: allowed, window_days: window },
+    body() {
+      const history = days.history();
+      const first = start.value ?? days.startAt(addDays(history.date.at(-1), 1 - window.value));
+      const rule = { threshold: threshold.value, max_events: allowed.value, window_days: window.value };
+      return { model: model.label, ...rule, seed: SEED, start: first, history, measured: days.measured(first) };
+    },
+    controls: [allowed.node, window.node, start.node],
     content: [
       figures,
-      el("p.hint", "An event is a run of days above the limit. The period ends on the history's last day."),
+      el("p.hint", "An event is a run of days above the limit. A day without a reading is simulated."),
     ],
     show(answer, body) {
+      const { measured_days: read, measured_events: events } = answer;
       fill(figures, [
         figure("Days in the period", exact(answer.days)),
-        figure("Expected days above", number(answer.expected_days)),
+        figure("Events measured", read ? exact(events) : "–"),
         figure("Expected events", number(answer.expected_events)),
+        figure("Expected days above", number(answer.expected_days)),
       ]);
-      return say`From ${dayName(body.start)}, the chance of more than ${count(body.max_events, "event")} above
-        ${withUnit(exact(answer.threshold), answer.unit)} within ${count(body.window_days, "day")} is
-        ${strong(chance(answer.breach_probability))}.`;
+      const basis = read
+        ? `That counts ${count(events, "event")} already measured, in the readings of ${count(read, "day")}.`
+        : "No readings are given, so events that have already happened do not count.";
+      return say`From ${dayName(body.start)} to ${dayName(body.history.date.at(-1))}, the chance of more than
+        ${count(body.max_events, "event")} above ${withUnit(exact(answer.threshold), answer.unit)} within
+        ${count(body.window_days, "day")} is ${strong(chance(answer.breach_probability))}. ${basis}`;
     },
   });
 }
 
+/** A site's request as the screen takes it, the last day measured, and what is left out. */
+function ofSite({ history, drivers, start }, { lead_days: lead }) {
+  const end = history.date.at(-1 - lead);
+  const last = start && start < end ? addDays(start, -1) : end;
+  const isEnsemble = Array.isArray(drivers);
+  return {
+    days: { history, drivers: isEnsemble ? null : drivers },
+    last,
+    unused: isEnsemble ? ["an ensemble of drivers"] : [],
+  };
+}
+
+/** The readings of the year before a site's run, which its request holds only if the model predicts from them. */
+async function siteReadings({ site }, days) {
+  const { target } = days.spec;
+  const period = new URLSearchParams({ from: addDays(days.last.value, -YEAR), to: days.last.value });
+  try {
+    const { series } = await get(`${siteRoute(site)}/readings?${period}`);
+    const found = series.find(({ name, role }) => name === target && role === "observed");
+    const isSound = (_, at) => !found.doubted.includes(found.times[at]);
+    if (found) days.takeReadings({ date: found.times.filter(isSound), [target]: found.values.filter(isSound) });
+  } catch (error) {
+    // The compliance card says that it has no readings.
+    if (!(error instanceof Problem)) throw error;
+  }
+}
+
 export function quality(model) {
+  const { spec } = model;
   const example = exampleOf(model, COMPLIANCE);
-  const threshold = new NumberField("Limit", example.threshold, { unit: model.unit });
+  const days = new Days(model);
+  const threshold = new NumberField("Limit", null, { unit: model.unit });
   const span = new NumberField("Past days to show", 30, { whole: true, least: 1, most: 3660 });
-  const start = new DateField("Counting from", example.start);
-  const history = new History(model, example.history, () => {
-    start.value = clamped(addDays(history.recordEnd, -364), earliest(history), history.recordEnd);
-  });
-  const ahead = model.spec.horizon_days ? [forecastQuestion(model, history, threshold)] : [];
-  const questions = [
-    ...ahead,
-    predictQuestion(model, history, threshold, span),
-    complianceQuestion(example, history, threshold, start),
-  ];
-  const [main, ...others] = questions.map((question) => question.node);
-  const inputs = [threshold.node, ...(ahead.length ? [] : [span.node]), history.upload.node];
-  return screen({ inputs, questions, cards: [main, card(history.grid.node), ...others] });
+  const rule = {
+    threshold,
+    allowed: new NumberField("Events allowed", null, { whole: true, least: 0 }),
+    window: new NumberField("Window", YEAR, { unit: "days", whole: true, least: 1 }),
+    start: new DateField("Counting from", { optional: true, hint: "If blank, one window." }),
+  };
+  const hint = `Daily or finer, best with two years of ${days.names.join(", ")}.`;
+  const upload = new Upload("Your own records", hint, model, { route: COMPLIANCE });
+  const ahead = spec.horizon_days && forecastQuestion(model, days, threshold);
+  const daily = predictQuestion(model, days, threshold, span);
+  const questions = [ahead, daily, complianceQuestion(model, days, rule)].filter(Boolean);
+  const { last, week, records, readings } = days;
+  return {
+    fields: { upload, last, ...rule, span, week, records, readings },
+    inputs: [upload.node, last.node, threshold.node],
+    questions,
+    cards: [card(week.node, records.node), questions.map((question) => question.node)],
+    // The forecast ends at its horizon, and the riskiest of the days that were given may lie beyond.
+    leader: () => (ahead && days.daysAhead <= spec.horizon_days ? ahead : daily),
+    example,
+    taken: ["history", "drivers"],
+    take(request, source, limits, isSite) {
+      const site = isSite && ofSite(request, spec);
+      days.take(site ? site.days : request, source, site ? site.last : undefined);
+      if (limitOf(request, limits) != null) threshold.offer(limitOf(request, limits), source);
+      if (source === EXAMPLE) rule.allowed.give(request.max_events, source);
+      const yearBack = addDays(week.end ?? last.value, 1 - YEAR);
+      rule.start.offer(!site && request.start > yearBack ? request.start : null, source);
+      return site?.unused;
+    },
+    complete: (origin) => !spec.use_last_reading && siteReadings(origin, days),
+    arrange: () => days.arrange(),
+    clock: last,
+    dated: [week, records, rule.start],
+  };
 }

@@ -1,14 +1,15 @@
 // Storage: enter a withdrawal, see the risk; the most that is safe; and a second plan beside the first.
 
 import { Chart } from "../charts.js";
-import { dayName, today } from "../dates.js";
-import { button, el, fill, folded, say, strong } from "../dom.js";
-import { DateField, ListField, NumberField, Slider } from "../fields.js";
+import { dayName } from "../dates.js";
+import { button, el, fill, say, strong } from "../dom.js";
+import { EXAMPLE, NumberField, Slider, ifValid } from "../fields.js";
 import { chance, count, exact, number, roundedDown, roundedUp, tidy, withUnit } from "../format.js";
-import { LEVELS } from "../layers.js";
-import { Question, SEED } from "../question.js";
-import { exampleOf, inputOf, pair, screen } from "../screen.js";
-import { LevelField, WeeklyField, daily, levelAt, seasonalVolume, shaped } from "./storage_season.js";
+import { Question } from "../question.js";
+import { exampleOf, pair } from "../screen.js";
+import { Upload } from "../upload.js";
+import { WeeklyField, daily, levelAt, shaped } from "./storage_season.js";
+import { TAKEN, situation } from "./storage_situation.js";
 import { drawFan, drawHistogram, drawLevels, drawPlans, drawTradeoff, odds, planTable } from "./storage_views.js";
 
 const OUTLOOK = "/v1/storage/outlook";
@@ -16,78 +17,7 @@ const SAFE = "/v1/storage/safe-withdrawal";
 
 const perDay = (rate, unit) => `${withUnit(exact(daily(rate)), unit)} a day${Array.isArray(rate) ? " on average" : ""}`;
 
-/** What every question of this screen is told. */
-function situation(model) {
-  const { unit } = model;
-  const example = exampleOf(model, SAFE);
-  const capacity = `Capacity is ${withUnit(exact(model.spec.capacity), unit)}.`;
-  const floor = new NumberField("Keep storage above", example.floor, { unit, least: 0, optional: true });
-  floor.control.placeholder = "Unusable storage";
-  const fields = {
-    storage: new NumberField("Storage now", example.storage, { unit, least: 0, hint: capacity }),
-    unusable: floor,
-    floor,
-    release: new NumberField("Release", daily(example.release), { unit: `${unit} a day`, least: 0 }),
-    date: new DateField("First day", example.date ?? today()),
-    weeks: new NumberField("Weeks ahead", example.weeks ?? 6, { whole: true, least: 1 }),
-    recent_inflow: new ListField("Recent inflow", example.recent_inflow, {
-      unit: `${unit} a week`,
-      gaps: true,
-      hint: "Oldest first, ending just before the first day. A dash is a missing week.",
-    }),
-    inflow_odds: new ListField(
-      "Seasonal outlook",
-      example.inflow_odds?.map((share) => tidy(100 * share)),
-      {
-        unit: "%",
-        hint: "Chances of a dry, a normal and a wet spell, such as 65 25 10. Optional.",
-      },
-    ),
-  };
-  const { spec } = model;
-  const volume = seasonalVolume(unit);
-  const levels = spec.level_table && {
-    water_level: new LevelField("Water level now", fields.storage, spec),
-    floor_level: new LevelField("Keep the level above", floor, spec),
-  };
-  const pattern = new WeeklyField("Demand pattern", fields.weeks, {
-    hint: "A weight for each week, such as 1 1 2 3 3 2. A withdrawal is then the mean rate. Optional.",
-  });
-  Object.assign(fields, volume.fields, levels, { pattern });
-  const inflowOdds = () => {
-    const given = fields.inflow_odds.value;
-    const total = given.reduce((sum, share) => sum + share, 0);
-    if (!given.length) return undefined;
-    // Outlooks are published in whole per cent, and an even one as 33 33 33.
-    if (given.length !== 3 || Math.abs(total - 100) > 1) fields.inflow_odds.fail("give three that add up to 100");
-    return given.map((share) => tidy(share / total));
-  };
-  // A level only fills in its volume, so one that is at fault must stop the question.
-  const checkLevels = () => Object.values(levels ?? {}).forEach((field) => field.value);
-  const body = () => ({
-    ...checkLevels(),
-    model: example.model,
-    ...Object.fromEntries(
-      ["storage", "release", "date", "weeks", "recent_inflow"].map((key) => [key, fields[key].value]),
-    ),
-    inflow_odds: inflowOdds(),
-    seasonal_volume: volume.value(),
-    unusable: floor.value,
-    levels: LEVELS,
-    seed: SEED,
-  });
-  const inflow = folded(
-    "Inflow",
-    inputOf(model, "recent_inflow") && fields.recent_inflow.node,
-    fields.inflow_odds.node,
-  );
-  // What shapes the answer should not be out of sight.
-  inflow.open = Boolean(example.inflow_odds || example.recent_inflow?.length);
-  const { storage: stored, water_level: level, floor_level: lowest, release, date, weeks } = fields;
-  const nodes = [stored, level, floor, lowest, release, date, weeks].filter(Boolean).map((field) => field.node);
-  const plan = (withdrawal) => ({ ...body(), withdrawal: shaped(withdrawal.value, pattern) });
-  return { spec, fields, body, plan, nodes: [...nodes, inflow, volume.node, folded("Plan by week", pattern.node)] };
-}
+const planOf = (given, withdrawal) => ({ ...given.body(), withdrawal: shaped(withdrawal.value, given.fields.pattern) });
 
 function outlookQuestion(given, withdrawal) {
   const [fan, histogram, classes] = [new Chart(270), new Chart(220), el("div.stack")];
@@ -95,8 +25,8 @@ function outlookQuestion(given, withdrawal) {
   const heights = table && new Chart(220);
   return new Question({
     route: OUTLOOK,
-    fields: { ...given.fields, withdrawal },
-    body: () => given.plan(withdrawal),
+    fields: { ...given.paths, withdrawal },
+    body: () => planOf(given, withdrawal),
     content: [fan.node, heights?.node, pair(histogram.node, classes)],
     show(answer, body) {
       drawFan(fan, answer, body);
@@ -107,18 +37,12 @@ function outlookQuestion(given, withdrawal) {
       const level = Number.isFinite(lowest) ? ` (a level of ${withUnit(exact(lowest), levelUnit)})` : "";
       const floor = withUnit(exact(answer.limits.unusable), answer.unit) + level;
       return say`Withdrawing ${perDay(body.withdrawal, answer.unit)}, the chance of falling below ${floor} within
-        ${count(body.weeks, "week")} is ${strong(chance(answer.depletion_risk))}.`;
+        ${count(body.weeks, "week")} of ${dayName(body.date)} is ${strong(chance(answer.depletion_risk))}.`;
     },
   });
 }
 
-function safeQuestion(model, given, sliders, outlook) {
-  const options = { percent: true, least: 0.1, most: 99 };
-  const accepted = new NumberField("Accepted risk", exampleOf(model, SAFE).max_risk ?? 0.05, options);
-  const curve = new WeeklyField("Rule curve", given.fields.weeks, {
-    unit: model.unit,
-    hint: "A floor for each week. Optional.",
-  });
+function safeQuestion(given, { accepted, curve }, sliders, outlook) {
   const chart = new Chart(240);
   let last;
   const adopt = button(
@@ -128,10 +52,17 @@ function safeQuestion(model, given, sliders, outlook) {
   const safe = new Question({
     title: "The safe withdrawal",
     route: SAFE,
-    fields: { ...given.fields, floor: curve, max_risk: accepted },
+    leader: outlook,
+    fields: {
+      ...given.paths,
+      max_risk: accepted,
+      get floor() {
+        return curve.text ? curve : given.paths.floor;
+      },
+    },
     body: () => ({
       ...given.body(),
-      floor: curve.value ?? given.fields.floor.value,
+      floor: curve.value ?? given.paths.floor.value,
       pattern: given.fields.pattern.value,
       max_risk: accepted.value,
     }),
@@ -140,7 +71,7 @@ function safeQuestion(model, given, sliders, outlook) {
     show(answer, body) {
       if (answer !== last) {
         // The sliders span the withdrawals over which the risk changes.
-        const end = Math.max(answer.tradeoff.at(-1).withdrawal, Number(sliders[0].control.value) || 0);
+        const end = Math.max(answer.tradeoff.at(-1).withdrawal, ifValid(() => sliders[0].value) ?? 0);
         sliders.forEach((slider) => slider.reach(roundedUp(end)));
         last = answer;
       }
@@ -167,9 +98,12 @@ function secondQuestion(given, withdrawal, outlook) {
   const [chart, figures] = [new Chart(240), el("div")];
   return new Question({
     title: "Two plans side by side",
+    name: "two-plans",
+    leader: outlook,
+    plans: ["Your plan", "Second plan"],
     route: OUTLOOK,
-    fields: { ...given.fields, withdrawal },
-    body: () => given.plan(withdrawal),
+    fields: { ...given.paths, withdrawal },
+    body: () => planOf(given, withdrawal),
     controls: withdrawal.node,
     content: pair(chart.node, figures),
     show(answer, body) {
@@ -186,14 +120,36 @@ function secondQuestion(given, withdrawal, outlook) {
 }
 
 export function storage(model) {
+  const { spec, unit } = model;
   const given = situation(model);
-  const planned = Number(daily(exampleOf(model, OUTLOOK).withdrawal).toPrecision(3));
-  const options = { unit: `${model.unit} a day`, least: 0, end: roundedUp(2 * planned || model.spec.capacity / 42) };
-  const sliders = [
-    new Slider("Withdrawal", planned, options),
-    new Slider("Second plan", roundedDown(0.75 * planned || options.end / 2), options),
-  ];
-  const outlook = outlookQuestion(given, sliders[0]);
-  outlook.followers = [safeQuestion(model, given, sliders, outlook), secondQuestion(given, sliders[1], outlook)];
-  return screen({ inputs: [sliders[0].node, given.nodes], questions: [outlook, ...outlook.followers] });
+  const example = { ...exampleOf(model, SAFE), ...exampleOf(model, OUTLOOK) };
+  const options = { unit: `${unit} a day`, least: 0, end: 1 };
+  const sliders = [new Slider("Withdrawal", null, options), new Slider("Second plan", null, options)];
+  const [withdrawal, second] = sliders;
+  const safety = {
+    accepted: new NumberField("Accepted risk", example.max_risk ?? 0.05, { percent: true, least: 0.1, most: 99 }),
+    curve: new WeeklyField("Rule curve", given.fields.weeks, { unit, hint: "A floor for each week. Optional." }),
+  };
+  // A model that was made from coefficients knows no columns.
+  const upload =
+    !spec.coefficients && new Upload("Your own records", "Daily, with the columns that it was trained on.", model);
+  const outlook = outlookQuestion(given, withdrawal);
+  return {
+    fields: { ...(upload && { upload }), withdrawal, ...given.fields, second, ...safety },
+    inputs: [withdrawal.node, upload.node, given.state, given.plan],
+    questions: [outlook, safeQuestion(given, safety, sliders, outlook), secondQuestion(given, second, outlook)],
+    example,
+    taken: TAKEN,
+    take(request, source, limits) {
+      const rate = daily(request.withdrawal);
+      withdrawal.offer(source === EXAMPLE ? Number(rate.toPrecision(3)) : rate, source);
+      const end = roundedUp(2 * rate || spec.capacity / 42);
+      second.offer(roundedDown(0.75 * rate || end / 2), source);
+      sliders.forEach((slider) => slider.reach(end));
+      return given.take(request, source, limits);
+    },
+    arrange: given.arrange,
+    clock: given.fields.date,
+    dated: given.dated,
+  };
 }

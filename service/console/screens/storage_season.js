@@ -1,8 +1,8 @@
 // The storage screen's inputs for a whole season: water levels, a volume forecast, and a plan that changes by week.
 
 import { folded } from "../dom.js";
-import { DateField, ListField, NumberField } from "../fields.js";
-import { count, exact, tidy } from "../format.js";
+import { DateField, ListField, NumberField, TextField, ifValid } from "../fields.js";
+import { count, tidy } from "../format.js";
 
 const VOLUME_LEVELS = [0.1, 0.5, 0.9];
 
@@ -26,25 +26,27 @@ export function levelAt(table, volume) {
 export class LevelField extends NumberField {
   constructor(label, volume, { level_table: table, level_unit: unit }) {
     const range = { least: table[0][0], most: table.at(-1)[0] };
-    super(label, levelAt(table, volume.value), { unit, optional: true, ...range });
-    const follow = (from, to, convert) =>
-      from.control.addEventListener("input", () => {
-        try {
-          to.value = from.value === undefined ? undefined : convert(from.value);
-        } catch {
-          // The field's own fault is shown when the question is asked.
-          if (to === this) to.value = undefined;
-        }
-      });
-    follow(this, volume, (level) => Number(interpolated(table, level).toPrecision(7)));
-    follow(volume, this, (stored) => levelAt(table, stored));
+    super(label, null, { unit, optional: true, ...range });
+    Object.assign(this, { volume, levelTable: table });
+    volume.control.addEventListener("input", () => this.follow());
+    // A level that is at fault leaves the volume alone, and is reported when the question is asked.
+    this.control.addEventListener("input", () =>
+      ifValid(() =>
+        volume.give(this.value === undefined ? null : Number(interpolated(table, this.value).toPrecision(7)), null),
+      ),
+    );
+  }
+
+  follow() {
+    const stored = ifValid(() => this.volume.value);
+    this.value = stored === undefined ? null : levelAt(this.levelTable, stored);
   }
 }
 
 /** A list with a number for each of the field `weeks`, or nothing. */
 export class WeeklyField extends ListField {
   constructor(label, weeks, options) {
-    super(label, [], options);
+    super(label, { ...options, length: () => weeks.value });
     this.weeks = weeks;
   }
 
@@ -56,6 +58,10 @@ export class WeeklyField extends ListField {
     }
     if (given.some((value) => value < 0)) this.fail("give numbers of 0 or more");
     return given;
+  }
+
+  set value(values) {
+    super.value = values;
   }
 }
 
@@ -73,21 +79,48 @@ export const daily = (given) =>
 
 /** An agency's or a supply model's forecast of the season's inflow. */
 export function seasonalVolume(unit) {
-  const [start, end] = [new DateField("Season starts", ""), new DateField("Season ends", "")];
-  const percents = VOLUME_LEVELS.map((level) => exact(tidy(100 * level)));
-  const volumes = new ListField("Season's inflow", [], {
-    unit,
-    hint: `A dry, a middle and a wet total: ${percents.join(", ")}% of seasons bring less. Optional.`,
+  const [start, end] = [new DateField("Season starts"), new DateField("Season ends")];
+  const chances = new ListField("Chances of less", {
+    unit: "%",
+    hint: "The share of seasons that bring less than each total.",
   });
-  const value = () => {
+  const percents = (levels) => levels.map((level) => tidy(100 * level));
+  chances.value = percents(VOLUME_LEVELS);
+  chances.usual = chances.text;
+  const volumes = new ListField("Season's inflow", {
+    length: () => chances.value.length,
+    hint: "A dry, a middle and a wet total, or one for each of the chances below. Optional.",
+  });
+  const own = new TextField("Unit of those totals", { optional: true });
+  own.control.placeholder = unit;
+  function value() {
     const quantiles = volumes.value;
     if (!quantiles.length) return undefined;
-    if (quantiles.length !== VOLUME_LEVELS.length) volumes.fail("give three totals, the driest first");
-    return { start: start.value, end: end.value, levels: VOLUME_LEVELS, quantiles };
+    const levels = chances.value.map((percent) => tidy(percent / 100));
+    if (levels.some((level) => level <= 0 || level >= 1)) chances.fail("give numbers between 0 and 100");
+    if (quantiles.length !== levels.length) volumes.fail(`give ${count(levels.length, "total")}, the driest first`);
+    return { start: start.value, end: end.value, levels, quantiles, unit: own.value };
+  }
+  function take(given, source) {
+    if (!given && !volumes.source) return;
+    volumes.give(given?.quantiles, source);
+    chances.value = percents(given?.levels ?? VOLUME_LEVELS);
+    [start.value, end.value, own.value] = [given?.start, given?.end, given?.unit];
+  }
+  const fields = {
+    seasonal_volume: volumes,
+    "seasonal_volume.levels": chances,
+    "seasonal_volume.unit": own,
+    "seasonal_volume.start": start,
+    "seasonal_volume.end": end,
   };
   return {
-    fields: { seasonal_volume: volumes, season_start: start, season_end: end },
+    fields,
     value,
-    node: folded("Volume forecast", volumes.node, start.node, end.node),
+    take,
+    node: folded(
+      "Volume forecast",
+      Object.values(fields).map((field) => field.node),
+    ),
   };
 }

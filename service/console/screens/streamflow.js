@@ -7,13 +7,16 @@ import { Choice, NumberField } from "../fields.js";
 import { count, number, titled, withUnit } from "../format.js";
 import { faded, line, points } from "../layers.js";
 import { Question, SEED } from "../question.js";
-import { card, exampleOf, screen } from "../screen.js";
+import { card, exampleOf } from "../screen.js";
+import { Upload } from "../upload.js";
 import { monthAxis, outset } from "./outset.js";
 
 const ROUTE = "/v1/streamflow/generate";
 const MOST_DRAWN = 50;
 // A browser that is sent more numbers than this stalls; the API has no such limit.
 const MOST_FLOWS = 2_000_000;
+
+const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
 
 function quantile(values, level) {
   const sorted = values.toSorted((a, b) => a - b);
@@ -50,22 +53,24 @@ function show(chart, site, { flows, sites, months, unit }, body) {
     }),
   ];
   chart.draw(titled(`Monthly flow at ${site}`, unit), layers, { x: axis, y: { rangemode: "tozero" } });
-  const means = traces.map((trace) => trace.reduce((sum, flow) => sum + flow) / trace.length);
-  const [low, middle, high] = [0.1, 0.5, 0.9].map((level) => number(quantile(means, level)));
+  const means = traces.map(mean);
+  const [low, high] = [0.1, 0.9].map((level) => number(quantile(means, level)));
   const spread = traces.length >= 10 && `; eight traces in ten average ${low} to ${high}`;
-  return say`Over ${count(months.length, "month")} from ${monthName(months[0])}, monthly flow at ${site} averages about
-    ${strong(withUnit(middle, unit))}${spread}.`;
+  return say`Over ${count(months.length, "month")} from ${monthName(months[0])}, monthly flow at ${site} averages
+    ${strong(withUnit(number(mean(means)), unit))}${spread}.`;
 }
 
 export function streamflow(model) {
-  const given = outset(exampleOf(model, ROUTE), model.unit);
+  const example = exampleOf(model, ROUTE);
+  const given = outset(model, example);
+  const upload = new Upload("Your own records", "Monthly or finer, with a column for each site.", model);
   const site = new Choice("Site", given.sites);
   const traces = new NumberField("Traces", 100, { whole: true, least: 1 });
   const seed = new NumberField("Seed", SEED, { whole: true, least: 0, hint: "Another seed gives other traces." });
   const chart = new Chart(380);
   const question = new Question({
     route: ROUTE,
-    fields: { ...given.fields, traces, seed },
+    fields: { ...given.paths, traces, seed },
     body() {
       const body = { ...given.body(), traces: traces.value, seed: seed.value };
       const most = Math.floor(MOST_FLOWS / (body.months * given.sites.length));
@@ -77,6 +82,16 @@ export function streamflow(model) {
     show: (answer, body) => show(chart, site.value, answer, body),
   });
   site.control.addEventListener("input", () => question.redraw());
-  const inputs = [site, given.fields.start, given.fields.months, traces, seed].map((field) => field.node);
-  return screen({ inputs, questions: [question], cards: [question.node, card(given.fields.recent.node)] });
+  const { start, months, recent } = given.fields;
+  return {
+    fields: { upload, site, ...given.fields, traces, seed },
+    inputs: [upload, start, site, months, traces, seed].map((field) => field.node),
+    questions: [question],
+    cards: [question.node, card(recent.node)],
+    example,
+    take: given.take,
+    arrange: given.arrange,
+    clock: start,
+    dated: [recent],
+  };
 }

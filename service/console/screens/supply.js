@@ -3,13 +3,14 @@
 import { BLUE, Chart, GREY } from "../charts.js";
 import { dayName, monthName, monthOfYear, monthsBefore } from "../dates.js";
 import { aside, el, fill, say, strong } from "../dom.js";
-import { Choice, DateField, NumberField } from "../fields.js";
+import { Choice, DateField, EXAMPLE, NumberField } from "../fields.js";
 import { chance, exact, number, percent, titled, withUnit } from "../format.js";
-import { Grid } from "../grid.js";
+import { Grid, KeptGrid } from "../grid.js";
 import { band, limit, line } from "../layers.js";
 import { Question } from "../question.js";
-import { card, exampleOf, inputOf, pair, screen } from "../screen.js";
+import { card, exampleOf, inputOf, limitOf, pair } from "../screen.js";
 import { bars, table } from "../tables.js";
+import { Upload } from "../upload.js";
 
 const ROUTE = "/v1/supply/predict";
 const LEVELS = [0.1, 0.3, 0.5, 0.7, 0.9];
@@ -64,72 +65,110 @@ function headline(prediction, { unit, thresholds }) {
   return say`As of ${dayName(day)}, the season at ${site} should bring about ${outlook} ${range}${needed}.`;
 }
 
+/** Readings belong to their site, so one basin's snow never drives another's forecast. They outlive a change of date. */
+class Stations extends Grid {
+  #site = null;
+  #bySite = new Map();
+
+  get state() {
+    return { site: this.#site, rows: this.rows };
+  }
+
+  set state({ site, rows }) {
+    this.#bySite.clear();
+    this.#site = site;
+    super.state = rows;
+  }
+
+  /** `usual` names the site's stations. */
+  lay(site, usual) {
+    if (site === this.#site) return;
+    this.#bySite.set(this.#site, this.rows);
+    this.#site = site;
+    this.show(this.#bySite.get(site) ?? usual.map((station) => ({ station })));
+  }
+
+  expire() {
+    super.expire([...this.rows, ...[...this.#bySite.values()].flat()]);
+  }
+}
+
+function grids(model) {
+  const column = ({ name, unit }) => ({ key: name, label: name, unit });
+  const monthly = new KeptGrid(
+    "The water year so far",
+    [model.spec.flow, ...model.spec.channels].filter(Boolean).map((name) => column(inputOf(model, name))),
+    {
+      hint: "Each month that is over on the issue date. A blank is a missing value, and widens the range.",
+      heading: "Month",
+      keyOf: (row) => `${row.month} ${row.site}`,
+      rowName: (row) => monthName(row.month),
+    },
+  );
+  const readings = model.inputs.filter(({ within }) => within === "stations");
+  const stations = new Stations(
+    "Station readings",
+    [{ key: "station", label: "Station", text: true }, ...readings.map(column)],
+    { hint: "The latest at the issue date.", add: "Add a station", newRow: () => ({}), removable: () => true },
+  );
+  // A column may be in both grids. A warning about the stations' readings says so, or names one.
+  monthly.ownerOf = (warning) =>
+    ["the stations", ...stations.rows.map((row) => row.station)].some((name) => name && warning.includes(` at ${name} `)) ? stations : monthly;
+  const names = [stations, monthly].flatMap((grid) =>
+    grid.columns.filter(({ text }) => !text).map(({ key }) => [key, grid]),
+  );
+  return { monthly, stations, hasStations: readings.length > 0, paths: Object.fromEntries(names) };
+}
+
 export function supply(model) {
   const { spec, unit } = model;
-  const example = exampleOf(model, ROUTE);
-  const [first] = example.forecasts;
   const site = new Choice("Site", inputOf(model, "site").choices);
-  const issued = new DateField("Issue date", first.issue_date);
+  const issued = new DateField("Issue date");
   const needed = new NumberField("Volume needed", null, {
     unit,
     optional: true,
     hint: "Optional: for the chance of getting it.",
   });
-
-  const monthlyNames = [spec.flow, ...spec.channels].filter(Boolean);
-  const column = ({ name, unit }) => ({ key: name, label: name, unit });
-  const monthly = new Grid(
-    "The water year so far",
-    monthlyNames.map((name) => column(inputOf(model, name))),
-    {
-      hint: "Each month that is over on the issue date. A blank is a missing value, and widens the range.",
-      heading: "Month",
-      rowName: (row) => monthName(row.month),
-    },
-  );
-  const readings = model.inputs.filter(({ within }) => within === "stations");
-  const stations = new Grid(
-    "Station readings",
-    [{ key: "station", label: "Station", text: true }, ...readings.map(column)],
-    {
-      hint: "The latest at the issue date.",
-      add: "Add a station",
-      newRow: () => ({}),
-      removable: () => true,
-    },
-  );
-
-  // What was typed belongs to its site and time, so one basin's snow never drives another's forecast.
-  const kept = new Map((first.monthly ?? []).map((row) => [`${row.month} ${first.site}`, row]));
-  kept.set(`${first.issue_date} ${first.site}`, first.stations ?? []);
-  const keptAt = (time, blank) => {
-    const key = `${time} ${site.control.value.trim()}`;
-    return kept.get(key) ?? kept.set(key, blank).get(key);
-  };
+  const upload = new Upload("Your own records", "With the columns site and month, and the monthly values.", model);
+  const { monthly, stations, hasStations, paths } = grids(model);
   const stationsOf = new Map(Object.entries(model.evidence.details.stations_by_site));
-  const lay = () => {
-    const day = issued.complete;
+
+  function take(request, source, limits) {
+    const first =
+      request.forecasts.findLast((forecast) => forecast.site === site.text && source !== EXAMPLE) ??
+      request.forecasts[0];
+    site.value = first.site;
+    issued.give(first.issue_date, source);
+    monthly.give([], source);
+    monthly.keep(request.forecasts.flatMap((one) => (one.monthly ?? []).map((row) => ({ ...row, site: one.site }))));
+    // A file holds no station readings, so those that were typed stay.
+    if (first.stations?.length) stations.give({ site: first.site, rows: first.stations }, source);
+    else stations.expire();
+    if (source !== EXAMPLE) needed.offer(limitOf(request, limits), source);
+  }
+
+  function arrange() {
+    const [day, name] = [issued.complete, site.control.value];
+    stations.lay(name, stationsOf.get(name) ?? []);
     if (!day) return;
     const months = monthsBefore(day, (monthOfYear(day) + 13 - spec.water_year_start_month) % 12);
-    monthly.show(months.map((month) => keptAt(month, { month })));
-    const blank = (stationsOf.get(site.control.value.trim()) ?? []).map((station) => ({ station }));
-    stations.show(keptAt(day, blank));
-  };
-  [site, issued].forEach((field) => field.control.addEventListener("input", lay));
-  lay();
+    monthly.lay(months.map((month) => ({ month, site: name })));
+  }
 
   const [chart, list, causes] = [new Chart(150), el("div"), el("div")];
   const parts = { site, issue_date: issued, monthly, stations };
   const question = new Question({
     route: ROUTE,
     fields: {
+      ...paths,
       thresholds: needed,
       ...Object.fromEntries(Object.entries(parts).map(([key, field]) => [`forecasts.0.${key}`, field])),
     },
     body() {
       const forecast = Object.fromEntries(Object.entries(parts).map(([key, field]) => [key, field.value]));
+      forecast.monthly.forEach((row) => delete row.site);
       const thresholds = needed.value === undefined ? [] : [needed.value];
-      return { model: example.model, levels: LEVELS, thresholds, explain: true, forecasts: [forecast] };
+      return { model: model.label, levels: LEVELS, thresholds, explain: true, forecasts: [forecast] };
     },
     content: [chart.node, pair(list, causes)],
     show(answer, body) {
@@ -140,6 +179,16 @@ export function supply(model) {
       return [headline(prediction, answer), blankNote(body.forecasts[0])];
     },
   });
-  const cards = [question.node, card(monthly.node), readings.length > 0 && card(stations.node)];
-  return screen({ inputs: [site.node, issued.node, needed.node], questions: [question], cards });
+  return {
+    fields: { upload, ...parts, needed },
+    inputs: [upload, site, issued, needed].map((field) => field.node),
+    questions: [question],
+    cards: [question.node, card(monthly.node), hasStations && card(stations.node)],
+    example: exampleOf(model, ROUTE),
+    taken: ["forecasts"],
+    take,
+    arrange,
+    clock: issued,
+    dated: [monthly, stations],
+  };
 }

@@ -3,12 +3,13 @@
 import { Chart, GREY, RED, inert } from "../charts.js";
 import { monthName, monthOfYear } from "../dates.js";
 import { breakable, el, fill, folded, say, strong } from "../dom.js";
-import { NumberField, Slider } from "../fields.js";
-import { chance, count, number, percent, titled } from "../format.js";
+import { EXAMPLE, NumberField, Slider } from "../fields.js";
+import { chance, count, exact, number, percent, tidy, titled } from "../format.js";
 import { LEVELS, fan, hover, line } from "../layers.js";
 import { Question, SEED } from "../question.js";
-import { card, exampleOf, greatest, inputOf, pair, screen } from "../screen.js";
+import { card, exampleOf, greatest, inputOf, pair } from "../screen.js";
 import { table } from "../tables.js";
+import { Upload } from "../upload.js";
 import { monthAxis, outset } from "./outset.js";
 import { givenFlows, isLong, leading, optionQuestion, share, yieldQuestion } from "./planning.js";
 
@@ -127,54 +128,85 @@ function restrictions(demands, months) {
   return worst(use) >= 0.001 && el("span.aside", text);
 }
 
-function annualHeadline(answer, period) {
+function annualHeadline(answer, period, changes) {
   const [name, use] = greatest(Object.entries(answer.demands), ([, one]) => one.annual_failure_probability);
   const [cut, most] = greatest(Object.entries(answer.demands), ([, one]) => one.annual_restriction_probability);
   const any = leading(answer, answer);
   const who = any > 0 && `; most at risk is ${name} (${share(use.annual_failure_probability, answer)})`;
   const cuts = `Restrictions fall most on ${cut}, in ${share(most.annual_restriction_probability, answer)} of years.`;
   return say`Some demand runs short in ${strong(share(any, answer))} of years, over ${period}${who}.
-    ${most.annual_restriction_probability > 0 && el("span.aside", cuts)}`;
+    ${changes}${most.annual_restriction_probability > 0 && el("span.aside", cuts)}`;
 }
 
-function headline(answer, uses) {
+function headline(answer, uses, changes) {
   const { demands, months, any_failure_probability: any } = answer;
   const inYears = isLong(answer) && months.length % 12 === 0;
   const span = inYears ? count(months.length / 12, "year") : count(months.length, "month");
   const period = `${span} from ${monthName(months[0])}`;
   if (!uses.length) return `This system has no demand or minimum flow to fail in the ${period}.`;
   const hasDemands = Object.keys(demands).length > 0;
-  if (hasDemands && isLong(answer)) return annualHeadline(answer, period);
+  if (hasDemands && isLong(answer)) return annualHeadline(answer, period, changes);
   const [name, use] = greatest(hasDemands ? Object.entries(demands) : uses, ([, one]) => one.any_failure_probability);
   if (!hasDemands)
-    return say`Over ${period}, the chance that ${name} runs short is ${strong(chance(use.any_failure_probability))}.`;
+    return say`Over ${period}, the chance that ${name} runs short is ${strong(chance(use.any_failure_probability))}. ${changes}`;
   const worst = months[use.failure_probability.indexOf(Math.max(...use.failure_probability))];
   const own = share(use.any_failure_probability, answer);
   const who = any > 0 && `; most at risk is ${name} (${own}), worst in ${monthName(worst)}`;
   return say`Over ${period}, the chance that some demand runs short is ${strong(share(any, answer))}${who}.
-    ${restrictions(demands, months)}`;
+    ${changes}${restrictions(demands, months)}`;
+}
+
+/** What the question changes from normal, in a sentence. */
+function departures({ inflow_factor: inflow, demand_factor: demand, demand_growth: growth }) {
+  const share = (factor) => `${exact(tidy(100 * factor))}%`;
+  const factors = [["inflow", inflow], ...(typeof demand === "number" ? [["demand", demand]] : Object.entries(demand))];
+  const changed = factors.filter(([, factor]) => factor !== 1).map(([name, factor]) => `${name} at ${share(factor)}`);
+  const parts = [
+    changed.length > 0 && `${new Intl.ListFormat("en-GB").format(changed)} of normal`,
+    growth && `demand ${growth > 0 ? "growing" : "falling"} by ${share(Math.abs(growth))} a year`,
+  ].filter(Boolean);
+  return parts.length > 0 && `That is with ${parts.join(", and ")}. `;
 }
 
 export function system(model) {
   const example = exampleOf(model, ROUTE);
   const { reservoirs, demands, outlets } = model.spec;
   const { unit } = model;
-  const given = outset(example, unit);
+  const given = outset(model, example);
   const names = Object.keys(reservoirs);
   const storages = names.map(
-    (name) => new Slider(name, example.storage[name], { unit, least: 0, end: inputOf(model, `storage.${name}`).high }),
+    (name) => new Slider(name, null, { unit, least: 0, end: inputOf(model, `storage.${name}`).high }),
   );
   const [inflow, demand] = ["Inflow", "Demand"].map(
-    (name) => new Slider(name, 1, { percent: true, least: 0, most: 10_000, end: 200 }),
+    (name) => new Slider(name, 1, { percent: true, ofNormal: true, least: 0, most: 10_000, end: 200 }),
   );
   const growth = new NumberField("Growth of demand a year", 0, { percent: true, least: -50, most: 50 });
-  const each = Object.keys(demands).map((name) => [name, new NumberField(name, 1, { percent: true, least: 0 })]);
+  const each = Object.keys(demands).map((name) => [
+    name,
+    new NumberField(name, 1, { percent: true, ofNormal: true, least: 0 }),
+  ]);
+  for (const [, field] of each) field.usual = field.text;
   const factors = () =>
     each.every(([, field]) => field.value === 1)
       ? demand.value
-      : Object.fromEntries(each.map(([name, field]) => [name, demand.value * field.value]));
+      : Object.fromEntries(each.map(([name, field]) => [name, tidy(demand.value * field.value)]));
   const recent = card(given.fields.recent.node);
-  const replay = givenFlows(example.model, [given.fields.start.node, given.fields.months.node, recent]);
+  const upload = new Upload("Your own records", "Flows at each site, and the storage of each reservoir.", model);
+  // The example's storages are of another date. As under `forebay predict --flows`, the reservoirs then start full.
+  const replay = givenFlows(model, (start, source) =>
+    names.forEach(
+      (name, at) =>
+        storages[at].source === EXAMPLE && storages[at].give(reservoirs[name].capacity[monthOfYear(start)], source),
+    ),
+  );
+  const byName = (prefix, pairs) => Object.fromEntries(pairs.map(([name, field]) => [prefix + name, field]));
+  const lakes = names.map((name, at) => [name, storages[at]]);
+  const own = {
+    ...byName("storage.", lakes),
+    ...{ inflow_factor: inflow, demand_factor: demand, demand_growth: growth },
+    ...byName("demand_factor.", each),
+    flows: replay.flows,
+  };
 
   const rows =
     Object.keys(demands).length + Object.values(outlets).filter((outlet) => outlet.minimum_flow.some(Boolean)).length;
@@ -182,18 +214,14 @@ export function system(model) {
   const question = new Question({
     route: ROUTE,
     fields: {
-      ...given.fields,
+      ...given.paths,
       // A network that is too large for its traces can be asked about fewer months.
       traces: given.fields.months,
-      ...Object.fromEntries(names.map((name, at) => [`storage.${name}`, storages[at]])),
-      inflow_factor: inflow,
-      demand_factor: demand,
-      ...Object.fromEntries(each.map(([name, field]) => [`demand_factor.${name}`, field])),
-      demand_growth: growth,
-      flows: replay.field,
+      ...byName("", lakes),
+      ...own,
     },
     body: () => ({
-      ...(replay.body() ?? given.body()),
+      ...(replay.flows.value ? { model: model.label, ...replay.flows.value } : given.body()),
       storage: Object.fromEntries(names.map((name, at) => [name, storages[at].value])),
       inflow_factor: inflow.value,
       demand_factor: factors(),
@@ -202,13 +230,13 @@ export function system(model) {
       seed: SEED,
     }),
     content: [rows > 0 && [failures.node, list], fans.length > 0 && reservoirCharts(fans, unit)],
-    show(answer) {
+    show(answer, body) {
       const flows = Object.entries(answer.minimum_flows).map(([name, use]) => [`${name} (min. flow)`, use]);
       const uses = [...Object.entries(answer.demands), ...flows];
       if (uses.length) drawFailures(failures, uses, answer);
       fill(list, isLong(answer) ? yearsTable(uses, demands, answer) : useTable(uses, demands, answer));
       names.forEach((name, at) => drawReservoir(fans[at], name, reservoirs[name], answer));
-      return headline(answer, uses);
+      return headline(answer, uses, departures(body));
     },
   });
   const group = (title, fields) =>
@@ -219,6 +247,7 @@ export function system(model) {
       fields.map((field) => field.node),
     );
   const inputs = [
+    upload.node,
     given.fields.start.node,
     given.fields.months.node,
     group("Storage at the start", storages),
@@ -228,10 +257,35 @@ export function system(model) {
         "Each demand",
         each.map(([, field]) => field.node),
       ),
-    replay.field.node,
+    replay.upload.node,
+    replay.flows.node,
   ];
-  const option = each.length > 0 && optionQuestion(model, question);
-  question.followers = option ? [option] : [];
-  const questions = [question, option, each.length > 0 && yieldQuestion(model, question)].filter(Boolean);
-  return screen({ inputs, questions, cards: questions.map((one) => one.node).toSpliced(1, 0, recent) });
+  const others = each.length ? [optionQuestion(model, question), yieldQuestion(model, question)].filter(Boolean) : [];
+  return {
+    fields: Object.assign({ upload, replay: replay.upload }, given.fields, own, ...others.map((other) => other.fields)),
+    inputs,
+    questions: [question, ...others.map((other) => other.question)],
+    cards: [question.node, recent, others.map((other) => other.question.node)],
+    example,
+    taken: ["months", "recent", "storage", "inflow_factor", "demand_factor", "demand_growth"],
+    take(request, source) {
+      const { inflow_factor: wet, demand_factor: factor, demand_growth: rate } = request;
+      given.take(request, source);
+      replay.flows.give(null, null);
+      replay.upload.forget();
+      for (const [name, field] of lakes) field.give(request.storage[name], source);
+      if (wet != null) inflow.value = wet;
+      if (typeof factor === "number") demand.value = factor;
+      else if (factor) for (const [name, field] of each) field.value = factor[name] ?? 1;
+      if (typeof rate === "number") growth.value = rate;
+      return typeof rate === "object" ? ["growth by demand"] : [];
+    },
+    arrange() {
+      given.arrange();
+      for (const node of [given.fields.start.node, given.fields.months.node, recent])
+        node.hidden = Boolean(replay.flows.value);
+    },
+    clock: given.fields.start,
+    dated: [given.fields.recent, ...storages],
+  };
 }

@@ -4,6 +4,7 @@ import { get } from "../api.js";
 import { Clock } from "../clock.js";
 import { el, patch } from "../dom.js";
 import { KINDS } from "../kinds.js";
+import { modelAddress } from "../link.js";
 import { Live } from "../live.js";
 import { Alerts } from "./alerts.js";
 import { Earlier } from "./earlier.js";
@@ -48,7 +49,11 @@ export async function sitePage(name, query, left) {
   function draw(site, found) {
     title.textContent = site.title;
     document.title = `${site.title} · Forebay`;
-    const model = el("a", { href: `#/${encodeURIComponent(site.model)}` }, site.model);
+    const model = el(
+      "a",
+      { href: `${modelAddress(site.model)}${site.issued_at ? `?site=${encodeURIComponent(name)}` : ""}` },
+      site.model,
+    );
     patch(about, KINDS[site.kind]?.title, el("span.vintage", "Model ", model), el("span.vintage", site.timezone));
     patch(status, standing(site));
     const isOld = site.overdue || found.forecast?.headline !== site.headline;

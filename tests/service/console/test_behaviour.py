@@ -33,7 +33,7 @@ def test_a_slow_answer_cannot_overwrite_a_later_one(screen, server):
     slider = console.page.get_by_role("slider", name="Withdrawal")
     with console.page.expect_request("**/outlook"):
         slider.fill("100")
-    asked = len(console.requested)
+    asked = len(console.sent("/outlook"))
     for withdrawal in ("90", "70", "50"):
         slider.fill(withdrawal)
     held[0].continue_()
@@ -41,13 +41,13 @@ def test_a_slow_answer_cannot_overwrite_a_later_one(screen, server):
     expect(console.headline).to_contain_text("Withdrawing 50 ML")
     answer = server.post("/v1/storage/outlook", console.example("little-nerang") | {"withdrawal": 50, "seed": 1})
     assert reads_as(console.says(), answer["depletion_risk"])
-    assert len(console.requested) == asked + 1
+    assert len(console.sent("/outlook")) == asked + 1
 
 
 def test_errors_stand_beside_their_field_and_withdraw_the_answer(screen):
     console = screen("little-nerang")
     before = console.headline.inner_text()
-    for typed, complaint in (("lots", "not a number"), ("5,800", "without commas"), ("-1", "0 or more")):
+    for typed, complaint in (("lots", "not a number"), ("5,80,0", "not a number"), ("-1", "0 or more")):
         console.field("Storage now").fill(typed)
         expect(console.error_beside("Storage now")).to_contain_text(complaint)
     expect(console.headline).to_have_text("No answer yet: check Storage now.")
@@ -131,7 +131,82 @@ def test_the_policy_allows_no_other_host_and_no_inline_script(server):
         assert headers["cache-control"] == "no-cache"
 
 
-def test_a_data_issue_stands_apart_from_other_warnings(screen):
+def test_a_data_issue_stands_beside_its_field_under_its_label(screen):
     console = screen("lake-level")
     console.enter("Level when issued", -9999)
-    expect(console.page.locator(".warnings li.issue").first).to_contain_text("Check the data: initial is -9999")
+    expect(console.warnings_beside("Level when issued")).to_contain_text("Check the data: “Level when issued” is -9999")
+
+
+def test_warnings_use_the_screens_own_words(screen):
+    console = screen("upland-reservoir")
+    console.type({"Recent inflow": "880 -9999 860", "Storage now": 11_000, "Withdrawal": 5000})
+    expect(console.warnings_beside("Recent inflow")).to_contain_text("“Recent inflow” is -9999 on 16 Oct 2023")
+    expect(console.warnings_beside("Storage now")).to_contain_text("already below 12000 (“Keep storage above”)")
+    expect(console.warnings_beside("Withdrawal")).to_contain_text("above the model's range")
+    assert not re.search(r"[`_]", " ".join(console.page.locator(".warnings").all_inner_texts()))
+    console.headline.get_by_role("button", name="Recent inflow").click()
+    expect(console.field("Recent inflow")).to_be_focused()
+    console.enter("Recent inflow", "880 870 860")
+    expect(console.warnings_beside("Recent inflow")).to_be_hidden()
+
+    screen("snow-basins").enter("Row 2, snow_mm", -99.9)
+    expect(console.warnings_beside("Row 2, snow_mm")).to_contain_text("is -99.9 on 1 Apr 2025")
+    screen("seven-rivers").enter("Dec 2025, cedar", -9999)
+    expect(console.warnings_beside("Dec 2025, cedar")).to_contain_text("Check the data: cedar is -9999 in Dec 2025")
+
+
+def test_a_request_that_hangs_fades_its_answer_at_once_and_is_given_up(screen):
+    console = screen("turbidity-peaks")
+    page, held = console.page, []
+    colour = "getComputedStyle(document.querySelector('.headline strong')).color"
+    before = page.evaluate(colour)
+    page.route("**/estimate", lambda route: held.append(route), times=2)
+    typed = f"box => {{ box.value = 31; box.dispatchEvent(new Event('input', {{bubbles: true}})); return {colour}; }}"
+    with page.expect_request("**/estimate"):
+        assert console.field("Peak").evaluate(typed) != before
+    expect(page.get_by_role("button", name="Download CSV")).to_be_disabled()
+
+    # A new question does not wait behind the one that hangs. Its own minute is cut short here.
+    page.evaluate("() => { window.limit = AbortSignal.timeout; AbortSignal.timeout = (time) => limit.call(AbortSignal, time / 100); }")
+    console.enter("Peak", 32)
+    page.evaluate("() => { AbortSignal.timeout = limit; }")
+    expect(console.headline).to_contain_text("No answer. The service does not answer.")
+    assert [route.request.post_data_json["values"] for route in held] == [[31], [32]]
+    console.headline.get_by_role("button", name="Try again").click()
+    expect(console.headline).to_contain_text("above 32 NTU")
+    assert page.evaluate(colour) == before
+
+
+def test_numbers_are_read_as_the_page_writes_them(screen):
+    console = screen("little-nerang")
+    console.type({"Storage now": "5,329 ML", "Seasonal outlook": "65% 25% 10%", "Withdrawal": "31,5"})
+    body = console.sent("/safe-withdrawal")[0]
+    assert (body["storage"], body["inflow_odds"]) == (5329, [0.65, 0.25, 0.1])
+    expect(console.headline).to_contain_text("Withdrawing 31.5 ML")
+    screen("turbidity-peaks").enter("Return periods", "10,50")
+    assert console.sent("/estimate")[0]["return_periods"][:2] == [10, 50]
+    assert console.cells(r"50\syears")[0] == "2%"
+
+    def run(call, *arguments):
+        modules = "[n, f] = await Promise.all(['numbers', 'format'].map(name => import(`./console/${name}.js`)))"
+        return console.page.evaluate(f"async (given) => {{ const {modules}; return given.map({call}); }}", [*arguments])
+
+    typed = {"2,795,329": 2_795_329, "1,234.5": 1234.5, "1.234,5": 1234.5, "2 795 329": 2_795_329, "0,345": 0.345}
+    typed |= {"\N{MINUS SIGN}4,5": -4.5, "1.234": 1.234, "2.795.329": 2_795_329, "1,23,4": None, "12 34": None}
+    assert run("text => n.parseNumber(text, () => {}) || null", *typed) == list(typed.values())
+    values = [0.000123, 26_000, -1234.5, 3.2e14, 1e-7, 471.912, 999, 1000]
+    assert run("value => n.parseNumber(f.exact(value))", *values) == values
+    lists = run("text => n.listItems(text, 3)", "65,25,10", "300,600,900", "3,000 6,000", "1,5; 2,5", "1.5,2.5", "1, 2")
+    assert lists == [
+        ["65", "25", "10"],
+        ["300", "600", "900"],
+        ["3,000", "6,000"],
+        ["1,5", "2,5"],
+        ["1.5", "2.5"],
+        ["1", "2"],
+    ]
+    assert run("text => n.wholeItems(text).join()", "2,10,100", "100, 1,000, 10,000", "2.33 1,500") == [
+        "2,10,100",
+        "100,1000,10000",
+        "2.33,1500",
+    ]

@@ -12,7 +12,7 @@ from forebay.archive import tables, upkeep
 from forebay.archive.database import Archive
 from forebay.watch import ledger
 from forebay.watch.config import load_watch_file
-from tests.service.console.driver import Console, as_number
+from tests.service.console.driver import Console, as_number, reads_as
 from tests.service.helpers import KEY, bearer
 from tests.support import Server
 from tests.watched import MARKUP
@@ -276,3 +276,42 @@ def test_a_page_that_was_left_asks_no_more(console):
     page.clock.fast_forward(REFRESH_MS)
     page.evaluate("fetch('livez')")
     assert [url for url in console.requested[asked:] if "/v1/" in url] == []
+
+
+@pytest.mark.parametrize(
+    ("site", "route", "keys"),
+    [
+        ("intake", "/v1/quality/forecast", ["history"]),
+        (
+            "reservoir",
+            "/v1/storage/outlook",
+            ["date", "storage", "withdrawal", "release", "recent_inflow", "recent_storage"],
+        ),
+        ("lake", "/v1/level/predict", ["forecasts"]),
+        ("basin", "/v1/supply/predict", []),
+        ("network", "/v1/system/risk", ["start", "months", "storage"]),
+    ],
+)
+def test_a_watched_model_opens_on_its_latest_request_and_a_link_stays_with_that(console, watching, site, route, keys):
+    run = watching.client.get(f"/v1/sites/{site}/forecasts/latest").json()
+    name, page = run["model"].split(":")[0], console.page
+    console.open(name if site != "intake" else f"{name}?site=intake")
+    expect(page.locator(".origin")).to_contain_text("Started from the run of")
+    expect(page.locator(".origin img")).to_have_count(0)
+    sent = console.sent(route)[-1]
+    assert {key: sent[key] for key in keys} == {key: run["request"][key] for key in keys}
+    if site == "basin":
+        assert sent["forecasts"][0]["monthly"] == run["request"]["forecasts"][0]["monthly"]
+    if site == "intake":
+        assert reads_as(console.says(), run["chances"]["<i>turbid</i>"])
+        expect(console.card("Compliance")).to_contain_text("already measured")
+
+    expect(page).to_have_url(re.compile(r":1\?q="))
+    link, shown = page.url, console.shown()
+    go(console, "sites/")
+    page.goto(link)
+    assert console.ready(name).shown() == shown
+    assert sent in console.sent(route)[:2]
+    if site == "reservoir":
+        page.get_by_role("link", name="the example").click()
+        expect(page.locator(".origin")).to_contain_text("This is an example")

@@ -86,14 +86,13 @@ def test_quality_takes_a_forecast_day_a_rule_and_a_file(screen, server):
     halves = pd.concat(
         records.assign(date=records["date"] + hour, precip_mm=records["precip_mm"] / 2) for hour in (" 00:00", " 12:00")
     )
-    with console.asking():
-        console.upload(halves.sort_values("date").rename(columns=str.upper).to_csv(index=False))
-    console.settle()
+    console.upload(halves.sort_values("date").rename(columns=str.upper).to_csv(index=False))
     expect(console.field(f"{records['date'].iloc[-1][-2:]} .*, precip_mm")).to_have_value("40")
     assert reads_as(console.says(on_the_day), chance_on_last_day(records))
 
+    console.refusals.add(422)
     console.upload("date,flow_m3_s\n2025-01-01,3\n2025-01-02,4\n")
-    expect(console.error_beside("Your own records")).to_contain_text("no values of precip_mm, air_temp_degc")
+    expect(console.error_beside("Your own records")).to_contain_text("precip_mm")
     assert reads_as(console.says(on_the_day), chance_on_last_day(records))
     assert console.fits_a_phone()
 
@@ -113,27 +112,21 @@ def test_level_takes_a_limit_and_files_of_one_lead_or_several(screen, server):
         for day, levels in ((1, (470.8, 471.2)), (2, (471.2, 471.6)))
         for lead, level in zip((24, 72), levels, strict=True)
     ]
-    with console.asking():
-        console.upload(pd.DataFrame(rows).to_csv(index=False))
-    console.settle()
+    console.upload(pd.DataFrame(rows).to_csv(index=False))
     assert reads_as(console.says(), ever(rows[2:]))
     console.field("Forecast in the file").select_option(index=1)
     console.settle()
     assert reads_as(console.says(), ever(rows[:2]))
 
     alone = {"issue_time": "2025-03-09", "lead_hours": 48, "forecast": 471.4}
-    with console.asking():
-        console.upload(pd.DataFrame([alone]).to_csv(index=False))
-    console.settle()
+    console.upload(pd.DataFrame([alone]).to_csv(index=False))
     assert reads_as(console.says(), ever([alone]))
     expect(console.headline).to_contain_text("2 days ahead")
 
     console.enter("Row 1, Members", "470.1 470,2  470.3")
     assert reads_as(console.says(), ever([alone | {"members": [470.1, 470.2, 470.3]}]))
 
-    with console.asking():
-        console.upload("issue_time;lead_hours;m01;m02\n24.12.2026;24,0;471,1;471,3\n24.12.2026;36,5;471,2;471,9\n")
-    console.settle()
+    console.upload("issue_time;lead_hours;m01;m02\n24.12.2026;24,0;471,1;471,3\n24.12.2026;36,5;471,2;471,9\n")
     ensembles = (24, [471.1, 471.3]), (36.5, [471.2, 471.9])
     rows = [{"issue_time": "2026-12-24", "lead_hours": lead, "members": members} for lead, members in ensembles]
     assert reads_as(console.says(), ever(rows))
@@ -201,7 +194,7 @@ def test_streamflow_draws_the_traces_of_the_chosen_site(screen, server):
     console.field("Site").select_option("cedar")
     answer = server.post("/v1/streamflow/generate", console.example("seven-rivers") | {"months": 6, "traces": 100})
     flows = np.array(answer["flows"])[:, :, answer["sites"].index("cedar")]
-    assert as_number(console.says()) == pytest.approx(np.median(flows.mean(1)), rel=0.005)
+    assert as_number(console.says()) == pytest.approx(flows.mean(), rel=0.005)
     traces, median, _ = console.traces("Monthly flow at cedar")
     assert traces["y"][:6] == pytest.approx(flows[0].tolist(), rel=1e-4)
     assert median["y"] == pytest.approx(np.median(flows, 0).tolist(), rel=1e-4)
@@ -229,7 +222,7 @@ def test_system_shows_who_fails_and_the_reservoirs(screen, server):
 
     console.refusals.add(422)
     console.enter(lake, 1e6)
-    expect(console.error_beside(lake)).to_have_text(re.compile("^1e.06 is far above the capacity"))
+    expect(console.error_beside(lake)).to_have_text(re.compile("^1,000,000 is far above the capacity"))
     assert console.fits_a_phone()
     for table in console.page.locator(".scroll:has(.numbers)").all():
         assert table.evaluate("table => table.scrollWidth <= table.clientWidth")
