@@ -61,7 +61,7 @@ def predict(
     rule = {"max_events": max_events, "window_days": window_days}
     rule = {key: value for key, value in rule.items() if value is not None}
     route = route or ("compliance" if rule else None)
-    request = read_request(files[0]) if len(files) == 1 else None
+    request = read_request(files[0], model) if len(files) == 1 else None
     body = ask_about_records(model, [*files], start and start.date(), route) if files and request is None else request
     body = body or {}
     if flows:

@@ -97,10 +97,13 @@ def make_request(model: Model[Any], label: str, asked: Asked) -> bytes:
             raise DoubtError(str(error), _settings(heard, str(error))) from None
     # Some kinds read a file several times, and an ensemble's traces one by one.
     remarks = [note for one in heard.summaries for note in (*one.remarks, *(found.note() for found in one.findings))]
-    remarks = list(dict.fromkeys(remarks))[:_MOST_REMARKS]
+    # A spec's settings for a column that this request does not need say nothing of the file.
+    remarks = [note for note in dict.fromkeys(remarks) if not note.startswith("[records.columns]")][:_MOST_REMARKS]
     made = {
         "request": {"model": label} | request,
-        "notes": [note for one in heard.summaries[:1] for note in one.notes() if note not in remarks],
+        "notes": [
+            note for one in heard.summaries[:1] for note in one.notes()[: len(one.series) + 1] if note not in remarks
+        ],
         "remarks": remarks,
         "settings": [setting.model_dump() for setting in _settings(heard, "\n".join(remarks))],
     }

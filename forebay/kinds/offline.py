@@ -16,7 +16,7 @@ from forebay.kinds import find_kind
 from forebay.records import ReadOptions, Source
 
 
-def read_request(path: Path) -> dict[str, Any] | None:
+def read_request(path: Path, model: Model[Any] | None = None) -> dict[str, Any] | None:
     """The JSON request in a file, or None if the file holds records."""
     try:
         content = path.read_bytes()
@@ -29,7 +29,13 @@ def read_request(path: Path) -> dict[str, Any] | None:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}") from None
     # Agencies export series as JSON too: WaterML, Delft-FEWS and GeoJSON.
-    return None if body.keys() & {"value", "timeSeries", "features"} else body
+    if body.keys() & {"value", "timeSeries", "features"}:
+        return None
+    if model is None or not any(isinstance(value, list) for value in body.values()):
+        return body
+    # Rows or columns of records name no field of a request, but for a column of dates.
+    fields = {field for route in find_kind(model.spec.kind).routes for field in route.question.model_fields}
+    return body if body.keys() & fields - {"date"} else None
 
 
 def ask_about_records(
@@ -56,9 +62,11 @@ def ask_about_records(
     if ask is None:
         example = json.dumps(model.examples()[0].body)
         raise InputError(f"a model of kind {model.spec.kind} needs a JSON request, such as {example[:600]}")
-    if prepared or options:
-        model, options = copy.copy(model), options or model.spec.records
-        model.spec = model.spec.model_copy(update={"records": options.for_prepared() if prepared else options})
+    options = options or model.spec.records
+    options = options.for_prepared() if prepared else options.for_one_file() if len(paths) == 1 else options
+    if options is not model.spec.records:
+        model = copy.copy(model)
+        model.spec = model.spec.model_copy(update={"records": options})
     body = ask(model, paths, start)
     taken = body if route is None else find_route(model, route).question.model_fields
     return {field: value for field, value in body.items() if field in taken}

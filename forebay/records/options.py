@@ -135,6 +135,14 @@ class ReadOptions(_Strict):
         names = list(self.columns)
         return next((self.columns[names[place]] for place in matches(name, names, loosely=False)), _PLAIN)
 
+    def for_one_file(self) -> ReadOptions:
+        """For records in one file of any name. A column's `file` stays only where nothing else tells columns apart."""
+        sources = [(own.source or name).casefold() for name, own in self.columns.items()]
+        if len(set(sources)) < len(sources) or not any(own.file for own in self.columns.values()):
+            return self
+        columns = {name: own.model_copy(update={"file": None}) for name, own in self.columns.items()}
+        return self.model_copy(update={"columns": columns})
+
     def for_prepared(self) -> ReadOptions:
         """Only the rules of aggregation: for records that were read once, and have the model's names and units."""
         columns = {name: own.for_prepared() for name, own in self.columns.items()}

@@ -228,14 +228,14 @@ export class Slider extends NumberField {
 }
 
 /**
- * Several numbers. With `gaps`, a dash is a missing value. `length()` is how many are wanted, and `items(text)` cuts
+ * Several numbers. With `gaps`, a dash is a missing value. A `long` one wraps. `length()` is how many are wanted, and `items(text)` cuts
  * the text in another way than usual.
  */
 export class ListField extends Field {
   #given = [];
 
   constructor(label, options = {}) {
-    super(label, options.gaps ? el("textarea", { rows: 2, spellcheck: "false" }) : textBox(), options);
+    super(label, options.gaps || options.long ? el("textarea", { rows: 1, spellcheck: "false" }) : textBox(), options);
     this.options = options;
     this.node.classList.add("several");
   }

@@ -140,7 +140,7 @@ export class Grid extends Field {
       "aria-describedby": this.error.id,
       oninput() {
         row[key] = cell.value;
-        // A box cannot wrap, so paper shows this copy of a list.
+        // The copy that is printed.
         cell.parentNode.dataset.text = cell.value;
         cell.classList.remove("given");
       },

@@ -47,7 +47,10 @@ async function opening(saved, query, sites) {
     return site && !saved.isWhole && saved.shared.length ? siteOpening(site, issued) : null;
   }
   const name = !query.has("example") && (query.get("site") ?? sites[0]?.name);
-  const found = name && (await siteOpening(name, query.get("issued") ?? undefined));
+  const orExample = (error) => {
+    if (query.has("site") || !(error instanceof Problem)) throw error;
+  };
+  const found = name && (await siteOpening(name).catch(orExample));
   // The fields are in the model's own units.
   return found && !Object.keys(found.request.units ?? {}).length ? found : null;
 }

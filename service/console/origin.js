@@ -36,9 +36,9 @@ export function originText(origin, { isExample, isMixed, hasDate }) {
     const advice = hasDate ? "Change its date or use a file, and its dated values go." : "Enter your own values.";
     return say`${strong("This is an example,")} not today's readings. ${el("span.advice", advice)}`;
   }
-  const rest = isMixed && " What is marked “example” is not yours yet.";
+  const rest = isMixed && " Values marked “example” are still the example's.";
   if (origin.file) return say`Started from the file ${strong(origin.file)}.${rest}`;
-  if (!origin.site) return say`These are your own values.${rest}`;
+  if (!origin.site) return say`These are your values.${rest}`;
   const when = `${new Clock(origin.timezone).name(origin.issued)} (${age(origin.issued)})`;
   const unused =
     origin.unused?.length > 0 && ` Its request also held ${origin.unused.join(", ")}, which this screen does not use.`;
@@ -54,7 +54,7 @@ export function otherOrigins(model, sites, origin, isExample) {
   if (!isExample) links.push(link({ example: 1 }, "the example"));
   return (
     links.length > 0 && [
-      "Start from ",
+      "Or start from ",
       links.map((one, at) => [at > 0 && (at < links.length - 1 ? ", " : " or "), one]),
       ".",
     ]

@@ -121,14 +121,13 @@ export class Screen {
     this.#settle();
   }
 
-  #restore({ origin, sources, fields, lost = [] }) {
-    Object.assign(this, { origin });
+  #restore({ origin, sources, fields, shared = [], lost = [] }) {
+    this.origin = origin;
     this.#lost = lost;
     for (const [key, field] of Object.entries(this.#view.fields)) {
-      // The example's values must not stand in for those that the link could not hold.
-      if (lost.includes(key)) field.expire();
-      else if (key in fields) field.state = fields[key];
-      field.source = sources[key] ?? null;
+      if (key in fields) Object.assign(field, { state: fields[key], source: sources[key] ?? null });
+      // The example must not stand in for what the link could not hold, or for what only this version asks for.
+      else if (!shared.includes(key)) field.expire();
     }
   }
 
@@ -257,7 +256,11 @@ export class Screen {
     const distinct = new Map(warnings.map((warning) => [warning.text, warning]));
     fill(
       this.#printed,
-      el("h2", "The question", el("span.quiet", `Answered ${now()}`)),
+      el(
+        "h2",
+        "The question",
+        el("span.quiet", `Answered ${now()}, by a version trained on ${dayName(this.model.created)}`),
+      ),
       el("dl", facts.map(fact)),
       el("ul.warnings", [...distinct.values()].map(warningItem)),
     );

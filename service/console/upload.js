@@ -1,4 +1,4 @@
-// A file of records. The service turns it into a request, with the code that `forebay predict` uses.
+// Files of records. The service turns them into a request, with the code that `forebay predict` uses.
 
 import { Problem, post } from "./api.js";
 import { el, fill, folded } from "./dom.js";
@@ -25,6 +25,9 @@ const labelOf = (key) => SETTINGS[key]?.label ?? key;
 /** A message names a key of the spec. Here that is a field. */
 const forScreen = (message, settings) =>
   tidied(settings.reduce((text, { phrase, key }) => text.replaceAll(phrase, `“${labelOf(key)}” below`), message));
+
+/** A remark with only the first of its lines. */
+const brief = (remark) => remark.replace(/(; \w+ (?:[\d-]+, ){2}[\d-]+), [\d, -]+( and more)?\.$/, "$1 and more.");
 
 /** A field for one setting, and a function that reads it: undefined until it has been chosen. */
 function settingField({ key, choices }) {
@@ -62,13 +65,13 @@ export class Upload extends Field {
   #notes = el("div.notes");
 
   constructor(label, hint, model, asked = {}) {
-    super(label, el("input", { type: "file" }), { hint });
+    super(label, el("input", { type: "file", multiple: true }), { hint });
     this.asked = { model: model.label, ...asked };
     this.error.before(this.#status);
     this.hint.before(this.#notes, this.#choices);
     // Choosing a file or a setting is no change of the question until the file has been read.
     this.node.addEventListener("input", (event) => event.stopPropagation());
-    this.control.addEventListener("change", () => this.#open(this.control.files[0]));
+    this.control.addEventListener("change", () => this.#open([...this.control.files]));
     this.#choices.addEventListener("change", () => this.#read());
   }
 
@@ -84,11 +87,19 @@ export class Upload extends Field {
         notes.map((note) => el("li", note)),
       );
     this.#status.textContent = used ? `Read ${used.name}.` : "";
-    fill(this.#notes, used && [list("ul.warnings", used.remarks), folded("What was read", list("ul", used.notes))]);
+    fill(
+      this.#notes,
+      used && [
+        list("ul.warnings", used.remarks.map(brief)),
+        folded("What was read", list("ul", [...used.notes, ...used.remarks])),
+      ],
+    );
   }
 
   get text() {
-    return this.#used ? [this.#used.name, ...this.#used.remarks].join(". ").replaceAll(".. ", ". ") : "";
+    if (!this.#used) return "";
+    const { name, remarks } = this.#used;
+    return [!remarks[0]?.startsWith(name) && name, ...remarks.map(brief)].filter(Boolean).join(" ");
   }
 
   /** For when what it gave has left the question. */
@@ -97,9 +108,10 @@ export class Upload extends Field {
     fill(this.#choices);
   }
 
-  #open(file) {
-    if (!file) return;
-    this.#file = { name: file.name, content: base64(file) };
+  #open(files) {
+    if (!files.length) return;
+    const contents = Promise.all(files.map(async (file) => ({ name: file.name, content: await base64(file) })));
+    this.#file = { name: files.map((file) => file.name).join(", "), contents };
     this.#settings.clear();
     fill(this.#choices);
     // Emptied, so that the same file can be chosen again once it is corrected.
@@ -108,14 +120,14 @@ export class Upload extends Field {
   }
 
   async #read() {
-    const [turn, { name, content }] = [++this.#turn, this.#file];
+    const [turn, { name, contents }] = [++this.#turn, this.#file];
     const chosen = [...this.#settings].map(([key, { read }]) => [key, read()]);
     const records = Object.fromEntries(chosen.filter(([, value]) => value !== undefined));
     this.#status.textContent = `Reading ${name}…`;
     this.report(this, null);
     this.#tell("reading");
     try {
-      const files = [{ name, content: await content }];
+      const files = await contents;
       const { request, notes, remarks, settings } = await post("/v1/records/request", {
         ...this.asked,
         files,
@@ -129,7 +141,7 @@ export class Upload extends Field {
       if (!(error instanceof Problem)) throw error;
       if (turn !== this.#turn) return;
       this.#status.textContent = `${name} was not used.${this.#used ? ` The question still holds ${this.#used.name}.` : ""}`;
-      const message = forScreen(error.message.replace(/^(files\.0\.\w+|records): /, ""), error.settings);
+      const message = forScreen(error.message.replace(/^(files\.\d+\.\w+|records): /, ""), error.settings);
       this.report(this, new Invalid(this, message));
       this.#offer(error.settings);
       this.#tell("read", {});

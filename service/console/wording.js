@@ -7,6 +7,15 @@ import { literal } from "./numbers.js";
 // Names in messages that no field has.
 const TERMS = { expected_days: "“Expected days above”", simulations: "the simulations" };
 
+// Warnings that a screen puts otherwise: advice that only the API can follow, or what a card's own sentence says.
+const RETOLD = [
+  [
+    /^one set of drivers is taken as certain.*/,
+    "the forecast days are taken as certain, so their own errors do not count",
+  ],
+  [/^no withdrawal is safe: .*/, ""],
+];
+
 const DATE = /(?<![\w./:-])((?:1[89]|2[01])\d\d-(?:0[1-9]|1[0-2]))(-\d\d)?(?![\w/-]|[.:]\w)/g;
 
 /** Dates and large numbers as the page writes them. */
@@ -47,10 +56,14 @@ export function holderOf(path, fields) {
 /** An answer's warnings as {text, field, isIssue}. */
 export function warningsOf(answer, fields) {
   const issues = new Map(answer.data_issues.map((issue) => [issue.detail, issue.field]));
-  return answer.warnings.map((warning) => {
-    const { text, field } = reworded(warning, fields);
-    const isIssue = issues.has(warning);
-    const owner = (isIssue && fields[holderOf(issues.get(warning), fields)]) || field;
-    return { text, isIssue, field: owner?.ownerOf?.(warning) ?? owner };
-  });
+  const retold = (warning) => RETOLD.reduce((text, [pattern, own]) => text.replace(pattern, own), warning);
+  return answer.warnings
+    .map(retold)
+    .filter(Boolean)
+    .map((warning) => {
+      const { text, field } = reworded(warning, fields);
+      const isIssue = issues.has(warning);
+      const owner = (isIssue && fields[holderOf(issues.get(warning), fields)]) || field;
+      return { text, isIssue, field: owner?.ownerOf?.(warning) ?? owner };
+    });
 }

@@ -40,6 +40,7 @@ class Week extends KeptGrid {
   }
 
   changed() {
+    this.keep(this.rows);
     this.kept.delete(addDays(this.rows.at(-1).date, 1));
     this.end = this.rows.length > TYPED_DAYS ? this.rows.at(-1).date : null;
   }
@@ -151,11 +152,12 @@ export class Days {
     return columnsOf([...rows, ...more], this.needed);
   }
 
-  /** The `history` up to the last day measured, and the `drivers` to come if any is given. */
+  /** The `history` up to the last day measured, and the `drivers` within the horizon if any is given. */
   get split() {
     const { past, ahead = [] } = Object.groupBy(this.rows, (row) => (row.date > this.last.value ? "ahead" : "past"));
-    const given = ahead.some((row) => this.#hasValue(row));
-    return { history: columnsOf(past, this.needed), ...(given && { drivers: columnsOf(ahead, this.drivers) }) };
+    const reached = ahead.slice(0, this.spec.horizon_days);
+    const given = reached.some((row) => this.#hasValue(row));
+    return { history: columnsOf(past, this.needed), ...(given && { drivers: columnsOf(reached, this.drivers) }) };
   }
 
   /** The readings from the day `start` on, or nothing if there is none. */

@@ -82,10 +82,21 @@ function repeats(rows) {
   }));
 }
 
+/** `rows` are as they were typed, and `forecasts` as they were sent. */
+function overruled(rows, forecasts) {
+  const leads = forecasts.filter(
+    (row, at) => row.members && row.forecast !== null && typeof rows[at]?.forecast === "string",
+  );
+  const names = leads.map((row) => leadName(row.lead_hours)).join(", ");
+  return leads.length
+    ? [{ text: `the forecast that you typed for ${names} ahead is not used until you clear its members` }]
+    : [];
+}
+
 export function level(model) {
   const { unit } = model;
   const threshold = new NumberField("Limit", null, { unit });
-  const issued = new TextField("Issued", { hint: "As 2026-12-24, or with a time in UTC as 2026-12-24 06:00." });
+  const issued = new TextField("Issued", { hint: "As 2026-12-24 06:00, in UTC. The time is optional." });
   const initial = new NumberField("Level when issued", null, { unit, optional: true });
   const usesInitial = Boolean(inputOf(model, "initial"));
   const usesMembers = Boolean(inputOf(model, "members"));
@@ -124,7 +135,11 @@ export function level(model) {
         grid.fail("give each time a forecast or members");
       return { model: model.label, levels: LEVELS, thresholds: [threshold.value], forecasts };
     },
-    cautions: (body) => repeats(body.forecasts).map((warning) => ({ ...warning, field: grid })),
+    cautions: (body) =>
+      [...repeats(body.forecasts), ...overruled(grid.rows, body.forecasts)].map((warning) => ({
+        ...warning,
+        field: grid,
+      })),
     content: bands.nodes,
     show: (answer, request) => show(bands, answer, request),
   });

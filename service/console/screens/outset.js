@@ -6,13 +6,15 @@ import { KeptGrid } from "../grid.js";
 
 const FEWEST_RECENT = 6;
 
+const keyOf = (site) => `recent.${site}`;
+
 export function outset(model, example) {
   const sites = Object.keys(example.recent);
   const start = new DateField("First month", { type: "month" });
   const months = new NumberField("Months ahead", example.months, { whole: true, least: 1, most: 240 });
   const recent = new KeptGrid(
     "Recent flows",
-    sites.map((site, at) => ({ key: at, label: site })),
+    sites.map((site) => ({ key: keyOf(site), label: site })),
     {
       unit: model.unit,
       hint: "A blank is inferred from the other months and sites.",
@@ -26,7 +28,10 @@ export function outset(model, example) {
     const flows = sites.map((site) => request.recent?.[site] ?? []);
     const reach = (values) => values.length - [...values, 0].findIndex((value) => value !== null);
     const length = Math.max(FEWEST_RECENT, ...flows.map(reach));
-    const row = (month, at) => ({ month, ...flows.map((values) => values.at(at - length)) });
+    const row = (month, at) => ({
+      month,
+      ...Object.fromEntries(sites.map((site, place) => [keyOf(site), flows[place].at(at - length)])),
+    });
     start.give(request.start, source);
     if (request.months) months.value = request.months;
     recent.give(monthsBefore(request.start, length).map(row), source);
@@ -38,10 +43,10 @@ export function outset(model, example) {
 
   function body() {
     const [first, rows] = [start.value, recent.value];
-    const flows = Object.fromEntries(sites.map((site, at) => [site, rows.map((one) => one[at])]));
+    const flows = Object.fromEntries(sites.map((site) => [site, rows.map((one) => one[keyOf(site)])]));
     return { model: model.label, start: first, months: months.value, recent: flows };
   }
-  const paths = { start, months, recent, ...Object.fromEntries(sites.map((site) => [`recent.${site}`, recent])) };
+  const paths = { start, months, recent, ...Object.fromEntries(sites.map((site) => [keyOf(site), recent])) };
   return { sites, take, arrange, body, paths, fields: { start, months, recent } };
 }
 

@@ -46,7 +46,7 @@ export class LevelField extends NumberField {
 /** A list with a number for each of the field `weeks`, or nothing. */
 export class WeeklyField extends ListField {
   constructor(label, weeks, options) {
-    super(label, { ...options, length: () => weeks.value });
+    super(label, { ...options, long: true, length: () => weeks.value });
     this.weeks = weeks;
   }
 
@@ -81,6 +81,7 @@ export const daily = (given) =>
 export function seasonalVolume(unit) {
   const [start, end] = [new DateField("Season starts"), new DateField("Season ends")];
   const chances = new ListField("Chances of less", {
+    long: true,
     unit: "%",
     hint: "The share of seasons that bring less than each total.",
   });
@@ -88,6 +89,7 @@ export function seasonalVolume(unit) {
   chances.value = percents(VOLUME_LEVELS);
   chances.usual = chances.text;
   const volumes = new ListField("Season's inflow", {
+    long: true,
     length: () => chances.value.length,
     hint: "A dry, a middle and a wet total, or one for each of the chances below. Optional.",
   });

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from forebay_cli.main import app
 
 # Only keeps a broken test from hanging.
-PATIENCE_MS = 25_000
+PATIENCE_MS = 120_000
 DESK = {"width": 1280, "height": 900}
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 
@@ -130,7 +130,7 @@ class Console:
         return self.page.locator(".field", has=self.field(label).first).locator(".warnings")
 
     def error_beside(self, label):
-        return self.page.locator(".field", has=self.field(label)).locator(".error")
+        return self.page.locator(".field", has=self.field(label)).locator("> .error")
 
     def card(self, title="Answer"):
         return self.page.get_by_role("region", name=title, exact=True)

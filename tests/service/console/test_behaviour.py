@@ -167,7 +167,9 @@ def test_a_request_that_hangs_fades_its_answer_at_once_and_is_given_up(screen):
     expect(page.get_by_role("button", name="Download CSV")).to_be_disabled()
 
     # A new question does not wait behind the one that hangs. Its own minute is cut short here.
-    page.evaluate("() => { window.limit = AbortSignal.timeout; AbortSignal.timeout = (time) => limit.call(AbortSignal, time / 100); }")
+    page.evaluate(
+        "() => { window.limit = AbortSignal.timeout.bind(AbortSignal); AbortSignal.timeout = ms => limit(ms / 100); }"
+    )
     console.enter("Peak", 32)
     page.evaluate("() => { AbortSignal.timeout = limit; }")
     expect(console.headline).to_contain_text("No answer. The service does not answer.")

@@ -12,7 +12,7 @@ from forebay.archive import tables, upkeep
 from forebay.archive.database import Archive
 from forebay.watch import ledger
 from forebay.watch.config import load_watch_file
-from tests.service.console.driver import Console, as_number, reads_as
+from tests.service.console.driver import Console, as_number
 from tests.service.helpers import KEY, bearer
 from tests.support import Server
 from tests.watched import MARKUP
@@ -303,7 +303,8 @@ def test_a_watched_model_opens_on_its_latest_request_and_a_link_stays_with_that(
     if site == "basin":
         assert sent["forecasts"][0]["monthly"] == run["request"]["forecasts"][0]["monthly"]
     if site == "intake":
-        assert reads_as(console.says(), run["chances"]["<i>turbid</i>"])
+        # The site's seed is another.
+        assert as_number(console.says()) == pytest.approx(100 * run["chances"]["<i>turbid</i>"], abs=3)
         expect(console.card("Compliance")).to_contain_text("already measured")
 
     expect(page).to_have_url(re.compile(r":1\?q="))

@@ -152,7 +152,7 @@ def test_extremes_gives_the_period_of_a_peak_and_warns_of_the_tail(screen, serve
     console.enter("Return periods", 1000)
     expect(console.page.get_by_role("list", name="Warnings")).to_contain_text("fitted tail")
     console.enter("Peak", "1e9")
-    expect(console.headline).to_have_text(re.compile("^A peak of turbidity_ntu .* a million or more years.$"))
+    expect(console.headline).to_have_text(re.compile("^A peak of turbidity_ntu .* a million or more years. 1 warning"))
 
     # The curve's own periods are refused too, and are no business of the reader's.
     console.refusals.add(422)
