@@ -11,6 +11,7 @@ import openpyxl
 import pytest
 
 from forebay.errors import RecordsError
+from forebay.records import ReadOptions
 
 CLEAN = "date,flow,toc\n2024-01-12,1234.5,2\n2024-01-13,-3,0.25\n"
 TABLE = {"flow": {"2024-01-12": 1234.5, "2024-01-13": -3}, "toc": {"2024-01-12": 2, "2024-01-13": 0.25}}
@@ -210,3 +211,12 @@ def test_a_yearbook_table_is_one_monthly_series(read):
     frame = read(f"Water Year,{months},Total\n2001,{','.join(map(str, range(12)))},66\n", step="month").frame
     assert frame["value"].tolist() == list(range(12))
     assert str(frame.index[0].date()) == "2000-10-01"
+
+
+def test_one_file_of_any_name_stands_for_the_specs_unless_only_files_tell_columns_apart():
+    def files(**sources):
+        columns = {name: {"source": source, "file": f"{name}.csv"} for name, source in sources.items()}
+        return [own.file for own in ReadOptions(columns=columns).for_one_file().columns.values()]
+
+    assert files(weir="Q", dam="H") == [None, None]
+    assert files(weir="Q", dam="q") == ["weir.csv", "dam.csv"]
