@@ -50,7 +50,7 @@ class Gateway:
             # The API raises again what it has already answered and logged.
             if not exchange.status:
                 await self._send(reply_to(error, exchange), exchange, send)
-            elif handler or isinstance(error, TimeoutError):
+            elif handler:
                 note_cut_short(error, exchange)
         finally:
             exchange.claim.leave()

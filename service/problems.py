@@ -69,7 +69,7 @@ def reply_to(error: Exception, exchange: Exchange) -> Reply:
 
 def note_cut_short(error: Exception, exchange: Exchange) -> None:
     """An answer that has begun cannot become a problem document. Its caller sees a broken connection."""
-    exchange.status, _ = (499, "") if isinstance(error, TimeoutError) else _explain(error, exchange)
+    exchange.status, _ = _explain(error, exchange)
     traceback.clear_frames(error.__traceback__)
 
 

@@ -22,13 +22,16 @@ class Sender:
     async def send(self, body: bytes, rest: Iterator[bytes] | None, exchange: Exchange, send: Send) -> None:
         """Reading has a deadline of its own. Past it the answer is left unfinished, which closes the connection."""
         exchange.body, exchange.timed_from = b"", perf_counter()
-        async with asyncio.timeout(self._deadline):
-            if rest is None:
-                exchange.claim.keep_only(len(body))
-                await _in_slices(body, send)
-            else:
-                await self._stream(body, rest, exchange, send)
-            await send({"type": "http.response.body", "body": b""})
+        try:
+            async with asyncio.timeout(self._deadline):
+                if rest is None:
+                    exchange.claim.keep_only(len(body))
+                    await _in_slices(body, send)
+                else:
+                    await self._stream(body, rest, exchange, send)
+                await send({"type": "http.response.body", "body": b""})
+        except TimeoutError:
+            exchange.status = 499
 
     async def _stream(self, first: bytes, rest: Iterator[bytes], exchange: Exchange, send: Send) -> None:
         """Writing never waits for the caller: text takes far less memory than the answer that it frees."""

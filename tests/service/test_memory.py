@@ -79,7 +79,8 @@ def test_a_streamed_answer_is_the_same_as_a_whole_one(server, samples, name, fie
 
 
 def test_a_request_that_could_never_fit_is_told_so_before_any_work(guarded):
-    refusal = guarded.client.post(*(asked := many_levels(guarded, 4000))[:1], json=asked[1])
+    route, body = many_levels(guarded, 4000)
+    refusal = guarded.client.post(route, json=body)
     assert "the limit is 160 (FOREBAY_REQUEST_MEMORY_MB)" in problem(refusal, 422)
     assert refusal.json()["field"] == "levels"
 
@@ -91,7 +92,7 @@ def test_a_body_of_millions_of_tiny_values_is_refused_unparsed(server):
 
 def test_large_requests_share_a_budget_that_leaves_room_for_small_ones(guarded):
     route, body = many_levels(guarded, 1800)
-    held = json.dumps(SLOW | {"accept": []}).ljust(2**19)
+    held = json.dumps(SLOW).ljust(2**19)
     with guarded.gate.closed(), ThreadPoolExecutor(1) as caller:
         slow = caller.submit(guarded.client.post, ESTIMATE, content=held, headers=JSON)
         guarded.gate.await_working(1)
