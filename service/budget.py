@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import gc
 import threading
 from collections.abc import Hashable
 
@@ -15,6 +16,7 @@ _LARGE_SHARE = 7 / 8
 _MOST_FOR_ONE = 5 / 4
 # A request is large from so many bytes on. An outlook of the usual size stays below.
 _LARGE = 64 * MEGABYTE
+_SETTLE_S = 0.2
 # glibc keeps what each thread has freed, so the peaks of different threads would add up. Other systems lack this call.
 _trim = getattr(ctypes.pythonapi, "malloc_trim", None) and ctypes.CDLL(None).malloc_trim
 
@@ -38,6 +40,11 @@ class Budget:
             self.freed.clear()
             if _trim:
                 _trim(0)
+            # A claim ends a moment before its memory is freed, and cycles may keep some of that.
+            if not self.freed.wait(_SETTLE_S):
+                gc.collect()
+                if _trim:
+                    _trim(0)
 
 
 class Claim:

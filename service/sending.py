@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Iterator
-from time import perf_counter
+from time import perf_counter, sleep
 
 from starlette.types import Send
 
 from forebay.core.stopping import checkpoint
 from service.exchange import PIECE, Exchange
 from service.lanes import Lane
+
+# The writer pauses while it is so many bytes ahead of the caller, for 5 s in all.
+_AHEAD, _PAUSE_S, _MOST_PAUSES = 64 * PIECE, 0.01, 500
 
 
 class Sender:
@@ -34,7 +37,7 @@ class Sender:
             exchange.status = 499
 
     async def _stream(self, first: bytes, rest: Iterator[bytes], exchange: Exchange, send: Send) -> None:
-        """Writing never waits for the caller: text takes far less memory than the answer that it frees."""
+        """Writing does not wait long for a slow caller: text takes far less memory than the answer that it frees."""
         loop, written, unsent = asyncio.get_running_loop(), asyncio.Queue[bytes | None](), 0
 
         def keep(piece: bytes) -> None:
@@ -43,7 +46,10 @@ class Sender:
             written.put_nowait(piece)
 
         def write() -> None:
+            pauses = _MOST_PAUSES
             for piece in rest:
+                while unsent > _AHEAD and (pauses := pauses - 1) > 0:
+                    sleep(_PAUSE_S)
                 checkpoint()
                 loop.call_soon_threadsafe(keep, piece)
 

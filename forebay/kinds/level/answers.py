@@ -12,7 +12,7 @@ from forebay.core import curves
 from forebay.kinds.level.cases import RawForecasts
 from forebay.kinds.level.ensembles import CENTRE, SUMMARY
 from forebay.kinds.level.model import LevelModel
-from forebay.kinds.level.questions import LevelAnswer
+from forebay.kinds.level.questions import LevelAnswer, LevelWindow
 from forebay.kinds.level.requests import Prepared
 from forebay.kinds.level.windows import affordable_paths, window_chances
 
@@ -45,8 +45,8 @@ def answer_all(model: LevelModel, batch: list[Prepared]) -> list[LevelAnswer]:
             )
         ]
         windows = [
-            {"issue_time": time, "any_exceedance": above, "any_below": below}
-            for time, above, below in zip(prepared.issue_times, *own_chances.tolist(), strict=True)
+            LevelWindow(issue_time=time, any_exceedance=above.tolist(), any_below=below.tolist())
+            for time, above, below in zip(prepared.issue_times, *own_chances, strict=True)
         ]
         warnings = model.warnings(cases.take(own), review[own]) if any(remarkable[own]) else []
         warnings += cut_off(model.spec, model.state.settings["lowest_observed"], compress(read[0], extrapolated[own]))
