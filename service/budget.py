@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
-import gc
 import threading
 from collections.abc import Hashable
 
@@ -16,9 +14,6 @@ _LARGE_SHARE = 7 / 8
 _MOST_FOR_ONE = 5 / 4
 # A request is large from so many bytes on. An outlook of the usual size stays below.
 _LARGE = 64 * MEGABYTE
-_SETTLE_S = 0.2
-# glibc keeps what each thread has freed, so the peaks of different threads would add up. Other systems lack this call.
-_trim = getattr(ctypes.pythonapi, "malloc_trim", None) and ctypes.CDLL(None).malloc_trim
 
 
 class BusyError(ForebayError):
@@ -32,19 +27,8 @@ class Budget:
         self.most_for_one = int(self.size * _MOST_FOR_ONE)
         self.held = self.held_by_large = 0
         self.lock = threading.Lock()
+        # Set when a large request has let go of its memory.
         self.freed = threading.Event()
-
-    def keep_trimming(self) -> None:
-        """Hands back to the system what large requests have freed. It never returns."""
-        while self.freed.wait():
-            self.freed.clear()
-            if _trim:
-                _trim(0)
-            # A claim ends a moment before its memory is freed, and cycles may keep some of that.
-            if not self.freed.wait(_SETTLE_S):
-                gc.collect()
-                if _trim:
-                    _trim(0)
 
 
 class Claim:

@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 import traceback
+from functools import partial
 
 import psutil
 import torch
@@ -19,7 +20,7 @@ from forebay.archive.database import Archive
 from forebay.core.devices import pick_device
 from forebay.kinds import all_routes
 from model_store import ModelStore
-from service import logs, metrics
+from service import heap, logs, metrics
 from service.answering import Answerer
 from service.api import build_api
 from service.gateway import Gateway
@@ -30,6 +31,7 @@ from service.settings import ServiceSettings
 
 class Worker:
     def __init__(self, settings: ServiceSettings) -> None:
+        heap.share_between_threads()
         logs.start()
         self._pool = Pool()
         routes = all_routes()
@@ -43,7 +45,12 @@ class Worker:
         api = build_api(self._registry, answerer, routes, Board(Archive()), self._pool)
         self.gateway = Gateway(settings, answerer.handlers(routes), api)
         self._interval = settings.reload_interval_s
-        for job in (self._follow_store, self._watch, self._share_metrics, self.gateway.budget.keep_trimming):
+        for job in (
+            self._follow_store,
+            self._watch,
+            self._share_metrics,
+            partial(heap.keep_trimming, self.gateway.budget.freed),
+        ):
             threading.Thread(target=job, daemon=True).start()
 
     def stop(self) -> None:
