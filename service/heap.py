@@ -9,7 +9,7 @@ import threading
 
 _GLIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 _M_ARENA_MAX = -8
-_SETTLE_S = 0.2
+_EVERY_S, _SETTLE_S = 5.0, 0.2
 
 
 def share_between_threads() -> None:
@@ -19,12 +19,13 @@ def share_between_threads() -> None:
 
 
 def keep_trimming(freed: threading.Event) -> None:
-    """Trims whenever `freed` is set. It never returns."""
-    while freed.wait():
+    """Trims whenever `freed` is set, and now and then for what full queues of small requests left. It never returns."""
+    while True:
+        asked = freed.wait(_EVERY_S)
         freed.clear()
         _trim()
         # A claim ends a moment before its memory is freed, and cycles may keep some of that.
-        if not freed.wait(_SETTLE_S):
+        if asked and not freed.wait(_SETTLE_S):
             gc.collect()
             _trim()
 

@@ -23,6 +23,8 @@ from forebay.kinds.supply.questions import SupplyForecast, SupplyQuestion
 
 # Memory for each input that is ranked.
 _EXPLAINED_BYTES = 800
+# Checking and joining copy the inputs, which are as wide as the site with the most stations.
+_INPUT_COPIES = 4
 # The things that each warning is about. Dictionaries keep their order, and list each thing once.
 _Ignored = defaultdict[str, dict[str, None]]
 
@@ -47,6 +49,8 @@ def prepare(model: SupplyModel, question: SupplyQuestion) -> Prepared:
     slots, toward_next = slots_of(days, start)
     years = water_year(days, start)
     sites = np.array([_site(model, forecast.site, place) for place, forecast in enumerate(forecasts)])
+    blank = model.archive.blank(sites[:1], slots[:1])
+    reserve("inputs", len(sites) * (blank.monthly.nbytes + blank.readings.nbytes) * _INPUT_COPIES, "forecasts")
     cases = replace(model.archive.blank(sites, slots), toward_next=toward_next)
     first_months = months_of(years, 0, start)
     month_numbers = first_months.astype(np.int64).tolist()

@@ -108,8 +108,8 @@ def test_a_bad_field_is_named(model, change, cause):
 
 
 def test_too_large_an_answer_is_refused(model):
-    with pytest.raises(InputError, match="limit"):
-        ask(model, {"forecasts": [row()] * 6000, "levels": np.linspace(0.001, 0.999, 999).tolist()})
+    with pytest.raises(InputError, match=r"levels: .* MB of memory, and the limit is"):
+        ask(model, {"forecasts": [row()] * 60_000, "levels": np.linspace(0.001, 0.999, 999).tolist()})
 
 
 numbers = st.floats(-1e15, 1e15) | st.floats(460, 480)
