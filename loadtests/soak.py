@@ -194,6 +194,8 @@ async def soak(server: Server, checker: Checker, faults: Faults, seconds: float)
     await sustainable_rate(server.port, requests, min(5, seconds / 10), judge)
     rate = await sustainable_rate(server.port, requests, min(20, seconds / 6), judge)
     traffic, watched, start = Traffic(server.port, requests, judge), Watched(server), perf_counter()
+    # While one worker is dead, four times what the other can answer piles up.
+    traffic.most_connections = 9000
     load = asyncio.create_task(traffic.at_rate(2 * rate, seconds))
     actions = {"promote": faults.promote, "back up": faults.back_up, "restore": faults.restore}
     actions["kill"] = lambda: faults.kill(server)

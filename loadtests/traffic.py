@@ -71,6 +71,7 @@ class Traffic:
         self.seconds: defaultdict[str, list[float]] = defaultdict(list)
         self.idle: dict[_Connection, None] = {}
         self._port, self._requests, self._judge = port, requests, judge
+        self.most_connections = _MOST_CONNECTIONS
         self._waiting, self._closed_loop = 0, False
         self._opening: set[asyncio.Task[None]] = set()
 
@@ -100,7 +101,7 @@ class Traffic:
             self._send()
 
     def _send(self) -> None:
-        if self._waiting >= _MOST_CONNECTIONS:
+        if self._waiting >= self.most_connections:
             self.seconds["not sent"].append(0)
             return
         self._waiting += 1
