@@ -15,6 +15,7 @@ from forebay.kinds.quality.history import History, as_lists
 from forebay.kinds.quality.model import QualityModel
 from forebay.kinds.quality.spec import QualitySpec
 from forebay.records import Records, Source, read_series
+from forebay.records.options import Rule
 
 
 def read_daily(
@@ -26,10 +27,10 @@ def read_daily(
     optional: Sequence[str] = (),
 ) -> Records:
     """Records as the spec reads them."""
-    rules = {spec.precipitation: "total"} if spec.precipitation else {}
+    rules: dict[str, Rule] = {spec.precipitation: "total"} if spec.precipitation else {}
     return read_series(
         files, columns, step="day", options=spec.records, until=until, optional=optional, aggregate=rules
-    )  # type: ignore[arg-type]
+    )
 
 
 def ask_records(model: QualityModel, paths: list[Source], start: date | None) -> dict[str, Any]:

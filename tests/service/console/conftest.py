@@ -53,17 +53,17 @@ def tab(browser, server):
 def console(tab):
     """A module's tests share one tab, because loading plotly takes longer than a test."""
     tab.page.set_viewport_size(DESK)
-    yield tab
+    yield tab.draw(True)
     tab.page.unroute_all()
     tab.check_conduct()
 
 
 @pytest.fixture
 def screen(console, samples):
-    """Opens a sample's screen."""
+    """Opens a sample's screen. Its charts are drawn once a test looks at them."""
 
     def of(name):
         samples.manifest(name)
-        return console.open(name)
+        return console.draw(False).open(name)
 
     return of

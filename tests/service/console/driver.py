@@ -14,6 +14,12 @@ from forebay_cli.main import app
 PATIENCE_MS = 120_000
 DESK = {"width": 1280, "height": 900}
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
+_DRAW = """charts => {
+    const sheet = new CSSStyleSheet();
+    sheet.replaceSync(".plot { display: none }");
+    document.adoptedStyleSheets = charts ? [] : [sheet];
+    return new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
+}"""
 
 
 def as_number(text):
@@ -49,6 +55,8 @@ class Console:
         self.errors, self.requested, self._posted = [], [], []
         # The statuses that a test provokes, which the browser logs as errors.
         self.refusals = set()
+        self._draws = True
+        self.page.on("domcontentloaded", lambda _: self._draws or self.draw(False))
         self.page.on("console", self._logged)
         self.page.on("pageerror", lambda error: self.errors.append(error.stack))
         self.page.on("request", self._asked)
@@ -68,7 +76,13 @@ class Console:
         expect(self.page.get_by_role("heading", level=1)).to_have_text(name)
         self.settle()
         expect(self.page.locator(".failed:not(.badge)")).to_have_count(0)
-        expect(self.page.locator(".plot:not(:has(svg))")).to_have_count(0)
+        expect(self.page.locator(".plot:not(:has(svg)):visible")).to_have_count(0)
+        return self
+
+    def draw(self, charts):
+        """Drawing takes most of a test's time, and a chart that is not displayed waits until it is."""
+        self._draws = charts
+        self.page.evaluate(_DRAW, charts)
         return self
 
     def settle(self):
@@ -143,6 +157,8 @@ class Console:
         return self.page.get_by_role("row").filter(has_text=re.compile(f"^{row}")).locator("td").all_inner_texts()
 
     def traces(self, title):
+        self.draw(True)
+        expect(self.page.locator(".plot:not(:has(svg)):visible")).to_have_count(0)
         chart = self.page.get_by_role("img", name=f"Chart: {title}")
         return chart.evaluate("plot => plot.data.map(({x, y, z}) => ({x, y, z}))")
 
@@ -164,6 +180,7 @@ class Console:
 
     def fits_a_phone(self):
         self.page.set_viewport_size({"width": 360, "height": 740})
+        self.draw(True)
         self.page.wait_for_function(
             "() => [...document.querySelectorAll('.plot')].every(plot => plot.scrollWidth <= plot.clientWidth)"
         )

@@ -212,3 +212,11 @@ def test_numbers_are_read_as_the_page_writes_them(screen):
         "100,1000,10000",
         "2.33,1500",
     ]
+
+
+def test_a_typed_forecast_that_members_overrule_says_so(screen):
+    console = screen("lake-level")
+    console.enter("Row 2, Forecast", 470)
+    expect(console.warnings_beside("Row 2, Forecast")).to_contain_text("for 2 days ahead is not used")
+    console.enter("Row 2, Members", "")
+    expect(console.warnings_beside("Row 2, Forecast")).not_to_contain_text("is not used")

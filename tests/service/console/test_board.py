@@ -295,7 +295,7 @@ def test_a_page_that_was_left_asks_no_more(console):
 def test_a_watched_model_opens_on_its_latest_request_and_a_link_stays_with_that(console, watching, site, route, keys):
     run = watching.client.get(f"/v1/sites/{site}/forecasts/latest").json()
     name, page = run["model"].split(":")[0], console.page
-    console.open(name if site != "intake" else f"{name}?site=intake")
+    console.draw(False).open(name if site != "intake" else f"{name}?site=intake")
     expect(page.locator(".origin")).to_contain_text("Started from the run of")
     expect(page.locator(".origin img")).to_have_count(0)
     sent = console.sent(route)[-1]

@@ -192,7 +192,7 @@ def test_a_vast_lake_with_no_unit_and_a_long_name(console, keyed):
 
 
 def test_every_spelling_of_a_file_gives_the_answer_of_the_command(console, keyed, records, tmp_path):
-    console.open("carbon").enter("Limit", 2)
+    console.draw(False).open("carbon").enter("Limit", 2)
     console.refusals.add(422)
     table = records.set_index("date")[["flow_m3_s", "turbidity_ntu"]].set_axis(["flow", "toc"], axis=1) * [100, 1]
     made = {f"random {seed}": random_form(table[40 * seed :][:20], random.Random(seed)) for seed in range(12)}
@@ -212,7 +212,7 @@ def test_every_spelling_of_a_file_gives_the_answer_of_the_command(console, keyed
 
 
 def test_a_doubt_about_dates_or_decimals_is_a_choice_on_the_screen(console):
-    console.open("carbon")
+    console.draw(False).open("carbon")
     console.refusals.add(422)
     console.upload("date;flow;toc\n03/02/2024;1,250;3\n04/02/2024;2,125;4\n")
     expect(console.error_beside("Your own records")).to_contain_text("Set “Order of dates” below.")
@@ -232,7 +232,7 @@ def test_a_doubt_about_dates_or_decimals_is_a_choice_on_the_screen(console):
 
 
 def test_a_promotion_leaves_one_version_on_the_screen_and_offers_the_other(console, keyed):
-    console.open(LONG_NAME)
+    console.draw(False).open(LONG_NAME)
     page, link = console.page, console.link_after(lambda: console.enter("Withdrawal", 4e8))
     keyed.store.promote(LONG_NAME, keyed.store.register(keyed.vast).version, force=True)
     wait_for(lambda: keyed.client.get(f"/v1/models/{LONG_NAME}").json()["version"] == 2, "the promotion")

@@ -163,7 +163,7 @@ def test_what_is_typed_is_the_whole_question_here_in_a_link_and_in_a_file(screen
     assert any(label.startswith(last) for label in stated) or "Row 5" in stated or "16 Aug 2027" in stated
     assert len(console.download()) > 1 or name == "snow-basins"
 
-    colleague = visit(server)
+    colleague = visit(server).draw(False)
     colleague.page.goto(link)
     assert colleague.ready(name).shown() == shown
     assert any(one == console.sent(route)[0] for one in colleague.sent(route))
@@ -276,6 +276,7 @@ def test_a_printed_page_has_whole_charts_the_question_and_the_date(screen):
     console = screen("upland-reservoir")
     page = console.page
     console.type({"First day": "2027-09-20", "Storage now": 27_500})
+    assert console.traces("Storage")[2]["x"][-1] == "2027-11-01"
     # What is drawn when the browser lays out the paper, after the page's own listeners.
     widths = "[...document.querySelectorAll('.plot .main-svg')].map(svg => svg.width.baseVal.value)"
     page.evaluate(f"addEventListener('beforeprint', () => window.printed = {widths}, {{ once: true }})")
@@ -287,3 +288,31 @@ def test_a_printed_page_has_whole_charts_the_question_and_the_date(screen):
     page.emulate_media(media="null")
     assert re.search(r"Version 1.* Answered \d+ \w+ \d{4}.* First day 20 Sep 2027 Storage now \(ML\) 27,500", text)
     assert not any(words in text for words in ("is an example", "Download CSV", "Your own records"))
+
+
+def test_a_sites_whole_request_is_shown_or_named_as_left_out(screen, console):
+    volume = {"start": "2027-04-01", "end": "2027-07-31", "levels": [0.02, 0.25, 0.5, 0.98], "unit": "million m3"}
+    request = {"date": "2027-04-01", "storage": 41_000, "withdrawal": [100, 200, 300], "release": 10, "weeks": 3}
+    request["seasonal_volume"] = volume | {"quantiles": [20, 31.5, 40, 90]}
+    site = {
+        "name": "dam",
+        "title": "Dam",
+        "model": "upland-reservoir",
+        "timezone": "UTC",
+        "issued_at": "2027-04-02T06:00:00Z",
+    }
+    answers = {
+        "sites": {"sites": [site]},
+        "dam": site | {"limits": [{"above": None, "below": 39_000}]},
+        "latest": site | {"request": request | {"model_error": False}},
+    }
+    console.page.route(
+        re.compile("/v1/sites"), lambda route: route.fulfill(json=answers[route.request.url.split("/")[-1]])
+    )
+    screen("upland-reservoir")
+    assert request | {"model": "upland-reservoir:1", "unusable": 39_000, "levels": LEVELS, "seed": 1} in console.sent(
+        "/outlook"
+    )
+    expect(console.page.locator(".origin")).to_contain_text("also held model error, which this screen does not use")
+    for label in ("Season's inflow", "Unit of those totals", "Demand pattern"):
+        expect(console.field(label)).to_be_visible()

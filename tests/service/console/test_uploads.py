@@ -74,7 +74,7 @@ def test_compliance_counts_the_events_that_a_file_has_measured(screen, samples, 
 
 
 def test_a_file_travels_in_a_link_or_the_link_says_that_it_cannot(screen, visit, server, samples):
-    console, colleague = screen("river-turbidity"), visit(server)
+    console, colleague = screen("river-turbidity"), visit(server).draw(False)
     table = records_of(samples, "river-turbidity", "simulated_river.csv")
     colleague.page.goto(console.link_after(lambda: console.upload(as_text(table[-730:]))))
     assert colleague.ready("river-turbidity").shown() == console.shown()
