@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from forebay.core.columns import joined
+from forebay.kinds.quality.antecedent import latest
 from forebay.kinds.quality.features import LAST_READING
 from forebay.kinds.quality.history import History
 from forebay.kinds.quality.horizon import LEAD
-from forebay.kinds.quality.memory import latest
 from forebay.kinds.quality.questions import LEVELS
 from forebay.kinds.quality.spec import QualitySpec
 

@@ -1,4 +1,8 @@
-"""How turbid, or how rich in carbon, will the raw water be on each day?"""
+"""How turbid, or how rich in carbon, will the raw water be on each day?
+
+A request's history is checked (`checks.py`) and turned into inputs (`features.py`). A fitted method (`auto.py` or
+`published.py`) turns those into a quantile curve for each day. docs/methods/quality.md gives the method.
+"""
 
 from forebay.core.routes import BatchedRoute, Kind, SimulationRoute
 from forebay.core.tables import prediction_table

@@ -1,3 +1,5 @@
+"""`/v1/quality/predict`: answer a batch of requests in one pass."""
+
 from __future__ import annotations
 
 from itertools import compress, repeat
@@ -12,6 +14,7 @@ from forebay.kinds.quality.requests import Prepared
 
 
 def answer_all(model: QualityModel, batch: list[Prepared]) -> list[QualityAnswer]:
+    """An answer for each request of `batch`, in its order. All their days go through the model together."""
     inputs = np.array([row for one in batch for row in one.inputs], dtype=float)
     sizes = [len(one.inputs) for one in batch]
     read = read_out(model.curves(inputs), sizes, [one.question for one in batch], model.bounds, model.least_chance)

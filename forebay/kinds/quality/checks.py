@@ -20,10 +20,12 @@ from forebay.kinds.quality.spec import QualitySpec
 
 # A passing fault matters to predictions for so many days, or so many readings if those take longer.
 _RECENT_DAYS, _RECENT_READINGS = 30, 6
-# A series' level is judged on its last so many days.
+# Whether a series is in the wrong unit is judged on its last so many days.
 _LEVEL_DAYS = 64
 # Drivers are forecast for about a week, and nobody has readings for those days.
 _DAYS_AHEAD = 5
+# Codes for a missing value start at -99, so an input above this needs no closer look.
+_ABOVE_CODES = -98
 
 
 def learn_habits(spec: QualitySpec, history: History) -> dict[str, Habits | None]:
@@ -40,6 +42,8 @@ def learn_habits(spec: QualitySpec, history: History) -> dict[str, Habits | None
 
 
 class QualityChecks:
+    """Compares a request with its columns' *habits*: how they ranged, fell, rose and held still in training."""
+
     def __init__(self, features: Features, settings: Mapping[str, Any], bounds: tuple[float, float]) -> None:
         self._spec = spec = features.spec
         ranges = {one["name"]: (one["low"], one["high"]) for one in settings["inputs"]}
@@ -113,7 +117,7 @@ class QualityChecks:
     def _limits_of(self, one: Derived) -> tuple[float, float]:
         if one.name == READING_AGE:
             return 0, self._lead + _DAYS_AHEAD + 3 * self._habits[self._spec.target].spacing - 1
-        return unremarkable_range(self._habits[one.source]) if one.same_unit else (-98, np.inf)
+        return unremarkable_range(self._habits[one.source]) if one.same_unit else (_ABOVE_CODES, np.inf)
 
     def _check_input(self, review: Review, one: Derived, values: np.ndarray) -> None:
         habits = self._habits[one.source] if one.same_unit else Habits.of_range(0, np.inf, "other")

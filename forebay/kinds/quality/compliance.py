@@ -1,4 +1,8 @@
-"""Runs of days above a limit. Each day keeps its own forecast, and its error persists into the next days."""
+"""Runs of days above a limit. Each day keeps its own forecast, and its error persists into the next days.
+
+This is a Gaussian copula. A day with the chance p of passing the limit passes it in a simulated path when its standard
+normal score is above -Phi^-1(p). The scores are correlated from day to day, as `paths.persistent_errors` draws them.
+"""
 
 from __future__ import annotations
 
@@ -24,6 +28,7 @@ from forebay.kinds.quality.paths import persistent_errors
 from forebay.kinds.quality.questions import Compliance, ComplianceQuestion
 from forebay.kinds.quality.requests import checked_days, read_history, stated_units, unit_of
 
+# The most days times simulations: in one request, which bounds its time, and in one pass, which bounds its memory.
 _MOST_VALUES = 200_000_000
 _VALUES_AT_ONCE = 4_000_000
 # Memory for each of those values, and for each day's forecast.
@@ -31,6 +36,11 @@ _VALUE_BYTES, _DAY_BYTES = 48, 2000
 
 
 def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
+    """The expected days and events above the threshold, and the chance of more events than the rule allows.
+
+    The expected days are the sum of the days' chances, and need no simulation. The chance of a breach is the share s of
+    the n paths that break the rule, with the standard error sqrt(s (1 - s) / n).
+    """
     spec, warnings, review = model.spec, list[str](), Review(question.accept)
     history = read_history(model, question, question.history, warnings)
     threshold = stated_units(model, question).convert(question.threshold, "threshold", *unit_of(model))
@@ -62,17 +72,8 @@ def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
     chances[read] = above
     if chances.mean() > 0.5:
         warnings.append("most days are above the threshold, and a long run counts as one event; read expected_days too")
-    limits = torch.tensor(-ndtri(chances), dtype=torch.float32, device=model.device)
     seed = seed_or_new(question.seed)
-    generator = make_generator(seed, model.device)
-    events = breaches = 0
-    for done in range(0, simulations, step := max(_VALUES_AT_ONCE // count, 1)):
-        checkpoint()
-        errors = persistent_errors(
-            model.state.settings["persistence"], min(step, simulations - done), limits, generator
-        )
-        total, worst = count_events(errors > limits, question.window_days)
-        events, breaches = events + int(total.sum()), breaches + int((worst > question.max_events).sum())
+    events, breaches = _simulate(model, question, chances, make_generator(seed, model.device))
     share = breaches / simulations
     return Compliance(
         **model.heading(days.warnings + warnings, review.issues),
@@ -88,6 +89,21 @@ def compliance(model: QualityModel, question: ComplianceQuestion) -> Compliance:
         breach_standard_error=math.sqrt(share * (1 - share) / simulations),
         extrapolated=bool(outside.any() or days.doubtful.any()),
     )
+
+
+def _simulate(
+    model: QualityModel, question: ComplianceQuestion, chances: np.ndarray, generator: torch.Generator
+) -> tuple[int, int]:
+    """The events in all paths together, and the number of paths that break the rule. `chances` is (days,)."""
+    limits = torch.tensor(-ndtri(chances), dtype=torch.float32, device=model.device)
+    events = breaches = 0
+    for done in range(0, question.simulations, step := max(_VALUES_AT_ONCE // len(chances), 1)):
+        checkpoint()
+        paths = min(step, question.simulations - done)
+        errors = persistent_errors(model.state.settings["persistence"], paths, limits, generator)
+        total, worst = count_events(errors > limits, question.window_days)
+        events, breaches = events + int(total.sum()), breaches + int((worst > question.max_events).sum())
+    return events, breaches
 
 
 def _readings(

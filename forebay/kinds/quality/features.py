@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from forebay.core.years import month_places, season_angle
+from forebay.kinds.quality.antecedent import dry_spell, lagged, latest, smoothed, water_year_totals
 from forebay.kinds.quality.history import History
-from forebay.kinds.quality.memory import dry_spell, lagged, latest, smoothed, water_year_totals
 from forebay.kinds.quality.spec import QualitySpec
 
 LONGEST_GAP = 7
@@ -23,9 +23,10 @@ LAST_READING, READING_AGE = "last_reading", "last_reading_age_days"
 SEASON = ("season_sin", "season_cos")
 
 
-class _Memory(NamedTuple):
-    """What `auto` remembers of a driver: so many earlier days, and averages with these half-lives in days. The day's
-    value is also seen as a difference from the inputs in `against`.
+class _Antecedents(NamedTuple):
+    """What `auto` is given of a driver's past: so many earlier days, and averages with these half-lives in days.
+
+    The day's value is also seen as a difference from the inputs in `against`.
     """
 
     lags: int
@@ -34,9 +35,9 @@ class _Memory(NamedTuple):
 
 
 # These spans are a judgement: a storm, a wet spell, a season. Stored versions name their inputs by them.
-_FLOW = _Memory(2, (2, 7, 20, 60, 150), ("lag_1d", "mean_2d", "mean_7d", "mean_20d", "mean_60d"))
-_RAIN = _Memory(1, (2, 7, 30), ())
-_OTHER = _Memory(0, (3, 30), ("mean_3d", "mean_30d"))
+_FLOW = _Antecedents(2, (2, 7, 20, 60, 150), ("lag_1d", "mean_2d", "mean_7d", "mean_20d", "mean_60d"))
+_RAIN = _Antecedents(1, (2, 7, 30), ())
+_OTHER = _Antecedents(0, (3, 30), ("mean_3d", "mean_30d"))
 # Half-lives in days of the root mean square of flow, each with that of the plain average that it is set against; and
 # of the flow's excess.
 _FLOODS, _PULSES = {7: 7, 30: 20, 90: 60}, (5, 20, 60)
@@ -45,6 +46,8 @@ _READINGS, _CHANGES, _USUAL_CHANGE = (2, 5, 25), (2, 15), 0.1
 
 
 class Derived(NamedTuple):
+    """One input of a model, with its `values` for each day."""
+
     name: str
     values: np.ndarray
     description: str
@@ -57,6 +60,8 @@ class Derived(NamedTuple):
 
 @dataclass(frozen=True)
 class Features:
+    """Derives a spec's inputs. A *driver* is a column that the target is predicted from."""
+
     spec: QualitySpec
     # Each driver's mean in the training records, by calendar month. It fills long gaps, and starts the averages.
     usual: dict[str, list[float]]
@@ -112,6 +117,7 @@ class Features:
         return filled
 
     def _published(self, drivers: dict[str, np.ndarray], days: np.ndarray, since: int) -> Iterator[Derived]:
+        """The source report's predictors: the day's drivers, and the state of this water year and the last."""
         flow, rain, month = self.spec.flow, self.spec.precipitation, self.spec.water_year_start_month
         yield from (Derived(name, values[since:], "On the day", name) for name, values in drivers.items())
         if flow:
@@ -127,6 +133,7 @@ class Features:
             yield Derived("dry_days_last_year", last, "Dry days in the previous water year", rain, False)
 
     def _averages(self, drivers: dict[str, np.ndarray], since: int) -> Iterator[Derived]:
+        """The inputs of `auto` from each driver: the day's value, its lags and averages, and for flow its floods."""
         for name, values in drivers.items():
             usual = self._yearly_means[name]
             lags, half_lives, against = {self.spec.flow: _FLOW, self.spec.precipitation: _RAIN}.get(name, _OTHER)

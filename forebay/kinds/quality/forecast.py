@@ -24,6 +24,7 @@ _POINTS_A_KNOT = 3
 
 
 def answer_all(model: QualityModel, batch: list[PreparedForecast]) -> list[QualityForecast]:
+    """An answer for each request of `batch`, in its order. Every member of their drivers goes through one pass."""
     horizon, sizes = horizon_of(model), [len(one.drivers) for one in batch]
     known = np.repeat([one.known for one in batch], sizes, axis=0)
     issued = np.repeat([one.days[0] - 1 for one in batch], sizes)
@@ -57,8 +58,10 @@ def mixture(by_member: np.ndarray) -> np.ndarray:
         return np.asarray(by_member[0])
     pooled = np.sort(by_member.swapaxes(0, 1).reshape(days, -1))
     points = pooled[:, np.linspace(0, members * knots - 1, _POINTS_A_KNOT * knots).round().astype(int)]
-    levels = ndtr(scores_of(by_member.reshape(-1, knots), np.tile(points, (members, 1)))).reshape(members, days, -1)
-    scores = ndtri(levels.mean(0).clip(KNOTS[0] / 100, 1 - KNOTS[0] / 100))
+    probabilities = ndtr(scores_of(by_member.reshape(-1, knots), np.tile(points, (members, 1)))).reshape(
+        members, days, -1
+    )
+    scores = ndtri(probabilities.mean(0).clip(KNOTS[0] / 100, 1 - KNOTS[0] / 100))
     return np.array([np.interp(SCORES, *day) for day in zip(scores, points, strict=True)])
 
 

@@ -21,6 +21,8 @@ _UNIX_EPOCH = date(1970, 1, 1).toordinal()
 
 @dataclass(frozen=True)
 class History:
+    """`days` (days,) are consecutive, and each of `columns` has a value for every one of them."""
+
     days: np.ndarray
     # NaN is missing.
     columns: dict[str, np.ndarray]
@@ -49,9 +51,11 @@ class History:
         return cls(days, columns)
 
     def replace(self, name: str, values: np.ndarray) -> History:
+        """A copy in which the column `name` holds `values`."""
         return History(self.days, self.columns | {name: values})
 
     def extended(self, days: int) -> History:
+        """A copy with so many more `days` at its end, all missing."""
         padded = {name: np.append(values, np.full(days, np.nan)) for name, values in self.columns.items()}
         return History(self.days[0] + np.arange(len(self.days) + days), padded)
 

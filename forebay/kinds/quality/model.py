@@ -1,3 +1,5 @@
+"""A fitted quality model: from a history to each day's inputs, and from inputs to quantile curves."""
+
 from __future__ import annotations
 
 from bisect import bisect_right
@@ -26,7 +28,9 @@ from forebay.kinds.quality.spec import QualitySpec
 _MARGIN = 0.02
 # Records are often broken by a little. Only an input that is past by this share is worth a warning as well.
 _NOTABLE = 0.1
-_FULL_MEMORY_DAYS, _LEAST_MEMORY_DAYS = 365, 90
+# The slow averages start from usual values. With less history than the first of these, an answer warns of that; with
+# less than the second, its days are flagged too. Both are judgements.
+_FULL_HISTORY_DAYS, _LEAST_HISTORY_DAYS = 365, 90
 
 
 @dataclass(frozen=True)
@@ -124,30 +128,34 @@ class QualityModel(Model[QualitySpec]):
             raise InputError(
                 f"{first} is outside {history.days[0]} to {last + lead}, which the history covers", "start"
             )
-        warnings: list[str] = []
         history = history.extended(lead) if first > last else history
         skipped = (first - history.days[0]).item().days
         inputs, estimated = self.all_days(history, features, skipped)
         if np.isnan(inputs[0]).any():
-            self._check_memory(history, self.all_days(history, features)[0], skipped)
+            self._check_long_enough(history, self.all_days(history, features)[0], skipped)
+        return Days(history.days[skipped:], inputs, *self._doubts(history, estimated, skipped, lead))
+
+    def _doubts(self, history: History, estimated: np.ndarray, skipped: int, lead: int) -> tuple[np.ndarray, list[str]]:
+        """Which days from the index `skipped` on are doubtful, and warnings on what their inputs rest on."""
+        warnings: list[str] = []
         doubtful = estimated[skipped:]
         if doubtful.any():
             warnings.append(
                 f"on {counted(doubtful.sum(), 'day')} a driver had been missing for over {LONGEST_GAP} days, so its "
                 f"usual value for the month stood in; those intervals are too narrow"
             )
-        elif (remembered := estimated[:skipped][-_LEAST_MEMORY_DAYS:]).any():
-            warnings.append(f"usual values stood in for long gaps on {remembered.sum()} of the days before the start")
+        elif (earlier := estimated[:skipped][-_LEAST_HISTORY_DAYS:]).any():
+            warnings.append(f"usual values stood in for long gaps on {earlier.sum()} of the days before the start")
         known = len(history.days) - lead
         for name in self.spec.drivers:
             if missing := np.count_nonzero(np.isnan(history.columns[name][max(skipped - lead, 0) : known])):
                 warnings.append(f"{name} is missing on {missing} of the days that the predictions rest on")
-        if self.spec.method == "auto" and self.spec.drivers and skipped < _FULL_MEMORY_DAYS:
+        if self.spec.method == "auto" and self.spec.drivers and skipped < _FULL_HISTORY_DAYS:
             warnings.append(
                 f"only {counted(skipped, 'day precedes', 'days precede')} the start; the slow averages need a year, "
                 f"and lean on usual values"
             )
-            doubtful = doubtful | (np.arange(skipped, len(history.days)) < _LEAST_MEMORY_DAYS)
+            doubtful = doubtful | (np.arange(skipped, len(history.days)) < _LEAST_HISTORY_DAYS)
         unseen = self.unseen(history.days[skipped:])
         if unseen.any():
             warnings.append(
@@ -155,16 +163,16 @@ class QualityModel(Model[QualitySpec]):
                 f"training"
             )
             doubtful = doubtful | unseen
-        return Days(history.days[skipped:], inputs, doubtful, warnings)
+        return doubtful, warnings
 
     def first_day(self, history: History) -> date:
         """The first day that a history is long enough to predict."""
         inputs, _ = self.all_days(history)
-        self._check_memory(history, inputs, len(inputs) - 1)
+        self._check_long_enough(history, inputs, len(inputs) - 1)
         day: date = history.days[np.isfinite(inputs).all(1).argmax()].item()
         return day
 
-    def _check_memory(self, history: History, inputs: np.ndarray, skipped: int) -> None:
+    def _check_long_enough(self, history: History, inputs: np.ndarray, skipped: int) -> None:
         lacking = [name for name, value in zip(self.names, inputs[skipped], strict=True) if np.isnan(value)]
         if not lacking:
             return

@@ -26,6 +26,8 @@ _MEMBER_DAY_BYTES = 5000
 
 
 class Prepared(NamedTuple):
+    """One checked request to `/predict`: its inputs (n, d), and their `days` if they came from a history."""
+
     question: QualityQuestion
     # Rows stay lists until the whole batch becomes one array.
     inputs: list[list[float]] | np.ndarray
@@ -34,6 +36,7 @@ class Prepared(NamedTuple):
 
 
 def prepare(model: QualityModel, question: QualityQuestion) -> Prepared:
+    """Convert and check a request to `/predict`, and derive its inputs. Raises for a bad request."""
     review = Review(question.accept)
     if question.units:
         thresholds = stated_units(model, question).convert(question.thresholds, "thresholds", *unit_of(model))
@@ -53,6 +56,8 @@ def prepare(model: QualityModel, question: QualityQuestion) -> Prepared:
 
 
 class PreparedForecast(NamedTuple):
+    """One checked request to `/forecast`."""
+
     question: ForecastQuestion
     # The horizon's days (leads,), day 1's inputs (inputs,), and the drivers to come (members, leads, drivers).
     days: np.ndarray
@@ -64,6 +69,7 @@ class PreparedForecast(NamedTuple):
 
 
 def horizon_of(model: QualityModel) -> Horizon:
+    """The model's days ahead. Raises if it was trained without them."""
     if model.horizon is None:
         cause = f"{model.spec.name} has no horizon: set horizon_days in its spec and train again, or ask /predict"
         raise InputError(cause, "model")
@@ -71,6 +77,7 @@ def horizon_of(model: QualityModel) -> Horizon:
 
 
 def prepare_forecast(model: QualityModel, question: ForecastQuestion) -> PreparedForecast:
+    """Convert and check a request to `/forecast`, and derive day 1's inputs. Raises for a bad request."""
     horizon, review, warnings = horizon_of(model), Review(question.accept), list[str]()
     units = stated_units(model, question)
     thresholds = units.convert(question.thresholds, "thresholds", *unit_of(model))
@@ -82,14 +89,7 @@ def prepare_forecast(model: QualityModel, question: ForecastQuestion) -> Prepare
     )
     check_size(horizon.days, question)
     reserve("members", len(drivers) * horizon.days * _MEMBER_DAY_BYTES, "drivers")
-    # A reading that is younger than any in training counts as the youngest, and is no extrapolation.
-    youngest = [one.low if one.name == READING_AGE else -np.inf for one in model.inputs()]
-    rows = np.tile(np.maximum(known, np.array(youngest, dtype=float)), (horizon.days + 1, 1))
-    # The first row is the history's. In the others, the drivers to come stand in for those on the day.
-    for place, name in enumerate(model.spec.drivers):
-        if name in model.names:
-            middle = np.append(np.nan, median_given(drivers[:, :, place]))
-            rows[np.isfinite(middle), model.names.index(name)] = middle[np.isfinite(middle)]
+    rows = _rows_to_compare(model, known, drivers)
     outside = np.logical_or.accumulate(model.outside(rows).any(1))[1:]
     if outside.any():
         warnings += model.range_warnings(rows[1:], review.issues, of_history=True)
@@ -98,6 +98,22 @@ def prepare_forecast(model: QualityModel, question: ForecastQuestion) -> Prepare
     question = question.model_copy(update={"thresholds": thresholds})
     flags = outside | model.unseen(days) | first.doubtful[0]
     return PreparedForecast(question, days, known, drivers, flags, first.warnings + warnings, review.issues)
+
+
+def _rows_to_compare(model: QualityModel, known: np.ndarray, drivers: np.ndarray) -> np.ndarray:
+    """Inputs (1 + leads, d) to compare with the training range.
+
+    The first row is the history's. In the others, the members' median of the drivers to come stands in for the drivers
+    on the day.
+    """
+    # A reading that is younger than any in training counts as the youngest, and is no extrapolation.
+    youngest = [one.low if one.name == READING_AGE else -np.inf for one in model.inputs()]
+    rows = np.tile(np.maximum(known, np.array(youngest, dtype=float)), (drivers.shape[1] + 1, 1))
+    for place, name in enumerate(model.spec.drivers):
+        if name in model.names:
+            middle = np.append(np.nan, median_given(drivers[:, :, place]))
+            rows[np.isfinite(middle), model.names.index(name)] = middle[np.isfinite(middle)]
+    return rows
 
 
 def read_history(model: QualityModel, question: Question, given: HistoryColumns, warnings: list[str]) -> History:
@@ -141,6 +157,7 @@ def checked_days(
 
 
 def stated_units(model: QualityModel, question: Question) -> StatedUnits:
+    """The request's `units`, which may name only the columns and fields that this request can hold."""
     limit = [name for name in ("threshold", "thresholds") if name in vars(question)]
     inputs = [one.name for one in model.checks.inputs if one.same_unit] if vars(question).get("rows") else []
     measured = [model.spec.target] if vars(question).get("measured") else []

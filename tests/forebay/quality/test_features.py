@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from forebay.kinds.quality.antecedent import smoothed
 from forebay.kinds.quality.features import Features
 from forebay.kinds.quality.history import History
-from forebay.kinds.quality.memory import smoothed
 from forebay.kinds.quality.spec import QualitySpec
 
 

@@ -1,4 +1,4 @@
-"""What a day remembers of the days before it. Nothing here looks ahead.
+"""Antecedent conditions: lags, moving averages, dry spells and totals of the days before. Nothing here looks ahead.
 
 A request holds two years and asks about its last day. So a function with `since` takes a whole series (days,), and
 returns only the days from that index on, (days - since,).
