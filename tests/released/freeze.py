@@ -71,7 +71,7 @@ def small(example):
 def studied(folder):
     """Each option's risk."""
     options = forebay.study(folder / "study.toml", store=folder / "store").attrs["answer"]["options"]
-    return [option["risk"] for option in options]
+    return {name: option["risk"] for name, option in options.items()}
 
 
 def main():

@@ -1,6 +1,7 @@
 """Freeze the archive that a watch file makes: `python -m tests.released.freeze_watch FOLDER DAY...`.
 
-The folder holds `watch.toml` and its simulated feed already. Its model is one of the first format's store.
+The folder holds `watch.toml` and its simulated feeds already. Its models are those of the store's folder that
+has the same ending: `format_1` for `watch_1`.
 """
 
 import json
@@ -15,7 +16,9 @@ from forebay.archive.board import Board
 from forebay.archive.database import Archive
 from forebay.archive.periods import Period
 
-STORE = Path(__file__).parent / "format_1" / "store"
+
+def store_of(folder):
+    return folder.with_name(folder.name.replace("watch", "format")) / "store"
 
 
 def shown(board):
@@ -31,7 +34,7 @@ def shown(board):
 def freeze(folder, days):
     with tempfile.TemporaryDirectory() as scratch:
         url = f"sqlite:///{scratch}/archive.sqlite"
-        with forebay.Watch(folder / "watch.toml", database=url, store=STORE) as watch:
+        with forebay.Watch(folder / "watch.toml", database=url, store=store_of(folder)) as watch:
             for day in days:
                 watch.once(f"{day}T07:00")
         with closing(Archive(url)) as archive:

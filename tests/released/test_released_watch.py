@@ -12,7 +12,7 @@ import forebay
 from forebay.archive import upkeep
 from forebay.archive.board import Board
 from forebay.archive.database import Archive
-from tests.released.freeze_watch import STORE, shown
+from tests.released.freeze_watch import shown, store_of
 from tests.released.test_released import assert_holds
 
 
@@ -30,8 +30,9 @@ def test_the_archive_opens_whole_and_the_watch_goes_on(folder, database, tmp_pat
         assert_holds(shown(Board(archive)), then, 1e-9, folder.name)
         monkeypatch.setenv("AGENCY_KEY", "not-a-key")
         latest = Board(archive).forecast("intake", "latest")
-        with forebay.Watch(folder / "watch.toml", database=database, store=STORE) as watch:
-            assert watch.once(latest.issued_at)["status"]["intake"] == "done"
-            assert watch.once(latest.issued_at + timedelta(days=1))["issued"]["intake"]
+        issuing = [name for name, parts in then.items() if any("response" in part for part in parts)]
+        with forebay.Watch(folder / "watch.toml", database=database, store=store_of(folder)) as watch:
+            assert set(watch.once(latest.issued_at)["status"][issuing]) == {"done"}
+            assert watch.once(latest.issued_at + timedelta(days=1))["issued"][issuing].all()
         history = Board(archive).forecast("intake", "latest").request["history"]
-        assert history["flow_m3_s"][:-1] == latest.request["history"]["flow_m3_s"][1:]
+        assert history["flow_m3_s"][-30:-1] == latest.request["history"]["flow_m3_s"][-29:]
