@@ -67,8 +67,8 @@ export class Upload extends Field {
   constructor(label, hint, model, asked = {}) {
     super(label, el("input", { type: "file", multiple: true }), { hint });
     this.asked = { model: model.label, ...asked };
-    this.error.before(this.#status);
-    this.hint.before(this.#notes, this.#choices);
+    this.control.after(this.hint, this.#status);
+    this.node.append(this.#notes, this.#choices);
     // Choosing a file or a setting is no change of the question until the file has been read.
     this.node.addEventListener("input", (event) => event.stopPropagation());
     this.control.addEventListener("change", () => this.#open([...this.control.files]));
