@@ -42,6 +42,10 @@ def predict(
     thresholds: Annotated[str | None, _list_option("Values whose chance of being passed is asked.")] = None,
     max_events: Annotated[int | None, typer.Option(help="Compliance: the most events that are allowed.")] = None,
     window_days: Annotated[int | None, typer.Option(help="Compliance: within how many days.")] = None,
+    unplanned: Annotated[
+        list[str] | None,
+        typer.Option(metavar="OUTFLOW", help="Storage: withdrawal or release, to go on as it was run in the record."),
+    ] = None,
     csv: Annotated[
         bool | None, typer.Option("--csv/--json", help="By default, records get CSV and a request JSON.")
     ] = None,
@@ -74,6 +78,7 @@ def predict(
         body["threshold"] = limits[0]
     if start and request is not None:
         raise InputError("it is for a file of records; a request carries its own dates", "--start")
+    body |= {"unplanned": unplanned} if unplanned else {}
     used, answer = answer_request(model, body | rule | {key: value for key, value in given.items() if value}, route)
     if request is None and (started_from := find_kind(model.spec.kind).started_from):
         note(f"Started from {started_from(body)}.")

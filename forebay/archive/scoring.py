@@ -37,6 +37,7 @@ class AlertScore(BaseModel):
     median_warning_hours: float | None = Field(description="From the alert to that moment, among the warned events.")
     false_alarms: int = Field(description="Alerts that were cleared without having seen an event.")
     raised: int
+    days_open: float = Field(description="How long it was open in all. An alert that never clears warns of everything.")
 
 
 def scored_cases(runs: Iterable[tuple[datetime, dict[str, Any]]], readings: Readings) -> pd.DataFrame:
@@ -108,6 +109,10 @@ def score_alert(
         cleared < np.inf and raised < latest and not ((ends > raised) & (ends - SPANS[observed.step] < cleared)).any()
         for raised, cleared in own
     )
+    # One that is still open counts up to the latest observation.
+    open_for = sum(
+        max(min(cleared if cleared < np.inf else latest, last) - max(raised, first), 0) for raised, cleared in spells
+    )
     return AlertScore(
         name=limit["name"],
         events=len(onsets),
@@ -115,4 +120,5 @@ def score_alert(
         median_warning_hours=float(np.median(warnings)) if warnings else None,
         false_alarms=false_alarms,
         raised=len(own),
+        days_open=round(open_for / 86_400, 1),
     )

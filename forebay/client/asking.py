@@ -17,6 +17,9 @@ from forebay.client.results import result, table_of
 from forebay.errors import ArgumentError, ForebayWarning, InputError, nearest_names
 from forebay.records import Source
 
+# A keyword that says the same as a field which records make, and so replaces it.
+_IN_PLACE_OF = {"water_level": "storage", "recent_daily_inflow": "recent_inflow"}
+
 
 def method_name(route: str) -> str:
     """A route's last part as Python can write it: `safe_withdrawal`, and `yield_` since `yield` is a keyword."""
@@ -99,8 +102,9 @@ class Model(ABC):
             start = as_day(made.get("start") or fields.pop("start", None), "start")
             made |= self._request_from(route, as_sources(fields.pop("flows"), "flows"), start, as_flows=True)
         given = {name: plain(value, name) for name, value in fields.items() if value is not None}
-        reply = self._answer(route, made | given)
-        for warning in reply["answer"]["warnings"]:
+        replaced = {_IN_PLACE_OF.get(name) for name in given}
+        reply = self._answer(route, {name: value for name, value in made.items() if name not in replaced} | given)
+        for warning in [*reply["answer"]["warnings"], *_held_outflows(made, given)]:
             warnings.warn(warning, ForebayWarning, stacklevel=3)
         return result(table_of(reply["table"]), reply["answer"], route, self.unit)
 
@@ -113,3 +117,18 @@ class Model(ABC):
     @abstractmethod
     def _answer(self, route: str, body: dict[str, Any]) -> dict[str, Any]:
         """The `answer` and its `table`, as `Route.with_table` writes them."""
+
+
+def _held_outflows(made: dict[str, Any], given: dict[str, Any]) -> list[str]:
+    """A warning if a storage answer takes last week's outflow for a plan, which whoever gave records has not seen.
+
+    A release of zero is let be, since that is what a lake without one has.
+    """
+    held = [
+        name
+        for name in ("withdrawal", "release")
+        if name in made and name not in (*given, *given.get("unplanned", ())) and (made[name] or name == "withdrawal")
+    ]
+    rates = " and ".join(f"{name} of {made[name]:,.6g}" for name in held)
+    remedy = f", or let it vary as in the record with unplanned={held}" if "withdrawal" in made else ""
+    return [f"last week's {rates} a day is taken as certain to go on; give a plan{remedy}"] if held else []

@@ -80,8 +80,9 @@ def by_alert(site: views.SiteDetails, scores: views.Scores) -> ReportTable:
     for limit, score in zip(site.limits, scores.alerts, strict=False):
         hours = score.median_warning_hours
         warning = "" if hours is None else length_name(timedelta(hours=hours))
-        rows.append([f"{limit.name}: {_rule(site, limit)}", score.events, score.warned, warning, score.false_alarms])
-    columns = ["Alert", "Events", "Warned of", "Usual warning", "False alarms"]
+        name = f"{limit.name}: {_rule(site, limit)}"
+        rows.append([name, score.events, score.warned, warning, score.false_alarms, round(score.days_open)])
+    columns = ["Alert", "Events", "Warned of", "Usual warning", "False alarms", "Days open"]
     return ReportTable(title="How the alerts did", columns=columns, rows=rows)
 
 

@@ -155,7 +155,8 @@ def _judge_ages(run: Run, watched: Watched, readings: Readings) -> bool:
             run.suspect.append(f"The latest reading of {key.name} is a code for a missing value.")
     for last, names in late.items():
         if last is None:
-            run.stale.append(f"There is no reading of {listing(names)}.")
+            span = length_name(watched.site.history or watched.history)
+            run.stale.append(f"There is no reading of {listing(names)} in the {span} before this run.")
         else:
             age = length_name(run.due - moment_of(last))
             run.stale.append(

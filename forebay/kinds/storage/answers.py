@@ -26,7 +26,7 @@ from forebay.kinds.storage.questions import (
     StorageOdds,
     Week,
 )
-from forebay.kinds.storage.requests import Run, above_record, origin_of_unusable, prepare, weekly_totals
+from forebay.kinds.storage.requests import Run, above_record, floor_field, origin_of_unusable, prepare, weekly_totals
 from forebay.kinds.storage.tally import Tally
 from forebay.kinds.storage.units import in_own_units
 
@@ -35,6 +35,8 @@ from forebay.kinds.storage.units import in_own_units
 def outlook(model: StorageModel, question: OutlookQuestion) -> Outlook:
     """Quantiles of storage at each week's end, and the chances of depletion and spill, as shares of simulated paths."""
     question = in_own_units(model.spec, question)
+    if question.floor is not None and question.unusable is not None:
+        raise InputError("it stands in place of `unusable`; give one of the two", floor_field(question))
     withdrawal = weekly_totals(question.withdrawal, question.weeks, "withdrawal")
     run = prepare(model, question)
     chunks = model.catchment.simulate(run.scenario, question.simulations, run.seed)

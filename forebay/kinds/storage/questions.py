@@ -160,6 +160,10 @@ class Situation(Question):
     simulations: Annotated[int, Field(ge=1, le=MOST_PATHS), WHOLE] = 100_000
     model_error: bool = Field(True, description="Whether to add the error of the weekly water balance.")
     unusable: Amount | None = Field(None, description="Ending any week below this is depletion.")
+    floor: ByWeek | None = Field(
+        None, description="The storage to stay at or above: a number, or one for each week. By default, `unusable`."
+    )
+    floor_level: LevelByWeek | None = Field(None, description="In place of `floor`, for a version with a level table.")
     volume_limits: Pair | None = Field(None, description="Divide final storage into low, medium and high.")
     spill_limits: Pair | None = Field(None, description="Divide total spill into none, medium and high.")
     levels: Levels = Field(USUAL_LEVELS)
@@ -178,10 +182,6 @@ class OutlookQuestion(Situation):
 
 
 class SafeWithdrawalQuestion(Situation):
-    floor: ByWeek | None = Field(
-        None, description="The storage to stay at or above: a number, or one for each week. By default, `unusable`."
-    )
-    floor_level: LevelByWeek | None = Field(None, description="In place of `floor`, for a version with a level table.")
     pattern: Annotated[Weekly, AfterValidator(_some_weight)] | None = Field(
         None, description="A weight for each week, which its withdrawal is in proportion to. By default, all alike."
     )
@@ -238,7 +238,7 @@ class Outlook(Answer):
     storage_odds: StorageOdds
     spill_odds: SpillOdds
     expected_spill: float = Field(description="The mean of the total over all weeks.")
-    depletion_risk: float = Field(description="The chance of ending any week below `limits.unusable`.")
+    depletion_risk: float = Field(description="The chance of ending any week below `floor`, or else `limits.unusable`.")
     thresholds: list[float]
     any_exceedance: list[float] = Field(description="For each threshold, the chance of ending any week above it.")
     any_below: list[float] = Field(description="Likewise below it. At zero, the chance of running dry.")

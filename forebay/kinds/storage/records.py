@@ -136,6 +136,10 @@ def ask_records(model: StorageModel, paths: list[Source], start: date | None) ->
 def started_from(body: dict[str, Any]) -> str:
     """What a request from records assumed, in words."""
     rates = [f"a {name} of {show_number(body[name])}" for name in ("withdrawal", "release") if name in body]
+    future = (
+        f"and with {listing(body['unplanned'])} unplanned" if body.get("unplanned") else "taken as certain to go on"
+    )
     return (
         f"a storage of {body['storage']:,.7g} on {body['date']}, with {' and '.join(rates)} a day, as in its last week"
+        + (f", {future}" if "withdrawal" in body else "")
     )

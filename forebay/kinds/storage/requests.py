@@ -21,6 +21,8 @@ from forebay.kinds.storage.questions import MOST_PATH_WEEKS, CatchmentOdds, Rele
 
 # Records are often broken by a little. Only a measurement that is past by this share is worth a warning.
 _NOTABLE = 0.25
+# Levels can be told from volumes only if, as numbers, their range is under this share of the capacity. A judgement.
+_NARROW_LEVELS = 0.01
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,13 @@ def prepare(model: StorageModel, question: Situation) -> Run:
     """Checks a question that is already in the version's units, and gathers its scenario and its warnings."""
     limits = model.limits.changed(question.unusable, question.volume_limits, question.spill_limits)
     check_volume(model, limits.unusable, "unusable")
+    floors: Sequence[float] = ()
+    if question.floor is not None:
+        weekly_floors = by_week(question.floor, question.weeks, floor_field(question))
+        check_volume(model, max(weekly_floors), floor_field(question))
+        if question.unusable is None:
+            limits = limits.changed(min(weekly_floors), None, None)
+            floors = weekly_floors if isinstance(question.floor, list) else ()
     check_volume(model, limits.volume[1], "volume_limits")
     day = question.date or datetime.now(UTC).date()
     release, start, review = question.release, np.datetime64(day, "D"), Review(question.accept)
@@ -93,7 +102,14 @@ def prepare(model: StorageModel, question: Situation) -> Run:
     for field, values in measured.items() if extrapolated else ():
         outside += [] if review.has("unit", field) else _outside(model, field, values, _NOTABLE)
     notes, seed = _notes(model, question, flows), seed_or_new(question.seed)
-    return Run(question, day, storage, scenario, weekly, limits, seed, extrapolated, outside, notes, review.issues)
+    return Run(
+        question, day, storage, scenario, weekly, limits, seed, extrapolated, outside, notes, review.issues, floors
+    )
+
+
+def floor_field(question: Situation) -> str:
+    """The field that the caller gave the floor in."""
+    return "floor" if question.floor_level is None else "floor_level"
 
 
 def _notes(model: StorageModel, question: Situation, flows: Flows) -> list[str]:
@@ -103,10 +119,28 @@ def _notes(model: StorageModel, question: Situation, flows: Flows) -> list[str]:
         notes.append(
             f"outlooks are verified to {model.verified_weeks} weeks at most, and this one has {question.weeks}"
         )
-    notes += flows.notes
+    notes += flows.notes + _levels_as_volumes(model, question)
     if flows.season and question.inflow_odds:
         notes.append("inflow_odds is not used: seasonal_volume already says how wet it will be")
     return notes
+
+
+def _levels_as_volumes(model: StorageModel, question: Situation) -> list[str]:
+    """Warnings of volumes that lie among the level table's levels, where few true volumes could."""
+    table = model.spec.level_table
+    if not table or table[-1][0] - table[0][0] > _NARROW_LEVELS * model.limits.capacity:
+        return []
+    volumes = {
+        "storage": (question.storage if question.water_level is None else None, "give it as `water_level`"),
+        "floor": (question.floor if question.floor_level is None else None, "give it as `floor_level`"),
+        "unusable": (question.unusable, "give it as `floor_level`"),
+        "thresholds": (question.thresholds, "give the volume at that level"),
+    }
+    return [
+        f"`{field}` is taken as a volume, but {like[0]:.9g} is also a water level of this lake; if it is one, {remedy}"
+        for field, (given, remedy) in volumes.items()
+        if given and (like := [value for value in np.ravel(given) if table[0][0] < value <= table[-1][0]])
+    ]
 
 
 def by_week(given: float | list[float], weeks: int, field: str) -> list[float]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from forebay.kinds.storage.answers import sampling_error, summarise
 from forebay.kinds.storage.balance import critical_withdrawal, route, scale_of
 from forebay.kinds.storage.model import StorageModel
 from forebay.kinds.storage.questions import SafeWithdrawal, SafeWithdrawalQuestion, TradeoffPoint
-from forebay.kinds.storage.requests import Run, by_week, check_volume, origin_of_unusable, prepare
+from forebay.kinds.storage.requests import Run, by_week, floor_field, origin_of_unusable, prepare
 from forebay.kinds.storage.units import in_own_units
 
 # The trade-off curve has so many points, and ends where this share of the paths fail, or this far past the answer.
@@ -36,15 +35,10 @@ def safe_withdrawal(model: StorageModel, question: SafeWithdrawalQuestion) -> Sa
     A path fails at any rate above its critical one, so of n sorted critical rates the answer is number floor(max_risk
     n), counted from 0. The outlook and the trade-off curve come from the same paths.
     """
-    floor_field = "floor" if question.floor_level is None else "floor_level"
     question = in_own_units(model.spec, question)
-    if question.floor is not None:
-        check_volume(model, float(np.max(question.floor)), floor_field)
     run = prepare(model, question)
     floor = run.limits.unusable if question.floor is None else question.floor
-    floors, pattern = by_week(floor, question.weeks, floor_field), _pattern(question)
-    if question.unusable is None:
-        run = replace(run, limits=run.limits.changed(min(floors), None, None), floors=floors if floor is floors else ())
+    floors, pattern = by_week(floor, question.weeks, floor_field(question)), _pattern(question)
     paths, capacity = question.simulations, run.limits.capacity
 
     reserve("withdrawals", 4 * paths, "simulations")
@@ -59,10 +53,7 @@ def safe_withdrawal(model: StorageModel, question: SafeWithdrawalQuestion) -> Sa
     outlook = summarise(model, run, [7 * rate for rate in rates], chunks)
 
     risk = next(point.depletion_risk for point in tradeoff if point.withdrawal == withdrawal)
-    if most < 0:
-        warnings = [_none_is_safe(model, question, floor, floor_field, risk)]
-    else:
-        warnings = _too_few_cases(run, question.max_risk)
+    warnings = [_none_is_safe(model, question, floor, risk)] if most < 0 else _too_few_cases(run, question.max_risk)
     return SafeWithdrawal(
         model=outlook.model,
         unit=outlook.unit,
@@ -109,10 +100,10 @@ def _critical_rates(
 
 
 def _none_is_safe(
-    model: StorageModel, question: SafeWithdrawalQuestion, floor: float | list[float], floor_field: str, risk: float
+    model: StorageModel, question: SafeWithdrawalQuestion, floor: float | list[float], risk: float
 ) -> str:
     default = f"no `floor` was given, so {origin_of_unusable(model, question)}"
-    setting = default if question.floor is None else f"`{floor_field}`"
+    setting = default if question.floor is None else f"`{floor_field(question)}`"
     limit = "its week's floor" if isinstance(floor, list) else f"{floor:.6g}"
     return (
         f"no withdrawal is safe: even with none, the risk of falling below {limit} ({setting}) is {risk:.3g}, "

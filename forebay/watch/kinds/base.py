@@ -122,13 +122,14 @@ class Watched(ABC):
         return f"{subject} is {side} {limit_name(alert.limit or 0, self.model.unit)}"
 
     def _spread(self, levels: Sequence[float], quantiles: Sequence[float]) -> str:
-        """`about 23 NTU (12 to 45)`, at the level nearest the median and the two outermost."""
+        """`about 23 NTU (90% range: 12 to 45)`, at the level nearest the median and the two outermost."""
         middle, digits = quantiles[int(np.abs(np.array(levels) - 0.5).argmin())], 3
         low, high = min(quantiles), max(quantiles)
         if high > low:
             # A lake's level needs more digits than a turbidity does.
             digits = int(np.clip(np.ceil(np.log10(max(abs(high), abs(low)) / (high - low))) + 2, 3, 9))
-        outer = f" ({amount(low, digits=digits)} to {amount(high, digits=digits)})" if high > low else ""
+        ends = f"{amount(low, digits=digits)} to {amount(high, digits=digits)}"
+        outer = f" ({100 * (max(levels) - min(levels)):.3g}% range: {ends})" if high > low else ""
         return f"about {amount(middle, self.model.unit, digits)}{outer}"
 
 

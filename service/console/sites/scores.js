@@ -34,10 +34,11 @@ function byAlert(site, alerts) {
   const rows = alerts.map((one) => {
     const rule = site.limits.find(({ name }) => name === one.name);
     const name = [one.name, rule && el("span.quiet", ` ${ruleOf(site, rule)}`)];
-    return [name, exact(one.events), exact(one.warned), warning(one.median_warning_hours), exact(one.false_alarms)];
+    const warned = [exact(one.events), exact(one.warned), warning(one.median_warning_hours)];
+    return [name, ...warned, exact(one.false_alarms), exact(Math.round(one.days_open))];
   });
   return [
-    table("Scores by alert", ["Alert", "Events", "Warned of", "Usual warning", "False alarms"], rows),
+    table("Scores by alert", ["Alert", "Events", "Warned of", "Usual warning", "False alarms", "Days open"], rows),
     el(
       "p.hint",
       "An event is a run of readings past the limit. It was warned of if the alert was open before it was known.",

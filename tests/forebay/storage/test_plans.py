@@ -1,5 +1,8 @@
 """Plans that change by week, and water levels."""
 
+import re
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,6 +56,43 @@ def test_an_independent_simulation_of_a_shaped_plan_has_the_asked_risk(samples, 
     assert answer["outlook"]["depletion_risk"] == pytest.approx(answer["risk"], abs=1e-4)
     spill = next(point for point in answer["tradeoff"] if point["withdrawal"] == answer["withdrawal"])["expected_spill"]
     assert spill == pytest.approx(answer["outlook"]["expected_spill"], rel=0.15)
+
+
+def test_an_outlook_judges_a_plan_against_a_rule_curve(samples):
+    model, floors = samples.model("upland-reservoir"), [45_000] * 13 + [10_000] * 13
+    plan = SUMMER | {"withdrawal": 330, "floor": floors}
+    exact = storage_numpy.seasonal(model, plan, 50_000, np.random.default_rng(0))["below_floor"].mean()
+    assert ask(model, plan)["depletion_risk"] == pytest.approx(exact, abs=0.01)
+    assert ask(model, plan | {"floor": 10_000})["depletion_risk"] < exact - 0.02
+    with pytest.raises(InputError, match="floor: it stands in place of `unusable`"):
+        ask(model, plan | {"unusable": 1000})
+
+
+@pytest.mark.parametrize("given", [{"storage": 207.5}, {"floor": 194}, {"unusable": 194}, {"thresholds": [9000, 194]}])
+def test_a_level_that_is_given_as_a_volume_draws_a_warning(samples, given):
+    model, body = samples.model("upland-reservoir"), SUMMER | {"weeks": 2, "withdrawal": 100, "simulations": 100}
+    (field,) = given
+    assert any(f"`{field}` is taken as a volume" in warning for warning in ask(model, body | given)["warnings"])
+    assert not any("as a volume" in warning for warning in ask(model, body | {"floor_level": 180.4})["warnings"])
+
+
+def test_records_warn_of_an_outflow_that_they_hold_and_take_todays_level(samples):
+    samples.manifest("upland-reservoir")
+    model = forebay.load("upland-reservoir", store=samples.location)
+    file = samples.spec_file("upland-reservoir").with_name("simulated_reservoir.csv")
+
+    def held(method, **fields):
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            method(file, simulations=100, **fields)
+        return " ".join(str(one.message) for one in raised if str(one.message).startswith("last week's"))
+
+    assert re.fullmatch(r"last week's withdrawal of .* and release of .*unplanned=.*", held(model.outlook))
+    assert held(model.outlook, withdrawal=300, unplanned=["release"]) == ""
+    assert re.fullmatch(r"last week's release of .* give a plan", held(model.safe_withdrawal))
+    by_level, by_volume = (
+        model.outlook(file, seed=1, **given) for given in ({"water_level": 205}, {"storage": 42_000})
+    )
+    pd.testing.assert_frame_equal(by_level, by_volume)
 
 
 def test_a_floor_that_fails_before_anything_is_drawn_has_no_safe_withdrawal(samples):

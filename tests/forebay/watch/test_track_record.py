@@ -29,6 +29,8 @@ def test_alerts_are_scored_by_event():
     found = score_alert(limit, observed, [(a * SECONDS, b * SECONDS) for a, b in spells], 0, np.inf)
     assert (found.events, found.warned, found.false_alarms, found.raised) == (3, 2, 2, 5)
     assert found.median_warning_hours == (42 + 18) / 2
+    assert found.days_open == round(4 + 1 + 1 + 1 + 0.75, 1)
+    assert score_alert(limit, observed, [(SECONDS, 9 * SECONDS)], 4 * SECONDS, 6 * SECONDS).days_open == 2
     assert score_alert(limit, observed, [], 4 * SECONDS, 10 * SECONDS).events == 1
     assert score_alert(limit | {"above": None, "below": 2}, observed, [], 0, np.inf).events == 4
 
