@@ -16,7 +16,7 @@ from service import uploads
 from service.batching import Batcher, prepare
 from service.exchange import Exchange, Handler, Reply
 from service.lanes import Lane
-from service.long_passes import LongPasses, Prepared
+from service.long_passes import LongPasses, PreparedQuestion
 from service.metrics import CASES, DATA_ISSUES, EXTRAPOLATED, labelled
 from service.registry import Loaded, Registry
 from service.rendering import renderer
@@ -93,7 +93,7 @@ class Answerer:
             found = await self._batcher.submit(route, model, question, exchange.claim, len(exchange.body))
         else:
             found = await self._large.run(partial(prepare, route, model, question, exchange.claim), exchange)
-        if not isinstance(found, Prepared):
+        if not isinstance(found, PreparedQuestion):
             return found, render(found)
         with self._long_passes.waiting(found):
             return await self._large.run(partial(_rendered, partial(self._long_passes.answer, found), render), exchange)

@@ -13,10 +13,10 @@ from forebay.core.questions import Answer, Question
 from forebay.core.routes import BatchedRoute
 from service.budget import Claim
 from service.exchange import RefusalError
-from service.long_passes import Prepared
+from service.long_passes import PreparedQuestion
 from service.metrics import BATCH_SIZE, QUEUE_WAIT, labelled
 
-_Caller = tuple[Any, "asyncio.Future[Answer | Prepared]"]
+_Awaited = tuple[Any, "asyncio.Future[Answer | PreparedQuestion]"]
 # One turn of the event loop takes only so much from the queue, so that probes are answered between turns.
 _TURN_REQUESTS, _TURN_S = 128, 0.05
 # Beyond this many requests, a larger pass saves little for each.
@@ -34,16 +34,16 @@ class _Waiting(NamedTuple):
     question: Question
     claim: Claim
     places: int
-    answer: asyncio.Future[Answer | Prepared]
+    answer: asyncio.Future[Answer | PreparedQuestion]
     since: float
 
 
-def prepare(route: BatchedRoute, model: Model[Any], question: Question, claim: Claim) -> Prepared:
+def prepare(route: BatchedRoute, model: Model[Any], question: Question, claim: Claim) -> PreparedQuestion:
     """Check one question. What it reserves meanwhile tells how long its pass will be."""
     before = claim.size
     with granted_by(claim.hold):
         inputs = route.prepare(model, question)
-    return Prepared(route, model, inputs, claim.size - before)
+    return PreparedQuestion(route, model, inputs, claim.size - before)
 
 
 class Batcher:
@@ -61,12 +61,12 @@ class Batcher:
 
     def submit(
         self, route: BatchedRoute, model: Model[Any], question: Question, claim: Claim, body_bytes: int
-    ) -> asyncio.Future[Answer | Prepared]:
+    ) -> asyncio.Future[Answer | PreparedQuestion]:
         """The answer; or, if its pass turns out to be a long one, the prepared question for `LongPasses`."""
         loop = asyncio.get_running_loop()
         if not self._queue:
             loop.call_soon(self._turn, 0)
-        answer: asyncio.Future[Answer | Prepared] = loop.create_future()
+        answer: asyncio.Future[Answer | PreparedQuestion] = loop.create_future()
         places = 1 + body_bytes // _BYTES_A_PLACE
         self._places += places
         self._queue.append(_Waiting(route, model, question, claim, places, answer, perf_counter()))
@@ -84,9 +84,9 @@ class Batcher:
         if self._queue:
             asyncio.get_running_loop().call_soon(self._turn, len(self._queue))
 
-    def _take(self) -> list[tuple[BatchedRoute, Model[Any], list[_Caller]]]:
+    def _take(self) -> list[tuple[BatchedRoute, Model[Any], list[_Awaited]]]:
         """This turn's requests, prepared, by route and model."""
-        batches: dict[tuple[int, int], tuple[BatchedRoute, Model[Any], list[_Caller]]] = {}
+        batches: dict[tuple[int, int], tuple[BatchedRoute, Model[Any], list[_Awaited]]] = {}
         end = thread_time() + _TURN_S
         for _ in range(min(len(self._queue), _TURN_REQUESTS)):
             route, model, question, claim, places, answer, _since = self._queue.popleft()
@@ -107,7 +107,7 @@ class Batcher:
         return list(batches.values())
 
 
-def _answer(route: BatchedRoute, model: Model[Any], callers: list[_Caller]) -> None:
+def _answer(route: BatchedRoute, model: Model[Any], callers: list[_Awaited]) -> None:
     try:
         pairs = list(zip(callers, route.answer_all(model, [prepared for prepared, _ in callers]), strict=True))
     except Exception as error:

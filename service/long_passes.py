@@ -21,7 +21,7 @@ _LOOK_UP_EVERY_S = 0.1
 
 
 @dataclass(eq=False)
-class Prepared:
+class PreparedQuestion:
     """One caller's checked inputs. `size` is the memory reserved for its answer, which also measures its work."""
 
     route: BatchedRoute
@@ -38,11 +38,11 @@ class LongPasses:
     """Every caller queues for a thread. The first to get one also answers those who still wait for the same model."""
 
     def __init__(self) -> None:
-        self._waiting: list[Prepared] = []
+        self._waiting: list[PreparedQuestion] = []
         self._changed = threading.Condition()
 
     @contextmanager
-    def waiting(self, caller: Prepared) -> Iterator[None]:
+    def waiting(self, caller: PreparedQuestion) -> Iterator[None]:
         """While it queues, another caller's pass may answer it."""
         with self._changed:
             self._waiting.append(caller)
@@ -52,7 +52,7 @@ class LongPasses:
             with self._changed:
                 self._waiting.remove(caller)
 
-    def answer(self, caller: Prepared) -> Answer:
+    def answer(self, caller: PreparedQuestion) -> Answer:
         """Call on the caller's thread. An error, or a stop, is only ever its own."""
         while batch := self._take(caller):
             BATCH_SIZE.observe(len(batch))
@@ -71,7 +71,7 @@ class LongPasses:
         assert caller.answer is not None
         return caller.answer
 
-    def _take(self, caller: Prepared) -> list[Prepared]:
+    def _take(self, caller: PreparedQuestion) -> list[PreparedQuestion]:
         """The caller and its company; nothing once it has its answer."""
         with self._changed:
             while caller.taken:

@@ -95,6 +95,7 @@ def with_habits(state: State, habits: Mapping[str, Habits | None]) -> State:
 
 
 def stored_habits(settings: Mapping[str, Any]) -> dict[str, Habits]:
+    """What `with_habits` stored, by series. Versions from before the checks have none."""
     return {name: Habits(**fields) for name, fields in settings.get("habits", {}).items()}
 
 

@@ -111,6 +111,7 @@ def check_level(review: Review, field: str, values: np.ndarray, days: np.ndarray
 def report_level(
     review: Review, field: str, departure: float, first: object, last: object, subject: str | None = None
 ) -> None:
+    """Report a `unit` issue from `first` to `last`. The values are exp(`departure`) times their usual size."""
     factor = show_number(rounded(exp(min(abs(departure), 100)), 2))
     size = f"{factor} times" if departure > 0 else f"1/{factor} of"
     finding = (

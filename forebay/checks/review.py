@@ -55,6 +55,7 @@ class Review:
         return made_missing
 
     def has(self, code: IssueCode, field: str) -> bool:
+        """Whether this field has had such an issue."""
         return (code, field) in self._counts
 
     def in_turn(
@@ -76,6 +77,7 @@ class Review:
 
     @property
     def issues(self) -> list[DataIssue]:
+        """The issues listed, and a count of those of each code and field that were too many to list."""
         unlisted = [
             DataIssue(
                 code=code,

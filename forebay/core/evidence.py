@@ -31,6 +31,7 @@ class Check(_Stored):
 
     @property
     def result(self) -> str:
+        """One word for a table: `unsure` if it passed only because the record is too short to tell."""
         return "FAILED" if not self.passed else "passed" if self.decided else "unsure"
 
 
@@ -61,6 +62,7 @@ class Evidence(_Stored):
 
     @property
     def failures(self) -> list[Check]:
+        """The checks that keep the version out of production."""
         return [check for check in self.checks if not check.passed]
 
     @property
@@ -71,6 +73,7 @@ class Evidence(_Stored):
 
     @property
     def undecided(self) -> list[Check]:
+        """The checks that the record is too short to decide."""
         return [check for check in self.checks if not check.decided]
 
     def verdict(self, *, of_version: bool = True) -> list[str]:

@@ -19,6 +19,7 @@ _LINES: dict[str, dict[str, Any]] = {
 
 
 def figure(chart: Chart) -> dict[str, Any]:
+    """A stored chart as plotly's `data` and `layout`."""
     colours = cycle(_COLOURS)
     data: list[dict[str, Any]] = []
     named: set[str] = set()

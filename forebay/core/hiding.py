@@ -28,6 +28,7 @@ class Secrets:
         self._spellings = sorted((one for one in spellings if len(one) >= _SHORTEST), key=len, reverse=True)
 
     def hide(self, text: object) -> str:
+        """The text, with every known secret masked."""
         shown = str(text)
         for spelling in self._spellings:
             shown = shown.replace(spelling, _HIDDEN)

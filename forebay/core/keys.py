@@ -32,6 +32,7 @@ class KeyFile(TomlTable):
         return self
 
     def as_toml(self) -> str:
+        """The whole file."""
         entries = (
             f'[[key]]\nname = {_quoted(key.name)}\nsha256 = "{key.sha256}"\nrole = "{key.role}"\n' for key in self.key
         )
@@ -41,6 +42,7 @@ class KeyFile(TomlTable):
 
 
 def read_keys(path: Path) -> KeyFile:
+    """The keys in a file. A faulty one is refused whole."""
     return parse_table(KeyFile, read_toml(path), path)
 
 

@@ -25,6 +25,7 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"{}:'))
 
 
 def parse_large(form: type[BaseModel], body: bytes) -> Any:
+    """As `form.model_validate_json`, after reserving the memory that the body's commas and brackets foretell."""
     counts = {mark: body.count(mark) for mark in _COSTS}
     # One character beyond Latin makes Python store the whole of its text four bytes wide.
     size = len(body) * (3 if body.isascii() and b"\\u" not in body else 7)

@@ -39,11 +39,13 @@ def reserve(purpose: Hashable, size: float, field: str | None = None, remedy: st
 
 
 def taking(size: float) -> str:
+    """How a refusal words a size in bytes."""
     return f"the request would take about {math.ceil(size / MEGABYTE):,} MB of memory"
 
 
 @contextmanager
 def granted_by(grant: Grant) -> Iterator[None]:
+    """Within this block, on this thread, `reserve` asks `grant`."""
     token = _grant.set(grant)
     try:
         yield

@@ -32,10 +32,12 @@ class State:
         return State(self.settings[prefix], arrays)
 
     def with_part(self, prefix: str, part: State) -> State:
+        """This state with another inside it, under the name `prefix`."""
         arrays = {f"{prefix}.{name}": array for name, array in part.arrays.items()}
         return State(self.settings | {prefix: part.settings}, self.arrays | arrays)
 
     def tensors(self, device: torch.device) -> Weights:
+        """A copy of the arrays on a device."""
         return {name: torch.tensor(np.array(array, order="C"), device=device) for name, array in self.arrays.items()}
 
 

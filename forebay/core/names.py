@@ -31,6 +31,7 @@ class Reference:
 
     @classmethod
     def parse(cls, text: str) -> Reference:
+        """From NAME, NAME@ALIAS or NAME:VERSION."""
         match = re.fullmatch(REFERENCE_PATTERN, text)
         if not match:
             raise InputError(f"{text[:120]!r} is not NAME, NAME@ALIAS or NAME:VERSION; {_RULE}", "model")

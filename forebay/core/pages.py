@@ -62,12 +62,14 @@ def document(title: str, body: str, *, style: str = "", script: str = "") -> str
 
 
 def section_html(section: Section) -> str:
+    """A heading, its paragraphs, charts and tables. All text is escaped."""
     text = "".join(f"<p>{escape(paragraph)}</p>" for paragraph in section.text.split("\n\n") if paragraph)
     charts, tables = "".join(map(chart_html, section.charts)), "".join(map(table_html, section.tables))
     return f'<section><h2>{escape(section.title)}</h2>{text}<div class="charts">{charts}</div>{tables}</section>'
 
 
 def chart_html(chart: Chart, *, wide: bool = False) -> str:
+    """A place for the page's script to draw the chart in."""
     # A long series over time needs the page's whole width.
     wide = wide or any(len(trace.x) > 200 and isinstance(trace.x[0], str) for trace in chart.traces)
     drawing = escape(json.dumps(figure(chart), separators=(",", ":")))
@@ -99,4 +101,5 @@ def _is_number(cell: Any) -> bool:
 
 
 def list_html(notes: list[str]) -> str:
+    """A bulleted list, or nothing if there are no notes."""
     return f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>" if notes else ""

@@ -27,6 +27,7 @@ LARGE_BODY = 2**17
 
 
 def parse_json(form: type[BodyT], body: bytes | str) -> BodyT:
+    """A body as a question. A fault raises `InputError`, which names its field."""
     try:
         if len(body) <= LARGE_BODY:
             return form.model_validate_json(body)
@@ -63,6 +64,7 @@ class Route:
 
     @cached_property
     def kind(self) -> str:
+        """The middle of the path, such as `storage`."""
         return self.path.split("/")[2]
 
     @cached_property
@@ -75,6 +77,7 @@ class Route:
         return b"".join(self.pieces_with_table(answer))
 
     def pieces_with_table(self, answer: Answer) -> Iterator[bytes]:
+        """The bytes of `with_table`, a piece at a time."""
         table = self.as_table(answer)
         yield b'{"answer":'
         yield from json_pieces(answer)
@@ -84,9 +87,11 @@ class Route:
         yield b"]}"
 
     def parse(self, body: bytes | str) -> Question:
+        """A JSON body as this route's question."""
         return parse_json(self.question, body)
 
     def check_kind(self, model: Model[Any]) -> None:
+        """Refuses a model of another kind."""
         if model.spec.kind != self.kind:
             message = f"{model.spec.name} is a model of kind {model.spec.kind}, and {self.path} needs kind {self.kind}"
             raise InputError(message, "model")

@@ -22,6 +22,7 @@ class Settings(BaseSettings):
 
     @classmethod
     def load(cls) -> Self:
+        """From the environment. An error names the variable."""
         try:
             return cls()
         except ValidationError as error:

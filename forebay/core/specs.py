@@ -107,6 +107,7 @@ class Spec(TomlTable):
 
     @property
     def quick(self) -> bool:
+        """Whether training is to use its smaller searches."""
         return self.effort == "quick"
 
     def bounds_for(self, lowest: float) -> tuple[float, float]:

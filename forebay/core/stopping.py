@@ -20,6 +20,7 @@ def checkpoint() -> None:
 
 @contextmanager
 def stop_when(should_stop: Callable[[], bool]) -> Iterator[None]:
+    """Within this block, on this thread, `checkpoint` raises once `should_stop` says so."""
     token = _should_stop.set(should_stop)
     try:
         yield

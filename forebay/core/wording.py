@@ -30,6 +30,7 @@ def rounded(value: float, digits: int) -> float:
 
 
 def listing(names: Sequence[str]) -> str:
+    """The first few names with commas between, and a count of the rest."""
     more = len(names) - _MOST_LISTED
     return ", ".join(names[:_MOST_LISTED]) + (f" and {more:,} more" if more > 0 else "")
 

@@ -8,6 +8,7 @@ import numpy as np
 
 
 def as_days(times: Any) -> np.ndarray:
+    """Times as whole days, without their hours."""
     return np.asarray(times).astype("datetime64[D]")
 
 

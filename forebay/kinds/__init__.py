@@ -25,10 +25,12 @@ def find_kind(name: str) -> Kind:
 
 
 def all_routes() -> dict[str, Route]:
+    """Every kind's routes, by path."""
     return {route.path: route for name in KINDS for route in find_kind(name).routes}
 
 
 def load_spec(path: Path) -> Spec:
+    """A TOML file as the spec of the kind that it names."""
     from forebay.core.specs import read_toml
 
     return parse_spec(read_toml(path), path)

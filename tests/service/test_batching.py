@@ -12,7 +12,7 @@ from model_store import Draft
 from service import batching
 from service.budget import Budget, Claim
 from service.exchange import RefusalError
-from service.long_passes import LongPasses, Prepared
+from service.long_passes import LongPasses, PreparedQuestion
 from tests.service.helpers import example_of, metric, simultaneously
 from tests.support import ask
 
@@ -202,7 +202,7 @@ class TestLongPasses:
         return [8 // number for number in numbers]
 
     def waiting(self, number, model="a", megabytes=1):
-        caller = Prepared(self.route, model, number, megabytes * MEGABYTE)
+        caller = PreparedQuestion(self.route, model, number, megabytes * MEGABYTE)
         self.stack.enter_context(self.passes.waiting(caller))
         return caller
 

@@ -82,6 +82,7 @@ class Joint:
 
     @classmethod
     def from_described(cls, found: dict[str, Any]) -> Joint:
+        """The two marginals and their copula, from the JSON that a version stores."""
         sides = [found["forecast"], found["observed"]]
         forecast, observed = (Marginal(side["family"], np.array(side["parameters"])) for side in sides)
         return cls(forecast, observed, _copula(found["copula"], found["rotation"], found["parameters"]))

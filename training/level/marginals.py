@@ -44,6 +44,7 @@ class Marginal:
 
     @property
     def name(self) -> str:
+        """As the report shows it."""
         return f"mixture of {self.parameters.shape[1]}" if self.family == "mixture" else self.family
 
     @property
@@ -52,12 +53,14 @@ class Marginal:
         return self.parameters.size - 1 if self.family == "mixture" else 2
 
     def cdf(self, values: np.ndarray) -> np.ndarray:
+        """P(X <= value), in the shape of `values`. A mixture of normals has sum_k w_k Phi((x - mu_k) / sigma_k)."""
         if self.family != "mixture":
             return np.asarray(_FAMILIES[self.family].cdf(values, *self.parameters))
         weights, means, deviations = self.parameters
         return np.asarray(ndtr((values[..., None] - means) / deviations) @ weights)
 
     def density(self, values: np.ndarray) -> np.ndarray:
+        """In the shape of `values`. A mixture of normals has sum_k w_k phi((x - mu_k) / sigma_k) / sigma_k."""
         if self.family != "mixture":
             return np.asarray(_FAMILIES[self.family].pdf(values, *self.parameters))
         weights, means, deviations = self.parameters

@@ -45,24 +45,29 @@ class Scored:
 
     @cached_property
     def observed(self) -> np.ndarray:
+        """The outcomes (cases,)."""
         return self.table["observed"].to_numpy()
 
     @cached_property
     def quantiles(self) -> np.ndarray:
+        """The forecasts (cases, levels) at the probabilities `SCORED_LEVELS`."""
         return curves.at_levels(self.curves, SCORED_LEVELS, self.model.bounds)
 
     @cached_property
     def means(self) -> np.ndarray:
+        """Each forecast's mean (cases,)."""
         return curves.mean(self.curves, self.model.bounds)
 
     @cached_property
     def baselines(self) -> dict[str, np.ndarray]:
+        """Each baseline's quantiles (cases, levels). The raw forecast counts as certain, so all of its are alike."""
         raw = np.repeat(self.table["forecast"].to_numpy()[:, None], len(SCORED_LEVELS), axis=1)
         found = {RAW: raw} | ({ENSEMBLE: ensemble_quantiles(self.table)} if self.has_members else {})
         return found | (at_their_best(self.others, self.observed, self.model.bounds) if self.others else {})
 
     @cached_property
     def has_members(self) -> bool:
+        """Whether any case came with an ensemble."""
         return "members" in self.table and bool(self.table["members"].notna().any())
 
     @cached_property
@@ -73,11 +78,13 @@ class Scored:
 
     @cached_property
     def seasons(self) -> np.ndarray:
+        """The name of each case's season (cases,)."""
         months = self.model.spec.season_start_months
         return np.asarray(np.array(season_names(months))[seasons_of_days(months)[RawForecasts.of(self.table).day]])
 
     @cached_property
     def blocks(self) -> np.ndarray:
+        """Each case's block (cases,). Standard errors treat blocks as independent, and the cases within one as not."""
         return independent_blocks(self.table["issue_time"], water_year(self.table["issue_time"]))
 
     @cached_property

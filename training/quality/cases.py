@@ -49,9 +49,11 @@ class TrainingDays:
 
     @property
     def names(self) -> list[str]:
+        """Of the columns of `inputs`."""
         return [one.name for one in self.described]
 
     def column(self, name: str) -> np.ndarray:
+        """One input (days,)."""
         return self.inputs[:, self.names.index(name)]
 
     def __len__(self) -> int:

@@ -34,6 +34,7 @@ class Comparison:
     garson: dict[str, float] = field(default_factory=dict)
 
     def details(self) -> dict[str, Any]:
+        """What the evidence keeps of the comparison."""
         return {"comparison": self.rows, "garson": self.garson} if self.rows else {}
 
 

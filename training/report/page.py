@@ -18,6 +18,7 @@ dt .failed { color: #a83a00; font-weight: 600 } dd { margin-left: 4.75rem; max-w
 
 
 def render(manifest: Manifest, sections: list[Section]) -> str:
+    """A version's report, as one HTML page that needs no network."""
     about = f"A model of kind {manifest.kind}, method {manifest.spec['method']}, trained {manifest.created:%Y-%m-%d}."
     evidence = manifest.evidence.for_reading()
     parts = [

@@ -17,6 +17,7 @@ _MOST_POINTS = 4000
 
 
 def grid(table: pd.DataFrame, title: str = "") -> ReportTable:
+    """A pandas table as a part of a report, without its index."""
     return ReportTable(
         title=title, columns=[str(name) for name in table.columns], rows=table.astype(object).values.tolist()
     )
@@ -41,6 +42,7 @@ def over_time(
 
 
 def baselines_section(evidence: Evidence, tables: Sequence[ReportTable] = ()) -> Section:
+    """A bar for the model's loss, and one for each baseline's."""
     losses = {"this model": evidence.score, **evidence.baselines}
     bars = Trace(style="bars", x=list(losses), y=list(losses.values()))
     chart = Chart(title="Loss out of sample (lower is better)", y_label=evidence.metric, traces=[bars])
@@ -55,6 +57,7 @@ def weights_table(weights: Mapping[str, float], title: str) -> ReportTable:
 
 
 def pit_chart(pit: np.ndarray, title: str = "Where outcomes fell in their forecasts (PIT)") -> Chart:
+    """The share of outcomes in each tenth of their forecast distributions. A calibrated forecast has 0.1 in each."""
     traces = [
         Trace(style="bars", name="observed", x=np.arange(0.05, 1, 0.1), y=_tenths(pit)),
         Trace(style="guide", name="calibrated", x=[0.0, 1.0], y=[0.1, 0.1]),
@@ -63,11 +66,13 @@ def pit_chart(pit: np.ndarray, title: str = "Where outcomes fell in their foreca
 
 
 def pit_table(pit: np.ndarray) -> ReportTable:
+    """The figures of `pit_chart`."""
     tenths = [f"to {tenth / 10:g}" for tenth in range(1, 11)]
     return ReportTable(title="PIT histogram", columns=tenths, rows=[[f"{share:.1%}" for share in _tenths(pit)]])
 
 
 def reliability_table(found: scores.Reliability, event: str) -> ReportTable:
+    """The figures of `reliability_chart`, with the cases behind each."""
     shares = np.column_stack([found.forecast, found.observed, found.lower, found.upper])
     rows = [[*(f"{share:.1%}" for share in row), int(count)] for row, count in zip(shares, found.count, strict=True)]
     columns = ["chance given", "happened", "95% interval from", "to", "cases"]
@@ -75,6 +80,7 @@ def reliability_table(found: scores.Reliability, event: str) -> ReportTable:
 
 
 def reliability_chart(found: scores.Reliability, event: str) -> Chart:
+    """How often `event` happened against the chance that it was given. A calibrated forecast lies on the diagonal."""
     name = "observed, with 95% interval"
     traces = [
         Trace(style="guide", name="calibrated", x=[0.0, 1.0], y=[0.0, 1.0]),

@@ -57,6 +57,7 @@ class RawForecasts(Columns):
         )
 
     def has_members(self) -> np.ndarray:
+        """Which cases (cases,) came with an ensemble."""
         return np.asarray(np.isfinite(self.ensemble[:, SPREAD]))
 
     def given(self) -> np.ndarray:

@@ -34,10 +34,12 @@ class LevelModel(Model[LevelSpec]):
 
     @cached_property
     def windows(self) -> Windows:
+        """What gives the chance of passing a threshold at any lead of one issue time."""
         return Windows(LeadCorrelation(**self.state.settings.get("persistence", {})), self.leads, self.device)
 
     @cached_property
     def checks(self) -> LevelChecks:
+        """The checks of a request's data, from the habits that training stored."""
         return LevelChecks(self.spec, self.state, self.bounds)
 
     def curves(self, cases: RawForecasts) -> np.ndarray:
@@ -57,6 +59,7 @@ class LevelModel(Model[LevelSpec]):
         return self._by_route(cases, PostProcessor.review)
 
     def warnings(self, cases: RawForecasts, review: np.ndarray) -> list[str]:
+        """Of cases that lie outside the training range of the fit that answers them."""
         answering = self.ensemble if self.ensemble and cases.has_members().all() else self.single
         return answering.training_range.warnings(cases, review)
 

@@ -125,6 +125,7 @@ def _rows_gathered(table: pd.DataFrame, label: str, file: str) -> tuple[pd.DataF
 
 
 def as_forecasts(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows as a request's `forecasts`."""
     columns = [table[name].tolist() for name in ("lead_hours", "forecast", "initial")]
     ensembles = table["members"] if "members" in table else [None] * len(table)
     return [
@@ -160,6 +161,7 @@ def ask_records(model: LevelModel, paths: list[Source], start: date | None) -> d
 
 
 def started_from(body: dict[str, Any]) -> str:
+    """What a request from records holds, in words."""
     times = [row["issue_time"] for row in body["forecasts"]]
     read = sum("initial" in row for row in body["forecasts"])
     return f"{counted(len(times), 'forecast')} issued {period(min(times), max(times))}, {read:,} of them with `initial`"

@@ -92,6 +92,7 @@ class QualityChecks:
         return given if sound is values else History(given.days, dict(zip(self._habits, sound, strict=True)))
 
     def habits_of(self, column: str) -> Habits:
+        """What training learned of one column of a history."""
         return self._habits[column]
 
     def stand_in(self, given: History, sound: History, first: np.datetime64) -> tuple[int, float] | None:

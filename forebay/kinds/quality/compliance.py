@@ -140,4 +140,5 @@ def count_events(above: Tensor, window: int) -> tuple[Tensor, Tensor]:
 
 
 def as_table(answer: Compliance) -> pd.DataFrame:
+    """The answer's figures, in one row."""
     return pd.DataFrame([answer.model_dump(exclude={"model", "warnings", "data_issues"})])

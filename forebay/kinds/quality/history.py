@@ -29,6 +29,7 @@ class History:
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> History:
+        """From a table that has a row for every day."""
         days = as_days(frame.index)
         return cls(days, {name: frame[name].to_numpy(dtype=float, copy=True) for name in frame.columns})
 

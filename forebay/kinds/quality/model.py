@@ -64,6 +64,7 @@ class QualityModel(Model[QualitySpec]):
 
     @cached_property
     def checks(self) -> QualityChecks:
+        """The checks of a request's data, from the habits that training stored."""
         return QualityChecks(self.features, self.state.settings, self.bounds)
 
     def curves(self, inputs: np.ndarray) -> np.ndarray:

@@ -34,6 +34,7 @@ def read_daily(
 
 
 def ask_records(model: QualityModel, paths: list[Source], start: date | None) -> dict[str, Any]:
+    """A request for every day from `start` on; by default, from the first that the records are long enough for."""
     history = History.from_frame(read_daily(model.spec, paths, model.spec.history_columns, until=None).frame)
     start = start or model.first_day(history)
     # A forecast reaches past the end of the file, and that is the part that matters most.
@@ -51,6 +52,7 @@ def ask_compliance(model: QualityModel, paths: list[Source], start: date | None)
 
 
 def started_from(body: dict[str, Any]) -> str:
+    """The latest value of each column of a request's history, in words."""
     columns = dict(body["history"])
     days, latest = columns.pop("date"), []
     for name, values in columns.items():
