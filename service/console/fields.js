@@ -334,3 +334,22 @@ export class Choice extends Field {
     this.control.replaceChildren(...names.map((name) => el("option", { value: name }, name)));
   }
 }
+
+/** A choice of two `names`, whose value is whether it is the second. */
+export class Either extends Choice {
+  /** It is never blank, so this is what tells that the user has not chosen yet. */
+  source = EXAMPLE;
+
+  get value() {
+    return this.control.selectedIndex === 1;
+  }
+
+  set value(isSecond) {
+    this.control.selectedIndex = isSecond ? 1 : 0;
+  }
+
+  /** The first is the API's default, and no value of an example's. */
+  get holdsExample() {
+    return false;
+  }
+}

@@ -53,6 +53,7 @@ export class Screen {
   origin = {};
   #view;
   #leader = null;
+  #limits = [];
   #opening = {};
   #lost = [];
   #reading = new Set();
@@ -63,6 +64,7 @@ export class Screen {
   #others = el("span.others");
   #origin = el("p.origin", this.#says, " ", this.#others);
   #linkNote = el("p.notice-bar", { role: "status" });
+  #refusal = el("p.notice-bar", { role: "status" });
   #printed = el("section.printed");
 
   /** `sites` are those that watch the model. `left` is aborted when the reader moves on. */
@@ -73,7 +75,7 @@ export class Screen {
     const noUnit = !model.unit && el("p.hint", "Amounts are in the unit of the model's records.");
     this.cards = el("div.cards", cards);
     const form = el("section.card.inputs", { "aria-label": "Inputs" }, noUnit, inputs);
-    this.node = el("div.screen", this.#linkNote, this.#origin, this.#printed, form, this.cards);
+    this.node = el("div.screen", this.#linkNote, this.#refusal, this.#origin, this.#printed, form, this.cards);
     for (const question of questions) {
       question.screen = {
         guard: () => this.#guard(),
@@ -104,6 +106,7 @@ export class Screen {
   async open(site, saved) {
     const view = this.#view;
     if (site) {
+      this.#limits = site.limits;
       const unused = Object.keys(site.request).filter((key) => ![...MANNER, ...view.taken].includes(key));
       unused.push(...(view.take(site.request, RECORDS, site.limits, true) ?? []));
       this.origin = { ...site.origin, unused: unused.map((key) => key.replaceAll("_", " ")) };
@@ -152,11 +155,13 @@ export class Screen {
 
   #uploaded({ upload, request, name }) {
     this.#reading.delete(upload);
+    // The earlier answer comes back at full strength, just when one is expected from the file.
+    fill(this.#refusal, !request && `${name} was not used, so no answer here is from it. See “${upload.label}”.`);
     if (request) {
       this.#lost = [];
       if (upload.use) upload.use(request, RECORDS);
       else {
-        this.#view.take(request, RECORDS, []);
+        this.#view.take(request, RECORDS, this.#limits);
         this.origin = { file: name };
       }
       this.#edit = { push: true };

@@ -144,7 +144,7 @@ export class Upload extends Field {
       const message = forScreen(error.message.replace(/^(files\.\d+\.\w+|records): /, ""), error.settings);
       this.report(this, new Invalid(this, message));
       this.#offer(error.settings);
-      this.#tell("read", {});
+      this.#tell("read", { name });
     }
   }
 

@@ -13,6 +13,8 @@ const RETOLD = [
     /^one set of drivers is taken as certain.*/,
     "the forecast days are taken as certain, so their own errors do not count",
   ],
+  // Each card would count its own days, and all of them stand under one table.
+  [/^\d+ of \d+ predictions? ha(s|ve) inputs outside/, "some days have inputs outside"],
   [/^no withdrawal is safe: .*/, ""],
 ];
 

@@ -145,9 +145,14 @@ export class Days {
     return this.week.rows.length - TYPED_DAYS;
   }
 
-  /** Every day as a request's `history`, with so many blank ones after them. */
-  history(blank = 0) {
-    const { rows } = this;
+  /** Whether the days to come are all within the model's horizon, if it has one. */
+  get isForecast() {
+    return Boolean(this.spec.horizon_days) && this.daysAhead <= this.spec.horizon_days;
+  }
+
+  /** Every day, or those `until` one, as a request's `history`, with so many blank ones after them. */
+  history(blank = 0, until) {
+    const rows = this.rows.filter((row) => !until || row.date <= until);
     const more = daysTo(addDays(rows.at(-1).date, blank), blank).map((date) => ({ date }));
     return columnsOf([...rows, ...more], this.needed);
   }

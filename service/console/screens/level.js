@@ -7,9 +7,9 @@ import { chance, count, exact, withUnit } from "../format.js";
 import { Grid } from "../grid.js";
 import { LEVELS, faded, points } from "../layers.js";
 import { Question } from "../question.js";
-import { card, exampleOf, greatest, inputOf, limitOf } from "../screen.js";
+import { card, exampleOf, greatest, inputOf } from "../screen.js";
 import { Upload } from "../upload.js";
-import { Bands } from "./bands.js";
+import { Bands, Limit } from "./bands.js";
 
 const ROUTE = "/v1/level/predict";
 
@@ -42,13 +42,14 @@ function show(bands, answer, request) {
   const beside = given(request.forecasts, place);
   const view = { title: "Level by time ahead", heading: "Ahead", x, names: leads.map(leadName), axis, beside };
   const worded = bands.draw({ ...answer, predictions }, view);
-  const worst = greatest(predictions, (prediction) => prediction.exceedance[0]);
+  const { word, chanceOf, anyOf } = bands.feared;
+  const worst = greatest(predictions, chanceOf);
   const [limit, when] = [withUnit(exact(answer.thresholds[0]), answer.unit), leadName(worst.lead_hours)];
-  const ever = strong(chance(answer.windows[0].any_exceedance[0]));
+  const ever = strong(chance(anyOf(answer.windows[0])));
   if (predictions.length === 1)
-    return say`The chance of being above ${limit} is ${ever}, ${when} ahead, with a level of ${worded(worst)}.`;
-  return say`The chance of being above ${limit} at any of these ${count(predictions.length, "time")} is ${ever}. It is
-    likeliest ${when} ahead, at ${chance(worst.exceedance[0])}, with a level of ${worded(worst)}.`;
+    return say`The chance of being ${word} ${limit} is ${ever}, ${when} ahead, with a level of ${worded(worst)}.`;
+  return say`The chance of being ${word} ${limit} at any of these ${count(predictions.length, "time")} is ${ever}. It is
+    likeliest ${when} ahead, at ${chance(chanceOf(worst))}, with a level of ${worded(worst)}.`;
 }
 
 function forecastGrid(unit, usesMembers) {
@@ -95,7 +96,8 @@ function overruled(rows, forecasts) {
 
 export function level(model) {
   const { unit } = model;
-  const threshold = new NumberField("Limit", null, { unit });
+  const feared = new Limit(unit);
+  const { threshold, side } = feared;
   const issued = new TextField("Issued", { hint: "As 2026-12-24 06:00, in UTC. The time is optional." });
   const initial = new NumberField("Level when issued", null, { unit, optional: true });
   const usesInitial = Boolean(inputOf(model, "initial"));
@@ -121,7 +123,7 @@ export function level(model) {
   }
   choice.control.addEventListener("input", () => choose(RECORDS));
 
-  const bands = new Bands();
+  const bands = new Bands(feared);
   const question = new Question({
     route: ROUTE,
     fields: {
@@ -144,8 +146,8 @@ export function level(model) {
     show: (answer, request) => show(bands, answer, request),
   });
   return {
-    fields: { upload, issued, initial, threshold, forecasts: grid },
-    inputs: [upload, choice, issued, initial, threshold].map((field) => field.node),
+    fields: { upload, issued, initial, threshold, side, forecasts: grid },
+    inputs: [upload, choice, issued, initial, threshold, side].map((field) => field.node),
     questions: [question],
     cards: [question.node, card(grid.node)],
     example: exampleOf(model, ROUTE),
@@ -155,9 +157,10 @@ export function level(model) {
       choice.list([...issues.keys()]);
       choice.node.hidden = issues.size < 2;
       choose(source);
-      if (limitOf(request, limits) != null) threshold.offer(limitOf(request, limits), source);
+      feared.take(request, source, limits);
     },
     arrange() {
+      feared.arrange([question]);
       initial.node.hidden = !usesInitial || grid.columns.some((column) => column.key === "initial");
     },
     clock: issued,

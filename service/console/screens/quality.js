@@ -7,10 +7,10 @@ import { DateField, EXAMPLE, NumberField } from "../fields.js";
 import { chance, count, exact, number, withUnit } from "../format.js";
 import { LEVELS, points } from "../layers.js";
 import { Question, SEED } from "../question.js";
-import { card, exampleOf, greatest, limitOf } from "../screen.js";
+import { card, exampleOf, greatest } from "../screen.js";
 import { siteRoute } from "../sites/status.js";
 import { Upload } from "../upload.js";
-import { Bands } from "./bands.js";
+import { Bands, Limit } from "./bands.js";
 import { Days } from "./days.js";
 
 const COMPLIANCE = "/v1/quality/compliance";
@@ -36,9 +36,10 @@ const dayAxis = (first, last, days) => ({
   ...(days < 6 && { dtick: 86_400_000 }),
 });
 
-function forecastQuestion(model, days, threshold) {
+function forecastQuestion(model, days, feared) {
   const { target } = model.spec;
-  const bands = new Bands();
+  const { threshold, chanceOf, anyOf } = feared;
+  const bands = new Bands(feared);
   return new Question({
     title: "The days ahead",
     route: FORECAST,
@@ -52,21 +53,30 @@ function forecastQuestion(model, days, threshold) {
       const start = addDays(x[0], beside ? -SHOWN_BEFORE : 0);
       const axis = dayAxis(start, x.at(-1), x.length + (beside ? SHOWN_BEFORE : 0));
       const worded = bands.draw(answer, { title: target, heading: "Day", x, names: x.map(dayName), axis, beside });
-      const limit = withUnit(exact(answer.thresholds[0]), answer.unit);
-      const [above, day] = [answer.any_exceedance[0], greatest(predictions, (one) => one.exceedance[0])];
+      const limit = `${feared.word} ${withUnit(exact(answer.thresholds[0]), answer.unit)}`;
+      const [ever, day] = [strong(chance(anyOf(answer))), greatest(predictions, chanceOf)];
       if (x.length === 1) {
-        return say`On ${dayName(x[0])}, the chance of ${target} above ${limit} is ${strong(chance(above))}; expect ${worded(day)}.`;
+        return say`On ${dayName(x[0])}, the chance of ${target} ${limit} is ${ever}; expect ${worded(day)}.`;
       }
-      return say`In the ${count(x.length, "day")} from ${dayName(x[0])}, the chance of ${target} above ${limit} on at
-        least one day is ${strong(chance(above))}, and below it ${chance(answer.any_below[0])}. The riskiest day for
-        passing it is ${dayName(day.date)}: expect ${worded(day)}.`;
+      return say`In the ${count(x.length, "day")} from ${dayName(x[0])}, the chance of ${target} ${limit} on at
+        least one day is ${ever}. The riskiest day is ${dayName(day.date)}: expect ${worded(day)}.`;
     },
   });
 }
 
-function predictQuestion(model, days, threshold, span) {
+/** What an estimate of the day `date` is, where a reader may take it for something else. */
+function estimateNote({ spec, unit }, days, date) {
+  const reading = days.measured(date)?.[spec.target][0];
+  if (reading !== undefined) return `That is the model's estimate; the reading was ${withUnit(exact(reading), unit)}.`;
+  if (!spec.horizon_days || days.isForecast) return null;
+  const reach = count(spec.horizon_days, "day");
+  return `The forecast reaches only ${reach}, so another model estimates each day from the values in the table. Keep to ${reach} ahead for the forecast, which alerts use.`;
+}
+
+function predictQuestion(model, days, feared, span) {
   const { target, lead_days: lead } = model.spec;
-  const bands = new Bands();
+  const { threshold, chanceOf } = feared;
+  const bands = new Bands(feared);
   return new Question({
     title: model.spec.horizon_days && "Estimates for the day itself",
     controls: span.node,
@@ -77,7 +87,7 @@ function predictQuestion(model, days, threshold, span) {
       levels: LEVELS,
       thresholds: [threshold.value],
       start: days.startAt(addDays(days.last.value, 1 - span.value)),
-      history: days.history(lead),
+      history: days.history(lead, days.isForecast && days.last.value),
     }),
     content: bands.nodes,
     show(answer) {
@@ -87,10 +97,11 @@ function predictQuestion(model, days, threshold, span) {
       const view = { title: target, heading: "Day", x, names: x.map(dayName), axis, beside: readings(days, x[0]) };
       const worded = bands.draw(answer, view);
       const ahead = predictions.filter((prediction) => prediction.date > days.last.complete);
-      const day = ahead.length ? greatest(ahead, (prediction) => prediction.exceedance[0]) : predictions.at(-1);
+      const day = ahead.length ? greatest(ahead, chanceOf) : predictions.at(-1);
       const which = ahead.length > 1 && `, the riskiest of the ${ahead.length} days ahead`;
-      return say`On ${dayName(day.date)}${which}, the chance of ${target} above
-        ${withUnit(exact(answer.thresholds[0]), answer.unit)} is ${strong(chance(day.exceedance[0]))}; expect ${worded(day)}.`;
+      const note = estimateNote(model, days, day.date);
+      return say`On ${dayName(day.date)}${which}, the chance of ${target} ${feared.word}
+        ${withUnit(exact(answer.thresholds[0]), answer.unit)} is ${strong(chance(chanceOf(day)))}; expect ${worded(day)}.${note && [" ", el("span.aside", note)]}`;
     },
   });
 }
@@ -123,7 +134,7 @@ function complianceQuestion(model, days, { threshold, allowed, window, start }) 
       ]);
       const basis = read
         ? `That counts ${count(events, "event")} already measured, in the readings of ${count(read, "day")}.`
-        : "No readings are given, so events that have already happened do not count.";
+        : `No readings ${body.measured ? "could be used" : "are given"}, so events that have already happened do not count.`;
       return say`From ${dayName(body.start)} to ${dayName(body.history.date.at(-1))}, the chance of more than
         ${count(body.max_events, "event")} above ${withUnit(exact(answer.threshold), answer.unit)} within
         ${count(body.window_days, "day")} is ${strong(chance(answer.breach_probability))}. ${basis}`;
@@ -162,7 +173,8 @@ export function quality(model) {
   const { spec } = model;
   const example = exampleOf(model, COMPLIANCE);
   const days = new Days(model);
-  const threshold = new NumberField("Limit", null, { unit: model.unit });
+  const feared = new Limit(model.unit);
+  const { threshold, side } = feared;
   const span = new NumberField("Past days to show", 30, { whole: true, least: 1, most: 3660 });
   const rule = {
     threshold,
@@ -172,30 +184,35 @@ export function quality(model) {
   };
   const hint = `Daily or finer, best with two years of ${days.names.join(", ")}.`;
   const upload = new Upload("Your own records", hint, model, { route: COMPLIANCE });
-  const ahead = spec.horizon_days && forecastQuestion(model, days, threshold);
-  const daily = predictQuestion(model, days, threshold, span);
+  const ahead = spec.horizon_days && forecastQuestion(model, days, feared);
+  const daily = predictQuestion(model, days, feared, span);
   const questions = [ahead, daily, complianceQuestion(model, days, rule)].filter(Boolean);
   const { last, week, records, readings } = days;
   return {
-    fields: { upload, last, ...rule, span, week, records, readings },
-    inputs: [upload.node, last.node, threshold.node],
+    fields: { upload, last, ...rule, side, span, week, records, readings },
+    inputs: [upload.node, last.node, threshold.node, side.node],
     questions,
     cards: [card(week.node, records.node), questions.map((question) => question.node)],
     // The forecast ends at its horizon, and the riskiest of the days that were given may lie beyond.
-    leader: () => (ahead && days.daysAhead <= spec.horizon_days ? ahead : daily),
+    leader: () => (days.isForecast ? ahead : daily),
     example,
     taken: ["history", "drivers"],
     take(request, source, limits, isSite) {
       const site = isSite && ofSite(request, spec);
       days.take(site ? site.days : request, source, site ? site.last : undefined);
-      if (limitOf(request, limits) != null) threshold.offer(limitOf(request, limits), source);
+      feared.take(request, source, limits);
       if (source === EXAMPLE) rule.allowed.give(request.max_events, source);
       const yearBack = addDays(week.end ?? last.value, 1 - YEAR);
       rule.start.offer(!site && request.start > yearBack ? request.start : null, source);
       return site?.unused;
     },
     complete: (origin) => !spec.use_last_reading && siteReadings(origin, days),
-    arrange: () => days.arrange(),
+    arrange() {
+      days.arrange();
+      feared.arrange(questions);
+      // The forecast and the estimates are two models, which may disagree. Only one speaks of the days to come.
+      if (ahead) ahead.node.hidden = !days.isForecast;
+    },
     clock: last,
     dated: [week, records, rule.start],
   };

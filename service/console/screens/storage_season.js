@@ -105,7 +105,11 @@ export function seasonalVolume(unit) {
   }
   function take(given, source) {
     if (!given && !volumes.source) return;
-    volumes.give(given?.quantiles, source);
+    // A supply model's totals come with seventeen digits.
+    volumes.give(
+      given?.quantiles.map((total) => Number(total.toPrecision(7))),
+      source,
+    );
     chances.value = percents(given?.levels ?? VOLUME_LEVELS);
     [start.value, end.value, own.value] = [given?.start, given?.end, given?.unit];
   }

@@ -2,7 +2,7 @@
 
 import { addDays, dayName, today } from "../dates.js";
 import { folded } from "../dom.js";
-import { DateField, EXAMPLE, ListField, NumberField, ifValid } from "../fields.js";
+import { DateField, EXAMPLE, Either, ListField, NumberField, ifValid } from "../fields.js";
 import { count, exact, tidy, withUnit } from "../format.js";
 import { LEVELS } from "../layers.js";
 import { SEED } from "../question.js";
@@ -10,10 +10,11 @@ import { inputOf } from "../screen.js";
 import { LevelField, WeeklyField, daily, seasonalVolume } from "./storage_season.js";
 
 const PAST = "Oldest first, ending the day before the first day. A dash is a gap.";
+const UNPLANNED = "The rate above is last week's. From there it varies with the season, storage and inflow.";
 
 /** The keys of a request that `take` uses. */
 export const TAKEN = [
-  ...["storage", "withdrawal", "release", "date", "as_of", "weeks", "unusable"],
+  ...["storage", "withdrawal", "release", "date", "as_of", "weeks", "unusable", "floor", "unplanned"],
   ...["recent_inflow", "recent_storage", "inflow_odds", "seasonal_volume"],
 ];
 
@@ -25,6 +26,9 @@ function oddsOf(field) {
   if (given.length !== 3 || Math.abs(total - 100) > 1) field.fail("give three that add up to 100");
   return given.map((share) => tidy(share / total));
 }
+
+/** Whether an outflow is unplanned: not certain, but going on as it did in the records. */
+const outflowChoice = (name) => new Either(`Take the ${name}`, ["as a plan", "as it was usually run"]);
 
 export function situation(model) {
   const { unit, spec } = model;
@@ -51,15 +55,21 @@ export function situation(model) {
     hint: "Chances of a dry, a normal and a wet spell, such as 65 25 10. Optional.",
   });
   const pattern = new WeeklyField("Demand pattern", weeks, {
-    hint: "A weight for each week, such as 1 1 2 3 3 2. A withdrawal is then the mean rate. Optional.",
+    hint: "A weight for each week, such as 1 1 2 3 3 2. A planned withdrawal is then the mean rate. Optional.",
   });
+  const curve = new WeeklyField("Rule curve", weeks, {
+    unit,
+    hint: "A floor for the end of each week, in place of the one above. Optional.",
+  });
+  const unplanned = { withdrawal: outflowChoice("withdrawal"), release: outflowChoice("release") };
   const volume = seasonalVolume(unit);
   const levels = spec.level_table
     ? [new LevelField("Water level now", storage, spec), new LevelField("Keep the level above", floor, spec)]
     : [];
   const [level, lowest] = levels;
   const fields = {
-    ...{ date, storage, unusable: floor, release, weeks, pattern, ...volume.fields },
+    ...{ unplanned_withdrawal: unplanned.withdrawal, unplanned_release: unplanned.release },
+    ...{ date, storage, unusable: floor, release, weeks, pattern, curve, ...volume.fields },
     ...{ recent_inflow: inflow, recent_storage: before, as_of: asked, inflow_odds: odds },
     ...(level && { water_level: level, floor_level: lowest }),
   };
@@ -76,7 +86,11 @@ export function situation(model) {
     before.give(request.recent_storage, source);
     odds.offer(isPlain ? shares?.map((share) => tidy(100 * share)) : null, source);
     release.offer(isRule ? null : daily(request.release), source);
-    floor.offer(request.unusable ?? request.floor ?? limits.find((limit) => limit.below != null)?.below, source);
+    const isCurve = Array.isArray(request.floor);
+    const flat = request.unusable ?? (isCurve ? null : request.floor);
+    floor.offer(limits.find((limit) => limit.below != null)?.below ?? flat, source);
+    curve.offer(isCurve ? request.floor : null, source);
+    for (const [name, choice] of Object.entries(unplanned)) choice.offer(request.unplanned?.includes(name), source);
     if (request.weeks) weeks.value = request.weeks;
     if (Array.isArray(withdrawal)) pattern.give(withdrawal, source);
     volume.take(request.seasonal_volume, source);
@@ -96,6 +110,7 @@ export function situation(model) {
     // Without a memory of inflow, a model needs it only for the part of a season that is past.
     inflow.node.hidden = !usesInflow && !inflow.text && !volume.fields.seasonal_volume.text;
     levels.forEach((field) => (field.source = field.volume.source));
+    for (const choice of Object.values(unplanned)) choice.hint.textContent = choice.value ? UNPLANNED : "";
   }
 
   const listed = (field) => (field.value.length ? field.value : undefined);
@@ -108,7 +123,7 @@ export function situation(model) {
       ...{ recent_inflow: listed(inflow), recent_storage: listed(before), as_of: asked.value },
       inflow_odds: oddsOf(odds),
       seasonal_volume: volume.value(),
-      unusable: floor.value,
+      ...(curve.value ? { floor: curve.value } : { unusable: floor.value }),
       levels: LEVELS,
       seed: SEED,
     };
@@ -116,16 +131,16 @@ export function situation(model) {
 
   const nodes = (...some) => some.filter(Boolean).map((field) => field.node);
   return {
-    ...{ spec, fields, take, arrange, body },
-    paths: { ...fields, floor },
+    ...{ spec, fields, unplanned, take, arrange, body },
+    paths: { ...fields, floor: curve },
     dated: [storage, level, inflow, before, asked, exampleOnly(odds)].filter(Boolean),
     state: nodes(date, storage, level),
     plan: [
-      nodes(release, floor, lowest, weeks),
+      nodes(release, unplanned.release, floor, lowest, weeks),
       folded("Inflow", nodes(inflow, odds)),
       folded("Earlier storage", nodes(before, asked)),
       volume.node,
-      folded("Plan by week", pattern.node),
+      folded("Plan by week", nodes(pattern, curve)),
     ],
   };
 }

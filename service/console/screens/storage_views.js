@@ -15,30 +15,41 @@ function course(answer, body) {
   return { days, quantiles: [LEVELS.map(() => body.storage), ...answer.weeks.map((week) => week.quantiles)] };
 }
 
-/** The floor, and the capacity unless it is so far off that it would flatten the rest. */
-function limits({ limits: { unusable, capacity }, unit }, quantiles) {
+/** A floor for the end of each of `weeks`. */
+const ruleCurve = (weeks, floors) =>
+  line(
+    weeks.map((week) => week.date),
+    floors,
+    { label: "Rule curve", colour: RED, width: 1.5, dash: "dash" },
+  );
+
+/** The floor or the rule curve, and the capacity unless it is so far off that it would flatten the rest. */
+function limits({ limits: { unusable, capacity }, weeks, unit }, { floor }, quantiles) {
   const [low, high] = extent([unusable, ...quantiles.flat()]);
   return [
-    limit(unusable, `Floor, ${withUnit(exact(unusable), unit)}`),
+    floor ? ruleCurve(weeks, floor) : limit(unusable, `Floor, ${withUnit(exact(unusable), unit)}`),
     capacity < high + (high - low) / 2 && limit(capacity, "Capacity", { colour: GREY }),
   ];
 }
 
 export function drawFan(chart, answer, body) {
   const { days, quantiles } = course(answer, body);
-  const layers = [fan(days, quantiles, days.map(dayName), answer.unit), limits(answer, quantiles)];
+  const layers = [fan(days, quantiles, days.map(dayName), answer.unit), limits(answer, body, quantiles)];
   chart.draw(titled("Storage", answer.unit), layers, { x: DAYS });
 }
 
-/** `start` and `lowest` are the levels of the first day and of the floor, where the level table has them. */
-export function drawLevels(chart, { date, weeks }, { start, lowest, unit }) {
+/** `start`, `lowest` and `curve` are the levels of the first day, the floor and a rule curve, where the level table has them. */
+export function drawLevels(chart, { date, weeks }, { start, lowest, curve, unit }) {
   const first = start === undefined ? [] : [{ date, water_level_quantiles: LEVELS.map(() => start) }];
   const [days, quantiles] = ["date", "water_level_quantiles"].map((key) => [...first, ...weeks].map((row) => row[key]));
-  const floor = lowest !== undefined && limit(lowest, `Floor, ${withUnit(exact(lowest), unit)}`);
+  const floor = curve
+    ? ruleCurve(weeks, curve)
+    : lowest !== undefined && limit(lowest, `Floor, ${withUnit(exact(lowest), unit)}`);
   chart.draw(titled("Water level", unit), [fan(days, quantiles, days.map(dayName), unit), floor], { x: DAYS });
 }
 
-export function drawHistogram(chart, { final, weeks, limits: { unusable }, unit }) {
+export function drawHistogram(chart, { final, weeks, limits, unit }, { floor }) {
+  const unusable = floor?.at(-1) ?? limits.unusable;
   const { edges, shares } = final.histogram;
   const format = formatFor(edges);
   const middles = shares.map((_, at) => (edges[at] + edges[at + 1]) / 2);
@@ -113,9 +124,10 @@ export function drawPlans(chart, plans) {
       line(days, at(2), { ...look, label: name, tips }),
     ];
   });
-  const { answer } = drawn.at(-1);
+  const { answer, body } = drawn.at(-1);
   const guides = limits(
     answer,
+    body,
     drawn.flatMap((plan) => plan.quantiles),
   );
   chart.draw(titled("Median and 90% range", answer.unit), [layers, guides], { x: DAYS });
@@ -128,7 +140,11 @@ export function planTable(plans) {
     "The two plans",
     ["", ...plans.map((plan) => plan.name)],
     [
-      row(titled("Withdrawal a day", unit), (_, body) => exact(daily(body.withdrawal))),
+      row(
+        titled("Withdrawal a day", unit),
+        (_, { withdrawal, unplanned }) =>
+          `${unplanned?.includes("withdrawal") ? "from " : ""}${exact(daily(withdrawal))}`,
+      ),
       row("Falls below the floor", (answer) => chance(answer.depletion_risk)),
       row(titled("Median at the end", unit), (answer) => number(answer.weeks.at(-1).quantiles[2])),
       row(titled("1 in 20 ends below", unit), (answer) => number(answer.weeks.at(-1).quantiles[0])),

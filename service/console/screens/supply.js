@@ -57,12 +57,13 @@ function blankNote({ monthly, stations }) {
 function headline(prediction, { unit, thresholds }) {
   const { site, issue_date: day, quantiles, percent_of_median: percents, exceedance } = prediction;
   const volume = withUnit(number(quantiles[2]), unit);
-  const outlook = percents ? [`${volume}, `, strong(`${percent(percents[2] / 100)} of normal`)] : strong(volume);
   const needed = thresholds.map(
     (need) => `; the chance of more than ${withUnit(exact(need), unit)} is ${chance(exceedance[0])}`,
   );
   const range = aside(`80% range ${number(quantiles[0])} to ${number(quantiles[4])}`);
-  return say`As of ${dayName(day)}, the season at ${site} should bring about ${outlook} ${range}${needed}.`;
+  const ofNormal = percents && [", which is ", strong(`${percent(percents[2] / 100)} of normal`)];
+  return say`As of ${dayName(day)}, the season at ${site} should bring about ${percents ? volume : strong(volume)}
+    ${range}${ofNormal}${needed}.`;
 }
 
 /** Readings belong to their site, so one basin's snow never drives another's forecast. They outlive a change of date. */
@@ -113,7 +114,11 @@ function grids(model) {
   );
   // A column may be in both grids. A warning about the stations' readings says so, or names one.
   monthly.ownerOf = (warning) =>
-    ["the stations", ...stations.rows.map((row) => row.station)].some((name) => name && warning.includes(` at ${name} `)) ? stations : monthly;
+    ["the stations", ...stations.rows.map((row) => row.station)].some(
+      (name) => name && warning.includes(` at ${name} `),
+    )
+      ? stations
+      : monthly;
   const names = [stations, monthly].flatMap((grid) =>
     grid.columns.filter(({ text }) => !text).map(({ key }) => [key, grid]),
   );

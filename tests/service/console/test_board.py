@@ -285,7 +285,7 @@ def test_a_page_that_was_left_asks_no_more(console):
         (
             "reservoir",
             "/v1/storage/outlook",
-            ["date", "storage", "withdrawal", "release", "recent_inflow", "recent_storage"],
+            ["date", "storage", "withdrawal", "release", "recent_inflow", "recent_storage", "unplanned"],
         ),
         ("lake", "/v1/level/predict", ["forecasts"]),
         ("basin", "/v1/supply/predict", []),
@@ -298,7 +298,8 @@ def test_a_watched_model_opens_on_its_latest_request_and_a_link_stays_with_that(
     console.draw(False).open(name if site != "intake" else f"{name}?site=intake")
     expect(page.locator(".origin")).to_contain_text("Started from the run of")
     expect(page.locator(".origin img")).to_have_count(0)
-    sent = console.sent(route)[-1]
+    # A reservoir's second plan goes to the same route.
+    sent = max(console.sent(route)[::-1], key=lambda one: len(one.get("unplanned", [])))
     assert {key: sent[key] for key in keys} == {key: run["request"][key] for key in keys}
     if site == "basin":
         assert sent["forecasts"][0]["monthly"] == run["request"]["forecasts"][0]["monthly"]

@@ -290,25 +290,25 @@ def test_a_printed_page_has_whole_charts_the_question_and_the_date(screen):
     assert not any(words in text for words in ("is an example", "Download CSV", "Your own records"))
 
 
+def watch(console, model, request, below):
+    """Have the service say that a site with one alert last asked this."""
+    site = {"name": "dam", "title": "Dam", "model": model, "timezone": "UTC", "issued_at": "2027-04-02T06:00:00Z"}
+    answers = {
+        "sites": {"sites": [site]},
+        "dam": site | {"limits": [{"above": None, "below": below}]},
+        "latest": site | {"request": request},
+        "readings": {"series": []},
+    }
+    console.page.route(
+        re.compile("/v1/sites"), lambda route: route.fulfill(json=answers[re.findall(r"/(\w+)", route.request.url)[-1]])
+    )
+
+
 def test_a_sites_whole_request_is_shown_or_named_as_left_out(screen, console):
     volume = {"start": "2027-04-01", "end": "2027-07-31", "levels": [0.02, 0.25, 0.5, 0.98], "unit": "million m3"}
     request = {"date": "2027-04-01", "storage": 41_000, "withdrawal": [100, 200, 300], "release": 10, "weeks": 3}
     request["seasonal_volume"] = volume | {"quantiles": [20, 31.5, 40, 90]}
-    site = {
-        "name": "dam",
-        "title": "Dam",
-        "model": "upland-reservoir",
-        "timezone": "UTC",
-        "issued_at": "2027-04-02T06:00:00Z",
-    }
-    answers = {
-        "sites": {"sites": [site]},
-        "dam": site | {"limits": [{"above": None, "below": 39_000}]},
-        "latest": site | {"request": request | {"model_error": False}},
-    }
-    console.page.route(
-        re.compile("/v1/sites"), lambda route: route.fulfill(json=answers[route.request.url.split("/")[-1]])
-    )
+    watch(console, "upland-reservoir", request | {"model_error": False}, below=39_000)
     screen("upland-reservoir")
     assert request | {"model": "upland-reservoir:1", "unusable": 39_000, "levels": LEVELS, "seed": 1} in console.sent(
         "/outlook"
@@ -316,3 +316,58 @@ def test_a_sites_whole_request_is_shown_or_named_as_left_out(screen, console):
     expect(console.page.locator(".origin")).to_contain_text("also held model error, which this screen does not use")
     for label in ("Season's inflow", "Unit of those totals", "Demand pattern"):
         expect(console.field(label)).to_be_visible()
+
+
+def test_an_outflow_is_a_plan_or_as_usually_run(screen, console, server):
+    request = {"date": "2027-06-01", "storage": 30_000, "withdrawal": 150, "release": 25, "weeks": 8}
+    watch(console, "upland-reservoir", request | {"unplanned": ["withdrawal", "release"]}, below=27_000)
+
+    def risk(**fields):
+        body = request | {"model": "upland-reservoir", "unusable": 27_000, "seed": 1} | fields
+        return server.post("/v1/storage/outlook", body)["depletion_risk"]
+
+    screen("upland-reservoir")
+    assert reads_as(console.says(), risk(unplanned=["withdrawal", "release"]))
+    assert ["withdrawal", "release"] in [body.get("unplanned") for body in console.sent("/outlook")]
+    expect(console.headline).to_contain_text("withdrawal and release as usually run")
+    expect(console.card("The safe withdrawal")).to_contain_text("takes the release as a plan")
+    assert remarks(console.file()[1])["Take the withdrawal"] == ["as it was usually run"]
+    assert set(console.download("Two plans side by side")["plan"]) == {"As usually run", "Second plan"}
+    expect(console.page.locator(".printed")).to_contain_text("Take the releaseas it was usually run")
+
+    # A new withdrawal is a "what if".
+    console.link_after(lambda: console.enter("Withdrawal", 300))
+    assert reads_as(console.says(), risk(withdrawal=300, unplanned=["release"]))
+    console.link_after(lambda: console.field("Take the release").select_option("as a plan"))
+    console.link_after(lambda: console.field("Take the withdrawal").select_option("as it was usually run"))
+    # The user's own choice stays.
+    console.link_after(lambda: console.enter("Withdrawal", 200))
+    console.page.reload()
+    assert reads_as(console.ready("upland-reservoir").says(), risk(withdrawal=200, unplanned=["withdrawal"]))
+    expect(console.headline).to_contain_text("With withdrawal as usually run, from 200")
+    console.page.get_by_role("button", name="Use as my withdrawal").click()
+    console.settle()
+    assert 4 < as_number(console.says()) <= 5
+
+
+@pytest.mark.parametrize(("name", "limit"), [("lake-level", 469.5), ("river-turbidity", 1)])
+def test_a_site_that_fears_low_values_opens_on_that_chance(screen, console, server, name, limit):
+    _, route, body, _ = TYPED[name]
+    request = body | {"thresholds": [limit]}
+    answer = server.post(route, request | {"model": name})
+    above, below = (answer.get("windows", [answer])[0][key][0] for key in ("any_exceedance", "any_below"))
+    assert abs(above - below) > 0.02
+    watch(console, name, request, below=limit)
+    screen(name)
+    assert reads_as(console.says(), below)
+    expect(console.headline).to_contain_text(f"below {limit}")
+    if name == "lake-level":
+        each = [1 - one["exceedance"][0] for one in answer["predictions"]]
+        assert console.traces("Chance of being below")[0]["y"] == pytest.approx(each)
+        console.upload("issue_time,lead_hours,forecast\n2027-06-02,24,470.3\n")
+        expect(console.headline).to_contain_text(f"below {limit}")
+    else:
+        console.link_after(lambda: console.field("Chance of being").select_option("above the limit"))
+        assert reads_as(console.says(), above)
+        console.page.reload()
+        assert reads_as(console.ready(name).says(), above)

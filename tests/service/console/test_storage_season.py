@@ -26,14 +26,20 @@ def test_a_season_is_planned_in_levels_with_a_volume_forecast_and_a_pattern(scre
     console.enter("Withdrawal", 360)
     console.enter("Demand pattern", "1 1 2 2 3 3")
     given["seasonal_volume"] = volume
-    own = server.post("/v1/storage/outlook", given | {"withdrawal": [180, 180, 360, 360, 540, 540]})
+    rates = [180, 180, 360, 360, 540, 540]
+    own = server.post("/v1/storage/outlook", given | {"withdrawal": rates})
     assert reads_as(console.says(), own["depletion_risk"])
     heights = [week["water_level_quantiles"][2] for week in own["weeks"]]
     assert console.traces("Water level")[2]["y"] == pytest.approx([197, *heights])
 
     console.enter("Rule curve", "16000 15000 14000 13000 12000 11000")
-    del given["withdrawal"]
+    del given["withdrawal"], given["unusable"]
     plan = {"pattern": [1, 1, 2, 2, 3, 3], "floor": list(range(16_000, 10_000, -1000))}
+    curved = server.post("/v1/storage/outlook", given | {"withdrawal": rates, "floor": plan["floor"]})
+    assert curved["depletion_risk"] > own["depletion_risk"] + 0.05
+    assert reads_as(console.says(), curved["depletion_risk"])
+    expect(console.headline).to_contain_text("below the rule curve")
+    assert plan["floor"] in [trace["y"] for trace in console.traces("Storage")]
     safe = server.post("/v1/storage/safe-withdrawal", given | plan)["withdrawal"]
     assert 0.99 * safe <= as_number(console.says("The safe withdrawal")) <= safe
 

@@ -53,10 +53,16 @@ def test_drivers_past_the_last_reading_are_a_forecast_and_the_riskiest_day_leads
         assert riskiest["date"] == table.index[-3]
         expect(console.headline).to_contain_text(f"On {day_name(riskiest['date'])}, the riskiest of the {days} days")
         assert reads_as(console.says(), riskiest["exceedance"][0])
+        expect(console.headline).to_contain_text("The forecast reaches only 7 days")
+        expect(console.card("The days ahead")).to_be_hidden()
     else:
         answer = command("river-turbidity", text, *flags, "--route", "forecast")
         assert as_number(console.says()) == pytest.approx(100 * answer["any_exceedance"][0], abs=3)
-        expect(console.headline).to_contain_text(f"passing it is {day_name(table.index[-3])}")
+        expect(console.headline).to_contain_text(f"riskiest day is {day_name(table.index[-3])}")
+        # The other model would give the same days other chances.
+        assert console.sent("/predict")[0]["history"]["date"][-1] == table.index[-days - 1]
+        reading = table["turbidity_ntu"].iloc[-days - 1]
+        expect(console.card("Estimates for the day itself")).to_contain_text(f"the reading was {reading:g}")
 
 
 def test_compliance_counts_the_events_that_a_file_has_measured(screen, samples, command):
