@@ -16,6 +16,8 @@ from forebay.core.years import water_year, water_year_start
 
 # A smaller weight changes no sum, and the processor is slow at numbers that are nearly zero.
 _LEAST_WEIGHT = 1e-100
+# The matrices for fewer days than this are kept: 80 kB each at most.
+_SHORT = 1000
 
 
 def latest(present: np.ndarray) -> np.ndarray:
@@ -36,24 +38,38 @@ def smoothed(values: np.ndarray, half_lives: tuple[float, ...], start: float, si
     y[t] = k y[t - 1] + (1 - k) x[t], where k = 0.5^(1 / half-life) and y[-1] = `start`. The days before `since` are
     passed over in one sum: y[s - 1] = k^s start + (1 - k) sum_j k^j x[s - 1 - j].
     """
-    keep, powers = _decay(half_lives, 1 << since.bit_length())
-    terms = np.empty((len(half_lives), len(values) - since + 1))
-    terms[:, 0] = start * powers[:, -since - 1] + (1 - keep) * (powers[:, powers.shape[1] - since :] @ values[:since])
-    terms[:, 1:] = (1 - keep)[:, None] * values[since:]
+    days = len(values) - since
+    gain, powers = _decay(half_lives, 1 << since.bit_length())
+    terms = np.empty((len(half_lives), days + 1))
+    terms[:, 0] = start * powers[:, -since - 1] + gain * powers[:, -since:].dot(values[:since]) if since else start
+    np.multiply.outer(gain, values[since:], out=terms[:, 1:])
     # y[t] - k y[t - 1] = (1 - k) x[t] is a banded system, and all half-lives are solved as one, laid end to end.
     # scipy.signal's filter would slow every worker's start.
-    band = np.zeros((*terms.shape, 2))
-    band[:, :-1, 1] = -keep[:, None]
-    solved = dtbsv(1, band.reshape(-1, 2).T, terms.ravel(), lower=1, diag=1)
-    return np.asarray(solved.reshape(terms.shape)[:, 1:])
+    band = (_short_band if days < _SHORT else _band)(half_lives, days)
+    solved: np.ndarray = dtbsv(1, band, terms.ravel(), lower=1, diag=1, overwrite_x=1)
+    return solved.reshape(terms.shape)[:, 1:]
+
+
+def _keep(half_lives: Sequence[float]) -> np.ndarray:
+    return np.array([0.5 ** (1 / half_life) for half_life in half_lives])
 
 
 @lru_cache(maxsize=256)
 def _decay(half_lives: Sequence[float], length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each half-life's k (half-lives,), and its powers from k^(length - 1) down to 1, (half-lives, length)."""
-    keep = np.array([0.5 ** (1 / half_life) for half_life in half_lives])
+    """Each half-life's 1 - k (half-lives,), and k's powers from k^(length - 1) down to 1, (half-lives, length)."""
+    keep = _keep(half_lives)
     powers = keep[:, None] ** np.arange(length)[::-1]
-    return keep, np.where(powers < _LEAST_WEIGHT, 0, powers)
+    return 1 - keep, np.where(powers < _LEAST_WEIGHT, 0, powers)
+
+
+def _band(half_lives: Sequence[float], days: int) -> np.ndarray:
+    """The system's matrix as BLAS stores a band: -k below the diagonal, but for the end of each half-life's part."""
+    band = np.zeros((len(half_lives), days + 1, 2))
+    band[:, :-1, 1] = -_keep(half_lives)[:, None]
+    return band.reshape(-1, 2).T
+
+
+_short_band = lru_cache(maxsize=256)(_band)
 
 
 def dry_spell(dry: np.ndarray) -> np.ndarray:

@@ -45,8 +45,10 @@ class History:
             if len(lists[name]) != count:
                 fault = f"it has {counted(len(lists[name]), 'value')} for {counted(count, 'date')}"
                 raise InputError(fault, f"history.{name}")
-            columns[name] = np.full(len(days), np.nan)
-            columns[name][places] = _numbers(lists[name], f"history.{name}")
+            columns[name] = values = _numbers(lists[name], f"history.{name}")
+            if places is not None:
+                columns[name] = np.full(len(days), np.nan)
+                columns[name][places] = values
         if unused := [name[:60] for name in lists if name not in needed]:
             warnings.append(f"history: this model does not use {', '.join(unused[:10])}")
         return cls(days, columns)
@@ -61,26 +63,28 @@ class History:
         return History(self.days[0] + np.arange(len(self.days) + days), padded)
 
 
-def _calendar(dates: list[date]) -> tuple[np.ndarray, np.ndarray]:
-    """Every day from the first of `dates` to the last, and the place of each of `dates` among them."""
+def _calendar(dates: list[date]) -> tuple[np.ndarray, np.ndarray | None]:
+    """Every day from the first of `dates` to the last; and the place of each of `dates` among them, unless they are
+    just those days in order.
+    """
     # By ordinal: NumPy converts dates thirty times as slowly.
-    ordinals = np.fromiter(map(date.toordinal, dates), np.int64, len(dates))
-    first = int(ordinals.min())
-    places = ordinals - first
-    span = int(places.max()) + 1
-    if span > MOST_DAYS:
-        raise InputError(f"it spans {span:,} days, and the limit is {MOST_DAYS:,}", "history.date")
-    days = np.arange(first - _UNIX_EPOCH, first - _UNIX_EPOCH + span).view("datetime64[D]")
-    if (repeats := np.bincount(places)).max() > 1:
-        raise InputError(f"{days[repeats.argmax()]} is repeated", "history.date")
-    return days, places
+    days = np.fromiter(map(date.toordinal, dates), np.int64, len(dates)) - _UNIX_EPOCH
+    if (days[1:] - days[:-1] == 1).all():
+        return days.view("datetime64[D]"), None
+    first, last = int(days.min()), int(days.max())
+    if last - first >= MOST_DAYS:
+        raise InputError(f"it spans {last - first + 1:,} days, and the limit is {MOST_DAYS:,}", "history.date")
+    calendar = np.arange(first, last + 1).view("datetime64[D]")
+    if (repeats := np.bincount(days - first)).max() > 1:
+        raise InputError(f"{calendar[repeats.argmax()]} is repeated", "history.date")
+    return calendar, days - first
 
 
 def _numbers(values: list[float | None], field: str) -> np.ndarray:
     """NaN for `None`."""
     try:
         # Several times as fast as NumPy's own conversion, but it refuses None.
-        return np.frombuffer(struct.pack(f"{len(values)}d", *values))
+        return np.frombuffer(bytearray(struct.pack(f"{len(values)}d", *values)))
     except struct.error:
         numbers = np.array(values, dtype=float)
     if np.isnan(numbers).all():
