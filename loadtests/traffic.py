@@ -15,6 +15,8 @@ from loadtests.common import HEADERS
 _LENGTH = re.compile(rb"content-length: (\d+)")
 # Past this, a request that is due is counted as not sent.
 _MOST_CONNECTIONS = 4000
+# The service closes a connection that has been idle for 75 s, and a request sent in that instant would be lost.
+_LONGEST_IDLE_S = 60
 
 
 def encoded(route: str, body: dict[str, Any]) -> bytes:
@@ -55,7 +57,7 @@ class _Connection(asyncio.Protocol):
             status = head[9:12].decode()
             outcome = "503 without Retry-After" if status == "503" and b"retry-after" not in head else status
             sent, self._sent = self._sent, 0.0
-            self._traffic.idle[self] = None
+            self._traffic.idle[self] = perf_counter()
             self._traffic.finished(Heard(outcome, sent, self._request, body, self.port))
 
     def connection_lost(self, _: Exception | None) -> None:
@@ -69,7 +71,8 @@ class Traffic:
 
     def __init__(self, port: int, requests: Iterator[bytes], judge: Judge | None = None) -> None:
         self.seconds: defaultdict[str, list[float]] = defaultdict(list)
-        self.idle: dict[_Connection, None] = {}
+        # Since when each connection has had no request.
+        self.idle: dict[_Connection, float] = {}
         self._port, self._requests, self._judge = port, requests, judge
         self.most_connections = _MOST_CONNECTIONS
         self._waiting, self._closed_loop = 0, False
@@ -105,11 +108,14 @@ class Traffic:
             self.seconds["not sent"].append(0)
             return
         self._waiting += 1
-        if self.idle:
-            self.idle.popitem()[0].send(next(self._requests), perf_counter())
-        else:
-            self._opening.add(task := asyncio.create_task(self._open(perf_counter())))
-            task.add_done_callback(self._opening.discard)
+        while self.idle:
+            connection, since = self.idle.popitem()
+            if perf_counter() - since < _LONGEST_IDLE_S:
+                connection.send(next(self._requests), perf_counter())
+                return
+            connection.transport.close()
+        self._opening.add(task := asyncio.create_task(self._open(perf_counter())))
+        task.add_done_callback(self._opening.discard)
 
     async def _open(self, due: float) -> None:
         loop = asyncio.get_running_loop()
