@@ -12,6 +12,7 @@ from datetime import date, datetime, timedelta
 
 from forebay.archive.series import Readings, merged, moment_of
 from forebay.core.hiding import Secrets
+from forebay.core.wording import rounded
 from forebay.errors import SpecError
 from forebay.watch.config import SiteConfig, WatchConfig
 from forebay.watch.forecasters import Forecaster
@@ -79,7 +80,8 @@ class Feed:
             "start": start,
             "end": row["season_end"],
             "levels": answer["levels"],
-            "quantiles": quantiles,
+            # People read these, on the reservoir's screen.
+            "quantiles": [rounded(volume, 6) for volume in quantiles],
             "unit": answer["unit"],
         }
 

@@ -57,7 +57,7 @@ def test_live_runs_and_replays_follow_the_supply_sites_latest_forecast(rig):
     assert (volume["start"], volume["end"], volume["unit"]) == ("2024-04-01", "2024-07-31", "million m3")
     by_level = dict(zip(volume["levels"], volume["quantiles"], strict=True))
     so_far = MONTHS["flow_hm3"]["2024-02":"2024-03"].sum()
-    assert [by_level[level] + so_far for level in (0.1, 0.5, 0.9)] == pytest.approx(theirs["quantiles"])
+    assert [by_level[level] + so_far for level in (0.1, 0.5, 0.9)] == pytest.approx(theirs["quantiles"], rel=1e-5)
     # The replay's sources hold the rest of the season, and none of it may be heard.
     rig.feed(DAYS, "lake.csv")
     rig.feed(MONTHS, "river.csv")
